@@ -1,0 +1,1 @@
+"""The Skyfuse dashboard and command line."""

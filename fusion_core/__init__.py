@@ -1,0 +1,1 @@
+"""Fusion of satellite and ground-station data."""

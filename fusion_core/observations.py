@@ -1,0 +1,78 @@
+"""The one table that every reader returns."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fusion_core.arrays import Floats, Labels, Mask, Times
+from fusion_core.spans import Span
+
+_COLUMNS = ("lon", "lat", "value", "time", "error", "site", "elevation")
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Values of one variable, a row each, with an account of the rows that were dropped."""
+
+    lon: Floats
+    lat: Floats
+    value: Floats
+    time: Times | None = None
+    """UTC, as `datetime64[s]`. None for something that does not change, such as elevation."""
+    error: Floats | None = None
+    """The standard deviation of each value."""
+    site: Labels | None = None
+    elevation: Floats | None = None
+    """In metres."""
+
+    format: str = ""
+    variable: str = ""
+    units: str | None = None
+    duration: Span | None = None
+    """The span that one value covers, from the day or month of its `time`. None for an instant."""
+    pixel_degrees: tuple[float, float] | None = None
+    """Width and height of a pixel, on a grid of longitude and latitude."""
+    footprint_km: float | None = None
+    """Width of any other pixel."""
+    raster: bool = False
+    """Whether the places are those of a fixed grid, rather than of a swath or a table."""
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def take(self, rows: Any) -> "Observations":
+        """The rows that a mask, slice or index array picks, with the account unchanged."""
+        return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+
+    def drop(self, unwanted: Mask, reason: str) -> "Observations":
+        """Remove rows, and count them under a reason."""
+        count = int(np.count_nonzero(unwanted))
+        return self.take(~unwanted).counting(reason, count) if count else self
+
+    def counting(self, reason: str, count: int) -> "Observations":
+        """Account for rows that never entered the table."""
+        return replace(self, dropped=dict(Counter(self.dropped) + Counter({reason: int(count)})))
+
+    def noting(self, *notes: str) -> "Observations":
+        return replace(self, notes=(*self.notes, *notes))
+
+    @staticmethod
+    def concatenate(parts: Sequence["Observations"]) -> "Observations":
+        """Join tables of one variable. A column that only some have is filled with blanks."""
+        if len(parts) == 1:
+            return parts[0]
+        columns: dict[str, Any] = {}
+        for name in {name for part in parts for name in part._columns()}:
+            blank = {"site": "", "time": np.datetime64("NaT", "s")}.get(name, np.nan)
+            columns[name] = np.concatenate([p._columns().get(name, np.broadcast_to(blank, len(p))) for p in parts])
+        dropped = sum((Counter(part.dropped) for part in parts), Counter[str]())
+        notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+        return replace(parts[0], dropped=dict(dropped), notes=notes, **columns)
+
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _COLUMNS if getattr(self, name) is not None}

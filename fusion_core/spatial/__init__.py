@@ -1,0 +1,1 @@
+"""Pure numerics: the sphere, grids, covariance models, variograms and solvers."""
