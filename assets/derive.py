@@ -19,6 +19,7 @@ import numpy as np
 import shapely
 from rasterio.features import rasterize
 from rasterio.transform import Affine
+from shapely.affinity import translate
 
 from fusion_core.arrays import Floats, Mask
 
@@ -62,8 +63,13 @@ class Topology:
 
     def mask(self, layer: str) -> Mask:
         """Which cells the layer covers, in rows from the south and columns from 180° W."""
-        rings = [(self.line(r), index == 0) for part in self.parts(layer) for index, r in enumerate(part)]
-        areas = [(area(ring + np.array([turn, 0])), int(on)) for ring, on in rings for turn in (-360, 0, 360)]
+        areas = []
+        for polygon in self.parts(layer):
+            # The outer ring is not always listed first.
+            outer, *holes = sorted((area(self.line(ring)) for ring in polygon), key=lambda ring: -ring.area)
+            areas += [
+                (translate(r, turn), int(r is outer)) for r in (outer, *holes) for turn in (-360, 0, 360)
+            ]
         # Largest first, so that a hole erases its surroundings and an island in it is drawn again.
         areas.sort(key=lambda pair: -pair[0].area)
         cell = 1 / MASK_CELLS_PER_DEGREE
