@@ -64,7 +64,7 @@ class Topology:
     def mask(self, layer: str) -> Mask:
         """Which cells the layer covers, in rows from the south and columns from 180° W."""
         areas = []
-        for polygon in self.parts(layer):
+        for polygon in filter(None, self.parts(layer)):
             # The outer ring is not always listed first.
             outer, *holes = sorted((area(self.line(ring)) for ring in polygon), key=lambda ring: -ring.area)
             areas += [
