@@ -16,11 +16,11 @@ from fusion_core.simulation.stations import Network, Site
 from fusion_core.simulation.weather import Climate, Weather
 from fusion_core.simulation.world import World
 
-_SCALE_HEIGHT_METRES = 2800.0
+_SCALE_HEIGHT_METRES = 2200.0
 _LIFETIME_DAYS = 4.0
 # Humidity and chemistry make the same emissions hazier in one air mass than in the next.
-_HAZINESS = RandomField(largest_km=2000, smallest_km=100, slope=3.4, memory_days=6, drift_km_per_day=200)
-_HAZINESS_SD = 0.35
+_HAZINESS = RandomField(largest_km=1500, smallest_km=80, slope=3.2, memory_days=16, drift_km_per_day=40)
+_HAZINESS_SD = 0.4
 _GROUND_COVER = RandomField(largest_km=400, smallest_km=50)
 _FARMLAND_BRIGHTNESS = 0.04
 

@@ -94,11 +94,11 @@ class Imager:
 MODIS = Imager(
     swath_km=2330,
     pixel_km=10,
-    cloud_limit=0.42,
-    gain=1.1,
-    offset=0.005,
-    regional_sd=0.035,
-    desert_bias=0.36,
+    cloud_limit=0.39,
+    gain=1.08,
+    offset=-0.01,
+    regional_sd=0.028,
+    desert_bias=0.42,
     noise_sd=0.035,
     glint_km=(100, 600),
 )
@@ -106,10 +106,10 @@ MODIS = Imager(
 MISR = Imager(
     swath_km=380,
     pixel_km=17.6,
-    cloud_limit=0.55,
+    cloud_limit=0.41,
     gain=0.9,
     offset=0.025,
-    regional_sd=0.025,
-    desert_bias=0.07,
+    regional_sd=0.018,
+    desert_bias=0.09,
     noise_sd=0.018,
 )

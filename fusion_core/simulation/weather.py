@@ -9,10 +9,10 @@ from fusion_core.arrays import Floats
 from fusion_core.simulation.fields import RandomField
 from fusion_core.simulation.scene import Scene
 
-_PRESSURE = RandomField(largest_km=2500, smallest_km=400, slope=5.5, memory_days=4, drift_km_per_day=300)
-_FRONTS = RandomField(largest_km=1800, smallest_km=60, slope=3.2, memory_days=2, drift_km_per_day=500)
+_PRESSURE = RandomField(largest_km=2500, smallest_km=400, slope=5.5, memory_days=6, drift_km_per_day=200)
+_FRONTS = RandomField(largest_km=1800, smallest_km=50, slope=2.9, memory_days=2, drift_km_per_day=500)
 # Cloudy spells that stay put are what leaves holes in a whole week's map.
-_SPELLS = RandomField(largest_km=1500, smallest_km=200, slope=3.5, memory_days=14)
+_SPELLS = RandomField(largest_km=1200, smallest_km=150, slope=3.2, memory_days=14)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,5 +41,5 @@ class Climate:
         )
         scale = self.eddy_wind_km_per_day / float(np.hypot(eastward_slope.std(), northward_slope.std()))
         east, north = self.mean_wind_km_per_day
-        cloud = ndtr(0.6 * _FRONTS.draw(scene, random) + 0.8 * _SPELLS.draw(scene, random) + self.cloudiness)
+        cloud = ndtr(0.66 * _FRONTS.draw(scene, random) + 0.75 * _SPELLS.draw(scene, random) + self.cloudiness)
         return Weather(east - scale * northward_slope, north + scale * eastward_slope, cloud)

@@ -24,9 +24,9 @@ SITES = (
 )
 
 EMITTERS = (
-    Emitter(-83.5, 39.3, 330, 0.085),  # Ohio valley
-    Emitter(-83.5, 33.8, 330, 0.055),  # Southern forests
-    Emitter(-76.3, 39.3, 200, 0.045),  # Mid-Atlantic
+    Emitter(-83.5, 39.3, 330, 0.06),  # Ohio valley
+    Emitter(-83.5, 33.8, 330, 0.04),  # Southern forests
+    Emitter(-76.3, 39.3, 200, 0.025),  # Mid-Atlantic
     Emitter(-74.0, 40.7, 45, 0.45),  # New York
     Emitter(-75.2, 40.0, 35, 0.25),  # Philadelphia
     Emitter(-76.9, 39.1, 40, 0.25),  # Washington and Baltimore
@@ -41,13 +41,13 @@ EMITTERS = (
     Emitter(-80.3, 25.9, 35, 0.2),  # Miami
 )
 
-HAZE = Outbreaks(Emitter(-81.0, 38.5, 280, 0.17), scatter_degrees=3.5, per_week=1.2, lasting_days=2.5)
+HAZE = Outbreaks(Emitter(-81.0, 38.5, 280, 0.11), scatter_degrees=3.5, per_week=1.0, lasting_days=4)
 FIRES = Outbreaks(Emitter(-82.5, 35.0, 35, 1.6), scatter_degrees=1.5, per_week=0.6, lasting_days=3)
 
 build = AerosolWorld(
     scene=Scene(Grid.covering(-85.4, -69.6, 24.6, 50.4, 0.2), np.datetime64("2001-09-03"), days=91),
-    climate=Climate(mean_wind_km_per_day=(300, 50), eddy_wind_km_per_day=450),
-    background=0.055,
+    climate=Climate(mean_wind_km_per_day=(260, 50), eddy_wind_km_per_day=340),
+    background=0.06,
     emitters=EMITTERS,
     outbreaks=(HAZE, FIRES),
     photometers=aeronet(SITES),

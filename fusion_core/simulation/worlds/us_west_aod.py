@@ -48,8 +48,8 @@ DUST = Outbreaks(Emitter(-112.0, 33.5, 110, 0.4), scatter_degrees=2.2, per_week=
 
 build = AerosolWorld(
     scene=Scene(Grid.covering(-120.4, -104.6, 24.6, 50.4, 0.2), np.datetime64("2001-06-02"), days=91),
-    climate=Climate(mean_wind_km_per_day=(220, 70), eddy_wind_km_per_day=330, cloudiness=-0.1),
-    background=0.085,
+    climate=Climate(mean_wind_km_per_day=(220, 70), eddy_wind_km_per_day=330, cloudiness=-0.05),
+    background=0.12,
     emitters=EMITTERS,
     outbreaks=(FIRES, DUST),
     photometers=aeronet(SITES),
