@@ -48,7 +48,7 @@ class Orbit:
                 yield Overpass(region.unwrap(lon[inside] + shift), lat[inside], across_km[inside], when)
 
     def _half_orbit(self, region: Grid, swath_km: float, pixel_km: float) -> tuple[Floats, ...]:
-        """Pixels at the region's latitudes when the equator is crossed at longitude 0, and days after that."""
+        """Pixels at the region's latitudes for a crossing of the equator at 0°, and days after it."""
         along = np.arange(-np.pi / 2, np.pi / 2, pixel_km / _KM_PER_RADIAN)[:, None]
         across = np.arange(pixel_km - swath_km, swath_km, 2 * pixel_km) / 2 / _KM_PER_RADIAN
         heading = np.radians(self.inclination_degrees) * (-1 if self.southward else 1)

@@ -36,10 +36,12 @@ class Climate:
     def draw(self, scene: Scene, random: np.random.Generator) -> Weather:
         # Wind along the contours of a smooth field swirls without piling anything up.
         width_km, height_km = scene.cell_km
-        northward_slope, eastward_slope = np.gradient(
-            _PRESSURE.draw(scene, random), height_km, width_km, axis=(1, 2)
-        )
+        pressure = _PRESSURE.draw(scene, random)
+        northward_slope = np.gradient(pressure, height_km, axis=1)
+        eastward_slope = np.gradient(pressure, width_km, axis=2)
         scale = self.eddy_wind_km_per_day / float(np.hypot(eastward_slope.std(), northward_slope.std()))
         east, north = self.mean_wind_km_per_day
-        cloud = ndtr(0.66 * _FRONTS.draw(scene, random) + 0.75 * _SPELLS.draw(scene, random) + self.cloudiness)
+        cloud = ndtr(
+            0.66 * _FRONTS.draw(scene, random) + 0.75 * _SPELLS.draw(scene, random) + self.cloudiness
+        )
         return Weather(east - scale * northward_slope, north + scale * eastward_slope, cloud)

@@ -27,7 +27,7 @@ class World:
         return self.sources[key]
 
     def truth(self, lon: Floats, lat: Floats, start: np.datetime64, end: np.datetime64) -> Floats:
-        """The true mean over [start, end) at each point; NaN unless the place and whole span are simulated."""
+        """The true mean over [start, end) at each point; NaN outside the simulated place and time."""
         lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
         first, last = self.scene.day_of(start), self.scene.day_of(end)
         values = np.full(lon.shape, np.nan)

@@ -1,4 +1,4 @@
-"""Autumn haze over the eastern United States, as in Chatterjee et al. 2010, Table 1 and Figure 2."""
+"""Autumn haze over the eastern United States, as in Chatterjee et al. 2010, Table 1."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Summer smoke and dust over the western United States, as in Chatterjee et al. 2010, Table 1 and Figure 2."""
+"""Summer smoke and dust over the western United States, as in Chatterjee et al. 2010, Table 1."""
 
 import numpy as np
 
