@@ -45,9 +45,13 @@ class Observations:
     def __len__(self) -> int:
         return len(self.value)
 
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in self._columns().values() if column.strides != (0,))
+
     def take(self, rows: Any) -> "Observations":
         """The rows that a mask, slice or index array picks, with the account unchanged."""
-        return replace(self, **{name: column[rows] for name, column in self._columns().items()})
+        return replace(self, **{name: _rows(column, rows) for name, column in self._columns().items()})
 
     def drop(self, unwanted: Mask, reason: str) -> "Observations":
         """Remove rows, and count them under a reason."""
@@ -69,10 +73,19 @@ class Observations:
         columns: dict[str, Any] = {}
         for name in {name for part in parts for name in part._columns()}:
             blank = {"site": "", "time": np.datetime64("NaT", "s")}.get(name, np.nan)
-            columns[name] = np.concatenate([p._columns().get(name, np.broadcast_to(blank, len(p))) for p in parts])
+            columns[name] = np.concatenate(
+                [p._columns().get(name, np.broadcast_to(blank, len(p))) for p in parts]
+            )
         dropped = sum((Counter(part.dropped) for part in parts), Counter[str]())
         notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
         return replace(parts[0], dropped=dict(dropped), notes=notes, **columns)
 
     def _columns(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _COLUMNS if getattr(self, name) is not None}
+
+
+def _rows(column: Any, rows: Any) -> Any:
+    # An image's one time is a broadcast view, and stays one, which saves a quarter of its memory.
+    if len(column) > 1 and column.strides == (0,):
+        return np.broadcast_to(column[:1], np.broadcast_to(False, len(column))[rows].shape)
+    return column[rows]

@@ -26,7 +26,9 @@ class Span:
         """
         match = re.fullmatch(r"(?:([1-9]\d{0,4})\s*)?(day|week|month|year)s?|day-night", text.strip().lower())
         if not match:
-            raise SkyfuseError(f"'{text}' is not a span of time. Write day, week, month, N days or day-night.")
+            raise SkyfuseError(
+                f"'{text}' is not a span of time. Write day, week, month, N days or day-night."
+            )
         count, unit = int(match[1] or 1), match[2] or "day-night"
         return cls(months=count * _MONTHS[unit]) if unit in _MONTHS else cls(days=count * _DAYS[unit])
 

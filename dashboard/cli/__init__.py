@@ -1,0 +1,72 @@
+"""The `skyfuse` command."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from dashboard.cli import commands
+from fusion_core import SkyfuseError, __version__
+from fusion_core.methods import METHODS
+from fusion_core.validation import FOLDS
+
+USER_MISTAKE = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
+        words.insert(0, "app")
+    arguments = _parser().parse_args(words)
+    try:
+        arguments.action(arguments)
+    except SkyfuseError as error:
+        print(f"skyfuse: {error}", file=sys.stderr)
+        return USER_MISTAKE
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="skyfuse",
+        description="Fuse satellite and station data into maps with an uncertainty. Alone, it opens the dashboard.",
+    )
+    parser.add_argument("--version", action="version", version=f"skyfuse {__version__}")
+    group = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(action: commands.Command, study: str | None = "required") -> argparse.ArgumentParser:
+        sub = group.add_parser(
+            action.__name__, help=action.__doc__, description=action.__doc__, allow_abbrev=False
+        )
+        sub.set_defaults(action=action)
+        if study:
+            nargs = "?" if study == "optional" else None
+            sub.add_argument(
+                "study", nargs=nargs, metavar="STUDY", help="a study file, or a bundled case's name"
+            )
+            sub.add_argument("--method", help=f"instead of the study's: {', '.join(METHODS)}")
+        return sub
+
+    app = command(commands.app, "optional")
+    app.add_argument("--port", type=_port, metavar="N", help="default: 5006, or a free one")
+    app.add_argument("--no-browser", action="store_true", help="serve without opening a browser")
+    command(commands.cases, None)
+    command(commands.run).add_argument("--out", type=Path, required=True, metavar="FILE.nc")
+    predict = command(commands.predict)
+    predict.add_argument(
+        "--at", type=Path, required=True, metavar="POINTS.csv", help="rows of lon, lat, time"
+    )
+    predict.add_argument("--out", type=Path, required=True, metavar="FILE.csv")
+    validate = command(commands.validate)
+    validate.add_argument("--folds", choices=FOLDS, default="site", help="what is held out at a time")
+    validate.add_argument("--json", action="store_true", help="print JSON")
+    return parser
+
+
+def _port(text: str) -> int:
+    if not text.isdigit() or int(text) > 65535:
+        raise argparse.ArgumentTypeError(f"'{text}' is not a port from 0 to 65535")
+    return int(text)

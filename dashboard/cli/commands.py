@@ -1,0 +1,93 @@
+"""What each command does. The first line of each docstring is its help."""
+
+import json
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+
+from dashboard.cli.terminal import progress_bars, say, score_table
+from fusion_core import simulation
+from fusion_core.analysis import Analysis, open_study
+from fusion_core.errors import SkyfuseError
+from fusion_core.outputs.atomic import check_writable
+from fusion_core.outputs.dataset import write_netcdf
+from fusion_core.outputs.points import predict_table, write_csv
+from fusion_core.prepare.files import source_files
+from fusion_core.progress import Progress
+from fusion_core.readers import naming
+from fusion_core.readers.table import read_cells
+from fusion_core.study import Study
+
+Command = Callable[[Namespace], None]
+
+
+def app(arguments: Namespace) -> None:
+    """Serve the dashboard on this computer, and open it."""
+    study = Analysis(open_study(arguments.study or simulation.DEFAULT_CASE, arguments.method)).study
+    # Panel takes seconds to import, and no other command needs it.
+    from dashboard.app import serve
+
+    serve(study, arguments.port, show=not arguments.no_browser)
+
+
+def cases(arguments: Namespace) -> None:
+    """List the bundled cases."""
+    width = max(map(len, simulation.cases()))
+    for name in simulation.cases():
+        print(f"{name:<{width}}  {open_study(name).title}")
+
+
+def run(arguments: Namespace) -> None:
+    """Write the fused maps and their standard deviation as NetCDF."""
+    study = open_study(arguments.study, arguments.method)
+    _check_output(arguments.out, study)
+    with progress_bars() as progress:
+        write_netcdf(_fitted(study, progress).dataset(progress), arguments.out)
+    say(f"Wrote {arguments.out}")
+
+
+def predict(arguments: Namespace) -> None:
+    """Add estimates to a table of points."""
+    study = open_study(arguments.study, arguments.method)
+    _check_output(arguments.out, study)
+    with naming(arguments.at):
+        points = read_cells(arguments.at)
+    with progress_bars() as progress:
+        table, notes = predict_table(_fitted(study, progress).fit(), points, str(arguments.at), progress)
+    write_csv(table, arguments.out)
+    say(*(f"Warning: {note}" for note in notes), f"Wrote {arguments.out}")
+
+
+def validate(arguments: Namespace) -> None:
+    """Cross-validate, beside each satellite alone and the stations alone."""
+    study = open_study(arguments.study, arguments.method)
+    with progress_bars() as progress:
+        validation = _fitted(study, progress).validation(arguments.folds, progress)
+    if arguments.json:
+        described = {"title": study.title, "units": study.units, "simulated": study.simulation is not None}
+        print(json.dumps(described | validation.to_dict(), indent=2))
+    else:
+        table = score_table(validation.scores)
+        print(f"{study.title}\nHeld out by {validation.folds}\n\n{table}\n\n{validation.headline}")
+    say(*validation.notes)
+
+
+def _fitted(study: Study, progress: Progress) -> Analysis:
+    analysis = Analysis(study)
+    if study.simulation:
+        say("This case's data are simulated.")
+    say(*(f"Warning: {note}" for note in analysis.notes(progress)))
+    return analysis
+
+
+def _check_output(path: Path, study: Study) -> None:
+    check_writable(path)
+    if not path.exists():
+        return
+    inputs = [Path(study.origin)]
+    for source in study.sources if study.simulation is None else ():
+        inputs += source_files(source.path, study.folder)
+    if any(file.exists() and path.samefile(file) for file in inputs):
+        raise SkyfuseError(
+            f"{path}: is one of the study's own files, and would be lost. Name another output."
+        )

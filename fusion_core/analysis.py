@@ -1,0 +1,113 @@
+"""A study and everything computed from it, each part at most once."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from fusion_core.arrays import Floats
+from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.memo import Memo
+from fusion_core.methods import Fit, check_methods, method_for
+from fusion_core.outputs.dataset import to_dataset
+from fusion_core.outputs.field import Field, fused_field
+from fusion_core.prepare import Inputs, prepare
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.simulation import cases, simulate
+from fusion_core.study import Study, load_study, study_from_dict
+from fusion_core.validation import Validation, cross_validate
+
+StudyLike = Study | str | os.PathLike[str] | Mapping[str, Any]
+
+_SIMULATED = "simulated:"
+_FIELD_BYTES = 100e6
+
+
+def open_study(study: StudyLike, method: str | None = None) -> Study:
+    """A study from a path, a bundled case's name, or a dict laid out like a study file."""
+    if isinstance(study, Mapping):
+        study = study_from_dict(study, Path.cwd())
+    elif not isinstance(study, Study):
+        study = _named_study(os.fspath(study))
+    return replace(study, method=method.lower()) if method else study
+
+
+def _named_study(name: str) -> Study:
+    path = Path(name).expanduser()
+    if name in cases() and not path.is_file():
+        return replace(load_study(cases()[name]), origin=name)
+    if not path.exists():
+        hint = "" if path.suffix else f" {suggestion(name, cases())}"
+        raise SkyfuseError(f"{name}: there is no such study file or bundled case.{hint}")
+    return load_study(path / "study.toml" if path.is_dir() else path)
+
+
+class Analysis:
+    """Computes lazily, and remembers. Its study never changes: `revised` gives a new analysis."""
+
+    def __init__(self, study: Study, data: Mapping[str, Any] | None = None) -> None:
+        check_methods(study)
+        self.study = study
+        self._data = dict(data or {})
+        self._prepared = Memo(capacity=1)
+        self._results = Memo(capacity=32)
+        self._fields = Memo(_FIELD_BYTES, lambda field: 2 * field.estimate.nbytes)
+
+    def revised(self, study: Study) -> "Analysis":
+        """An analysis of another study, which keeps the prepared inputs if only the method or its options differ."""
+        names = {source.name for source in study.sources}
+        revision = Analysis(study, {name: data for name, data in self._data.items() if name in names})
+        if replace(study, method="", options={}) == replace(self.study, method="", options={}):
+            revision._prepared = self._prepared
+        return revision
+
+    def inputs(self, progress: Progress = silent) -> Inputs:
+        return self._prepared.get("inputs", lambda: prepare(self.study, self._given_data(), progress))
+
+    def fit(self, progress: Progress = silent) -> Fit:
+        return self._results.get("fit", lambda: self._fit(progress))
+
+    def field(self, step: int, progress: Progress = silent) -> Field:
+        """One step's maps."""
+        return self._fields.get(step, lambda: fused_field(self.fit(progress), step))
+
+    def dataset(self, progress: Progress = silent) -> xr.Dataset:
+        fit = self.fit(progress)
+        steps = tracked(range(len(fit.inputs.steps)), "Mapping", progress)
+        return to_dataset(self.study, fit, (fused_field(fit, step) for step in steps))
+
+    def validation(self, folds: str = "site", progress: Progress = silent) -> Validation:
+        return self._results.get(
+            ("validation", folds), lambda: cross_validate(self.study, self.fit(progress), folds, progress)
+        )
+
+    def notes(self, progress: Progress = silent) -> tuple[str, ...]:
+        """What was worked around in reading and fitting."""
+        return (*self.inputs(progress).notes, *self.fit(progress).notes)
+
+    def truth(self, step: int) -> Floats | None:
+        """The true map of a simulated case; None for real data."""
+        if self.study.simulation is None:
+            return None
+        inputs, world = self.inputs(), simulate(self.study.simulation.world, self.study.simulation.seed)
+        values = world.truth(inputs.cells.lon, inputs.cells.lat, *inputs.steps.bounds[step])
+        return values.reshape(inputs.grid.shape)
+
+    def _fit(self, progress: Progress) -> Fit:
+        method, inputs = method_for(self.study), self.inputs(progress)
+        if obstacle := method.obstacle(inputs):
+            raise SkyfuseError(f"{self.study.origin}: '{method.name}' does not apply. {obstacle}")
+        return method.fit(inputs, progress)
+
+    def _given_data(self) -> dict[str, Any]:
+        data, simulation = {}, self.study.simulation
+        for source in self.study.sources:
+            if source.path and source.path.startswith(_SIMULATED):
+                if simulation is None:
+                    raise SkyfuseError(f"{self.study.origin}: '{source.path}' needs a [simulation] table.")
+                world = simulate(simulation.world, simulation.seed)
+                data[source.name] = world.observations(source.path.removeprefix(_SIMULATED))
+        return data | self._data

@@ -1,0 +1,53 @@
+"""The library's front door."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from fusion_core.analysis import Analysis, StudyLike, open_study
+from fusion_core.errors import SkyfuseWarning
+from fusion_core.outputs.points import predict_table
+from fusion_core.progress import Progress, silent
+from fusion_core.validation import Validation
+
+
+class Fusion:
+    """A study, ready to run. Data are read and the method is fitted once, when first needed.
+
+    `study` is a path, a bundled case's name, or a dict laid out like a study file. `method` overrides
+    the study's. `data` maps sources' names to DataFrames or DataArrays that stand in for their paths.
+
+    >>> Fusion("us-east-aod").run()["estimate"].dims
+    ('time', 'lat', 'lon')
+    """
+
+    def __init__(
+        self, study: StudyLike, *, method: str | None = None, data: Mapping[str, Any] | None = None
+    ) -> None:
+        self._analysis = Analysis(open_study(study, method), data)
+        self._warned = False
+
+    def run(self, *, progress: Progress = silent) -> xr.Dataset:
+        """`estimate` and `sd` on (`time`, `lat`, `lon`), with the study in the attributes."""
+        return self._fitted(progress).dataset(progress)
+
+    def predict(self, points: pd.DataFrame, *, progress: Progress = silent) -> pd.DataFrame:
+        """The rows of `lon`, `lat` and `time`, with `estimate`, `sd` and `sd_with_error` added."""
+        table, notes = predict_table(self._fitted(progress).fit(), points, "the points", progress)
+        for note in notes:
+            warnings.warn(note, SkyfuseWarning, stacklevel=2)
+        return table
+
+    def validate(self, folds: str = "site", *, progress: Progress = silent) -> Validation:
+        """Cross-validate, holding out each `site`, `observation` or `block` in turn."""
+        return self._fitted(progress).validation(folds, progress)
+
+    def _fitted(self, progress: Progress) -> Analysis:
+        if not self._warned:
+            for note in self._analysis.notes(progress):
+                warnings.warn(note, SkyfuseWarning, stacklevel=3)
+            self._warned = True
+        return self._analysis

@@ -1,0 +1,41 @@
+"""Remembering results that are dear to compute."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from threading import Lock
+from typing import Any, TypeVar
+
+Value = TypeVar("Value")
+
+
+class Memo:
+    """Keeps the most recently used values, up to a total weight. Threads may share one.
+
+    Two threads that ask for the same missing value both compute it, so that neither waits on work
+    that the other may cancel.
+
+    >>> memo = Memo(capacity=1)
+    >>> memo.get("a", lambda: 1), memo.get("a", lambda: 2), memo.get("b", lambda: 3), memo.get("a", lambda: 4)
+    (1, 1, 3, 4)
+    """
+
+    def __init__(self, capacity: float, weight: Callable[[Any], float] = lambda value: 1) -> None:
+        self._capacity, self._weigh = capacity, weight
+        self._entries: OrderedDict[Hashable, tuple[Any, float]] = OrderedDict()
+        self._total = 0.0
+        self._lock = Lock()
+
+    def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
+        with self._lock:
+            if key in self._entries:
+                self._entries.move_to_end(key)
+                return self._entries[key][0]
+        value = compute()
+        weight = self._weigh(value)
+        with self._lock:
+            if key not in self._entries:
+                self._entries[key] = (value, weight)
+                self._total += weight
+            while self._total > self._capacity and len(self._entries) > 1:
+                self._total -= self._entries.popitem(last=False)[1][1]
+        return value

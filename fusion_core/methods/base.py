@@ -1,0 +1,94 @@
+"""The interface that every method stands behind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from fusion_core.arrays import Floats, Integers, Mask
+from fusion_core.methods.diagnostics import Diagnostic
+from fusion_core.options import Option
+from fusion_core.prepare import Inputs, Places
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.spatial.covariance import Variogram
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Mean and variance of the true value, in transformed units."""
+
+    mean: Floats
+    variance: Floats
+
+    @classmethod
+    def blank(cls, size: int) -> "Prediction":
+        return cls(np.full(size, np.nan), np.full(size, np.nan))
+
+    def put(self, rows: Integers | Mask, part: "Prediction") -> None:
+        self.mean[rows], self.variance[rows] = part.mean, part.variance
+
+
+class Method(ABC):
+    """A way to fuse. Settings go in the constructor; `fit` does the work and changes nothing."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    summary: ClassVar[str]
+    options: ClassVar[tuple[Option, ...]] = ()
+
+    def __init__(self, settings: Mapping[str, Any], held: Mapping[str, Any]) -> None:
+        """`settings` has a value for every option, and `held` the variogram's keys that are not to be fitted."""
+        self.settings = settings
+        self.held = held
+
+    @classmethod
+    def obstacle(cls, inputs: Inputs) -> str | None:
+        """Why the method cannot work on these inputs, as a sentence; None if it can."""
+        return None
+
+    @abstractmethod
+    def fit(self, inputs: Inputs, progress: Progress = silent) -> "Fit": ...
+
+
+class Fit(ABC):
+    """A method fitted to some inputs. Threads may share one."""
+
+    method: Method
+    inputs: Inputs
+    notes: tuple[str, ...] = ()
+    """What was worked around."""
+    validation_note: str = ""
+    """What `hold_out` does not estimate again in each fold."""
+    variogram: Variogram | None = None
+    """The variogram that a user can tune, for a method that has one."""
+
+    @abstractmethod
+    def predict(self, step: int, places: Places) -> Prediction: ...
+
+    def predict_grid(self, step: int) -> Prediction:
+        """Every cell, row by row from the south."""
+        return self.predict(step, self.inputs.cells)
+
+    def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
+        return ()
+
+    @property
+    def fitted_error_variance(self) -> float:
+        """The reference instrument's error, in transformed units, where the method had to estimate it."""
+        return self.variogram.error_variance if self.variogram else 0.0
+
+    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
+        """Predict each reference reading without its fold. Readings in fold -1 are never held out.
+
+        This fits again for every fold, which is right for any method. A method with a quicker way overrides it.
+        """
+        readings = self.inputs.reference
+        result = Prediction.blank(len(readings))
+        for fold in tracked(np.unique(folds[folds >= 0]).tolist(), "Cross-validating", progress):
+            fit = self.method.fit(self.inputs.without(folds == fold))
+            for step in np.unique(readings.step[folds == fold]):
+                rows = (folds == fold) & (readings.step == step)
+                result.put(rows, fit.predict(int(step), readings.places.take(rows)))
+        return result

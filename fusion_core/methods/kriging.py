@@ -1,0 +1,201 @@
+"""Ordinary and universal kriging, as Chatterjee et al. 2010 use them to fuse sensors."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from fusion_core.arrays import Floats, Integers, Mask
+from fusion_core.methods.base import Fit, Method, Prediction
+from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic
+from fusion_core.methods.variography import VARIOGRAM_OPTIONS, Variography, reference_sample, with_constant
+from fusion_core.options import Option
+from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare.drifts import Drifts, offered_drifts
+from fusion_core.prepare.sampling import place_codes
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.spatial.fitting import VariogramFit
+from fusion_core.spatial.kriging import Kriging, krige
+from fusion_core.spatial.sample import Sample, independent_columns
+
+_STEPS = Option(
+    "steps",
+    "choice",
+    "pooled",
+    "Time steps",
+    "Pooled steps share one variogram and one set of coefficients, which a few stations can support.",
+    ("pooled", "separate"),
+)
+_COVERAGE_MASK = Option(
+    "coverage_mask", "switch", False, "Coverage mask", "Maps only the cells that every satellite saw."
+)
+_SPARE_READINGS = 2
+"""How many more readings than coefficients it takes to say anything about the residuals."""
+_FEWEST_FOR_OWN_VARIOGRAM = 30
+
+
+class OrdinaryKriging(Method):
+    name = "ok"
+    title = "Ordinary kriging"
+    summary = "Interpolates the stations alone, which makes it the baseline for the others."
+    options: ClassVar[tuple[Option, ...]] = (_STEPS, *VARIOGRAM_OPTIONS, _COVERAGE_MASK)
+
+    def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        return KrigingFit(self, Drifts(inputs, ()), progress)
+
+
+class UniversalKriging(Method):
+    name = "uk"
+    title = "Universal kriging"
+    summary = "Satellites and covariates give the pattern; stations calibrate it and correct what is left."
+    options = (
+        Option("drifts", "drifts", label="Drifts", help="The satellites and covariates that form the trend."),
+        *OrdinaryKriging.options,
+    )
+
+    def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        fit = KrigingFit(self, Drifts.named(inputs, self.settings["drifts"]), progress)
+        if not offered_drifts(inputs):
+            fit.notes += (
+                "There is no satellite or covariate to serve as a drift, so this is ordinary kriging.",
+            )
+        return fit
+
+
+@dataclass(frozen=True)
+class _System:
+    """Readings that share a variogram and coefficients."""
+
+    rows: Integers
+    sample: Sample
+    fitted: VariogramFit
+    engine: Kriging
+
+
+class KrigingFit(Fit):
+    validation_note = (
+        "The variogram is fitted once, to all readings; coefficients are estimated again in each fold."
+    )
+
+    def __init__(self, method: Method, drifts: Drifts, progress: Progress) -> None:
+        self.method, self.inputs = method, drifts.inputs
+        gaps = drifts.check()
+        self._drifts, dropped = _usable(drifts, progress)
+        values, self._fill_variance = self._drifts.at_reference(progress)
+        self._variography = Variography(self.inputs, method.settings, method.held)
+        sample = reference_sample(self.inputs, values)
+        fitted = self._variography.fit(sample, progress)
+        self.variogram = fitted.variogram
+        self._pooled = _System(np.arange(len(sample)), sample, fitted, krige(fitted.variogram, sample))
+        self._separate = self._separate_systems(progress) if method.settings["steps"] == "separate" else {}
+        self.notes = (*gaps, *dropped, *fitted.notes, *self._pooled.engine.notes, *self._step_notes())
+
+    def predict(self, step: int, places: Places) -> Prediction:
+        engine = self._system(step).engine
+        drift, fill_variance = self._drifts.at(step, places)
+        mean, variance = engine.predict(step, self.inputs.xyz(places), with_constant(drift))
+        if fill_variance.any():
+            # A station has seen the truth at its own place, whatever the satellite missed there.
+            fill_variance[self._at_stations(step, places)] = 0
+        return Prediction(mean, variance + _from_filling(fill_variance, engine))
+
+    def predict_grid(self, step: int) -> Prediction:
+        prediction = super().predict_grid(step)
+        if self.method.settings["coverage_mask"]:
+            for layer in self.inputs.with_role("satellite"):
+                unseen = np.isnan(layer.gridded(step))
+                prediction.mean[unseen] = prediction.variance[unseen] = np.nan
+        return prediction
+
+    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
+        result = Prediction.blank(len(folds))
+        for system in (self._pooled, *self._separate.values()):
+            mean, variance = system.engine.leave_out(folds[system.rows], progress)
+            variance = variance + _from_filling(self._fill_variance[system.rows], system.engine)
+            known = np.isfinite(mean)
+            result.put(system.rows[known], Prediction(mean[known], variance[known]))
+        return result
+
+    def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
+        system = self._system(step)
+        sample, engine = system.sample, system.engine
+        residuals = sample.value - sample.drift @ engine.coefficients
+        names = [("Constant", ""), *((layer.name, self._units(layer.name)) for layer in self._drifts.layers)]
+        errors, spreads = np.sqrt(np.diag(engine.coefficient_covariance)), sample.drift.std(axis=0)
+        rows = (
+            Coefficient(name, float(value), float(error), units, float(spread))
+            for (name, units), value, error, spread in zip(
+                names, engine.coefficients, errors, spreads, strict=True
+            )
+        )
+        return self._variography.diagnostic(system.fitted, sample, residuals), Coefficients(tuple(rows))
+
+    def _units(self, name: str) -> str:
+        layer = self.inputs.layer(name)
+        return "" if self.inputs.transform.log and layer.source.role != "covariate" else layer.units
+
+    def _system(self, step: int) -> _System:
+        return self._separate.get(step, self._pooled)
+
+    def _separate_systems(self, progress: Progress) -> dict[int, _System]:
+        """A system for each step that can support its own coefficients."""
+        systems, pooled = {}, self._pooled
+        variography = replace(
+            self._variography, held={"model": pooled.fitted.variogram.model, **self.method.held}
+        )
+        for step, rows in tracked(
+            list(self.inputs.reference.by_step().items()), "Fitting each step", progress
+        ):
+            sample, terms = pooled.sample.take(rows), pooled.sample.drift.shape[1]
+            if len(rows) >= terms + _SPARE_READINGS and len(independent_columns(sample.drift)) == terms:
+                fitted = variography.fit(sample) if len(rows) >= _FEWEST_FOR_OWN_VARIOGRAM else pooled.fitted
+                systems[step] = _System(rows, sample, fitted, krige(fitted.variogram, sample))
+        return systems
+
+    def _step_notes(self) -> list[str]:
+        steps, seen, notes = len(self.inputs.steps), len(np.unique(self.inputs.reference.step)), []
+        if seen < steps:
+            notes.append(
+                f"{steps - seen} of {steps} steps have no readings, so their maps show the trend alone."
+            )
+        if self.method.settings["steps"] == "separate":
+            if few := seen - len(self._separate):
+                notes.append(
+                    f"{few} steps have too few readings for their own coefficients, and use the pooled ones."
+                )
+            if shared := sum(system.fitted is self._pooled.fitted for system in self._separate.values()):
+                notes.append(
+                    f"{shared} steps have too few readings for their own variogram, and use the pooled one."
+                )
+        return notes
+
+    def _at_stations(self, step: int, places: Places) -> Mask:
+        readings = self.inputs.reference
+        here = readings.step == step
+        return np.isin(
+            place_codes(places.lon, places.lat), place_codes(readings.lon[here], readings.lat[here])
+        )
+
+
+def _from_filling(fill_variance: Floats, engine: Kriging) -> Floats:
+    """A filled drift's error reaches the estimate through its coefficient."""
+    return fill_variance @ engine.coefficients[1:] ** 2
+
+
+def _usable(drifts: Drifts, progress: Progress) -> tuple[Drifts, list[str]]:
+    """The drifts whose coefficients the readings can determine, and why any other was left out."""
+    values, _ = drifts.at_reference(progress)
+    distinct = [column - 1 for column in independent_columns(with_constant(values))[1:]]
+    kept = distinct[: max(0, len(values) - 1 - _SPARE_READINGS)]
+    notes = []
+    for column, layer in enumerate(drifts.layers):
+        if column in kept:
+            continue
+        if column in distinct or len(values) <= len(drifts.layers) + 1:
+            cause = f"{len(values)} station readings are too few for {len(drifts.layers) + 1} coefficients"
+        elif np.ptp(values[:, column]) <= 1e-9 * np.abs(values[:, column]).max():
+            cause = "it is constant at the stations"
+        else:
+            cause = "at the stations it is identical to, or a linear combination of, the other drifts"
+        notes.append(f"{layer.name} is left out of the drifts: {cause}.")
+    return replace(drifts, layers=tuple(drifts.layers[column] for column in kept)), notes

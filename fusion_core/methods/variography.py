@@ -1,0 +1,172 @@
+"""Choosing a variogram for readings, and showing it beside them. Shared by the methods that krige."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fusion_core.arrays import Floats
+from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.methods.diagnostics import VariogramDiagnostic
+from fusion_core.options import Option
+from fusion_core.prepare import Inputs
+from fusion_core.prepare.drifts import gap_filler
+from fusion_core.progress import Progress, silent
+from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
+from fusion_core.spatial.fitting import VariogramFit, fit_variogram
+from fusion_core.spatial.sample import Sample
+
+VARIOGRAM_OPTIONS = (
+    Option(
+        "variogram_from",
+        "satellite",
+        label="Variogram from",
+        help="The stations' residuals, or a satellite, which shows the shape better where stations are few.",
+    ),
+    Option(
+        "fit",
+        "choice",
+        "reml",
+        "Fit by",
+        "Restricted maximum likelihood uses every pair; weighted least squares follows the plotted points.",
+        ("reml", "wls"),
+    ),
+    Option(
+        "estimator",
+        "choice",
+        "matheron",
+        "Estimator",
+        "Matheron's is the classical mean of squared differences; Cressie's resists outliers.",
+        ("matheron", "cressie"),
+    ),
+    Option("anisotropy", "switch", False, "Fit anisotropy", "Lets the range differ by direction."),
+)
+
+_SHAPE = ("model", "range_km", "smoothness", "anisotropy_ratio", "anisotropy_angle")
+_FEWEST_FOR_SILL = 10
+_PAIRS_SHOWN = 2e7
+
+
+def reference_sample(inputs: Inputs, drift: Floats) -> Sample:
+    """The reference readings in transformed units, with a constant before the drifts."""
+    readings, transform = inputs.reference, inputs.transform
+    return Sample(
+        xyz=inputs.memo.get("reference xyz", lambda: inputs.xyz(readings.places)),
+        value=transform.forward(readings.value),
+        error_variance=transform.forward_variance(readings.value, np.nan_to_num(readings.error)),
+        drift=with_constant(drift),
+        step=readings.step,
+    )
+
+
+def with_constant(drift: Floats) -> Floats:
+    return np.column_stack([np.ones(len(drift)), drift])
+
+
+@dataclass(frozen=True)
+class Variography:
+    """Follows `VARIOGRAM_OPTIONS`, and holds what the study's variogram table gives."""
+
+    inputs: Inputs
+    settings: Mapping[str, Any]
+    held: Mapping[str, Any]
+
+    def fit(self, sample: Sample, progress: Progress = silent) -> VariogramFit:
+        held, notes = dict(self.held), []
+        if self.inputs.grid.near_global:
+            if self.settings["anisotropy"] or held.get("anisotropy_ratio", 1) != 1:
+                notes.append(
+                    "The region is too large for directions to be compared, so the variogram is isotropic."
+                )
+            held |= {"anisotropy_ratio": 1.0, "anisotropy_angle": 0.0}
+        if self._satellite:
+            held = self._borrowed(sample, progress) | held
+        result = self._fit(sample, held, self._white, progress)
+        return replace(result, notes=(*notes, *result.notes))
+
+    def diagnostic(self, fitted: VariogramFit, sample: Sample, residuals: Floats) -> VariogramDiagnostic:
+        """The data's variogram, less the instrument's error so that it compares with the model."""
+        variogram = fitted.variogram
+        if self._satellite:
+            own, shown = self._satellite_fit(silent).variogram, self._satellite_sample()
+            ratio = self._satellite_ratio(sample, own)
+            error, origin = own.error_variance, f"{self._satellite}, scaled to the stations"
+        else:
+            shown, ratio = replace(sample, value=residuals), 1.0
+            error = float(sample.error_variance.mean()) + variogram.error_variance
+            origin = "stations" if self.inputs.has_stations else self.inputs.reference_layer.name
+            origin = f"residuals of {origin}" if sample.drift.shape[1] > 1 else origin
+        shown = _thinned(shown)
+        data, estimator = (shown.xyz, shown.value, shown.step), self.settings["estimator"]
+        directional = (
+            () if self.inputs.grid.near_global else directional_variograms(*data, estimator=estimator)
+        )
+
+        def corrected(raw: EmpiricalVariogram) -> EmpiricalVariogram:
+            return replace(raw, semivariance=ratio * np.maximum(raw.semivariance - error, 0))
+
+        empirical = corrected(empirical_variogram(*data, estimator=estimator))
+        return VariogramDiagnostic(
+            variogram, empirical, tuple(map(corrected, directional)), origin, fitted.candidates
+        )
+
+    @property
+    def _satellite(self) -> str | None:
+        name = self.settings["variogram_from"]
+        offered = [layer.name for layer in self.inputs.with_role("satellite") if layer.count]
+        if name and name not in offered:
+            cause = f"'{name}' is not a satellite with data here"
+            raise SkyfuseError(
+                f"{self.inputs.study.origin}, 'variogram_from': {cause}. {suggestion(name, offered)}"
+            )
+        return None if name == self.inputs.reference_layer.name else name
+
+    @property
+    def _white(self) -> Any:
+        unknown_error = not self.inputs.has_stations and np.isnan(self.inputs.reference.error).all()
+        return "error_variance" if unknown_error else "nugget"
+
+    def _fit(self, sample: Sample, held: Mapping[str, Any], white: Any, progress: Progress) -> VariogramFit:
+        return fit_variogram(
+            sample,
+            held=held,
+            criterion=self.settings["fit"],
+            estimator=self.settings["estimator"],
+            anisotropy=self.settings["anisotropy"],
+            white=white,
+            progress=progress,
+        )
+
+    def _borrowed(self, sample: Sample, progress: Progress) -> dict[str, Any]:
+        """The satellite's shape. Its sill is not that of the residuals, so it serves only as a last resort."""
+        own = self._satellite_fit(progress).variogram
+        few = len(sample) - sample.drift.shape[1] < _FEWEST_FOR_SILL
+        return {key: getattr(own, key) for key in (*_SHAPE, *(("nugget", "partial_sill") if few else ()))}
+
+    def _satellite_sample(self) -> Sample:
+        layer = self.inputs.layer(self.settings["variogram_from"])
+        return self.inputs.memo.get(
+            ("residuals", layer), lambda: gap_filler(self.inputs, layer).residuals(3000, 300)
+        )
+
+    def _satellite_fit(self, progress: Progress) -> VariogramFit:
+        held = {"anisotropy_ratio": 1.0, "anisotropy_angle": 0.0} if self.inputs.grid.near_global else {}
+        key = ("satellite variogram", *(self.settings[option.name] for option in VARIOGRAM_OPTIONS))
+        return self.inputs.memo.get(
+            key, lambda: self._fit(self._satellite_sample(), held, "error_variance", progress)
+        )
+
+    def _satellite_ratio(self, sample: Sample, own: Variogram) -> float:
+        """From the unheld fit, so that the points stay put while the model is tuned against them."""
+        key = ("satellite ratio", own, sample.drift.tobytes())
+        fitted = self.inputs.memo.get(key, lambda: replace(self, held={}).fit(sample)).variogram
+        return fitted.sill / own.sill if own.sill > 0 else 1.0
+
+
+def _thinned(sample: Sample) -> Sample:
+    pairs = float((np.bincount(sample.step).astype(float) ** 2).sum() / 2)
+    if pairs <= _PAIRS_SHOWN:
+        return sample
+    return sample.take(np.random.default_rng(0).random(len(sample)) < np.sqrt(_PAIRS_SHOWN / pairs))

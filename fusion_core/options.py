@@ -1,0 +1,121 @@
+"""Settings declared as data, so that one declaration checks a study, builds a form and explains itself."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import Any, Literal
+
+from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.spans import Span
+
+Kind = Literal[
+    "switch", "integer", "number", "numbers", "text", "texts", "number or text", "choice", "date", "span",
+    "satellite", "drifts",
+]  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Option:
+    """One key of a study file. `satellite` is a satellite's name, and `drifts` a list of source names."""
+
+    name: str
+    kind: Kind
+    default: Any = None
+    label: str = ""
+    help: str = ""
+    choices: tuple[str, ...] = ()
+    minimum: float = -math.inf
+    maximum: float = math.inf
+    positive: bool = False
+    required: bool = False
+
+    def check(self, value: Any) -> Any:
+        """The value in its proper type."""
+        match self.kind:
+            case "switch":
+                return _typed(value, bool, "true or false")
+            case "integer" | "number":
+                return self._number(value)
+            case "number or text":
+                return value if isinstance(value, str) and not _is_numeral(value) else self._number(value)
+            case "numbers":
+                return tuple(self._number(item) for item in _listed(value))
+            case "texts" | "drifts":
+                return tuple(_text(item) for item in _listed(value))
+            case "choice":
+                return self._choice(_text(value))
+            case "date":
+                return _date(value)
+            case "span":
+                return Span.parse(_text(value))
+        return _text(value)
+
+    def _number(self, value: Any) -> float:
+        if isinstance(value, bool) or not _is_numeral(value):
+            raise SkyfuseError(f"must be a number, not {value!r}.")
+        number = float(value)
+        if self.positive and number <= 0:
+            raise SkyfuseError(f"must be above zero, not {value}.")
+        if number < self.minimum:
+            raise SkyfuseError(f"must be at least {self.minimum:g}, not {value}.")
+        if number > self.maximum:
+            raise SkyfuseError(f"must be at most {self.maximum:g}, not {value}.")
+        if self.kind == "integer" and not number.is_integer():
+            raise SkyfuseError(f"must be a whole number, not {value}.")
+        return int(number) if self.kind == "integer" else number
+
+    def _choice(self, value: str) -> str:
+        choice = value.lower().replace("é", "e")
+        if choice not in self.choices:
+            raise SkyfuseError(f"cannot be '{value}'. {suggestion(value, self.choices)}")
+        return choice
+
+
+def check_table(table: Any, options: Iterable[Option], place: str) -> dict[str, Any]:
+    """Every option's checked value, or its default. `place` opens any message."""
+    if not isinstance(table, Mapping):
+        raise SkyfuseError(f"{place}: must be a table of keys and values.")
+    known = {option.name: option for option in options}
+    settings = {name: option.default for name, option in known.items()}
+    for key, value in table.items():
+        if key not in known:
+            raise SkyfuseError(f"{place}: unknown key '{key}'. {suggestion(key, known)}")
+        try:
+            settings[key] = known[key].check(value)
+        except SkyfuseError as error:
+            raise SkyfuseError(f"{place}: '{key}' {error}") from None
+    for name, option in known.items():
+        if option.required and name not in table:
+            raise SkyfuseError(f"{place}: the key '{name}' is missing.")
+    return settings
+
+
+def _typed(value: Any, kind: type, expected: str) -> Any:
+    if not isinstance(value, kind):
+        raise SkyfuseError(f"must be {expected}, not {value!r}.")
+    return value
+
+
+def _text(value: Any) -> str:
+    return str(_typed(value, str, "text in quotes")).strip()
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _is_numeral(value: Any) -> bool:
+    try:
+        return math.isfinite(float(value))
+    except (TypeError, ValueError):
+        return False
+
+
+def _date(value: Any) -> date:
+    if isinstance(value, date):
+        return value.date() if isinstance(value, datetime) else value
+    try:
+        return datetime.fromisoformat(str(value).strip().replace("/", "-")).date()
+    except ValueError:
+        raise SkyfuseError(f"must be a date written as year-month-day, not {value!r}.") from None

@@ -1,0 +1,123 @@
+"""Results as a CF dataset, and as a NetCDF file."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+import xarray as xr
+
+from fusion_core.methods import Fit
+from fusion_core.outputs.atomic import atomic
+from fusion_core.outputs.field import Field
+from fusion_core.prepare import Inputs
+from fusion_core.quantities import quantity
+from fusion_core.readers.netcdf import NETCDF_LOCK
+from fusion_core.study import Study, study_text
+from fusion_core.version import __version__
+
+RESULT_FORMAT = 1
+_DIMENSIONS = ("time", "lat", "lon")
+
+
+def to_dataset(study: Study, fit: Fit, fields: Iterable[Field]) -> xr.Dataset:
+    """`fields` has one for every step."""
+    inputs = fit.inputs
+    estimate, sd = np.empty((2, len(inputs.steps), *inputs.grid.shape))
+    for step, field in enumerate(fields):
+        estimate[step], sd[step] = field.estimate, field.sd
+    estimate_attributes, sd_attributes = _variable_attributes(study)
+    dataset = _axes(inputs).assign(
+        estimate=(_DIMENSIONS, estimate, estimate_attributes), sd=(_DIMENSIONS, sd, sd_attributes)
+    )
+    for name in ("estimate", "sd"):
+        dataset[name].encoding = {"zlib": True, "complevel": 1, "chunksizes": (1, *inputs.grid.shape)}
+    return dataset.assign_attrs(_global_attributes(study, fit))
+
+
+def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
+    with atomic(path) as partial, NETCDF_LOCK:
+        dataset.to_netcdf(partial, engine="netcdf4")
+
+
+def _axes(inputs: Inputs) -> xr.Dataset:
+    grid, steps = inputs.grid, inputs.steps
+    half = np.array([-0.5, 0.5]) * grid.resolution
+    clock = "local solar time" if steps.solar else "UTC"
+    axes = xr.Dataset(
+        {
+            "time_bnds": (("time", "bnds"), steps.bounds),
+            "lat_bnds": (("lat", "bnds"), (grid.lat[:, None] + half).round(10).clip(-90, 90)),
+            "lon_bnds": (("lon", "bnds"), (grid.lon[:, None] + half).round(10)),
+        },
+        coords={
+            "time": (
+                "time",
+                steps.starts,
+                _axis("time", "T", "time", long_name=f"start of the step, {clock}"),
+            ),
+            "lat": ("lat", grid.lat, _axis("lat", "Y", "latitude", units="degrees_north")),
+            "lon": ("lon", grid.lon, _axis("lon", "X", "longitude", units="degrees_east")),
+        },
+    )
+    for name, variable in axes.variables.items():
+        variable.encoding = {"_FillValue": None}
+        if str(name).startswith("time"):
+            variable.encoding |= {
+                "units": "hours since 1970-01-01",
+                "calendar": "standard",
+                "dtype": "float64",
+            }
+    return axes
+
+
+def _axis(name: str, axis: str, standard_name: str, **more: str) -> dict[str, str]:
+    return {
+        "axis": axis,
+        "standard_name": standard_name,
+        "long_name": standard_name,
+        "bounds": f"{name}_bnds",
+        **more,
+    }
+
+
+def _variable_attributes(study: Study) -> tuple[dict[str, str], dict[str, str]]:
+    measured = quantity(study.quantity)
+    label = f"{measured.label}{' (from simulated data)' if study.simulation else ''}"
+    estimate = {
+        "long_name": label,
+        "units": study.units,
+        "cell_methods": "time: mean",
+        "ancillary_variables": "sd",
+    }
+    sd = {
+        "long_name": f"{label}: standard deviation of the true value about the estimate",
+        "units": study.units,
+    }
+    if measured.standard_name:
+        estimate["standard_name"] = measured.standard_name
+        sd["standard_name"] = f"{measured.standard_name} standard_error"
+    return estimate, sd
+
+
+def _global_attributes(study: Study, fit: Fit) -> dict[str, Any]:
+    origin = "simulated data" if study.simulation else ", ".join(source.name for source in study.sources)
+    attributes: dict[str, Any] = {
+        "Conventions": "CF-1.8",
+        "title": study.title,
+        "source": f"{fit.method.title} of {origin}",
+        "history": f"Made by Skyfuse {__version__}",
+        "skyfuse_version": __version__,
+        "skyfuse_format": np.int32(RESULT_FORMAT),
+        "skyfuse_study": study_text(study),
+    }
+    if fit.variogram:
+        values = {k: v if isinstance(v, str) else float(v) for k, v in asdict(fit.variogram).items()}
+        attributes["skyfuse_variogram"] = tomli_w.dumps(values)
+    if fit.inputs.transform.log:
+        attributes["skyfuse_log_offset"] = fit.inputs.transform.offset
+    if notes := (*fit.inputs.notes, *fit.notes):
+        attributes["comment"] = "\n".join(notes)
+    return attributes

@@ -1,0 +1,89 @@
+"""Satellites and covariates as gap-free predictors, at stations, cells or any other places."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fusion_core.arrays import Floats
+from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.prepare.covariates import check_covariate, covariate_at, elevation_layer
+from fusion_core.prepare.gaps import GapFiller
+from fusion_core.prepare.inputs import Inputs
+from fusion_core.prepare.layer import Layer
+from fusion_core.prepare.readings import Places
+from fusion_core.progress import Progress, silent, tracked
+
+
+def offered_drifts(inputs: Inputs) -> tuple[Layer, ...]:
+    """Every satellite and covariate but the one that is being predicted."""
+    predicted = inputs.reference_layer.name
+    return tuple(layer for layer in inputs.with_role("satellite", "covariate") if layer.name != predicted)
+
+
+def gap_filler(inputs: Inputs, layer: Layer) -> GapFiller:
+    return GapFiller(layer, inputs.transform, inputs.memo.get("terrain", lambda: elevation_layer(inputs)))
+
+
+@dataclass(frozen=True)
+class Drifts:
+    """Values have a column a layer, and come with the variance that filling a gap adds."""
+
+    inputs: Inputs
+    layers: tuple[Layer, ...]
+
+    @classmethod
+    def named(cls, inputs: Inputs, names: Sequence[str] | None) -> "Drifts":
+        """The named sources, or all on offer. A satellite with no data is left out, as the inputs' notes say."""
+        offered = {layer.name: layer for layer in offered_drifts(inputs)}
+        for name in set(names or ()) - offered.keys():
+            cause = f"'{name}' is not one of the study's satellites and covariates"
+            raise SkyfuseError(f"{inputs.study.origin}, 'drifts': {cause}. {suggestion(name, offered)}")
+        chosen = [offered[name] for name in dict.fromkeys(offered if names is None else names)]
+        return cls(
+            inputs, tuple(layer for layer in chosen if layer.count or layer.source.role == "covariate")
+        )
+
+    def check(self) -> tuple[str, ...]:
+        """Notes on what is missing. A covariate that cannot be mapped is refused."""
+        remembered = self.inputs.memo.get
+        checks = (remembered(("check", layer), partial(_check, self.inputs, layer)) for layer in self.layers)
+        return tuple(note for notes in checks for note in notes)
+
+    def at(self, step: int, places: Places) -> tuple[Floats, Floats]:
+        values, variance = np.zeros((2, len(places), len(self.layers)))
+        for column, layer in enumerate(self.layers):
+            if layer.source.role == "covariate":
+                values[:, column] = covariate_at(layer, step, places)
+            else:
+                values[:, column], variance[:, column] = gap_filler(self.inputs, layer).fill(step, places)
+        return values, variance
+
+    def at_reference(self, progress: Progress = silent) -> tuple[Floats, Floats]:
+        """At each reference reading, in its own step."""
+        values, variance = np.zeros((2, len(self.inputs.reference), len(self.layers)))
+        for column, layer in enumerate(self.layers):
+            values[:, column], variance[:, column] = self._at_reference(layer, progress)
+        return values, variance
+
+    def _at_reference(self, layer: Layer, progress: Progress) -> Floats:
+        def compute() -> Floats:
+            readings, alone = self.inputs.reference, Drifts(self.inputs, (layer,))
+            both = np.zeros((2, len(readings), 1))
+            for step, rows in tracked(list(readings.by_step().items()), f"Filling {layer.name}", progress):
+                both[:, rows] = alone.at(step, readings.places.take(rows))
+            return both[:, :, 0]
+
+        return self.inputs.memo.get(("drift", layer), compute)
+
+
+def _check(inputs: Inputs, layer: Layer) -> list[str]:
+    if layer.source.role == "covariate":
+        return check_covariate(inputs, layer)
+    absent = len(inputs.steps) - len(layer.by_step)
+    if not absent:
+        return []
+    return [
+        f"{layer.name} has no data in {absent} of {len(inputs.steps)} steps, which take its level nearby in time."
+    ]

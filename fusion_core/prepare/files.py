@@ -1,0 +1,46 @@
+"""The files that a source's path names, and the times in their names."""
+
+import glob
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from fusion_core.errors import SkyfuseError
+
+
+def source_files(path: str | None, folder: Path) -> list[Path]:
+    """A file, the files in and below a folder, or those that match a pattern."""
+    if not path:
+        raise SkyfuseError("the key 'path' is missing.")
+    written = Path(path.replace("\\", "/")).expanduser()
+    place = folder / written
+    if place.is_file():
+        return [place]
+    if place.is_dir():
+        found = [file for file in place.rglob("*") if not _hidden(file.relative_to(place))]
+    else:
+        # Unlike Path.glob, this takes absolute patterns and `..`.
+        found = [folder / name for name in glob.glob(str(written), root_dir=folder, recursive=True)]  # noqa: PTH207
+    files = sorted(file for file in found if file.is_file())
+    if not files:
+        raise SkyfuseError(f"no file matches '{path}' in {folder}.")
+    return files
+
+
+def _hidden(relative: Path) -> bool:
+    return any(part.startswith((".", "~$")) for part in relative.parts)
+
+
+def time_in_name(file: Path, pattern: str) -> np.datetime64:
+    """The time that the longest possible start of the name spells.
+
+    >>> time_in_name(Path("LST2006_03_14.Day.tif"), "LST%Y_%m_%d")
+    np.datetime64('2006-03-14T00:00:00')
+    """
+    for end in range(len(file.name), 0, -1):
+        try:
+            return np.datetime64(datetime.strptime(file.name[:end], pattern), "s")
+        except ValueError:
+            continue
+    raise SkyfuseError(f"{file}: its name does not start like time_from_name = '{pattern}'.")

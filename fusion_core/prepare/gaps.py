@@ -1,0 +1,142 @@
+"""Filling a satellite's gaps by kriging on longitude, latitude and elevation (Gouda et al. 2026, section 2.3.3)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.prepare.covariates import elevation
+from fusion_core.prepare.layer import Layer
+from fusion_core.prepare.readings import Places
+from fusion_core.prepare.transform import Transform
+from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.fitting import fit_variogram
+from fusion_core.spatial.kriging import krige
+from fusion_core.spatial.sample import Sample, independent_columns
+from fusion_core.spatial.sphere import local_xyz
+
+_FEWEST_FOR_TREND = 30
+_MOST_FOR_EXACT = 300
+_NEIGHBOURS = 16
+_VARIOGRAM_ROWS = 1500
+_VARIOGRAM_ROWS_A_STEP = 150
+
+
+@dataclass(frozen=True)
+class GapFiller:
+    """Works in transformed units, from the satellite's own data alone."""
+
+    layer: Layer
+    transform: Transform
+    terrain: Layer | None
+
+    def fill(self, step: int, places: Places) -> tuple[Floats, Floats]:
+        """The satellite's value at each place, and its variance, which is zero where it was observed."""
+        where = None if places.cells else np.concatenate([places.lon, places.lat, places.elevation]).tobytes()
+        if where and len(places) > 20_000:
+            return self._fill(step, places)
+        key = ("filled", self.transform, self.terrain, step, where)
+        values, variance = self.layer.memo.get(key, lambda: np.stack(self._fill(step, places)))
+        return values, variance
+
+    def variogram(self) -> Variogram:
+        """One exponential model for all steps, of residuals from each step's trend."""
+        key = ("variogram", self.transform, self.terrain)
+        held = {"model": "exponential"}
+        return self.layer.memo.get(
+            key, lambda: fit_variogram(self.residuals(), held=held, white="error_variance").variogram
+        )
+
+    def residuals(self, rows: int = _VARIOGRAM_ROWS, rows_a_step: int = _VARIOGRAM_ROWS_A_STEP) -> Sample:
+        """Detrended values from steps spread over the period, with both near and far pairs."""
+        steps = sorted(self.layer.by_step)
+        usual = min(rows_a_step, np.median([len(self.layer.rows(step)) for step in steps]))
+        picks = np.unique(np.linspace(0, len(steps) - 1, int(rows / usual)).round().astype(int))
+        size = max(rows_a_step, min(4 * rows_a_step, rows // len(picks)))
+        parts = [_detrended(self._seen(steps[pick]), size) for pick in picks]
+        xyz, value, step = (
+            np.concatenate([getattr(p, name) for p in parts]) for name in ("xyz", "value", "step")
+        )
+        return Sample(xyz, value, np.zeros(len(value)), np.ones((len(value), 1)), step)
+
+    def predict(self, seen: Sample, places: Places, height: Floats) -> tuple[Floats, Floats]:
+        """Krige from one step's values."""
+        xyz = local_xyz(places.lon, places.lat, self.layer.grid.centre)
+        columns = independent_columns(seen.drift) if len(seen) >= _FEWEST_FOR_TREND else [0]
+        # A trend fitted to one narrow swath must not be extended far beyond it.
+        trend = self._terms(places.lon, places.lat, height).clip(
+            seen.drift.min(axis=0), seen.drift.max(axis=0)
+        )
+        sample = Sample(seen.xyz, seen.value, seen.error_variance, seen.drift[:, columns], seen.step)
+        engine = krige(
+            self.variogram(), sample, neighbours=_NEIGHBOURS if len(seen) > _MOST_FOR_EXACT else None
+        )
+        mean, variance = engine.predict(int(seen.step[0]), xyz, trend[:, columns])
+        return mean.clip(seen.value.min(), seen.value.max()), variance
+
+    def _fill(self, step: int, places: Places) -> tuple[Floats, Floats]:
+        layer = self.layer
+        observed = layer.gridded(step) if places.cells else layer.sample(step, places.lon, places.lat)
+        values, variance = np.array(self.transform.forward(observed)), np.zeros(len(places))
+        gaps = np.isnan(values)
+        if not len(layer.rows(step)):
+            values[:], variance[:] = self._level_near(step)
+        elif gaps.any():
+            height = self._cell_elevation() if places.cells else elevation(self.terrain, places)
+            values[gaps], variance[gaps] = self.predict(self._seen(step), places.take(gaps), height[gaps])
+        return values, variance
+
+    def _seen(self, step: int) -> Sample:
+        """The step's own points, or its cell means where those are fewer."""
+        points, grid = self.layer.points(step), self.layer.grid
+        lon, lat, value = points.lon, points.lat, points.value
+        if len(points) > _MOST_FOR_EXACT:
+            cells = self.layer.gridded(step)
+            seen = np.flatnonzero(~np.isnan(cells))
+            if 0 < len(seen) < len(points):
+                lon, lat, value = grid.lon[seen % grid.columns], grid.lat[seen // grid.columns], cells[seen]
+                return self._sample(step, lon, lat, value, self._cell_elevation()[seen])
+        places = Places(lon.astype(float), lat.astype(float), np.full(len(lon), np.nan))
+        return self._sample(step, places.lon, places.lat, value, elevation(self.terrain, places))
+
+    def _sample(self, step: int, lon: Floats, lat: Floats, value: Floats, height: Floats) -> Sample:
+        xyz, size = local_xyz(lon, lat, self.layer.grid.centre), len(value)
+        trend = self._terms(lon, lat, height)
+        return Sample(xyz, self.transform.forward(value), np.zeros(size), trend, np.full(size, step))
+
+    def _terms(self, lon: Floats, lat: Floats, height: Floats) -> Floats:
+        grid = self.layer.grid
+        # A slope in longitude would break at the seam of a grid that goes right round.
+        eastward = np.zeros(len(lon)) if grid.near_global else grid.unwrap(lon)
+        return np.column_stack([np.ones(len(lon)), eastward, lat, height])
+
+    def _cell_elevation(self) -> Floats:
+        grid = self.layer.grid
+        return self.layer.memo.get(
+            ("elevation", self.terrain), lambda: elevation(self.terrain, Places.of_cells(grid))
+        )
+
+    def _level_near(self, step: int) -> tuple[float, float]:
+        """For a step with no data at all: the mean and variance of the nearest steps' values."""
+        nearest = sorted(self.layer.by_step, key=lambda other: abs(other - step))[:6]
+        values = self.transform.forward(np.concatenate([self.layer.points(other).value for other in nearest]))
+        return float(values.mean()), float(values.var())
+
+
+def _detrended(seen: Sample, size: int) -> Sample:
+    # A small step keeps its level, since removing that would understate its variance.
+    fitted = (
+        seen.drift @ np.linalg.lstsq(seen.drift, seen.value)[0] if len(seen) >= _FEWEST_FOR_TREND else 0.0
+    )
+    residual = Sample(seen.xyz, seen.value - fitted, seen.error_variance, seen.drift, seen.step)
+    return residual.take(_clusters(seen.xyz, size, int(seen.step[0])))
+
+
+def _clusters(xyz: Floats, size: int, seed: int) -> Integers:
+    """Scattered groups of five neighbours, which show both the nugget and the range."""
+    if len(xyz) <= size:
+        return np.arange(len(xyz))
+    centres = np.random.default_rng(seed).choice(len(xyz), size // 5, replace=False)
+    _, near = cKDTree(xyz, balanced_tree=False).query(xyz[centres], k=[1, 2, 6, 20, 60])
+    return np.unique(near)

@@ -1,0 +1,174 @@
+"""Everything that a method works from."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fusion_core.arrays import Floats, Mask
+from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.memo import Memo
+from fusion_core.prepare.layer import Layer
+from fusion_core.prepare.loading import Loader
+from fusion_core.prepare.readings import Places, Readings, satellite_readings, station_readings
+from fusion_core.prepare.sampling import place_codes
+from fusion_core.prepare.steps import Steps
+from fusion_core.prepare.transform import Transform, default_offset
+from fusion_core.prepare.values import IMPLAUSIBLE
+from fusion_core.progress import Progress, silent
+from fusion_core.quantities import quantity
+from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.sphere import local_xyz
+from fusion_core.study import Study
+
+_NO_LOGARITHM = "too low for log_offset"
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A study's data, the same for every method. Its `study` says nothing reliable about method or options."""
+
+    study: Study
+    grid: Grid
+    steps: Steps
+    transform: Transform
+    layers: tuple[Layer, ...]
+    reference: Readings
+    """The stations that measure the study's quantity; with none, the first satellite that does."""
+    switched_off: Readings
+    """The readings of the sites that the study excludes."""
+    notes: tuple[str, ...] = ()
+    memo: Memo = field(init=False, repr=False, default_factory=lambda: Memo(capacity=64))
+    """For what methods derive from these inputs, so that a change of options need not derive it again."""
+
+    def with_role(self, *roles: str) -> tuple[Layer, ...]:
+        return tuple(layer for layer in self.layers if layer.source.role in roles)
+
+    def layer(self, name: str) -> Layer:
+        return next(layer for layer in self.layers if layer.name == name)
+
+    @cached_property
+    def reference_layer(self) -> Layer:
+        """The instrument whose error `sd_with_error` adds."""
+        return self.layer(self.reference.source[0])
+
+    @property
+    def has_stations(self) -> bool:
+        return self.reference_layer.source.role == "ground"
+
+    @cached_property
+    def cells(self) -> Places:
+        return Places.of_cells(self.grid)
+
+    def xyz(self, places: Places) -> Floats:
+        """Kilometres east, north and up from the region's centre."""
+        if places.cells:
+            return self.memo.get("xyz", lambda: local_xyz(places.lon, places.lat, self.grid.centre))
+        return local_xyz(places.lon, places.lat, self.grid.centre)
+
+    def without(self, held_out: Mask) -> "Inputs":
+        """The inputs as they would be had some reference readings never been made."""
+        gone = self.reference.take(held_out)
+        layers = tuple(_without(layer, gone.take(gone.source == layer.name)) for layer in self.layers)
+        return replace(self, layers=layers, reference=self.reference.take(~held_out))
+
+
+def _without(layer: Layer, gone: Readings) -> Layer:
+    by_step = dict(layer.by_step)
+    for step, index in gone.by_step().items():
+        rows = by_step[step]
+        unwanted = np.isin(place_codes(rows.lon, rows.lat), place_codes(gone.lon[index], gone.lat[index]))
+        if rows.site is not None:
+            unwanted |= np.isin(rows.site.astype(str), gone.site[index].astype(str)) & (rows.site != "")
+        by_step[step] = rows.take(~unwanted)
+    return layer.keeping(by_step, "held out")
+
+
+def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) -> Inputs:
+    """Read a study's sources. `data` stands in for the paths of the sources that it names."""
+    names = [source.name for source in study.sources]
+    for name in data.keys() - names:
+        raise SkyfuseError(
+            f"{study.origin}: data was given for '{name}', which is no source. {suggestion(name, names)}"
+        )
+    region = study.region
+    grid = Grid.covering(region.west, region.east, region.south, region.north, region.resolution)
+    loader = Loader(study, grid, Steps.of(study.period), data, progress)
+    layers = tuple(loader.load(replace(source, exclude_sites=())) for source in study.sources)
+    transform = _transform(study, layers)
+    layers = tuple(_in_domain(layer, transform) for layer in layers)
+    readings = _reference(study, layers)
+    off = _switched_off(study, readings)
+    inputs = Inputs(
+        study, grid, loader.steps, transform, layers, readings, readings.take(off), _notes(layers)
+    )
+    return inputs.without(off) if off.any() else inputs
+
+
+def _transform(study: Study, layers: tuple[Layer, ...]) -> Transform:
+    if study.transform == "none":
+        return Transform()
+    if study.log_offset is not None:
+        return Transform(log=True, offset=study.log_offset)
+    values = (
+        rows.value for layer in layers if layer.source.role != "covariate" for rows in layer.by_step.values()
+    )
+    known = quantity(study.quantity)
+    return Transform(
+        log=True, offset=default_offset(values, known.log_offset if study.units == known.units else 0)
+    )
+
+
+def _in_domain(layer: Layer, transform: Transform) -> Layer:
+    if not transform.log or layer.source.role == "covariate":
+        return layer
+    kept = {step: rows.take(rows.value + transform.offset > 0) for step, rows in layer.by_step.items()}
+    return layer.keeping(kept, _NO_LOGARITHM)
+
+
+def _reference(study: Study, layers: tuple[Layer, ...]) -> Readings:
+    measuring = [layer for layer in layers if layer.quantity == study.quantity]
+    ground = [layer for layer in measuring if layer.source.role == "ground"]
+    chosen = ground or [layer for layer in measuring if layer.source.role == "satellite"][:1]
+    if not chosen:
+        raise SkyfuseError(f"{study.origin}: no ground or satellite source measures {study.quantity}.")
+    if not any(layer.count for layer in chosen):
+        raise SkyfuseError(f"{study.origin}: {_nothing_kept(chosen[0])}")
+    if not ground:
+        return satellite_readings(chosen[0])
+    readings = Readings.concatenate([station_readings(layer, study.period.min_days) for layer in ground])
+    if not len(readings):
+        raise SkyfuseError(
+            f"{study.origin}, [period]: no station has {study.period.min_days} days in any step. Lower min_days."
+        )
+    return readings
+
+
+def _switched_off(study: Study, readings: Readings) -> Mask:
+    off = np.zeros(len(readings), bool)
+    for source in study.sources:
+        if source.exclude_sites:
+            off |= (readings.source == source.name) & np.isin(readings.site, source.exclude_sites)
+    if off.all():
+        raise SkyfuseError(f"{study.origin}: every station is switched off by exclude_sites.")
+    return off
+
+
+def _nothing_kept(layer: Layer) -> str:
+    account = ", ".join(f"{count:,} {reason}" for reason, count in layer.dropped.items())
+    return (
+        f"'{layer.name}' has no data in this region and period{f' (dropped: {account})' if account else ''}."
+    )
+
+
+def _notes(layers: tuple[Layer, ...]) -> tuple[str, ...]:
+    notes: list[str] = []
+    for layer in layers:
+        notes += [f"{layer.name}: {note}" for note in layer.notes]
+        lost = [reason for reason in (IMPLAUSIBLE, _NO_LOGARITHM) if reason in layer.dropped]
+        notes += [f"{layer.name}: dropped {layer.dropped[reason]:,} values {reason}." for reason in lost]
+        if not layer.count:
+            notes.append(_nothing_kept(layer))
+    return tuple(notes)

@@ -1,0 +1,147 @@
+"""Reading a source's files into the study's region and steps."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fusion_core.errors import SkyfuseError
+from fusion_core.memo import Memo
+from fusion_core.observations import Observations
+from fusion_core.prepare.files import source_files, time_in_name
+from fusion_core.prepare.layer import TIMELESS, Layer
+from fusion_core.prepare.steps import Steps
+from fusion_core.prepare.values import IMPLAUSIBLE, converted
+from fusion_core.progress import Progress, tracked
+from fusion_core.quantities import Quantity, quantity
+from fusion_core.readers import Request, Window, read_file, read_object
+from fusion_core.spatial.grid import Grid
+from fusion_core.study import Source, Study
+
+_LAYERS = Memo(capacity=1.5e9, weight=lambda layer: layer.nbytes + 20e6)
+"""Shared by all studies, so that a change to one source, or a second browser tab, reads nothing else again."""
+
+
+@dataclass(frozen=True)
+class Loader:
+    """Reads the sources of one study."""
+
+    study: Study
+    grid: Grid
+    steps: Steps
+    data: Mapping[str, Any]
+    progress: Progress
+
+    def load(self, source: Source) -> Layer:
+        try:
+            if source.name in self.data:
+                given = read_object(self.data[source.name], self._request(source))
+                return self._layer(source, [self._converted(given, source)])
+            files = source_files(source.path, self.study.folder)
+            return _LAYERS.get(self._key(source, files), lambda: self._read(source, files))
+        except SkyfuseError as error:
+            raise SkyfuseError(f"{self.study.origin}, source '{source.name}': {error}") from None
+
+    def _key(self, source: Source, files: list[Path]) -> tuple[Any, ...]:
+        study = self.study
+        versions = tuple((file, file.stat().st_mtime_ns, file.stat().st_size) for file in files)
+        return source, versions, study.region, replace(study.period, min_days=1), study.quantity, study.units
+
+    def _measured(self, source: Source) -> Quantity:
+        if source.role == "covariate":
+            return Quantity(source.quantity or source.name, source.name)
+        return quantity(source.quantity or self.study.quantity)
+
+    def _request(self, source: Source) -> Request:
+        # A composite that starts before the period can still have its middle inside it.
+        slack = np.timedelta64(int(self.steps.span.mean_days) + 2, "D")
+        edges = self.steps.edges
+        window = Window(self.grid, self.study.region.margin, edges[0] - slack, edges[-1] + slack)
+        return Request(source, window, self._measured(source).name)
+
+    def _read(self, source: Source, files: list[Path]) -> Layer:
+        failures: list[str] = []
+        layer = self._layer(source, self._files(source, files, failures))
+        return replace(layer, notes=(*layer.notes, *(f"Skipped {failure}" for failure in failures)))
+
+    def _files(self, source: Source, files: list[Path], failures: list[str]) -> Iterator[Observations]:
+        for file in tracked(files, f"Reading {source.name}", self.progress):
+            try:
+                yield from self._file(source, file)
+            except SkyfuseError as error:
+                failures.append(str(error))
+        if len(failures) == len(files):
+            raise SkyfuseError(failures[0])
+
+    def _file(self, source: Source, file: Path) -> Iterator[Observations]:
+        request = self._request(source)
+        stamp = time_in_name(file, source.time_from_name) if source.time_from_name else None
+        if stamp is not None and request.window and not request.window.start <= stamp <= request.window.end:
+            return
+        observations = read_file(file, request)
+        if stamp is not None:
+            observations = replace(observations, time=np.broadcast_to(stamp, len(observations)))
+        try:
+            yield self._converted(observations, source)
+        except SkyfuseError as error:
+            raise SkyfuseError(f"{file}: {error}") from None
+
+    def _converted(self, observations: Observations, source: Source) -> Observations:
+        measured = self._measured(source)
+        same = source.role != "covariate" and measured.name == self.study.quantity
+        observations = converted(observations, source, measured, self.study.units if same else measured.units)
+        return replace(observations, duration=source.duration or observations.duration)
+
+    def _layer(self, source: Source, parts: Iterable[Observations]) -> Layer:
+        by_step: dict[int, list[Observations]] = defaultdict(list)
+        dropped, notes, units, valid = Counter[str](), {}, "", 0
+        for part in parts:
+            valid, units = valid + len(part), part.units or units
+            part = self._in_region(part)
+            dropped.update(part.dropped)
+            notes.update(dict.fromkeys(part.notes))
+            for step, rows in self._split(replace(part, dropped={}, notes=()), source):
+                by_step[step].append(rows)
+        dropped["outside the period"] += sum(map(len, by_step.pop(-1, [])))
+        if dropped[IMPLAUSIBLE] > valid:
+            raise SkyfuseError(
+                f"most of its values are {IMPLAUSIBLE} for {self._measured(source).name}. "
+                "Check 'units', 'scale' and 'missing'."
+            )
+        rows_by_step = {step: Observations.concatenate(rows) for step, rows in by_step.items()}
+        measured = self._measured(source).name
+        return Layer(source, self.grid, measured, units, rows_by_step, dict(+dropped), tuple(notes))
+
+    def _in_region(self, part: Observations) -> Observations:
+        # A pixel counts when any of it is inside.
+        reach = self.study.region.margin + 0.499 * max(part.pixel_degrees or (0.0,))
+        return part.drop(~self.grid.contains(part.lon, part.lat, reach), "outside the region")
+
+    def _split(self, part: Observations, source: Source) -> Iterator[tuple[int, Observations]]:
+        """The rows of each step; under -1, those of none."""
+        if not len(part):
+            return
+        if part.time is None:
+            yield self._step_without_time(source), part
+            return
+        if part.duration and part.duration.mean_days > self.steps.span.mean_days * 1.02:
+            raise SkyfuseError(
+                f"the step ('{self.steps.span}') is shorter than the duration of its values ('{part.duration}'). "
+                "Lengthen the step, or correct 'duration'."
+            )
+        rows = slice(1) if part.time.strides == (0,) and not self.steps.solar else slice(None)
+        index = self.steps.index(part.time[rows], part.lon[rows], part.duration)
+        order = np.argsort(index, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(index[order])) + 1)
+        for group in groups:
+            yield int(index[group[0]]), part if len(groups) == 1 else part.take(group)
+
+    def _step_without_time(self, source: Source) -> int:
+        if source.role == "covariate":
+            return TIMELESS
+        if len(self.steps) > 1:
+            raise SkyfuseError("its data carry no time. Add a time column, or give 'time_from_name'.")
+        return 0

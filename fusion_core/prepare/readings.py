@@ -1,0 +1,138 @@
+"""The readings that a method is fitted to and judged on: one value a site and step."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Floats, Integers, Labels
+from fusion_core.observations import Observations
+from fusion_core.prepare.layer import Layer
+from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.sphere import wrap_longitude
+
+# Networks restate a station's position now and then; beyond this it is another place.
+_SAME_SITE_DEGREES = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Points to predict at."""
+
+    lon: Floats
+    lat: Floats
+    elevation: Floats
+    """Each point's own, in metres; NaN where it has none."""
+    cells: bool = False
+    """Whether these are all the cells of the grid, which stand for their areas."""
+
+    @classmethod
+    def of_cells(cls, grid: Grid) -> "Places":
+        return cls(*grid.centres(), np.full(grid.size, np.nan), cells=True)
+
+    def __len__(self) -> int:
+        return len(self.lon)
+
+    def take(self, rows: Any) -> "Places":
+        return Places(self.lon[rows], self.lat[rows], self.elevation[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Step means, untransformed."""
+
+    step: Integers
+    source: Labels
+    site: Labels
+    lon: Floats
+    lat: Floats
+    elevation: Floats
+    value: Floats
+    error: Floats
+    """The instrument's standard deviation; NaN where it is not known."""
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @property
+    def places(self) -> Places:
+        return Places(self.lon, self.lat, self.elevation)
+
+    def take(self, rows: Any) -> "Readings":
+        return Readings(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def by_step(self) -> dict[int, Integers]:
+        """The rows of each step that has any."""
+        return {int(step): rows for step, rows in pd.Series(self.step).groupby(self.step).indices.items()}
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame({column.name: getattr(self, column.name) for column in fields(self)})
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> "Readings":
+        types = {"step": int, "source": object, "site": object}
+        return cls(*(frame[c.name].to_numpy(dtype=types.get(c.name, float)) for c in fields(cls)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Readings"]) -> "Readings":
+        return cls(
+            *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls))
+        )
+
+
+def station_readings(layer: Layer, min_days: int) -> Readings:
+    """The mean of daily means at each site, in the steps where it has enough days."""
+    rows = _frame(layer.name, dict(layer.by_step))
+    rows["site"] = _site_names(rows)
+    rows["variance"] = rows["error"] ** 2
+    place = {"source": "first", "lon": "first", "lat": "first", "elevation": "first"}
+    means = {"value": "mean", "variance": "mean"}
+    days = rows.groupby(["step", "site", "day"]).agg(place | means | {"days": "max"})
+    steps = days.groupby(["step", "site"]).agg(place | means | {"days": "sum"}).reset_index()
+    steps["error"] = np.sqrt(steps["variance"])
+    return Readings.from_frame(steps[steps["days"] >= min_days])
+
+
+def satellite_readings(layer: Layer) -> Readings:
+    """Each place that a satellite saw, for a study with no stations."""
+    rows = _frame(layer.name, {step: layer.points(step) for step in sorted(layer.by_step)})
+    return Readings.from_frame(rows.assign(site=""))
+
+
+def _frame(name: str, by_step: dict[int, Observations]) -> pd.DataFrame:
+    parts = list(by_step.values()) or [Observations(np.empty(0), np.empty(0), np.empty(0))]
+    rows = Observations.concatenate([replace(part, notes=()) for part in parts])
+    sizes = [len(part) for part in by_step.values()]
+    # A calendar month has from 28 to 31 days, and a monthly mean stands for all of them.
+    days = [max(1, p.duration.days + 31 * p.duration.months) if p.duration else 1 for p in by_step.values()]
+    columns = {
+        "step": np.repeat(np.array(list(by_step), int), sizes),
+        "days": np.repeat(days, sizes),
+        "day": 0 if rows.time is None else rows.time.astype("datetime64[D]").astype(int),
+        "lon": wrap_longitude(rows.lon.astype(float)),
+        "lat": rows.lat.astype(float),
+        "value": rows.value,
+        "source": name,
+        "site": "" if rows.site is None else rows.site,
+        "elevation": np.nan if rows.elevation is None else _plausible_elevation(rows.elevation),
+        "error": np.nan if rows.error is None else rows.error,
+    }
+    return pd.DataFrame(columns)
+
+
+def _plausible_elevation(metres: Floats) -> Floats:
+    return np.where((metres > -450) & (metres < 8900), metres, np.nan)
+
+
+def _site_names(rows: pd.DataFrame) -> pd.Series:
+    """A site with no name, or with one that other places share, is known by its position."""
+    sites = rows.groupby("site")[["lon", "lat"]]
+    spread = (sites.transform("max") - sites.transform("min")).max(axis=1)
+    unclear = rows[(rows["site"] == "") | (spread > _SAME_SITE_DEGREES)]
+    names = rows["site"].astype(object)
+    for (site, lon, lat), index in unclear.groupby(["site", "lon", "lat"]).groups.items():
+        position = f"{abs(lat):.4f}°{'NS'[int(lat < 0)]} {abs(lon):.4f}°{'EW'[int(lon < 0)]}"
+        names[index] = f"{site} ({position})" if site else position
+    return names

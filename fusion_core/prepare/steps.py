@@ -1,0 +1,77 @@
+"""The time steps of a study, and which of them an observation belongs to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Floats, Integers, Times
+from fusion_core.spans import Span
+from fusion_core.study import Period
+
+_SECOND = np.timedelta64(1, "s")
+_DAY_SECONDS = 86_400
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Consecutive steps. For `day-night` the edges are in local solar time, at 06:00 and 18:00."""
+
+    edges: Times
+    span: Span
+
+    @classmethod
+    def of(cls, period: Period) -> "Steps":
+        """Counted from the period's start; the last is cut short at its end."""
+        start, end = np.datetime64(period.start, "s"), np.datetime64(period.end, "s") + _DAY_SECONDS * _SECOND
+        span = period.step
+        if span.months:
+            count = (period.end.year - period.start.year + 1) * 12 // span.months + 1
+            later = [pd.Timestamp(start) + pd.DateOffset(months=n * span.months) for n in range(count)]
+            starts = np.array(later, dtype="datetime64[s]")
+        else:
+            starts = np.arange(start, end, int(span.days * _DAY_SECONDS) * _SECOND)
+        edges = np.append(starts[starts < end], end)
+        return cls(edges - np.timedelta64(6, "h") if span.days == 0.5 else edges, span)
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def solar(self) -> bool:
+        return self.span.days == 0.5
+
+    @property
+    def starts(self) -> Times:
+        return self.edges[:-1]
+
+    @property
+    def bounds(self) -> Times:
+        return np.column_stack([self.edges[:-1], self.edges[1:]])
+
+    def index(self, time: Times, lon: Floats, duration: Span | None = None) -> Integers:
+        """The step of each value, or -1. A value that covers a span goes to the step that holds its middle."""
+        if duration and duration.mean_days >= 1:
+            start = time.astype("datetime64[M]" if duration.months else "datetime64[D]")
+            time = start + (int(duration.mean_days * _DAY_SECONDS / 2) - 1) * _SECOND
+        elif self.solar:
+            time = time + (((lon + 180) % 360 - 180) * _DAY_SECONDS / 360).astype("timedelta64[s]")
+        index = np.searchsorted(self.edges, time, side="right") - 1
+        return np.where(index < len(self), index, -1)
+
+    def label(self, step: int) -> str:
+        """
+        >>> from datetime import date
+        >>> Steps.of(Period(date(2001, 10, 29), date(2001, 11, 30), Span(days=7))).label(0)
+        '29 Oct – 4 Nov 2001'
+        """
+        first, last = pd.Timestamp(self.edges[step]), pd.Timestamp(self.edges[step + 1] - _SECOND)
+        ending = f"{last.day} {last:%b %Y}"
+        if self.solar:
+            return f"{ending}, {'day' if step % 2 else 'night'}"
+        if first.date() == last.date():
+            return ending
+        if first.day == 1 and last.is_month_end and (first.year, first.month) == (last.year, last.month):
+            return f"{first:%B %Y}"
+        opening = f"{first.day} {first:%b}" if first.year == last.year else f"{first.day} {first:%b %Y}"
+        return f"{opening} – {ending}"

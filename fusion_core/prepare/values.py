@@ -1,0 +1,60 @@
+"""Scale, units, errors and plausible limits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fusion_core.errors import SkyfuseError
+from fusion_core.observations import Observations
+from fusion_core.quantities import Quantity, canonical, conversion
+from fusion_core.study import Source
+
+IMPLAUSIBLE = "outside plausible limits"
+_ERROR_MISSING = "no valid error"
+# No air on Earth is this hot in degrees Celsius or Fahrenheit, or this cold in kelvin.
+_SURELY_KELVIN = 150
+
+
+def converted(
+    observations: Observations, source: Source, measured: Quantity, units: str | None
+) -> Observations:
+    """Values and errors in `units`; with None, in the source's own."""
+    scaled = observations.value * source.scale
+    stated = source.units or observations.units or _assumed_units(scaled, measured, units)
+    try:
+        gain, offset = conversion(stated, units) if stated and units else (1.0, 0.0)
+    except SkyfuseError as cause:
+        raise SkyfuseError(f"{cause} Give the source's 'units', or its 'quantity' if that differs.") from None
+    error = observations.error
+    if isinstance(source.error, float):
+        error = np.broadcast_to(source.error * gain, len(observations))
+    elif error is not None:
+        error = error * abs(source.scale) * gain
+    result = replace(
+        observations, value=scaled * gain + offset, error=error, units=canonical(units or stated or "")
+    )
+    if error is not None:
+        result = result.drop(~(error >= 0), _ERROR_MISSING)
+    return _plausible(result, measured)
+
+
+def _assumed_units(values: np.ndarray, measured: Quantity, units: str | None) -> str | None:
+    """A source that states no units is in the study's, unless that is impossible."""
+    if measured.name != "temperature" or not len(values) or not units:
+        return units
+    kelvin = np.median(values) > _SURELY_KELVIN
+    if kelvin != (canonical(units) == "K"):
+        example = "K" if kelvin else "degC"
+        raise SkyfuseError(
+            f"states no units, and values near {np.median(values):.0f} cannot be in {units}. "
+            f"Give them, as in units = \"{example}\", and any 'scale'."
+        )
+    return units
+
+
+def _plausible(observations: Observations, measured: Quantity) -> Observations:
+    if not measured.units or not observations.units:
+        return observations
+    gain, offset = conversion(measured.units, observations.units)
+    low, high = (limit * gain + offset for limit in measured.limits)
+    return observations.drop((observations.value < low) | (observations.value > high), IMPLAUSIBLE)

@@ -1,0 +1,97 @@
+"""The quantities that Skyfuse knows, and conversion between their units."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from fusion_core.errors import SkyfuseError
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Defaults for something measured. The limits are in `units`, and are generous: they catch fill values."""
+
+    name: str
+    label: str
+    units: str | None = None
+    colour_map: str = "viridis"
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    log_offset: float = 0.0
+    standard_name: str | None = None
+
+
+_PARTICLES = "mass_concentration_of_{}_ambient_aerosol_particles_in_air"
+_AOD = "atmosphere_optical_thickness_due_to_ambient_aerosol_particles"
+QUANTITIES = {
+    known.name: known
+    for known in (
+        Quantity("aod", "Aerosol optical depth", "1", "magma_r", (-0.5, 15), 0.1, _AOD),
+        Quantity("temperature", "Temperature", "K", "inferno", (150, 373), 0, "air_temperature"),
+        Quantity("pm25", "PM2.5", "ug m-3", "magma_r", (-50, 5000), 1, _PARTICLES.format("pm2p5")),
+        Quantity("pm10", "PM10", "ug m-3", "magma_r", (-50, 20000), 1, _PARTICLES.format("pm10")),
+    )
+}
+
+# Units: dimension, gain and offset to that dimension's base, other spellings.
+_UNITS = {
+    "1": ("none", 1.0, 0.0, "none unitless dimensionless nounits - na n/a"),
+    "K": ("temperature", 1.0, 0.0, "kelvin kelvins degk"),
+    "degC": ("temperature", 1.0, 273.15, "c celsius degcelsius centigrade"),
+    "degF": ("temperature", 5 / 9, 459.67 * 5 / 9, "f fahrenheit degfahrenheit"),
+    "ug m-3": ("concentration", 1.0, 0.0, "ug/m3 microgram/m3 micrograms/m3 microgramspercubicmeter"),
+    "ng m-3": ("concentration", 1e-3, 0.0, "ng/m3"),
+    "mg m-3": ("concentration", 1e3, 0.0, "mg/m3"),
+    "g m-3": ("concentration", 1e6, 0.0, "g/m3"),
+    "kg m-3": ("concentration", 1e9, 0.0, "kg/m3"),
+    "m": ("length", 1.0, 0.0, "meter meters metre metres"),
+    "km": ("length", 1e3, 0.0, "kilometer kilometers kilometre kilometres"),
+    "ft": ("length", 0.3048, 0.0, "feet foot"),
+    "ppm": ("fraction", 1.0, 0.0, "ppmv umol/mol umolmol-1 1e-6"),
+    "ppb": ("fraction", 1e-3, 0.0, "ppbv nmol/mol nmolmol-1 1e-9"),
+    "mol mol-1": ("fraction", 1e6, 0.0, "mol/mol"),
+}
+_SYMBOLS = {"1": "", "degC": "°C", "degF": "°F"}
+
+
+def quantity(name: str) -> Quantity:
+    """A known quantity, however it is punctuated, or a bare one of that name."""
+    return QUANTITIES.get(re.sub(r"[\s._]", "", name.lower()), Quantity(name, name))
+
+
+def _squeezed(units: str) -> str:
+    plain = units.lower().translate(str.maketrans("µμ³⁻", "uu3-", " _^*.()"))
+    return re.sub("degrees?|°|º", "deg", plain)
+
+
+_SPELLINGS = {
+    spelling: name for name, (*_, others) in _UNITS.items() for spelling in (_squeezed(name), *others.split())
+}
+
+
+def canonical(units: str) -> str:
+    """The CF spelling of units that are known; others as they are.
+
+    >>> canonical("°C"), canonical("µg/m³")
+    ('degC', 'ug m-3')
+    """
+    return _SPELLINGS.get(_squeezed(units), units)
+
+
+def symbol(units: str) -> str:
+    """Units as a reader expects to see them; nothing for a pure number."""
+    name = canonical(units)
+    return _SYMBOLS.get(name, name.replace("ug ", "µg ").replace(" m-3", "/m³"))
+
+
+def conversion(origin: str, target: str) -> tuple[float, float]:
+    """The gain and offset that take values from one unit to another.
+
+    >>> conversion("kelvin", "degC")
+    (1.0, -273.15)
+    """
+    if _squeezed(canonical(origin)) == _squeezed(canonical(target)):
+        return 1.0, 0.0
+    old, new = _UNITS.get(canonical(origin)), _UNITS.get(canonical(target))
+    if old is None or new is None or old[0] != new[0]:
+        raise SkyfuseError(f"cannot convert from '{origin}' to '{target}'.")
+    return old[1] / new[1], (old[2] - new[2]) / new[1]

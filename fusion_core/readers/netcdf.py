@@ -1,0 +1,107 @@
+"""CF NetCDF and xarray objects: grids in any projection, swaths, and stations' time series."""
+
+from pathlib import Path
+from threading import Lock
+
+import numpy as np
+import xarray as xr
+
+from fusion_core.arrays import Floats
+from fusion_core.errors import SkyfuseError
+from fusion_core.observations import Observations
+from fusion_core.readers import cf, columns
+from fusion_core.readers.projection import pixel_km
+from fusion_core.readers.request import Request, Window
+from fusion_core.readers.screening import screened
+
+NETCDF_LOCK = Lock()
+"""The NetCDF and HDF libraries crash when two threads are in them at once."""
+
+
+def read_netcdf(path: Path, request: Request) -> Observations:
+    with NETCDF_LOCK:
+        try:
+            dataset = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
+        except (ValueError, OverflowError) as error:
+            raise SkyfuseError(f"is not CF NetCDF ({str(error).partition('. Try')[0]}).") from None
+        with dataset:
+            return from_dataset(dataset, request)
+
+
+def from_dataset(dataset: xr.Dataset, request: Request) -> Observations:
+    source = request.source
+    dataset = cf.with_standard_coordinates(dataset)
+    variable = _variable(dataset, request)
+    duration = cf.duration(dataset)
+    pixel_degrees = cf.pixel_degrees(dataset)
+    footprint_km = pixel_km(dataset.lon.to_numpy(), dataset.lat.to_numpy()) if dataset.lon.ndim == 2 else None
+    if request.window:
+        dataset = _within(dataset, request.window, max(pixel_degrees or (0.0,)))
+    values = _single_level(dataset[variable], dataset)
+    names = [str(name) for name in dataset.variables]
+
+    def spread(name: str) -> np.ndarray:
+        return _single_level(dataset[name], dataset).variable.set_dims(dict(values.sizes)).to_numpy().ravel()
+
+    def column(name: str) -> Floats:
+        return spread(name).astype(float)
+
+    site, elevation = (cf.station_variable(dataset, meaning) for meaning in ("site", "elevation"))
+    observations = Observations(
+        lon=column("lon"),
+        lat=column("lat"),
+        value=cf.within_valid_range(column(variable), values),
+        time=spread("time").astype("datetime64[s]") if "time" in dataset.variables else None,
+        error=column(columns.named(names, source.error, "variable"))
+        if isinstance(source.error, str)
+        else None,
+        site=spread(site).astype(str).astype(object) if site else None,
+        elevation=column(elevation) if elevation else None,
+        format="NetCDF",
+        variable=variable,
+        units=values.attrs.get("units"),
+        duration=duration,
+        pixel_degrees=pixel_degrees,
+        footprint_km=footprint_km,
+        raster=pixel_degrees is not None or (footprint_km is not None and "time" in values.dims),
+    )
+    return screened(observations, source, names, column)
+
+
+def _variable(dataset: xr.Dataset, request: Request) -> str:
+    source = request.source
+    placed = {*dataset.lon.dims, *dataset.lat.dims}
+    offered = [str(name) for name, array in dataset.data_vars.items() if placed <= set(array.dims)]
+    if source.variable:
+        return columns.named(offered, source.variable, "variable")
+    offered = [name for name in offered if name not in (source.error, source.quality_column)]
+    if len(offered) != 1:
+        raise SkyfuseError(
+            f"name one of its variables with 'variable' (on offer: {', '.join(offered) or 'none'})."
+        )
+    return offered[0]
+
+
+def _single_level(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    located = {
+        dim for name in ("lon", "lat", "time") if name in dataset.variables for dim in dataset[name].dims
+    }
+    others = [dim for dim in values.dims if dim not in located]
+    for dim in others:
+        if values.sizes[dim] > 1:
+            raise SkyfuseError(f"'{values.name}' also varies along '{dim}'. Select one level of it first.")
+    return values.squeeze(others)
+
+
+def _within(dataset: xr.Dataset, window: Window, pixel: float) -> xr.Dataset:
+    """Cut along whichever coordinates are axes, before any value is read."""
+    grid, reach = window.grid, window.margin + pixel
+    wanted = {}
+    if pixel:
+        lon, lat = grid.unwrap(dataset.lon.to_numpy()), dataset.lat.to_numpy()
+        wanted[dataset.lon.dims[0]] = (lon >= grid.west - reach) & (lon <= grid.east + reach)
+        wanted[dataset.lat.dims[0]] = (lat >= grid.south - reach) & (lat <= grid.north + reach)
+    if "time" in dataset.variables and dataset.time.ndim == 1 and dataset.time.size > 1:
+        time = dataset.time.to_numpy()
+        wanted[dataset.time.dims[0]] = (time >= window.start) & (time <= window.end)
+    return dataset.isel({dim: np.flatnonzero(keep) for dim, keep in wanted.items()})

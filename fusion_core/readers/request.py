@@ -1,0 +1,26 @@
+"""What a reader is asked for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusion_core.spatial.grid import Grid
+from fusion_core.study import Source
+
+
+@dataclass(frozen=True)
+class Window:
+    """The place and time that are wanted, generously. A reader may use it to skip work; it need not."""
+
+    grid: Grid
+    margin: float
+    start: np.datetime64
+    end: np.datetime64
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Source
+    window: Window | None = None
+    quantity: str | None = None
+    """What the source measures, where that is known."""

@@ -1,0 +1,159 @@
+"""Reading and writing study files."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.options import Option, check_table
+from fusion_core.quantities import canonical, conversion, quantity
+from fusion_core.spans import Span
+from fusion_core.study import keys
+from fusion_core.study.model import Period, Region, Simulation, Source, Study
+from fusion_core.text import decode
+
+MAX_CELLS = 25_000_000
+MAX_STEPS = 100_000
+_TABLES = ("region", "period", "source", "simulation")
+
+
+def load_study(path: Path) -> Study:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise SkyfuseError(f"{path}: cannot be read ({error.strerror}).") from None
+    return parse_study(decode(content), path.absolute().parent, str(path))
+
+
+def parse_study(text: str, folder: Path, origin: str = "the study") -> Study:
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise SkyfuseError(f"{origin}: not valid TOML: {error}.") from None
+    return study_from_dict(document, folder, origin)
+
+
+def study_from_dict(document: Mapping[str, Any], folder: Path, origin: str = "the study") -> Study:
+    """Check what a study file holds."""
+    _check_format(document, origin)
+    _check_table_names(document, origin)
+    rest = {key: value for key, value in document.items() if key not in _TABLES}
+    options = {key: value for key, value in rest.items() if isinstance(value, Mapping)}
+    top = check_table({key: rest[key] for key in rest if key not in options}, keys.TOP, origin)
+    return Study(
+        title=top["title"],
+        quantity=quantity(top["quantity"]).name,
+        units=_units(top["quantity"], top["units"], origin),
+        region=_region(document["region"], f"{origin}, [region]"),
+        period=_period(document["period"], f"{origin}, [period]"),
+        sources=_sources(document["source"], origin),
+        method=top["method"].lower(),
+        transform=top["transform"],
+        log_offset=top["log_offset"],
+        simulation=_simulation(document.get("simulation"), f"{origin}, [simulation]"),
+        options=options,
+        folder=folder,
+        origin=origin,
+    )
+
+
+def study_text(study: Study) -> str:
+    """The study as TOML that reads back to an equal study."""
+    top = {option.name: getattr(study, option.name, keys.FORMAT) for option in keys.TOP}
+    document = {key: value for key, value in top.items() if value is not None}
+    document["region"] = _written(study.region, keys.REGION)
+    document["period"] = _written(study.period, keys.PERIOD)
+    if study.simulation:
+        document["simulation"] = _written(study.simulation, keys.SIMULATION)
+    document.update(study.options)
+    sources = [f"\n[[source]]\n{tomli_w.dumps(_written(source, keys.SOURCE))}" for source in study.sources]
+    return tomli_w.dumps(document) + "".join(sources)
+
+
+def _written(part: Any, options: tuple[Option, ...]) -> dict[str, Any]:
+    defaults = {option.name: option.default for option in options}
+    values = {field.name: getattr(part, field.name) for field in fields(part)}
+    return {k: str(v) if isinstance(v, Span) else v for k, v in values.items() if v != defaults[k]}
+
+
+def _check_format(document: Mapping[str, Any], origin: str) -> None:
+    written = document.get("format")
+    if isinstance(written, int) and written > keys.FORMAT:
+        raise SkyfuseError(f"{origin}: format {written} is newer than this Skyfuse reads. Upgrade Skyfuse.")
+
+
+def _check_table_names(document: Mapping[str, Any], origin: str) -> None:
+    for key, value in document.items():
+        if (
+            key not in _TABLES
+            and isinstance(value, Mapping | list)
+            and get_close_matches(key.lower(), _TABLES)
+        ):
+            raise SkyfuseError(f"{origin}: unknown table '{key}'. {suggestion(key, _TABLES)}")
+    for key, header in (("region", "[region]"), ("period", "[period]"), ("source", "[[source]]")):
+        if key not in document:
+            raise SkyfuseError(f"{origin}: the table {header} is missing.")
+
+
+def _units(name: str, units: str | None, origin: str) -> str:
+    usual = quantity(name).units
+    if not units:
+        if usual is None:
+            raise SkyfuseError(f"{origin}: the quantity '{name}' has no default units, so give 'units'.")
+        return usual
+    try:
+        conversion(usual or units, units)
+    except SkyfuseError:
+        raise SkyfuseError(f"{origin}: '{units}' are not units of {name}, such as '{usual}'.") from None
+    return canonical(units)
+
+
+def _region(table: Any, place: str) -> Region:
+    region = Region(**check_table(table, keys.REGION, place))
+    if region.south >= region.north:
+        raise SkyfuseError(f"{place}: south ({region.south:g}) must be below north ({region.north:g}).")
+    if region.west == region.east or abs(region.east - region.west) > 360:
+        raise SkyfuseError(f"{place}: west and east must differ, by at most 360 degrees.")
+    area = ((region.east - region.west) % 360 or 360) * (region.north - region.south)
+    if area > MAX_CELLS * region.resolution**2:
+        raise SkyfuseError(
+            f"{place}: a resolution of {region.resolution:g} makes more than {MAX_CELLS:,} cells. "
+            f"Use {1.05 * (area / MAX_CELLS) ** 0.5:.2g} or coarser."
+        )
+    return region
+
+
+def _period(table: Any, place: str) -> Period:
+    period = Period(**check_table(table, keys.PERIOD, place))
+    if period.end < period.start:
+        raise SkyfuseError(f"{place}: end ({period.end}) is before start ({period.start}).")
+    if period.min_days > max(1, period.step.days + 31 * period.step.months):
+        raise SkyfuseError(f"{place}: min_days ({period.min_days}) is more than a step ({period.step}) has.")
+    if (period.end - period.start).days > MAX_STEPS * period.step.mean_days:
+        raise SkyfuseError(f"{place}: there are more than {MAX_STEPS:,} steps. Check start and end.")
+    return period
+
+
+def _sources(tables: Any, origin: str) -> tuple[Source, ...]:
+    if not isinstance(tables, list | tuple):
+        raise SkyfuseError(f"{origin}: write each source under [[source]], with double brackets.")
+    sources = [
+        Source(**check_table(table, keys.SOURCE, f"{origin}, [[source]] number {number}"))
+        for number, table in enumerate(tables, 1)
+    ]
+    names = [source.name for source in sources]
+    for name in names:
+        if names.count(name) > 1:
+            raise SkyfuseError(f"{origin}: two sources are named '{name}'. Each needs its own name.")
+    if not any(source.role in ("ground", "satellite") for source in sources):
+        raise SkyfuseError(f"{origin}: at least one source must have the role 'ground' or 'satellite'.")
+    return tuple(sources)
+
+
+def _simulation(table: Any, place: str) -> Simulation | None:
+    return None if table is None else Simulation(**check_table(table, keys.SIMULATION, place))

@@ -1,0 +1,51 @@
+"""The keys that a study file may have."""
+
+from fusion_core.options import Option
+
+FORMAT = 1
+ROLES = ("ground", "satellite", "covariate", "comparison")
+
+TOP = (
+    Option("format", "integer", FORMAT, minimum=1),
+    Option("title", "text", "Untitled study"),
+    Option("quantity", "text", required=True),
+    Option("units", "text"),
+    Option("method", "text", "uk"),
+    Option("transform", "choice", "none", choices=("none", "log")),
+    Option("log_offset", "number"),
+)
+REGION = (
+    Option("west", "number", minimum=-360, maximum=360, required=True),
+    Option("east", "number", minimum=-360, maximum=360, required=True),
+    Option("south", "number", minimum=-90, maximum=90, required=True),
+    Option("north", "number", minimum=-90, maximum=90, required=True),
+    Option("resolution", "number", positive=True, maximum=90, required=True),
+    Option("margin", "number", 0.0, minimum=0, maximum=180),
+)
+PERIOD = (
+    Option("start", "date", required=True),
+    Option("end", "date", required=True),
+    Option("step", "span", required=True),
+    Option("min_days", "integer", 1, minimum=1),
+)
+SOURCE = (
+    Option("name", "text", required=True),
+    Option("role", "choice", choices=ROLES, required=True),
+    Option("path", "text"),
+    Option("variable", "text"),
+    Option("duration", "span"),
+    Option("units", "text"),
+    Option("quantity", "text"),
+    Option("scale", "number", 1.0),
+    Option("missing", "numbers", ()),
+    Option("error", "number or text", minimum=0),
+    Option("time_from_name", "text"),
+    Option("quality_column", "text"),
+    Option("min_quality", "number"),
+    Option("max_quality", "number"),
+    Option("exclude_sites", "texts", ()),
+)
+SIMULATION = (
+    Option("world", "text", required=True),
+    Option("seed", "integer", 0, minimum=0),
+)

@@ -1,0 +1,91 @@
+"""A study, once checked. Each part is immutable, so that it can key a cache."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from fusion_core.spans import Span
+
+
+@dataclass(frozen=True)
+class Region:
+    """Cell edges and size in degrees. `west > east` crosses the date line."""
+
+    west: float
+    east: float
+    south: float
+    north: float
+    resolution: float
+    margin: float = 0.0
+
+
+@dataclass(frozen=True)
+class Period:
+    """`end` is inclusive."""
+
+    start: date
+    end: date
+    step: Span
+    min_days: int = 1
+
+
+@dataclass(frozen=True)
+class Source:
+    """One sensor, network or covariate, and how to read it."""
+
+    name: str
+    role: str
+    path: str | None = None
+    variable: str | None = None
+    duration: Span | None = None
+    units: str | None = None
+    quantity: str | None = None
+    scale: float = 1.0
+    missing: tuple[float, ...] = ()
+    error: float | str | None = None
+    time_from_name: str | None = None
+    quality_column: str | None = None
+    min_quality: float | None = None
+    max_quality: float | None = None
+    exclude_sites: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The simulated world that `simulated:` paths read from."""
+
+    world: str
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Study:
+    """What to fuse, where, when and how."""
+
+    title: str
+    quantity: str
+    units: str
+    region: Region
+    period: Period
+    sources: tuple[Source, ...]
+    method: str = "uk"
+    transform: str = "none"
+    log_offset: float | None = None
+    simulation: Simulation | None = None
+    options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Each method's table as written. The method checks its own."""
+    folder: Path = field(default_factory=Path.cwd)
+    """Where relative paths start."""
+    origin: str = field(default="the study", compare=False)
+    """What messages call the study."""
+
+    def with_options(self, method: str, **changes: Any) -> "Study":
+        """A copy with some of a method's options changed. None removes one."""
+        table = {**self.options.get(method, {}), **changes}
+        kept = {key: value for key, value in table.items() if value is not None}
+        return replace(self, options={**self.options, method: kept})
+
+    def with_role(self, *roles: str) -> tuple[Source, ...]:
+        return tuple(source for source in self.sources if source.role in roles)

@@ -1,0 +1,122 @@
+"""Cross-validation of a fit, beside each sensor alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.errors import SkyfuseError
+from fusion_core.methods import Fit, method_for
+from fusion_core.prepare import Inputs, Layer
+from fusion_core.progress import Progress, silent
+from fusion_core.study import Study
+from fusion_core.validation.folds import assign_folds
+from fusion_core.validation.headline import Rival, headline
+from fusion_core.validation.scores import Score, score
+
+BASELINE = "ok"
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """Predictions of readings that the method did not see, and their scores."""
+
+    folds: str
+    scores: tuple[Score, ...]
+    """The method's first, then `ok`, then each satellite, followed by the method on that satellite's rows."""
+    rows: pd.DataFrame
+    """A row a reading: source, site, lon, lat, step, time, observed, estimate, sd and sd_with_error."""
+    satellites: Mapping[str, Floats]
+    """What each satellite saw at each row; NaN where it saw nothing."""
+    headline: str
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        scores = [score.to_dict() for score in self.scores]
+        return {"folds": self.folds, "scores": scores, "headline": self.headline, "notes": list(self.notes)}
+
+    def to_frame(self) -> pd.DataFrame:
+        """The scores, a row each."""
+        return pd.DataFrame(self.scores).set_index("name")
+
+
+def cross_validate(study: Study, fit: Fit, kind: str = "site", progress: Progress = silent) -> Validation:
+    inputs, name = fit.inputs, fit.method.name
+    kind, folds = inputs.memo.get(("folds", kind), lambda: assign_folds(inputs, kind))
+    rows = held_out_rows(fit, folds, progress)
+    scored = rows["estimate"].notna().to_numpy()
+    if not scored.any():
+        raise SkyfuseError(f"{study.origin}: there are too few readings to hold any out by {kind}.")
+    rows = rows[scored].reset_index(drop=True)
+    satellites = {layer.name: _seen_by(layer, inputs)[scored] for layer in _comparable(inputs)}
+    scores, rivals = [_score(name, rows)], []
+    if name != BASELINE:
+        scores.append(_score(BASELINE, _baseline(study, inputs, kind, folds, progress)[scored]))
+        alone = (
+            "the stations alone" if inputs.has_stations else f"kriging {inputs.reference_layer.name} alone"
+        )
+        rivals.append(Rival(alone, scores[1], scores[0]))
+    for sensor, seen in satellites.items():
+        here = np.isfinite(seen)
+        own, fused = (
+            score(sensor, rows["observed"].to_numpy(), seen),
+            _score(f"{name} where {sensor} observed", rows[here]),
+        )
+        scores += [own, fused]
+        rivals.append(Rival(f"{sensor} alone", own, fused))
+    unscored = (
+        [f"{np.sum(~scored):,} readings cannot be predicted without their fold."] if not scored.all() else []
+    )
+    notes = tuple(filter(None, (fit.validation_note, *unscored)))
+    sentence = headline(
+        scores[0], rivals, kind, inputs.has_stations, fused=name != BASELINE, units=study.units
+    )
+    return Validation(kind, tuple(scores), rows, satellites, sentence, notes)
+
+
+def held_out_rows(fit: Fit, folds: Integers, progress: Progress = silent) -> pd.DataFrame:
+    """Every reference reading, with its prediction from the other folds, in the study's units."""
+    readings, transform = fit.inputs.reference, fit.inputs.transform
+    prediction = fit.hold_out(folds, progress)
+    estimate, sd = transform.back(prediction.mean, prediction.variance)
+    error = np.hypot(
+        np.nan_to_num(readings.error), transform.back_error(estimate, sd, fit.fitted_error_variance)
+    )
+    described = {name: getattr(readings, name) for name in ("source", "site", "lon", "lat", "step")}
+    predicted = {"estimate": estimate, "sd": sd, "sd_with_error": np.hypot(sd, error)}
+    return pd.DataFrame(
+        described | {"time": fit.inputs.steps.starts[readings.step], "observed": readings.value} | predicted
+    )
+
+
+def _score(name: str, rows: pd.DataFrame) -> Score:
+    return score(name, *(rows[column].to_numpy() for column in ("observed", "estimate", "sd_with_error")))
+
+
+def _baseline(study: Study, inputs: Inputs, kind: str, folds: Integers, progress: Progress) -> pd.DataFrame:
+    method = method_for(study, BASELINE)
+    key = (BASELINE, repr(method.settings), repr(method.held))
+    fit = inputs.memo.get(key, lambda: method.fit(inputs, progress))
+    return inputs.memo.get((*key, kind), lambda: held_out_rows(fit, folds, progress))
+
+
+def _comparable(inputs: Inputs) -> list[Layer]:
+    layers = inputs.with_role("satellite", "comparison")
+    predicted = inputs.reference_layer
+    return [
+        layer for layer in layers if layer.quantity == predicted.quantity and layer.name != predicted.name
+    ]
+
+
+def _seen_by(layer: Layer, inputs: Inputs) -> Floats:
+    def compute() -> Floats:
+        readings = inputs.reference
+        seen = np.full(len(readings), np.nan)
+        for step, rows in readings.by_step().items():
+            seen[rows] = layer.sample(step, readings.lon[rows], readings.lat[rows])
+        return seen
+
+    return inputs.memo.get(("seen", layer), compute)

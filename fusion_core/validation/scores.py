@@ -1,0 +1,77 @@
+"""How close predictions came, and whether their stated uncertainty was honest."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from fusion_core.arrays import Floats
+
+EXPLANATIONS = {
+    "n": "How many held-out readings were scored.",
+    "rmse": "Root mean square error: the typical miss, with large ones weighing more.",
+    "mae": "Mean absolute error: the average size of a miss.",
+    "bias": "The mean of estimate minus reading; above zero, estimates run high.",
+    "r": "The correlation between estimates and readings.",
+    "rmspe": "Root mean square prediction error: the miss that the method expected, ideally equal to RMSE.",
+    "crps": "Continuous ranked probability score: rewards being close and being honest about it; lower is better.",
+    "within_1sd": "The share of readings within one standard deviation of the estimate; 68% is ideal.",
+    "within_2sd": "The share of readings within two standard deviations of the estimate; 95% is ideal.",
+    "within_3sd": "The share of readings within three standard deviations of the estimate; 99.7% is ideal.",
+}
+
+
+@dataclass(frozen=True)
+class Score:
+    """In the study's units, with shares from 0 to 1. What cannot be known is NaN."""
+
+    name: str
+    n: int
+    rmse: float = math.nan
+    mae: float = math.nan
+    bias: float = math.nan
+    r: float = math.nan
+    rmspe: float = math.nan
+    crps: float = math.nan
+    within_1sd: float = math.nan
+    within_2sd: float = math.nan
+    within_3sd: float = math.nan
+
+    def to_dict(self) -> dict[str, Any]:
+        """For JSON, which has no NaN."""
+        return {
+            k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in asdict(self).items()
+        }
+
+
+def score(name: str, observed: Floats, estimate: Floats, sd: Floats | None = None) -> Score:
+    """Score the rows that have an estimate. `sd` includes the readings' own error."""
+    known = np.isfinite(estimate)
+    if not known.any():
+        return Score(name, 0)
+    observed, estimate = observed[known], estimate[known]
+    miss = estimate - observed
+    varies = np.ptp(observed) > 0 and np.ptp(estimate) > 0
+    return Score(
+        name,
+        len(miss),
+        rmse=float(np.sqrt(np.mean(miss**2))),
+        mae=float(np.abs(miss).mean()),
+        bias=float(miss.mean()),
+        r=float(np.corrcoef(observed, estimate)[0, 1]) if varies else math.nan,
+        **({} if sd is None else _honesty(miss, sd[known])),
+    )
+
+
+def _honesty(miss: Floats, sd: Floats) -> dict[str, float]:
+    within = {f"within_{k}sd": float(np.mean(np.abs(miss) <= k * sd)) for k in (1, 2, 3)}
+    return {"rmspe": float(np.sqrt(np.mean(sd**2))), "crps": float(crps(miss, sd).mean()), **within}
+
+
+def crps(miss: Floats, sd: Floats) -> Floats:
+    """The continuous ranked probability score of a normal forecast; with no spread, the absolute error."""
+    z = miss / np.where(sd > 0, sd, 1)
+    density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    return np.where(sd > 0, sd * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi)), np.abs(miss))
