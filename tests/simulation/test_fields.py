@@ -10,7 +10,7 @@ def correlation(first, second):
 
 @pytest.mark.parametrize("slope", [2.5, 5])
 def test_a_field_has_mean_0_and_variance_1(scene, random, slope):
-    maps = RandomField(600, 50, slope).draw(scene, random, days=400)
+    maps = RandomField(600, 50, slope).draw(scene, random, days=3000)
     assert maps.mean() == pytest.approx(0, abs=0.05)
     assert maps.var() == pytest.approx(1, abs=0.05)
 

@@ -58,7 +58,7 @@ def test_a_case_says_it_is_simulated_and_its_world_has_its_sources(name):
 
 def test_mistakes_are_named():
     with pytest.raises(SkyfuseError, match="Did you mean 'us-east-aod'"):
-        simulate("us-eest-aod", 1)
+        simulate("us-east-aot", 1)
     with pytest.raises(SkyfuseError, match="0 or more"):
         simulate(EAST, -1)
     with pytest.raises(SkyfuseError, match="Did you mean 'modis'"):
