@@ -1,4 +1,7 @@
-"""Correlation as a function of the lag h/l. Each function here is all there is to a model."""
+"""Correlation as a function of the lag h/l. Each function here is all there is to a model.
+
+They may overwrite `lag`, because fresh memory for a large array costs more than the arithmetic on it.
+"""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -13,27 +16,27 @@ _FIRST_LOG_LAG, _LAST_LOG_LAG, _PIECE = -36.0, 7.0, 1 / 128
 
 
 def exponential(lag: Floats, smoothness: float) -> Floats:
-    return np.exp(-lag)
+    return np.exp(np.negative(lag, out=lag), out=lag)
 
 
 def spherical(lag: Floats, smoothness: float) -> Floats:
-    within = np.minimum(lag, 1.0)
-    return 1 - within * (1.5 - 0.5 * within * within)
+    within = np.minimum(lag, 1.0, out=lag)
+    return (within * within * 0.5 - 1.5) * within + 1
 
 
 def gaussian(lag: Floats, smoothness: float) -> Floats:
     # Results that underflow are many times slower to compute with, and no different from zero.
-    return np.exp(-np.minimum(lag * lag, 200.0))
+    return exponential(np.minimum(np.square(lag, out=lag), 200.0, out=lag), smoothness)
 
 
 def matern(lag: Floats, smoothness: float) -> Floats:
     """2^(1-ν) lag^ν K_ν(lag) / Γ(ν), which is the exponential model for ν = 1/2."""
     if smoothness == 0.5:
-        return np.exp(-lag)
+        return exponential(lag, smoothness)
     if smoothness == 1.5:
-        return (1 + lag) * np.exp(-lag)
+        return (lag + 1) * exponential(lag, smoothness)
     if smoothness == 2.5:
-        return (1 + lag * (1 + lag / 3)) * np.exp(-lag)
+        return ((lag / 3 + 1) * lag + 1) * exponential(lag, smoothness)
     return _interpolated_matern(lag, smoothness)
 
 
@@ -68,7 +71,7 @@ def _matern_pieces(smoothness: float) -> tuple[Floats, ...]:
     value = np.exp(log_factor + np.log(kve(smoothness, lag)))
     slope = -_PIECE * np.exp(log_factor + log_lag + np.log(kve(smoothness - 1, lag)))
     # The Bessel function overflows only where the correlation is 1.
-    overflowed = ~np.isfinite(value + slope)
+    overflowed = ~(np.isfinite(value) & np.isfinite(slope))
     value[overflowed], slope[overflowed] = 1.0, 0.0
     rise, start, end = np.diff(value), slope[:-1], slope[1:]
     return start + end - 2 * rise, 3 * rise - 2 * start - end, start, value[:-1]

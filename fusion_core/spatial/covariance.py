@@ -74,9 +74,9 @@ class Variogram:
         lag = brentq(lambda lag: self.correlation(np.array([lag * self.range_km]))[0] - np.exp(-3), 0, 100)
         return lag * self.range_km
 
-    def correlation(self, distance_km: Floats) -> Floats:
+    def correlation(self, distance_km: Floats, out: Floats | None = None) -> Floats:
         """The correlation of the structured part, at distances between stretched points."""
-        return CORRELATIONS[self.model](distance_km * (1 / self.range_km), self.smoothness)
+        return CORRELATIONS[self.model](np.multiply(distance_km, 1 / self.range_km, out=out), self.smoothness)
 
     def semivariance(self, distance_km: ArrayLike, azimuth: float | None = None) -> Floats:
         """Nugget plus structured part, along `azimuth` or else the major axis.
@@ -96,16 +96,17 @@ class Variogram:
         minor = np.array([cos(angle), -sin(angle), 0.0])
         return xyz @ (np.eye(3) + (1 / self.anisotropy_ratio - 1) * np.outer(minor, minor))
 
-    def covariance_at(self, distance_km: Floats) -> Floats:
+    def covariance_at(self, distance_km: Floats, overwrite: bool = False) -> Floats:
         """The covariance of true values in one step, at distances between stretched points."""
-        covariance = self.correlation(distance_km)
+        same_place = distance_km < SAME_PLACE_KM
+        covariance = self.correlation(distance_km, out=distance_km if overwrite else None)
         covariance *= self.partial_sill
-        if self.nugget:
-            covariance[distance_km < SAME_PLACE_KM] += self.nugget
+        if self.nugget and same_place.any():
+            covariance[same_place] += self.nugget
         if self.step_variance:
             covariance += self.step_variance
         return covariance
 
     def covariance(self, xyz_a: Floats, xyz_b: Floats) -> Floats:
         """The covariance of true values in one step, between each point of `xyz_a` and each of `xyz_b`."""
-        return self.covariance_at(cdist(self.stretch(xyz_a), self.stretch(xyz_b)))
+        return self.covariance_at(cdist(self.stretch(xyz_a), self.stretch(xyz_b)), overwrite=True)

@@ -9,13 +9,12 @@ from fusion_core.arrays import Floats, Integers
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.cholesky import inverse_factor, jitter_notes
 from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.projection import project
 from fusion_core.spatial.sample import Sample, rows_by_label, sum_by_label
-from fusion_core.spatial.threads import chunks, map_threads, serial_blas
+from fusion_core.spatial.threads import serial_blas
 
-# Matrix entries in a chunk of targets, which then stays in the cache, and in all the factors kept.
-_CHUNK_ENTRIES = 64_000
+# Factors beyond this many entries in all are computed again when needed.
 _KEPT_ENTRIES = 30_000_000
-_BAND_ROWS = 64
 # A group that leaves less than this share of the information on some coefficient leaves it unknown.
 _UNIDENTIFIED = 1e-8
 
@@ -57,7 +56,9 @@ class ExactKriging:
         mean, unexplained = drift @ self.coefficients, drift @ self._to_basis
         variance = np.full(len(xyz), self._variogram.prior_variance, dtype=float)
         if step in self._rows and len(xyz):
-            projections, explained = self._project(step, self._variogram.stretch(xyz))
+            rows, whitener = self._rows[step], self._whitener(step)
+            scores, targets = self._scores(rows, whitener), self._variogram.stretch(xyz)
+            projections, explained = project(self._variogram, self._points[rows], whitener, scores, targets)
             mean += projections[:, 0]
             unexplained -= projections[:, 1:]
             variance -= explained
@@ -104,7 +105,7 @@ class ExactKriging:
 
     def _factor(self, rows: Integers) -> tuple[Floats, float]:
         points = self._points[rows]
-        covariance = self._variogram.covariance_at(cdist(points, points))
+        covariance = self._variogram.covariance_at(cdist(points, points), overwrite=True)
         covariance.flat[:: len(rows) + 1] += self._noise[rows]
         return inverse_factor(covariance)
 
@@ -114,24 +115,6 @@ class ExactKriging:
     def _scores(self, rows: Integers, whitener: Floats) -> Floats:
         """Py in the first column and B in the others."""
         return whitener.T @ np.column_stack([self._residual[rows], self._basis[rows]])
-
-    def _project(self, step: int, targets: Floats) -> tuple[Floats, Floats]:
-        """For the covariances c of each target with the step's readings: c'[Py, B] and c'Qc."""
-        rows, whitener = self._rows[step], self._whitener(step)
-        points, scores = self._points[rows], self._scores(rows, whitener)
-        # Bands of rows skip the zeros of the triangle and, unlike SciPy's BLAS, let other threads run.
-        bands = [np.ascontiguousarray(whitener[band, : band.stop]) for band in chunks(len(rows), _BAND_ROWS)]
-        projections, explained = np.empty((len(targets), scores.shape[1])), np.zeros(len(targets))
-
-        def work(chunk: slice) -> None:
-            covariance = self._variogram.covariance_at(cdist(points, targets[chunk]))
-            projections[chunk] = covariance.T @ scores
-            for band in bands:
-                whitened = band @ covariance[: band.shape[1]]
-                explained[chunk] += np.einsum("ij,ij->j", whitened, whitened)
-
-        map_threads(work, chunks(len(targets), max(256, _CHUNK_ENTRIES // len(rows))))
-        return projections, explained
 
     def _solve_within_steps(self, groups: Integers, progress: Progress) -> tuple[Floats, Floats, Floats]:
         """For every row: [Py, B], D[Py, B] and the diagonal of D."""

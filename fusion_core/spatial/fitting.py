@@ -27,6 +27,8 @@ _CLEAR_AIC = 4.0
 _CLEAR_MISFIT = 0.6
 # The 95% point of chi-squared for the two parameters that spatial correlation adds.
 _CLEAR_CORRELATION = 6.0
+# A white term that is all the variance there is must stay above zero.
+_LEAST_WHITE = 1e-6
 
 Scored: TypeAlias = tuple[Variogram, float]
 
@@ -59,7 +61,8 @@ def fit_variogram(
     _check_choices(held, criterion, estimator, white)
     given: dict[str, Any] = dict(held)
     template, names = Variogram(**given), _free_names(sample, held, anisotropy, white)
-    if not names:
+    # With the whole sill held at zero there is nothing for a range or a direction to describe.
+    if not names or (template.sill == 0 and white not in names):
         return VariogramFit(template)
     sample, notes = screening.merge_duplicates(sample) if not template.error_variance else (sample, ())
     residual = screening.trend_residual(sample)
@@ -126,7 +129,8 @@ def _fit(
     progress: Progress,
 ) -> VariogramFit:
     likelihood = Likelihood(sample, likelihood_blocks(sample))
-    search = Search(names, *screening.spacing_and_extent_km(sample))
+    least_white = 0.0 if templates[0].sill else _LEAST_WHITE
+    search = Search(names, *screening.spacing_and_extent_km(sample), least_white)
     if "step_variance" in names:
         between_steps = float(mean_by_label(sample.step, sample.value).var())
         templates = [replace(template, step_variance=between_steps / 2) for template in templates]
@@ -205,7 +209,7 @@ def _correlation_notes(likelihood: Likelihood, search: Search, variogram: Variog
         return ()
     white = Variogram(nugget=1.0, partial_sill=0.0, step_variance=variogram.step_variance)
     level = [name for name in search.names if name == "step_variance"]
-    white_search = replace(search, names=("nugget", *level), least_white=1e-6)
+    white_search = replace(search, names=("nugget", *level), least_white=_LEAST_WHITE)
     to_beat = maximize_likelihood(likelihood, white_search, [white])[1] - _CLEAR_CORRELATION
     if likelihood.deviance(variogram) < to_beat:
         return ()

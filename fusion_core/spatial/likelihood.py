@@ -73,7 +73,7 @@ class Likelihood:
         return coefficients
 
     def deviance_and_slopes(self, variogram: Variogram, names: Sequence[str]) -> tuple[float, Floats]:
-        """The slope for a parameter is the sum of (P - Pyy'P) times the covariance's slope, entry by entry."""
+        """A parameter's slope is the sum of (P - Pyy'P) times the covariance's slope, entry by entry."""
         solution = self._solve(variogram)
         columns = np.column_stack([solution.residual, solution.basis])
         parts = []
@@ -81,7 +81,10 @@ class Likelihood:
             scores = whitener.T @ columns[block]
             parts.append((whitener.T @ whitener - scores @ scores.T).ravel())
         entries = np.concatenate(parts)
-        weights, trace = np.bincount(self._pair, entries), entries[self._diagonal].sum()
+        weights, trace = (
+            np.asarray(np.bincount(self._pair, entries), dtype=float),
+            entries[self._diagonal].sum(),
+        )
         slopes = [
             trace if name == "error_variance" else self._slope(variogram, name, weights) for name in names
         ]

@@ -139,9 +139,9 @@ class LocalKriging:
 
     def _solve_chunk(self, near: Integers, targets: Floats) -> tuple[Floats, Floats]:
         neighbours = np.ascontiguousarray(near.T)
-        distances = local_kernels.packed_distances(self._points, neighbours, targets)
         for jitter in JITTERS:
-            packed = self._within_step.covariance_at(distances)
+            distances = local_kernels.packed_distances(self._points, neighbours, targets)
+            packed = self._within_step.covariance_at(distances, overwrite=True)
             if local_kernels.factor(packed, self._noise[neighbours], jitter, SMALLEST_PIVOT):
                 self._jitters = self._jitters | {jitter}
                 weights, variance = local_kernels.ordinary_weights(packed, len(neighbours))
@@ -150,7 +150,7 @@ class LocalKriging:
 
 
 def _tree(points: Floats) -> KDTree:
-    return KDTree(points, leafsize=24, balanced_tree=False)
+    return KDTree(points, leafsize=32, balanced_tree=False, compact_nodes=False)
 
 
 def _joined(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:

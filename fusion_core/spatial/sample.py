@@ -52,7 +52,7 @@ def rows_by_label(labels: Integers) -> dict[int, Integers]:
 def sum_by_label(labels: Integers, values: Floats, count: int) -> Floats:
     """The sum of the rows of `values` for each label from 0 to `count` - 1."""
     columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
-    sums = np.column_stack([np.bincount(labels, column, count) for column in columns])
+    sums = np.column_stack([np.bincount(labels, column, count) for column in columns]).astype(float)
     return sums.reshape(count, *values.shape[1:])
 
 

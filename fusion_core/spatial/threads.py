@@ -14,9 +14,7 @@ from threadpoolctl import ThreadpoolController
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_lock = Lock()
-_limit = ExitStack()
-_holders = 0
+_limiting = Lock()
 
 
 def core_count() -> int:
@@ -43,20 +41,14 @@ def map_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[R
 def serial_blas() -> Iterator[None]:
     """Keep BLAS to one thread, since on small matrices its threads cost more than they gain.
 
-    The limit is the whole process's, so the first thread in sets it and the last one out lifts it.
+    The limit is the whole process's, and only the thread that set it can lift it. Callers that arrive
+    meanwhile share it, so that no order of leaving can make it permanent.
     """
-    global _holders
-    with _lock:
-        if not _holders:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
-        _holders += 1
-    try:
+    with ExitStack() as stack:
+        if _limiting.acquire(blocking=False):
+            stack.callback(_limiting.release)
+            stack.enter_context(_controller().limit(limits=1, user_api="blas"))
         yield
-    finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limit.close()
 
 
 @cache
