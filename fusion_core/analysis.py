@@ -54,10 +54,12 @@ class Analysis:
         self._data = dict(data or {})
         self._prepared = Memo(capacity=1)
         self._results = Memo(capacity=32)
+        self.memo = Memo(capacity=256)
+        """For small things that others derive from this analysis."""
         self._fields = Memo(_FIELD_BYTES, lambda field: 2 * field.estimate.nbytes)
 
     def revised(self, study: Study) -> "Analysis":
-        """An analysis of another study, which keeps the prepared inputs if only the method or its options differ."""
+        """An analysis of another study. It keeps the inputs if only the method or its options differ."""
         names = {source.name for source in study.sources}
         revision = Analysis(study, {name: data for name, data in self._data.items() if name in names})
         if replace(study, method="", options={}) == replace(self.study, method="", options={}):

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fusion_core.analysis import Analysis, StudyLike, open_study
-from fusion_core.errors import SkyfuseWarning
+from fusion_core.errors import SkyfuseError, SkyfuseWarning
 from fusion_core.outputs.points import predict_table
 from fusion_core.progress import Progress, silent
 from fusion_core.validation import Validation
@@ -36,6 +36,8 @@ class Fusion:
 
     def predict(self, points: pd.DataFrame, *, progress: Progress = silent) -> pd.DataFrame:
         """The rows of `lon`, `lat` and `time`, with `estimate`, `sd` and `sd_with_error` added."""
+        if not isinstance(points, pd.DataFrame):
+            raise SkyfuseError(f"The points must be a DataFrame, not {type(points).__name__}.")
         table, notes = predict_table(self._fitted(progress).fit(), points, "the points", progress)
         for note in notes:
             warnings.warn(note, SkyfuseWarning, stacklevel=2)

@@ -72,7 +72,7 @@ class Observations:
             return parts[0]
         columns: dict[str, Any] = {}
         for name in {name for part in parts for name in part._columns()}:
-            blank = {"site": "", "time": np.datetime64("NaT", "s")}.get(name, np.nan)
+            blank: Any = {"site": "", "time": np.datetime64("NaT", "s")}.get(name, np.nan)
             columns[name] = np.concatenate(
                 [p._columns().get(name, np.broadcast_to(blank, len(p))) for p in parts]
             )

@@ -1,6 +1,7 @@
 """Settings declared as data, so that one declaration checks a study, builds a form and explains itself."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -98,6 +99,8 @@ def _typed(value: Any, kind: type, expected: str) -> Any:
 
 
 def _text(value: Any) -> str:
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     return str(_typed(value, str, "text in quotes")).strip()
 
 

@@ -9,7 +9,7 @@ from fusion_core.errors import SkyfuseError
 
 @dataclass(frozen=True)
 class Quantity:
-    """Defaults for something measured. The limits are in `units`, and are generous: they catch fill values."""
+    """Defaults for something measured. The limits, in `units`, are generous: they catch fill values."""
 
     name: str
     label: str
@@ -75,6 +75,10 @@ def canonical(units: str) -> str:
     ('degC', 'ug m-3')
     """
     return _SPELLINGS.get(_squeezed(units), units)
+
+
+def is_known(units: str) -> bool:
+    return _squeezed(units) in _SPELLINGS
 
 
 def symbol(units: str) -> str:

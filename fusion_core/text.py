@@ -1,6 +1,7 @@
 """The one place where bytes become text."""
 
 import codecs
+import re
 
 from charset_normalizer import from_bytes
 
@@ -34,7 +35,10 @@ def _encoding(content: bytes) -> str:
 
 def _code_page(content: bytes) -> str:
     # Short texts fit many code pages equally well, and Western Windows is by far the commonest.
-    guesses = from_bytes(content[:200_000])
-    best = guesses.best()
-    western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
-    return "cp1252" if best is None or western else best.encoding
+    sample = content[:200_000]
+    guesses = list(from_bytes(sample))
+    if not re.search(rb"[\x80-\xff]{3}", sample):
+        # Accents that stand among plain letters are not halves of East Asian characters.
+        guesses = [guess for guess in guesses if len(str(guess)) == len(sample)]
+    western = any("cp1252" in guess.could_be_from_charset for guess in guesses)
+    return "cp1252" if western or not guesses else guesses[0].encoding

@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from dashboard.cli import commands
 from fusion_core import SkyfuseError, __version__
@@ -18,21 +19,30 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or (words[0].startswith("-") and words[0] not in ("-h", "--help", "--version")):
         words.insert(0, "app")
-    arguments = _parser().parse_args(words)
     try:
+        arguments = _parser().parse_args(words)
         arguments.action(arguments)
     except SkyfuseError as error:
         print(f"skyfuse: {error}", file=sys.stderr)
+        return USER_MISTAKE
+    except MemoryError:
+        print("skyfuse: out of memory. Use a coarser resolution or a shorter period.", file=sys.stderr)
         return USER_MISTAKE
     except KeyboardInterrupt:
         return INTERRUPTED
     return 0
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """One line, like any other mistake, in place of the usage."""
+        raise SkyfuseError(f"{message}. See '{self.prog} --help'.")
+
+
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="skyfuse",
-        description="Fuse satellite and station data into maps with an uncertainty. Alone, it opens the dashboard.",
+        description="Fuse satellite and station data into maps. With no command, open the dashboard.",
     )
     parser.add_argument("--version", action="version", version=f"skyfuse {__version__}")
     group = parser.add_subparsers(required=True, metavar="COMMAND")

@@ -3,7 +3,9 @@
 import json
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from threading import Thread
 
 from dashboard.cli.terminal import progress_bars, say, score_table
 from fusion_core import simulation
@@ -23,11 +25,18 @@ Command = Callable[[Namespace], None]
 
 def app(arguments: Namespace) -> None:
     """Serve the dashboard on this computer, and open it."""
-    study = Analysis(open_study(arguments.study or simulation.DEFAULT_CASE, arguments.method)).study
+    first = Analysis(open_study(arguments.study or simulation.DEFAULT_CASE, arguments.method))
+    Thread(target=_warm, args=(first,), daemon=True).start()
     # Panel takes seconds to import, and no other command needs it.
     from dashboard.app import serve
 
-    serve(study, arguments.port, show=not arguments.no_browser)
+    serve(first, arguments.port, show=not arguments.no_browser)
+
+
+def _warm(analysis: Analysis) -> None:
+    """Compute while the server starts. Any mistake is met again by the page, which shows it."""
+    with suppress(SkyfuseError):
+        analysis.validation()
 
 
 def cases(arguments: Namespace) -> None:
@@ -40,6 +49,8 @@ def cases(arguments: Namespace) -> None:
 def run(arguments: Namespace) -> None:
     """Write the fused maps and their standard deviation as NetCDF."""
     study = open_study(arguments.study, arguments.method)
+    if arguments.out.suffix.lower() in (".tif", ".tiff", ".csv"):
+        raise SkyfuseError(f"{arguments.out}: 'run' writes NetCDF, so name a file that ends in .nc.")
     _check_output(arguments.out, study)
     with progress_bars() as progress:
         write_netcdf(_fitted(study, progress).dataset(progress), arguments.out)

@@ -20,16 +20,29 @@ def say(*lines: str) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """One bar that follows the task at hand, and is shown only on a terminal."""
+    """On a terminal, one bar that follows the task at hand; in a log, a line a task."""
+    if not sys.stderr.isatty():
+        yield _plain_lines()
+        return
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(total=1.0, bar_format=layout, file=sys.stderr, disable=None, leave=False, miniters=0) as bar:
+    with tqdm(total=1.0, bar_format=layout, file=sys.stderr, leave=False, miniters=0) as bar:
 
         def progress(task: str, share: float) -> None:
-            if not bar.disable:
-                bar.set_description_str(f"{task:<24}", refresh=False)
-                bar.update(share - bar.n)
+            bar.set_description_str(f"{task:<24}", refresh=False)
+            bar.update(share - bar.n)
 
         yield progress
+
+
+def _plain_lines() -> Progress:
+    announced: set[str] = set()
+
+    def progress(task: str, share: float) -> None:
+        if task not in announced:
+            announced.add(task)
+            say(task)
+
+    return progress
 
 
 def score_table(scores: Sequence[Score]) -> str:

@@ -39,7 +39,7 @@ class Method(ABC):
     options: ClassVar[tuple[Option, ...]] = ()
 
     def __init__(self, settings: Mapping[str, Any], held: Mapping[str, Any]) -> None:
-        """`settings` has a value for every option, and `held` the variogram's keys that are not to be fitted."""
+        """`settings` has a value for every option, and `held` the variogram's keys that stay as given."""
         self.settings = settings
         self.held = held
 
@@ -82,7 +82,7 @@ class Fit(ABC):
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         """Predict each reference reading without its fold. Readings in fold -1 are never held out.
 
-        This fits again for every fold, which is right for any method. A method with a quicker way overrides it.
+        Fitting again for every fold is right for any method. One with a quicker way overrides this.
         """
         readings = self.inputs.reference
         result = Prediction.blank(len(readings))

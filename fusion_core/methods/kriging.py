@@ -14,6 +14,7 @@ from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts, offered_drifts
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.progress import Progress, silent, tracked
+from fusion_core.spatial.exact import ExactKriging
 from fusion_core.spatial.fitting import VariogramFit
 from fusion_core.spatial.kriging import Kriging, krige
 from fusion_core.spatial.sample import Sample, independent_columns
@@ -97,12 +98,12 @@ class KrigingFit(Fit):
         if fill_variance.any():
             # A station has seen the truth at its own place, whatever the satellite missed there.
             fill_variance[self._at_stations(step, places)] = 0
-        return Prediction(mean, variance + _from_filling(fill_variance, engine))
+        return Prediction(mean, variance + _from_filling(fill_variance, engine.coefficients))
 
     def predict_grid(self, step: int) -> Prediction:
         prediction = super().predict_grid(step)
         if self.method.settings["coverage_mask"]:
-            for layer in self.inputs.with_role("satellite"):
+            for layer in filter(lambda layer: layer.count, self.inputs.with_role("satellite")):
                 unseen = np.isnan(layer.gridded(step))
                 prediction.mean[unseen] = prediction.variance[unseen] = np.nan
         return prediction
@@ -110,8 +111,8 @@ class KrigingFit(Fit):
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         result = Prediction.blank(len(folds))
         for system in (self._pooled, *self._separate.values()):
-            mean, variance = system.engine.leave_out(folds[system.rows], progress)
-            variance = variance + _from_filling(self._fill_variance[system.rows], system.engine)
+            mean, variance, coefficients = _leave_out(system.engine, folds[system.rows], progress)
+            variance = variance + _from_filling(self._fill_variance[system.rows], coefficients)
             known = np.isfinite(mean)
             result.put(system.rows[known], Prediction(mean[known], variance[known]))
         return result
@@ -149,7 +150,9 @@ class KrigingFit(Fit):
             sample, terms = pooled.sample.take(rows), pooled.sample.drift.shape[1]
             if len(rows) >= terms + _SPARE_READINGS and len(independent_columns(sample.drift)) == terms:
                 fitted = variography.fit(sample) if len(rows) >= _FEWEST_FOR_OWN_VARIOGRAM else pooled.fitted
-                systems[step] = _System(rows, sample, fitted, krige(fitted.variogram, sample))
+                # The step's own constant is its level, so no variance of levels is left to add.
+                engine = krige(replace(fitted.variogram, step_variance=0.0), sample)
+                systems[step] = _System(rows, sample, fitted, engine)
         return systems
 
     def _step_notes(self) -> list[str]:
@@ -177,9 +180,19 @@ class KrigingFit(Fit):
         )
 
 
-def _from_filling(fill_variance: Floats, engine: Kriging) -> Floats:
+def _leave_out(engine: Kriging, folds: Integers, progress: Progress) -> tuple[Floats, Floats, Floats]:
+    """Each row's mean and variance without its fold, and the coefficients that weigh its filled drifts."""
+    if not isinstance(engine, ExactKriging):
+        # Among thousands of readings a step, no fold moves the coefficients enough to show in an sd.
+        return *engine.leave_out(folds, progress), engine.coefficients
+    labels, index = np.unique(folds, return_inverse=True)
+    deletion = engine.delete(np.where(folds < 0, -1, index), len(labels), progress)
+    return deletion.mean, deletion.variance, deletion.coefficients[index]
+
+
+def _from_filling(fill_variance: Floats, coefficients: Floats) -> Floats:
     """A filled drift's error reaches the estimate through its coefficient."""
-    return fill_variance @ engine.coefficients[1:] ** 2
+    return (fill_variance * coefficients[..., 1:] ** 2).sum(axis=1)
 
 
 def _usable(drifts: Drifts, progress: Progress) -> tuple[Drifts, list[str]]:

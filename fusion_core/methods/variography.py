@@ -140,7 +140,7 @@ class Variography:
         )
 
     def _borrowed(self, sample: Sample, progress: Progress) -> dict[str, Any]:
-        """The satellite's shape. Its sill is not that of the residuals, so it serves only as a last resort."""
+        """The satellite's shape. Its sill is not that of the residuals, so it is only a last resort."""
         own = self._satellite_fit(progress).variogram
         few = len(sample) - sample.drift.shape[1] < _FEWEST_FOR_SILL
         return {key: getattr(own, key) for key in (*_SHAPE, *(("nugget", "partial_sill") if few else ()))}

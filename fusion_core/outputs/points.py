@@ -11,6 +11,8 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit, Prediction
 from fusion_core.outputs.atomic import atomic
 from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare.readings import plausible_elevation
+from fusion_core.prepare.sampling import place_codes
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.readers import columns
 
@@ -44,8 +46,7 @@ def _locate(points: pd.DataFrame, inputs: Inputs) -> tuple[Places, Integers]:
         row = int(np.argmax(off_earth))
         place = f"{points.index.name or 'row'} {points.index[row]}"
         raise SkyfuseError(f"{place}: longitude {lon[row]:g} and latitude {lat[row]:g} are not on Earth.")
-    height = columns.find(points, "elevation")
-    places = Places(lon, lat, columns.numbers(points[height]) if height else np.full(len(lon), np.nan))
+    places = Places(lon, lat, _elevation(points, lon, lat, inputs))
     if len(inputs.steps) == 1 and not columns.find(points, "time"):
         step = np.zeros(len(lon), int)
     else:
@@ -54,6 +55,15 @@ def _locate(points: pd.DataFrame, inputs: Inputs) -> tuple[Places, Integers]:
         period = inputs.study.period
         raise SkyfuseError(f"no row's time is in the study's period, {period.start} to {period.end}.")
     return places, np.where(np.isnan(lon + lat), -1, step)
+
+
+def _elevation(points: pd.DataFrame, lon: Floats, lat: Floats, inputs: Inputs) -> Floats:
+    """A point's own; failing that, at a station, the station's, so that both have the same drifts."""
+    name, stations = columns.find(points, "elevation"), inputs.reference
+    own = plausible_elevation(columns.metres(points[name])) if name else np.full(len(lon), np.nan)
+    known = pd.Series(stations.elevation).groupby(place_codes(stations.lon, stations.lat)).first()
+    at_stations = known.reindex(place_codes(np.nan_to_num(lon), np.nan_to_num(lat))).to_numpy()
+    return np.where(np.isnan(own), at_stations, own)
 
 
 def _making_room(points: pd.DataFrame) -> pd.DataFrame:

@@ -35,7 +35,7 @@ class Drifts:
 
     @classmethod
     def named(cls, inputs: Inputs, names: Sequence[str] | None) -> "Drifts":
-        """The named sources, or all on offer. A satellite with no data is left out, as the inputs' notes say."""
+        """The named sources, or all on offer. A satellite with no data is left out."""
         offered = {layer.name: layer for layer in offered_drifts(inputs)}
         for name in set(names or ()) - offered.keys():
             cause = f"'{name}' is not one of the study's satellites and covariates"
@@ -84,6 +84,5 @@ def _check(inputs: Inputs, layer: Layer) -> list[str]:
     absent = len(inputs.steps) - len(layer.by_step)
     if not absent:
         return []
-    return [
-        f"{layer.name} has no data in {absent} of {len(inputs.steps)} steps, which take its level nearby in time."
-    ]
+    share = f"{absent} of {len(inputs.steps)} steps"
+    return [f"{layer.name} has no data in {share}, which take its level nearby in time."]

@@ -1,6 +1,7 @@
 """The files that a source's path names, and the times in their names."""
 
 import glob
+import re
 from datetime import datetime
 from pathlib import Path
 
@@ -43,4 +44,6 @@ def time_in_name(file: Path, pattern: str) -> np.datetime64:
             return np.datetime64(datetime.strptime(file.name[:end], pattern), "s")
         except ValueError:
             continue
+        except re.error:
+            raise SkyfuseError(f"time_from_name = '{pattern}' gives a part of the time twice.") from None
     raise SkyfuseError(f"{file}: its name does not start like time_from_name = '{pattern}'.")

@@ -1,4 +1,4 @@
-"""Filling a satellite's gaps by kriging on longitude, latitude and elevation (Gouda et al. 2026, section 2.3.3)."""
+"""Filling a satellite's gaps by kriging on position and elevation (Gouda et al. 2026, section 2.3.3)."""
 
 from dataclasses import dataclass
 
@@ -15,6 +15,7 @@ from fusion_core.spatial.fitting import fit_variogram
 from fusion_core.spatial.kriging import krige
 from fusion_core.spatial.sample import Sample, independent_columns
 from fusion_core.spatial.sphere import local_xyz
+from fusion_core.spatial.threads import serial_blas
 
 _FEWEST_FOR_TREND = 30
 _MOST_FOR_EXACT = 300
@@ -75,6 +76,7 @@ class GapFiller:
         mean, variance = engine.predict(int(seen.step[0]), xyz, trend[:, columns])
         return mean.clip(seen.value.min(), seen.value.max()), variance
 
+    @serial_blas()
     def _fill(self, step: int, places: Places) -> tuple[Floats, Floats]:
         layer = self.layer
         observed = layer.gridded(step) if places.cells else layer.sample(step, places.lon, places.lat)

@@ -16,7 +16,7 @@ from fusion_core.prepare.readings import Places, Readings, satellite_readings, s
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.prepare.steps import Steps
 from fusion_core.prepare.transform import Transform, default_offset
-from fusion_core.prepare.values import IMPLAUSIBLE
+from fusion_core.prepare.values import ERROR_MISSING, IMPLAUSIBLE
 from fusion_core.progress import Progress, silent
 from fusion_core.quantities import quantity
 from fusion_core.spatial.grid import Grid
@@ -28,7 +28,7 @@ _NO_LOGARITHM = "too low for log_offset"
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """A study's data, the same for every method. Its `study` says nothing reliable about method or options."""
+    """A study's data, the same for every method. Do not read the method or its options from `study`."""
 
     study: Study
     grid: Grid
@@ -101,9 +101,8 @@ def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) 
     layers = tuple(_in_domain(layer, transform) for layer in layers)
     readings = _reference(study, layers)
     off = _switched_off(study, readings)
-    inputs = Inputs(
-        study, grid, loader.steps, transform, layers, readings, readings.take(off), _notes(layers)
-    )
+    notes = (*_notes(layers), *_unknown_sites(study, readings))
+    inputs = Inputs(study, grid, loader.steps, transform, layers, readings, readings.take(off), notes)
     return inputs.without(off) if off.any() else inputs
 
 
@@ -141,7 +140,8 @@ def _reference(study: Study, layers: tuple[Layer, ...]) -> Readings:
     readings = Readings.concatenate([station_readings(layer, study.period.min_days) for layer in ground])
     if not len(readings):
         raise SkyfuseError(
-            f"{study.origin}, [period]: no station has {study.period.min_days} days in any step. Lower min_days."
+            f"{study.origin}, [period]: no station has {study.period.min_days} days in any step. "
+            "Lower min_days."
         )
     return readings
 
@@ -156,6 +156,15 @@ def _switched_off(study: Study, readings: Readings) -> Mask:
     return off
 
 
+def _unknown_sites(study: Study, readings: Readings) -> list[str]:
+    return [
+        f"{source.name}: exclude_sites names '{site}', which has no readings in this region and period."
+        for source in study.sources
+        for site in source.exclude_sites
+        if site not in readings.site[readings.source == source.name]
+    ]
+
+
 def _nothing_kept(layer: Layer) -> str:
     account = ", ".join(f"{count:,} {reason}" for reason, count in layer.dropped.items())
     return (
@@ -167,7 +176,7 @@ def _notes(layers: tuple[Layer, ...]) -> tuple[str, ...]:
     notes: list[str] = []
     for layer in layers:
         notes += [f"{layer.name}: {note}" for note in layer.notes]
-        lost = [reason for reason in (IMPLAUSIBLE, _NO_LOGARITHM) if reason in layer.dropped]
+        lost = [reason for reason in (IMPLAUSIBLE, ERROR_MISSING, _NO_LOGARITHM) if reason in layer.dropped]
         notes += [f"{layer.name}: dropped {layer.dropped[reason]:,} values {reason}." for reason in lost]
         if not layer.count:
             notes.append(_nothing_kept(layer))

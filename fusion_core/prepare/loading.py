@@ -22,7 +22,7 @@ from fusion_core.spatial.grid import Grid
 from fusion_core.study import Source, Study
 
 _LAYERS = Memo(capacity=1.5e9, weight=lambda layer: layer.nbytes + 20e6)
-"""Shared by all studies, so that a change to one source, or a second browser tab, reads nothing else again."""
+"""Shared by all studies, so that a changed source, or a second browser tab, reads nothing else again."""
 
 
 @dataclass(frozen=True)
@@ -129,8 +129,8 @@ class Loader:
             return
         if part.duration and part.duration.mean_days > self.steps.span.mean_days * 1.02:
             raise SkyfuseError(
-                f"the step ('{self.steps.span}') is shorter than the duration of its values ('{part.duration}'). "
-                "Lengthen the step, or correct 'duration'."
+                f"the step ('{self.steps.span}') is shorter than the duration of its values "
+                f"('{part.duration}'). Lengthen the step, or correct 'duration'."
             )
         rows = slice(1) if part.time.strides == (0,) and not self.steps.solar else slice(None)
         index = self.steps.index(part.time[rows], part.lon[rows], part.duration)

@@ -116,13 +116,14 @@ def _frame(name: str, by_step: dict[int, Observations]) -> pd.DataFrame:
         "value": rows.value,
         "source": name,
         "site": "" if rows.site is None else rows.site,
-        "elevation": np.nan if rows.elevation is None else _plausible_elevation(rows.elevation),
+        "elevation": np.nan if rows.elevation is None else plausible_elevation(rows.elevation),
         "error": np.nan if rows.error is None else rows.error,
     }
     return pd.DataFrame(columns)
 
 
-def _plausible_elevation(metres: Floats) -> Floats:
+def plausible_elevation(metres: Floats) -> Floats:
+    """NaN for a height that no land has, which is a fill value."""
     return np.where((metres > -450) & (metres < 8900), metres, np.nan)
 
 

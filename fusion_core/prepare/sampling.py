@@ -110,7 +110,7 @@ def _days(rows: Observations) -> Integers:
 
 
 def _spacing_km(rows: Observations, grid: Grid) -> float:
-    """For a table that does not state its pixel size: the usual gap between a day's places, at most a cell."""
+    """For a table with no stated pixel size: the usual gap between a day's places, at most a cell."""
     days = _days(rows)
     one_day = average_by_place(rows.take(days == days[len(days) // 2]))
     xyz = local_xyz(one_day.lon, one_day.lat, grid.centre)

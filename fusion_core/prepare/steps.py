@@ -31,8 +31,10 @@ class Steps:
             starts = np.array(later, dtype="datetime64[s]")
         else:
             starts = np.arange(start, end, int(span.days * _DAY_SECONDS) * _SECOND)
-        edges = np.append(starts[starts < end], end)
-        return cls(edges - np.timedelta64(6, "h") if span.days == 0.5 else edges, span)
+        edges: Times = np.append(starts[starts < end], end)
+        if span.days == 0.5:
+            edges -= np.timedelta64(6, "h")
+        return cls(edges, span)
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -50,7 +52,7 @@ class Steps:
         return np.column_stack([self.edges[:-1], self.edges[1:]])
 
     def index(self, time: Times, lon: Floats, duration: Span | None = None) -> Integers:
-        """The step of each value, or -1. A value that covers a span goes to the step that holds its middle."""
+        """The step of each value, or -1. One that covers a span goes to the step that holds its middle."""
         if duration and duration.mean_days >= 1:
             start = time.astype("datetime64[M]" if duration.months else "datetime64[D]")
             time = start + (int(duration.mean_days * _DAY_SECONDS / 2) - 1) * _SECOND

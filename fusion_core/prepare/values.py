@@ -10,7 +10,8 @@ from fusion_core.quantities import Quantity, canonical, conversion
 from fusion_core.study import Source
 
 IMPLAUSIBLE = "outside plausible limits"
-_ERROR_MISSING = "no valid error"
+ERROR_MISSING = "with no valid error"
+_USUAL_FILL_VALUES = (-999.0, -9999.0, -99999.0, -32768.0)
 # No air on Earth is this hot in degrees Celsius or Fahrenheit, or this cold in kelvin.
 _SURELY_KELVIN = 150
 
@@ -34,8 +35,18 @@ def converted(
         observations, value=scaled * gain + offset, error=error, units=canonical(units or stated or "")
     )
     if error is not None:
-        result = result.drop(~(error >= 0), _ERROR_MISSING)
+        result = result.drop(~(error >= 0), ERROR_MISSING)
+    if not measured.units:
+        result = result.noting(*_suspected_fill_values(observations.value))
     return _plausible(result, measured)
+
+
+def _suspected_fill_values(values: np.ndarray) -> list[str]:
+    """With no plausible limits to go by, these might be real, so they stay."""
+    lowest = values.min(initial=0)
+    if lowest not in _USUAL_FILL_VALUES:
+        return []
+    return [f"{lowest:g} is taken as a real value. If it marks a gap, give missing = {lowest:g}."]
 
 
 def _assumed_units(values: np.ndarray, measured: Quantity, units: str | None) -> str | None:

@@ -1,5 +1,6 @@
 """One module a format, each turning a file into observations."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,7 +42,7 @@ def naming(path: Path) -> Iterator[None]:
         raise SkyfuseError(f"{path}: cannot be read ({error.strerror}).") from None
     except SkyfuseError as error:
         raise SkyfuseError(f"{path}: {error}") from None
-    except (OSError, EOFError, RuntimeError) as error:
+    except (OSError, EOFError, RuntimeError, zlib.error) as error:
         raise SkyfuseError(f"{path}: cannot be read, and may be cut off or damaged ({error}).") from None
 
 

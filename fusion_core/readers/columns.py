@@ -8,6 +8,8 @@ import pandas as pd
 
 from fusion_core.arrays import Floats, Times
 from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.quantities import conversion, is_known
+from fusion_core.spans import Span
 
 SYNONYMS = {
     "lon": ("lon", "longitude", "long", "lng"),
@@ -59,12 +61,38 @@ def numbers(column: pd.Series) -> Floats:
     return values
 
 
+def heading_units(name: object) -> str | None:
+    """Known units in a heading's brackets.
+
+    >>> heading_units("Temperature (°F)"), heading_units("AOD (550 nm)")
+    ('°F', None)
+    """
+    match = re.search(r"[(\[](.+)[)\]]\s*$", str(name))
+    return match[1] if match and is_known(match[1]) else None
+
+
+def metres(column: pd.Series) -> Floats:
+    """A column of heights, which are in metres unless its heading says otherwise."""
+    return numbers(column) * conversion(heading_units(column.name) or "m", "m")[0]
+
+
 def times(column: pd.Series) -> Times:
     """A column as UTC times, with NaT for blanks."""
     written = column if pd.api.types.is_datetime64_any_dtype(column) else column.astype("str").str.strip()
     parsed = pd.to_datetime(written, format="ISO8601", errors="coerce", utc=True)
-    _refuse_unread(column, parsed.isna().to_numpy(), "is not a date written as year-month-day")
+    # A clock time such as 1930 would pass for a year.
+    unread = parsed.isna() if written is column else parsed.isna() | (written.str.len() < len("2001-01"))
+    _refuse_unread(column, unread.to_numpy(), "is not a date written as year-month-day")
     return parsed.dt.tz_localize(None).to_numpy().astype("datetime64[s]")
+
+
+def duration(column: pd.Series, stamps: Times) -> Span | None:
+    """A month for times written like 2001-09, a day for dates, and None for instants."""
+    if np.any(stamps > stamps.astype("datetime64[D]")):
+        return None
+    known = column[~np.isnat(stamps)].drop_duplicates().astype(str)
+    monthly = len(known) and known.str.fullmatch(r"\s*\d{4}\D\d\d\s*").all()
+    return Span(months=1) if monthly else Span(days=1)
 
 
 def _refuse_unread(column: pd.Series, unread: np.ndarray, cause: str) -> None:

@@ -25,7 +25,19 @@ def read_netcdf(path: Path, request: Request) -> Observations:
         except (ValueError, OverflowError) as error:
             raise SkyfuseError(f"is not CF NetCDF ({str(error).partition('. Try')[0]}).") from None
         with dataset:
+            _check_whole(path, dataset)
             return from_dataset(dataset, request)
+
+
+def _check_whole(path: Path, dataset: xr.Dataset) -> None:
+    """The library reads zeros past the end of a classic file, which is never compressed."""
+    with path.open("rb") as file:
+        classic = file.read(3) == b"CDF"
+    stored = sum(
+        v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize for v in dataset.variables.values()
+    )
+    if classic and path.stat().st_size < stored:
+        raise SkyfuseError("is cut off: it is shorter than the values that its header lists.")
 
 
 def from_dataset(dataset: xr.Dataset, request: Request) -> Observations:

@@ -95,6 +95,8 @@ def _check_table_names(document: Mapping[str, Any], origin: str) -> None:
             and get_close_matches(key.lower(), _TABLES)
         ):
             raise SkyfuseError(f"{origin}: unknown table '{key}'. {suggestion(key, _TABLES)}")
+    if "variogram" in document:
+        raise SkyfuseError(f"{origin}: a variogram belongs to a method, as in [uk.variogram].")
     for key, header in (("region", "[region]"), ("period", "[period]"), ("source", "[[source]]")):
         if key not in document:
             raise SkyfuseError(f"{origin}: the table {header} is missing.")

@@ -52,29 +52,16 @@ def cross_validate(study: Study, fit: Fit, kind: str = "site", progress: Progres
         raise SkyfuseError(f"{study.origin}: there are too few readings to hold any out by {kind}.")
     rows = rows[scored].reset_index(drop=True)
     satellites = {layer.name: _seen_by(layer, inputs)[scored] for layer in _comparable(inputs)}
-    scores, rivals = [_score(name, rows)], []
+    scores = [_score(name, rows)]
     if name != BASELINE:
         scores.append(_score(BASELINE, _baseline(study, inputs, kind, folds, progress)[scored]))
-        alone = (
-            "the stations alone" if inputs.has_stations else f"kriging {inputs.reference_layer.name} alone"
-        )
-        rivals.append(Rival(alone, scores[1], scores[0]))
-    for sensor, seen in satellites.items():
-        here = np.isfinite(seen)
-        own, fused = (
-            score(sensor, rows["observed"].to_numpy(), seen),
-            _score(f"{name} where {sensor} observed", rows[here]),
-        )
-        scores += [own, fused]
-        rivals.append(Rival(f"{sensor} alone", own, fused))
-    unscored = (
-        [f"{np.sum(~scored):,} readings cannot be predicted without their fold."] if not scored.all() else []
-    )
-    notes = tuple(filter(None, (fit.validation_note, *unscored)))
-    sentence = headline(
-        scores[0], rivals, kind, inputs.has_stations, fused=name != BASELINE, units=study.units
-    )
-    return Validation(kind, tuple(scores), rows, satellites, sentence, notes)
+    # A method that had nothing to add repeats the baseline, and is not called fusion.
+    fused = scores[-1].rmse != scores[0].rmse
+    rivals = [_satellite_rival(name, rows, sensor, seen) for sensor, seen in satellites.items()]
+    alone = [Rival(_baseline_label(inputs), scores[1], scores[0])] if fused else []
+    scores += [part for rival in rivals for part in (rival.own, rival.fused)]
+    sentence = headline(scores[0], alone + rivals, kind, inputs.has_stations, fused, study.units)
+    return Validation(kind, tuple(scores), rows, satellites, sentence, _notes(fit, int(np.sum(~scored))))
 
 
 def held_out_rows(fit: Fit, folds: Integers, progress: Progress = silent) -> pd.DataFrame:
@@ -94,6 +81,20 @@ def held_out_rows(fit: Fit, folds: Integers, progress: Progress = silent) -> pd.
 
 def _score(name: str, rows: pd.DataFrame) -> Score:
     return score(name, *(rows[column].to_numpy() for column in ("observed", "estimate", "sd_with_error")))
+
+
+def _satellite_rival(method: str, rows: pd.DataFrame, sensor: str, seen: Floats) -> Rival:
+    own = score(sensor, rows["observed"].to_numpy(), seen)
+    return Rival(f"{sensor} alone", own, _score(f"{method} where {sensor} observed", rows[np.isfinite(seen)]))
+
+
+def _notes(fit: Fit, unscored: int) -> tuple[str, ...]:
+    lost = f"{unscored:,} readings cannot be predicted without their fold." if unscored else ""
+    return tuple(filter(None, (fit.validation_note, lost)))
+
+
+def _baseline_label(inputs: Inputs) -> str:
+    return "the stations alone" if inputs.has_stations else f"kriging {inputs.reference_layer.name} alone"
 
 
 def _baseline(study: Study, inputs: Inputs, kind: str, folds: Integers, progress: Progress) -> pd.DataFrame:

@@ -16,7 +16,7 @@ EXPLANATIONS = {
     "bias": "The mean of estimate minus reading; above zero, estimates run high.",
     "r": "The correlation between estimates and readings.",
     "rmspe": "Root mean square prediction error: the miss that the method expected, ideally equal to RMSE.",
-    "crps": "Continuous ranked probability score: rewards being close and being honest about it; lower is better.",
+    "crps": "Continuous ranked probability score: low when estimates are close and their sd is honest.",
     "within_1sd": "The share of readings within one standard deviation of the estimate; 68% is ideal.",
     "within_2sd": "The share of readings within two standard deviations of the estimate; 95% is ideal.",
     "within_3sd": "The share of readings within three standard deviations of the estimate; 99.7% is ideal.",

@@ -1,0 +1,27 @@
+import os
+from pathlib import Path
+
+import pytest
+import tomli_w
+
+from tests.builders import GROUND, HELD, SATELLITE, document, image, stations
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real data, which is no part of the project."""
+    folder = Path(os.environ.get("SKYFUSE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / "cases").is_dir():
+        pytest.skip(f"There is no real data in {folder}. Set SKYFUSE_TEST_DATA.")
+    return folder
+
+
+@pytest.fixture
+def study_file(tmp_path):
+    """A study of two days on disk, with its stations and its satellite."""
+    stations(days=2).to_csv(tmp_path / "stations.csv", index=False)
+    image(days=2).to_dataset(name="haze").to_netcdf(tmp_path / "satellite.nc")
+    sources = GROUND | {"path": "stations.csv", "error": 0.1}, SATELLITE | {"path": "satellite.nc"}
+    path = tmp_path / "study.toml"
+    path.write_text(tomli_w.dumps(document(*sources, days=2, uk={"variogram": HELD})))
+    return path
