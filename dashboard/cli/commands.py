@@ -26,7 +26,9 @@ Command = Callable[[Namespace], None]
 def app(arguments: Namespace) -> None:
     """Serve the dashboard on this computer, and open it."""
     first = Analysis(open_study(arguments.study or simulation.DEFAULT_CASE, arguments.method))
-    Thread(target=_warm, args=(first,), daemon=True).start()
+    if first.study.simulation:
+        # A bundled case is quick enough to be finished while the server starts.
+        Thread(target=_warm, args=(first,), daemon=True).start()
     # Panel takes seconds to import, and no other command needs it.
     from dashboard.app import serve
 
@@ -34,7 +36,7 @@ def app(arguments: Namespace) -> None:
 
 
 def _warm(analysis: Analysis) -> None:
-    """Compute while the server starts. Any mistake is met again by the page, which shows it."""
+    """Any mistake is met again by the page, which shows it."""
     with suppress(SkyfuseError):
         analysis.validation()
 

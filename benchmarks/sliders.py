@@ -1,0 +1,62 @@
+"""From a key press on a slider to repainted maps, against a bare Bokeh page with the same images."""
+
+from statistics import median
+
+from playwright.sync_api import Browser, Page
+
+from benchmarks.browser import MAP_VIEWS, chromium, serving, skyfuse_app
+from benchmarks.timing import Row, report
+
+# The clock stops in the frame after the fused map and the standard deviation have both painted new images.
+_ARM = f"""() => {{
+  window.repainted = new Promise(resolve => {{
+    let start
+    addEventListener("keydown", () => start = performance.now(), {{capture: true, once: true}})
+    const painted = {MAP_VIEWS}.slice(-2).map(view => new Promise(done => {{
+      const source = view.model.renderers.find(r => r.glyph.type == "Image").data_source
+      const before = source.data.image[0], paint = view._actual_paint
+      view._actual_paint = function () {{
+        paint.call(this)
+        if (source.data.image[0] !== before) {{ view._actual_paint = paint; done() }}
+      }}
+    }}))
+    Promise.all(painted).then(() => requestAnimationFrame(() => resolve((performance.now() - start) / 1000)))
+  }})
+}}"""
+
+
+def _seconds(page: Page, handle: str) -> float:
+    page.locator(handle).focus()
+    times = []
+    for _ in range(9):
+        page.wait_for_timeout(1000)
+        page.evaluate(_ARM)
+        page.keyboard.press("ArrowRight")
+        times.append(page.evaluate("window.repainted"))
+    return median(times)
+
+
+def _opened(browser: Browser, address: str, ready: str) -> Page:
+    page = browser.new_page(viewport={"width": 1920, "height": 1080})
+    page.goto(address)
+    page.locator(ready).first.wait_for(timeout=120_000)
+    page.wait_for_timeout(2000)
+    return page
+
+
+def measure() -> list[Row]:
+    with chromium() as browser:
+        with serving("-m", "benchmarks.bare_page") as (address, _):
+            bare = _seconds(_opened(browser, address, ".noUi-handle"), ".noUi-handle")
+        with serving(*skyfuse_app()) as (address, _):
+            page = _opened(browser, address, ".headline b")
+            tuning = _seconds(page, ".range_km input[type=range]")
+            stepping = _seconds(page, ".time-slider input[type=range]")
+    return [
+        Row("Variogram slider to repainted maps, against bare Bokeh", tuning, bare, 0.5),
+        Row("Time slider to repainted maps, against bare Bokeh", stepping, bare, 0.5),
+    ]
+
+
+if __name__ == "__main__":
+    raise SystemExit(report(measure()))

@@ -1,0 +1,43 @@
+"""Getting results from background threads onto a page."""
+
+import weakref
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+
+class Mailbox:
+    """Runs calls in order while holding the page's lock, and sends their changes together.
+
+    Changes made between serving a page and its connecting would be lost, so calls wait for `open`.
+    """
+
+    def __init__(self, document: Any) -> None:
+        self._document = weakref.ref(document)
+        self._calls: deque[Callable[[], None]] = deque()
+        self._open = False
+
+    def post(self, call: Callable[[], None]) -> None:
+        self._calls.append(call)
+        self._schedule()
+
+    def open(self) -> None:
+        self._open = True
+        self._schedule()
+
+    def empty(self) -> None:
+        while self._calls:
+            self._calls.popleft()()
+
+    def _schedule(self) -> None:
+        document = self._document()
+        if self._open and document is not None and document.session_context is not None:
+            document.add_next_tick_callback(self._deliver)
+
+    def _deliver(self) -> None:
+        if document := self._document():
+            with set_curdoc(document), pn.io.hold(document):
+                self.empty()

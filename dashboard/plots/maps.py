@@ -1,0 +1,210 @@
+"""A map that GeoViews builds once, and that is then only given new data."""
+
+from math import cos, radians
+from typing import Any
+
+import cartopy.crs as ccrs
+import geoviews as gv
+import holoviews as hv
+import numpy as np
+import pandas as pd
+from bokeh import models
+
+from dashboard.plots.colours import FONT, MUTED, palette
+from dashboard.plots.live import set_data, style_axes
+from dashboard.state.frame import Tile
+from fusion_core.geography import outlines
+from fusion_core.spatial.grid import Grid
+
+_RENDERER = gv.renderer("bokeh")
+# Without a graphics card, WebGL repaints several times more slowly than a plain canvas.
+_RENDERER.webgl = False
+
+_INK = "#1f2933"
+_DEGREES = """
+const value = across ? ((tick + 180) % 360 + 360) % 360 - 180 : tick
+const side = value == 0 || Math.abs(value) == 180 ? "" : (across ? "EW" : "NS")[+(value < 0)]
+return Math.abs(value) > 90 && !across ? "" : `${+Math.abs(value).toFixed(3)}°${side}`
+"""
+# Bokeh keeps an aspect only for ranges that it sets itself, and those cannot be shared and zoomed.
+_FIT = """
+const home = x.tags[0], width = plot.inner_width, height = plot.inner_height
+if (!home || !(width > 1) || !(height > 1)) return
+const [west, east, south, north, narrowing] = home
+const zoomed = keep_zoom && x.fitted !== undefined && x.fitted !== x.start
+const size = zoomed ? (y.end - y.start) / height : 1.03 * Math.max((east - west) * narrowing / width, (north - south) / height)
+const [lon, lat] = zoomed ? [(x.start + x.end) / 2, (y.start + y.end) / 2] : [(west + east) / 2, (south + north) / 2]
+x.setv({start: lon - size * width / narrowing / 2, end: lon + size * width / narrowing / 2})
+y.setv({start: lat - size * height / 2, end: lat + size * height / 2})
+if (!zoomed) x.fitted = x.start
+"""
+
+
+class Basemap:
+    """What maps share: their view, their outlines and their stations, each sent to the browser once."""
+
+    def __init__(self) -> None:
+        self.x_range, self.y_range = models.Range1d(), models.Range1d()
+        self.coastlines, self.borders = (models.ColumnDataSource({"x": [], "y": []}) for _ in range(2))
+        self.region = models.ColumnDataSource({"west": [], "east": [], "south": [], "north": []})
+        names = ("x", "y", "source", "site", "value", "reading", "marker", "size")
+        self.stations = models.ColumnDataSource({name: [] for name in names})
+        self.grid: Grid | None = None
+
+    def show(self, grid: Grid, stations: pd.DataFrame) -> None:
+        if grid != self.grid:
+            self._move_to(grid)
+        size = 12 if len(stations) < 40 else 8 if len(stations) < 300 else 4
+        silent, off = stations["value"].isna().to_numpy(), stations["off"].to_numpy(bool)
+        readings = ["none in this step" if np.isnan(value) else f"{value:.4g}" for value in stations["value"]]
+        data = {"x": stations["lon"], "y": stations["lat"], "value": stations["value"], "reading": readings}
+        data |= {"source": stations["source"].tolist(), "site": stations["site"].tolist()}
+        data |= {
+            "marker": np.where(off, "circle_x", "circle").tolist(),
+            "size": np.where(silent & ~off, 0.55, 1) * size,
+        }
+        set_data(self.stations, data)
+
+    def _move_to(self, grid: Grid) -> None:
+        self.grid = grid
+        reach = max(grid.east - grid.west, grid.north - grid.south)
+        across = min(reach, (360 - (grid.east - grid.west)) / 2)
+        box = (
+            grid.west - across,
+            grid.east + across,
+            max(-90, grid.south - reach / 2),
+            min(90, grid.north + reach / 2),
+        )
+        for source, kind in ((self.coastlines, "coastlines"), (self.borders, "borders")):
+            lon, lat = outlines(kind, *box)  # type: ignore[arg-type]
+            source.data = {"x": lon.astype(np.float32), "y": lat.astype(np.float32)}
+        self.region.data = {
+            "west": [grid.west],
+            "east": [grid.east],
+            "south": [grid.south],
+            "north": [grid.north],
+        }
+        self.x_range.tags = [
+            [grid.west, grid.east, grid.south, grid.north, max(0.2, cos(radians(grid.centre[1])))]
+        ]
+
+
+class LiveMap:
+    def __init__(self, basemap: Basemap) -> None:
+        self._basemap = basemap
+        blank = gv.Image(([0.25, 0.75], [0.25, 0.75], np.zeros((2, 2))), crs=ccrs.PlateCarree())
+        options = {
+            "projection": ccrs.PlateCarree(),
+            "responsive": True,
+            "default_tools": [],
+            "colorbar": True,
+        }
+        drawn = _RENDERER.get_plot(
+            blank.opts(backend="bokeh", colorbar_position="bottom", data_aspect=None, **options)
+        )
+        self.figure: Any = drawn.state
+        self._image, self._mapper = drawn.handles["source"], drawn.handles["color_mapper"]
+        self._colour_bar, self._picture = drawn.handles["colorbar"], drawn.handles["glyph_renderer"]
+        # HoloViews keeps the options of every object in a global table until told otherwise.
+        hv.Store.custom_options(backend="bokeh").pop(blank.id, None)
+        self._style()
+        self._add_layers()
+        self._add_tools()
+
+    def show(self, tile: Tile, borders: bool) -> None:
+        grid, scale = self._basemap.grid, tile.scale
+        assert grid is not None
+        extent = {
+            "x": [grid.west],
+            "y": [grid.south],
+            "dw": [grid.east - grid.west],
+            "dh": [grid.north - grid.south],
+        }
+        set_data(self._image, {"image": [tile.image], **extent})
+        self._mapper.update(low=scale.low, high=scale.high, palette=palette(scale.palette))
+        self._colour_bar.title = scale.label.replace("$$", "$ $")
+        self._borders.visible = borders
+        self._readings.visible, self._places.visible = (
+            tile.kind.stations == kind for kind in ("values", "places")
+        )
+
+    def set_drawing(self, drawing: bool) -> None:
+        self.figure.toolbar.active_drag = self._box if drawing else self._pan
+
+    def fit_view(self) -> models.CustomJS:
+        """Fits the region into the map, with a kilometre as long one way as the other."""
+        return models.CustomJS(args=self._view(keep_zoom=False), code=_FIT)
+
+    def _view(self, keep_zoom: bool) -> dict[str, Any]:
+        return {
+            "plot": self.figure,
+            "x": self._basemap.x_range,
+            "y": self._basemap.y_range,
+            "keep_zoom": keep_zoom,
+        }
+
+    def _style(self) -> None:
+        plot = self.figure
+        plot.update(
+            x_range=self._basemap.x_range, y_range=self._basemap.y_range, title=None, toolbar_location=None,
+            sizing_mode="stretch_both", aspect_ratio=None, match_aspect=False, width=None, height=None,
+            min_border=4, min_border_left=38, min_border_right=10, lod_threshold=None,
+        )  # fmt: skip
+        style_axes(plot)
+        plot.grid.visible = False
+        for axis, across in ((plot.xaxis[0], True), (plot.yaxis[0], False)):
+            formatter = models.CustomJSTickFormatter(args={"across": across}, code=_DEGREES)
+            axis.update(visible=True, axis_label=None, axis_line_color=None, formatter=formatter)
+        self._mapper.nan_color = (0, 0, 0, 0)
+        self._colour_bar.update(
+            height=8, padding=4, background_fill_alpha=0, bar_line_color=None, major_tick_line_color=None,
+            title_text_font=FONT, title_text_font_size="11px", title_text_font_style="normal", title_text_color=MUTED,
+            major_label_text_font=FONT, major_label_text_font_size="11px", major_label_text_color=MUTED,
+            label_standoff=3, title_standoff=2, ticker=models.BasicTicker(desired_num_ticks=5),
+        )  # fmt: skip
+
+    def _add_layers(self) -> None:
+        plot, shared = self.figure, self._basemap
+        plot.quad(
+            "west",
+            "east",
+            "north",
+            "south",
+            source=shared.region,
+            color=MUTED,
+            alpha=0.28,
+            line_color=None,
+            level="image",
+        )
+        plot.renderers = plot.renderers[::-1]
+        self._borders = plot.line(
+            "x", "y", source=shared.borders, color="#52606d", line_width=0.6, alpha=0.55
+        )
+        plot.line("x", "y", source=shared.coastlines, color="#3e4c59", line_width=0.8, alpha=0.9)
+        dots = {"x": "x", "y": "y", "source": shared.stations, "marker": "marker", "line_color": _INK}
+        filled = {"field": "value", "transform": self._mapper}
+        self._readings = plot.scatter(**dots, size="size", fill_color=filled, line_width=1.3)
+        self._places = plot.scatter(**dots, size=5, fill_color="white", line_width=0.8)
+        for renderer in (self._readings, self._places):
+            renderer.nonselection_glyph = renderer.selection_glyph = None
+
+    def _add_tools(self) -> None:
+        plot, dots = self.figure, [self._readings, self._places]
+        self._pan, self._box = models.PanTool(), models.BoxSelectTool(renderers=[])
+        wheel = models.WheelZoomTool(zoom_on_axis=False)
+        cell = [("Value", "@image{0,0.[000]}"), ("Longitude, latitude", "$x{0.00}, $y{0.00}")]
+        station = [("Station", "@site"), ("Reading", "@reading")]
+        plot.tools = [
+            self._pan, self._box, wheel, models.TapTool(renderers=dots, mode="replace"),
+            models.HoverTool(renderers=[self._picture], tooltips=cell, attachment="below"),
+            models.HoverTool(renderers=dots, tooltips=station, attachment="above", limit=1),
+        ]  # fmt: skip
+        plot.toolbar.update(active_drag=self._pan, active_scroll=wheel)
+        plot.js_on_event("doubletap", self.fit_view())
+
+    def lead(self) -> None:
+        """Make this the map whose size decides the shared view."""
+        resized = models.CustomJS(args=self._view(keep_zoom=True), code=_FIT)
+        self.figure.js_on_change("inner_width", resized)
+        self.figure.js_on_change("inner_height", resized)
+        self._basemap.x_range.js_on_change("tags", self.fit_view())

@@ -1,0 +1,126 @@
+"""The maps of one step, ready to draw."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dashboard.state.atlas import MapKind, Scale, atlas, default_keys, scale_for, value_samples
+from fusion_core.analysis import Analysis
+from fusion_core.arrays import Floats
+from fusion_core.geography import is_land
+from fusion_core.prepare import Inputs
+
+_MOST_PIXELS_A_SIDE = 1000
+
+
+@dataclass(frozen=True)
+class Viewing:
+    """How a result is looked at, as opposed to what it is."""
+
+    step: int | None = None
+    """None until a person picks one."""
+    maps: tuple[str, ...] = ()
+    land_only: bool = False
+    borders: bool = True
+    scale_each_step: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Tile:
+    key: str
+    kind: MapKind
+    image: Floats
+    scale: Scale
+    caption: str
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    analysis: Analysis
+    viewing: Viewing
+    step: int
+    tiles: tuple[Tile, ...]
+    offered: Mapping[str, str]
+    """The title of each map that a tile could show."""
+    stations: pd.DataFrame
+    """Every site, with its reading in this step (or NaN) and whether it is switched off."""
+
+
+def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame:
+    """Scales come from `untuned`, so that they stay put while the variogram is tuned."""
+    inputs, kinds = analysis.inputs(), atlas(analysis)
+    step = fullest_step(inputs) if viewing.step is None else min(viewing.step, len(inputs.steps) - 1)
+    keys = default_keys(kinds, inputs)
+    if len(viewing.maps) == len(keys):
+        keys = tuple(
+            key if key in kinds else default for key, default in zip(viewing.maps, keys, strict=True)
+        )
+    tiles = tuple(_tile(key, kinds[key], inputs, step, viewing, untuned) for key in keys)
+    offered = {key: kind.title for key, kind in kinds.items()}
+    return Frame(analysis, viewing, step, tiles, offered, _stations(inputs, step))
+
+
+def fullest_step(inputs: Inputs) -> int:
+    return int(np.bincount(inputs.reference.step).argmax())
+
+
+def _tile(key: str, kind: MapKind, inputs: Inputs, step: int, viewing: Viewing, untuned: Analysis) -> Tile:
+    values = kind.values(step).reshape(inputs.grid.shape)
+    if viewing.land_only:
+        land = inputs.memo.get(
+            "land", lambda: is_land(inputs.cells.lon, inputs.cells.lat).reshape(values.shape)
+        )
+        caption, values = _caption(kind, values[land]), np.where(land, values, np.nan)
+    else:
+        caption = _caption(kind, values)
+    stride = -(-max(values.shape) // _MOST_PIXELS_A_SIDE)
+    scale = _scale(key, kind, untuned, step if viewing.scale_each_step else None)
+    return Tile(key, kind, values[::stride, ::stride].astype(np.float32), scale, caption)
+
+
+def _scale(key: str, kind: MapKind, untuned: Analysis, step: int | None) -> Scale:
+    inputs = untuned.inputs()
+
+    def compute() -> Scale:
+        if kind.scale == "value":
+            samples = value_samples(inputs, None if step is None else [step])
+        else:
+            steps = {fullest_step(inputs), len(inputs.steps) // 2} if step is None else {step}
+            samples = [atlas(untuned)[key].values(each) for each in steps]
+        return scale_for(kind, samples, inputs.study.quantity)
+
+    return untuned.memo.get(("scale", kind.scale if kind.scale == "value" else key, step), compute)
+
+
+def _caption(kind: MapKind, values: Floats) -> str:
+    seen = values[np.isfinite(values)]
+    if not len(seen):
+        return "no data"
+    if kind.has_gaps:
+        return f"{len(seen) / values.size:.0%} covered"
+    if kind.scale == "difference":
+        return f"RMS {np.sqrt(np.mean(seen**2)):.3g}"
+    return f"mean {seen.mean():.3g}"
+
+
+def _stations(inputs: Inputs, step: int) -> pd.DataFrame:
+    readings = station_readings(inputs)
+    sites = inputs.memo.get(
+        "sites", lambda: readings.drop_duplicates(["source", "site"]).drop(columns="value")
+    )
+    now = readings.loc[readings["step"] == step, ["source", "site", "value"]]
+    return sites.merge(now, how="left", on=["source", "site"])
+
+
+def station_readings(inputs: Inputs) -> pd.DataFrame:
+    """Each station's step means, with `off` for those switched off. Empty for a study with no stations."""
+
+    def compute() -> pd.DataFrame:
+        on = inputs.reference if inputs.has_stations else inputs.switched_off
+        parts = [on.to_frame().assign(off=False), inputs.switched_off.to_frame().assign(off=True)]
+        frame = pd.concat(parts, ignore_index=True)
+        return frame.assign(lon=inputs.grid.unwrap(frame["lon"].to_numpy()))
+
+    return inputs.memo.get("station readings", compute)

@@ -1,0 +1,67 @@
+"""One station through time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dashboard.state.frame import station_readings
+from fusion_core.analysis import Analysis
+from fusion_core.arrays import Floats
+from fusion_core.prepare import Places
+from fusion_core.progress import Progress, tracked
+from fusion_core.validation import Validation
+
+
+@dataclass(frozen=True, eq=False)
+class StationSeries:
+    source: str
+    site: str
+    off: bool
+    lon: float
+    lat: float
+    rows: pd.DataFrame
+    """A row a step: time, observed, and the estimate and sd_with_error made without this station."""
+    satellites: dict[str, Floats]
+
+
+def station_series(
+    analysis: Analysis, validation: Validation | None, source: str, site: str, progress: Progress
+) -> StationSeries | None:
+    inputs = analysis.inputs()
+    readings = station_readings(inputs)
+    own = readings[(readings["source"] == source) & (readings["site"] == site)].set_index("step")
+    if own.empty:
+        return None
+    place, steps = Places(*(own[name].to_numpy()[:1] for name in ("lon", "lat", "elevation"))), inputs.steps
+    rows = pd.DataFrame({"time": steps.starts + (steps.edges[1:] - steps.starts) // 2})
+    rows["observed"] = own["value"]
+    off = bool(own["off"].any())
+    unseen = _predicted(analysis, own, place, progress) if off else _held_out(validation, source, site)
+    rows = rows.join(unseen[["estimate", "sd_with_error"]])
+    satellites = {
+        layer.name: np.concatenate([layer.sample(step, place.lon, place.lat) for step in range(len(steps))])
+        for layer in inputs.with_role("satellite")
+        if layer.quantity == inputs.study.quantity
+    }
+    return StationSeries(source, site, off, float(place.lon[0]), float(place.lat[0]), rows, satellites)
+
+
+def _held_out(validation: Validation | None, source: str, site: str) -> pd.DataFrame:
+    if validation is None:
+        return pd.DataFrame({"estimate": [], "sd_with_error": []})
+    rows = validation.rows
+    return rows[(rows["source"] == source) & (rows["site"] == site)].set_index("step")
+
+
+def _predicted(analysis: Analysis, own: pd.DataFrame, place: Places, progress: Progress) -> pd.DataFrame:
+    """A station that is switched off is unseen already, so the fit itself predicts it."""
+    fit = analysis.fit()
+    parts = [fit.predict(step, place) for step in tracked(own.index.tolist(), "Predicting", progress)]
+    mean, variance = (
+        np.concatenate([getattr(part, name) for part in parts]) for name in ("mean", "variance")
+    )
+    estimate, sd = fit.inputs.transform.back(mean, variance)
+    return pd.DataFrame(
+        {"estimate": estimate, "sd_with_error": np.hypot(sd, own["error"].fillna(0))}, own.index
+    )

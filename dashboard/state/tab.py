@@ -1,0 +1,195 @@
+"""One browser tab's choices and results."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from typing import Any
+
+import param
+
+from dashboard.state.choices import Choices
+from dashboard.state.frame import Frame, Viewing, make_frame
+from dashboard.state.results import Result, Scores
+from dashboard.state.station import StationSeries, station_series
+from dashboard.state.work import Lane, Status
+from fusion_core.analysis import Analysis
+from fusion_core.errors import SkyfuseError
+from fusion_core.methods.diagnostics import Diagnostic
+from fusion_core.progress import Progress
+from fusion_core.study import Study
+
+Dispatch = Callable[[Callable[[], None]], Any]
+"""Runs a function where it is safe to touch the page, in the order of the calls."""
+
+# The maps reach the screen sooner when nothing else competes for the processor meanwhile.
+_HEAD_START_SECONDS = 0.15
+_SHAPE = ("model", "smoothness", "anisotropy_ratio", "anisotropy_angle")
+
+
+class State(param.Parameterized):
+    """Views call its methods and watch its parameters. The visible maps are computed first."""
+
+    choices: Choices = param.Parameter()
+    viewing: Viewing = param.Parameter(Viewing())
+    folds: str = param.String("site")
+    station: tuple[str, str] | None = param.Parameter(doc="The source and site that was clicked.")
+    drawing: bool = param.Boolean(doc="Whether a drag on a map draws the region.")
+    presenting: bool = param.Boolean()
+    page: str = param.String("Overview")
+
+    result: Result | None = param.Parameter()
+    frame: Frame | None = param.Parameter()
+    diagnostics: tuple[Diagnostic, ...] = param.Parameter(())
+    scores: Scores | None = param.Parameter()
+    series: StationSeries | None = param.Parameter()
+    notes: tuple[str, ...] = param.Parameter(())
+    status: Status | None = param.Parameter()
+    error: str = param.String()
+
+    def __init__(self, opening: Analysis, dispatch: Dispatch | None = None) -> None:
+        super().__init__(choices=Choices(opening.study, opening.study))
+        self.dispatch: Dispatch = dispatch or (lambda call: call())
+        self._lanes: list[Lane] = []
+        self._maps, self._details, self._scoring = self.lane(), self.lane(), self.lane()
+        self._computed = Result(self.choices, opening, opening)
+        self._scored: tuple[Any, ...] = ()
+        self._mapped = self._closed = False
+        self.param.watch(lambda *events: self.refresh(), ["choices", "viewing"])
+        self.param.watch(lambda *events: self._request_scores(), ["folds", "station"])
+
+    def open(self, study: Study) -> None:
+        viewing = replace(self.viewing, step=None, maps=())
+        self.param.update(choices=Choices(study, study), viewing=viewing, station=None)
+
+    def revise(self, **changes: Any) -> None:
+        """Change the study. Another method or transform has another variogram, so tuning is dropped."""
+        study, old = replace(self.choices.study, **changes), self.choices
+        same_model = (study.method, study.transform) == (old.study.method, old.study.transform)
+        viewing = self.viewing if study.period == old.study.period else replace(self.viewing, step=None)
+        self.param.update(
+            choices=replace(old, study=study, tuning=old.tuning if same_model else {}), viewing=viewing
+        )
+
+    def set_option(self, name: str, value: Any) -> None:
+        study = self.choices.study
+        self.choices = replace(
+            self.choices, study=study.with_options(study.method, **{name: value}), tuning={}
+        )
+
+    def switch_source(self, name: str, on: bool) -> None:
+        off = self.choices.off - {name} if on else self.choices.off | {name}
+        self.choices = replace(self.choices, off=off, tuning={})
+
+    def switch_station(self, source: str, site: str, on: bool) -> None:
+        others = tuple(name for name in self.choices.sites_off(source) if name != site)
+        self.choices = self.choices.with_sites_off(source, others if on else (*others, site))
+
+    def view(self, **changes: Any) -> None:
+        self.viewing = replace(self.viewing, **changes)
+
+    def tune(self, **changes: Any) -> None:
+        """Hold the whole variogram as it is on the screen, but for these changes."""
+        if held := self._variogram():
+            self.choices = replace(self.choices, tuning=held | changes)
+
+    def refit(self) -> None:
+        """Keep the model and anisotropy that were set by hand, and fit the rest."""
+        if held := self._variogram():
+            self.choices = replace(self.choices, tuning={key: held[key] for key in _SHAPE})
+
+    def reset_tuning(self) -> None:
+        self.choices = replace(self.choices, tuning={})
+
+    def refresh(self) -> None:
+        choices, viewing = self.choices, self.viewing
+        self._maps.submit(
+            "Mapping", lambda p: self._map(choices, viewing, p), lambda: self.choices is choices
+        )
+
+    def cancel(self) -> None:
+        """Stop what is under way, and go back to the choices of the result on the screen."""
+        for lane in self._lanes:
+            lane.cancel()
+        self._scored = ()
+        if self.result is None:
+            self.error = "Cancelled. Change a setting or pick a case to start again."
+        elif self.choices is not self.result.choices:
+            self.choices = self.result.choices
+        elif self.scores is None or self.scores.result is not self.result:
+            self.scores = Scores(self.result, self.folds, problem="Cross-validation was cancelled.")
+
+    def close(self) -> None:
+        self._closed = True
+        for lane in self._lanes:
+            lane.cancel()
+
+    def wait(self, seconds: float = 120) -> None:
+        """Until all work is done; for scripts and tests."""
+        while not all(lane.idle for lane in self._lanes):
+            if not all(lane.wait(seconds) for lane in self._lanes):
+                raise TimeoutError
+
+    def lane(self) -> Lane:
+        """A line of background work whose progress and errors show, and which Cancel stops."""
+        self._lanes.append(Lane(self._show_status, lambda message: self.publish(error=message)))
+        return self._lanes[-1]
+
+    def publish(self, **values: Any) -> None:
+        """Set parameters from any thread."""
+
+        def assign() -> None:
+            self.param.update(
+                {key: value for key, value in values.items() if getattr(self, key) is not value}
+            )
+
+        if not self._closed:
+            self.dispatch(assign)
+
+    def _variogram(self) -> dict[str, Any]:
+        variogram = self.result.analysis.fit().variogram if self.result else None
+        return asdict(variogram) | dict(self.choices.tuning) if variogram else {}
+
+    def _show_status(self) -> None:
+        self.publish(status=next(filter(None, (lane.status for lane in self._lanes)), None))
+
+    def _map(self, choices: Choices, viewing: Viewing, progress: Progress) -> None:
+        result = Result.following(self._computed, choices)
+        result.untuned.fit(progress)
+        notes = result.analysis.notes(progress)
+        frame = make_frame(result.analysis, result.untuned, viewing)
+        progress("Mapping", 1.0)
+        self._computed, self._mapped = result, True
+        self.publish(result=result, frame=frame, error="")
+        self._details.submit("Mapping", lambda _: self._describe(result, frame, notes), lambda: True)
+        self._request_scores()
+
+    def _describe(self, result: Result, frame: Frame, notes: tuple[str, ...]) -> None:
+        time.sleep(_HEAD_START_SECONDS)
+        self.publish(diagnostics=result.analysis.fit().diagnostics(frame.step), notes=notes)
+        playing = frame.viewing.step is not None and self._maps.idle and self.choices is result.choices
+        if playing and frame.step + 1 < len(result.analysis.inputs().steps):
+            make_frame(result.analysis, result.untuned, replace(frame.viewing, step=frame.step + 1))
+
+    def _request_scores(self) -> None:
+        result, folds, station = request = self._computed, self.folds, self.station
+        if self._mapped and request != self._scored:
+            self._scored = request
+            self._scoring.submit(
+                "Cross-validating",
+                lambda progress: self._score(result, folds, station, progress),
+                lambda: self._scored[:2] == request[:2],
+            )
+
+    def _score(self, result: Result, folds: str, station: tuple[str, str] | None, progress: Progress) -> None:
+        time.sleep(_HEAD_START_SECONDS)
+        try:
+            own, untuned = (
+                analysis.validation(folds, progress) for analysis in (result.analysis, result.untuned)
+            )
+            scores = Scores(result, folds, own, untuned)
+        except SkyfuseError as error:
+            scores = Scores(result, folds, problem=str(error))
+        self.publish(scores=scores)
+        self.publish(
+            series=station and station_series(result.analysis, scores.validation, *station, progress)
+        )

@@ -1,0 +1,1 @@
+"""Widgets and panes that watch the state."""

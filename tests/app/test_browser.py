@@ -1,0 +1,156 @@
+"""The dashboard, driven in Chromium as a person would."""
+
+import tomllib
+
+import pytest
+import xarray as xr
+from playwright.sync_api import expect
+
+from benchmarks.browser import serving, skyfuse_app
+
+CARDS = """() => [...Bokeh.index.all_views()].filter(view => view.el.classList?.contains("panel-card") && view.el.offsetWidth)
+  .map(view => view.el.getBoundingClientRect().toJSON())"""
+
+
+def test_each_picker_changes_the_map(tab):
+    page = tab.page
+    expect(page.locator(".badge")).to_have_text("Simulated data")
+    with tab.changing():
+        page.get_by_role("checkbox", name="MISR").click()
+    with tab.changing():
+        tab.type(".south", "30")
+    with tab.changing():
+        tab.choose(".preset", "The study's own")
+    with tab.changing():
+        tab.choose(".step", "month")
+    with tab.changing():
+        tab.type(".start", "2001-10-01")
+    with tab.changing():
+        tab.choose(".variogram_from", "MODIS")
+    with tab.changing():
+        tab.choose(".method", "Ordinary kriging")
+    expect(page.locator(".drifts")).to_have_count(0)
+    with tab.changing():
+        tab.choose(".case", "Western US")
+    expect(page.locator(".west input")).to_have_value("-120")
+    with tab.changing(0):
+        tab.choose(".map >> nth=0 >>", "True error")
+
+
+def test_tuning_redraws_and_resets_and_leaves_another_tab_alone(tab, open_tab, default_server):
+    page, fitted = tab.page, tab.total()
+    coefficients = page.locator(".coefficients table").inner_text()
+    with tab.changing():
+        page.locator(".nugget input[type=range]").press("End")
+    expect(page.locator(".validation tr.tuned")).to_contain_text("By hand")
+    expect(page.locator(".validation tr.strong")).to_contain_text("Fitted")
+    assert page.locator(".coefficients table").inner_text() != coefficients
+    assert open_tab(default_server).total() == fitted
+    for change in (
+        lambda: tab.type(".anisotropy_ratio", "0.4"),
+        lambda: tab.choose(".variogram", "Spherical"),
+    ):
+        with tab.changing():
+            change()
+    for name in ("Refit", "Reset"):
+        with tab.changing():
+            page.locator(".variogram button", has_text=name).click()
+    assert tab.total() == fitted
+    expect(page.locator(".validation tr.tuned")).to_have_count(0)
+
+
+def test_zoom_is_shared_by_maps_alone_and_kept_through_time(tab):
+    page, view = tab.page, "[view.model.x_range.start, view.model.x_range.end]"
+    others = """[...Bokeh.index.all_views()].filter(v => v.model.type == "Figure").slice(-3).map(v => v.model.x_range.end)"""
+    whole, charts = tab.maps(view), page.evaluate(others)
+    page.mouse.move(*tab.pixel(-77, 33))
+    page.mouse.wheel(0, -300)
+    page.wait_for_timeout(500)
+    zoomed = tab.maps(view)
+    assert zoomed != whole
+    assert zoomed == [zoomed[0]] * 4
+    assert page.evaluate(others) == charts
+
+    scales = "view.model.renderers.find(r => r.glyph.type == 'Image').glyph.color_mapper.high"
+    outlines = tab.maps(
+        "view.model.renderers.filter(r => r.glyph.type == 'Line').map(r => r.data_source.id)"
+    )[0]
+    before = tab.maps(scales)
+    tab.received.clear()
+    with tab.changing():
+        page.locator(".time-slider input").press("ArrowRight")
+    assert tab.maps(view) == zoomed
+    assert tab.maps(scales) == before
+    assert before[0] == before[1] == before[2]
+    sent = "".join(frame for frame in tab.received if isinstance(frame, str))
+    assert '"image"' in sent
+    assert not any(f'"{name}"' in sent for name in outlines)
+    with tab.changing():
+        page.locator("button", has_text="play_arrow").click()
+
+
+def test_a_station_opens_and_switches_off_and_a_drawn_box_becomes_the_region(tab):
+    page = tab.page
+    lon, lat, site = tab.maps(
+        "['x', 'y', 'site'].map(c => view.model.renderers.at(-1).data_source.data[c][0])"
+    )[0]
+    page.mouse.click(*tab.pixel(lon, lat))
+    expect(page.locator(".popup .heading")).to_have_text(site)
+    with tab.changing():
+        page.locator(".popup input[type=checkbox]").click()
+    with tab.changing():
+        page.get_by_role("button", name="Switch 1 station back on").click()
+
+    page.get_by_role("button", name="Draw a box").click()
+    expect(page.get_by_role("button", name="Drag on a map")).to_be_visible()
+    page.wait_for_timeout(500)
+    with tab.changing():
+        page.mouse.move(*tab.pixel(-82, 46))
+        page.mouse.down()
+        page.mouse.move(*tab.pixel(-71, 35), steps=5)
+        page.mouse.up()
+    bounds = [
+        float(page.locator(f".{side} input").input_value()) for side in ("west", "east", "south", "north")
+    ]
+    assert bounds == pytest.approx([-82, -71, 35, 46], abs=0.25)
+
+
+def test_an_error_keeps_the_result_and_exports_hold_it(tab):
+    page, good = tab.page, tab.total()
+    tab.type(".south", "60")
+    expect(page.get_by_role("alert")).to_contain_text("must be below north")
+    assert tab.total() == good
+    files = {}
+    for item in ("NetCDF", "TOML"):
+        page.get_by_role("button", name="Export").click()
+        with page.expect_download() as download:
+            page.get_by_role("menuitem", name=item).click()
+        files[item] = download.value.path()
+    assert tomllib.loads(files["TOML"].read_text())["region"]["south"] == 25
+    with xr.open_dataset(files["NetCDF"], engine="netcdf4") as result:
+        assert abs(result["estimate"].sum(["lat", "lon"]) - good).min() < 1e-3
+    tab.type(".south", "26")
+    expect(page.get_by_role("alert")).to_be_hidden()
+
+
+def test_the_screen_fits_a_large_display_and_reflows_on_a_small_one(tab):
+    assert max(card["bottom"] for card in tab.page.evaluate(CARDS)) <= 1080
+    tab.page.set_viewport_size({"width": 1366, "height": 768})
+    tab.page.wait_for_timeout(1500)
+    cards = tab.page.evaluate(CARDS)
+    assert len(cards) == 7
+    assert max(card["right"] for card in cards) <= 1366
+    for index, a in enumerate(cards):
+        for b in cards[:index]:
+            assert a["left"] >= b["right"] or b["left"] >= a["right"] or a["top"] >= b["bottom"]
+
+
+@pytest.mark.parametrize("case", ["west-africa-aod", "north-america-matchups"])
+def test_a_real_study_opens(case, open_tab, real_data):
+    with serving(*skyfuse_app(str(real_data / "cases" / case / "study.toml"))) as server:
+        tab = open_tab(server)
+        expect(tab.page.locator(".badge")).to_have_count(0)
+        tab.page.get_by_role("tab", name="Validation").click()
+        expect(tab.page.get_by_role("cell", name="Fused, on the same rows").first).to_be_visible()
+        assert "Traceback" not in server[1].read_text()
+        tab.page.goto("about:blank")
