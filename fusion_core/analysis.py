@@ -15,6 +15,7 @@ from fusion_core.methods import Fit, check_methods, method_for
 from fusion_core.outputs.dataset import to_dataset
 from fusion_core.outputs.field import Field, fused_field
 from fusion_core.prepare import Inputs, prepare
+from fusion_core.prepare.files import from_home
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Study, load_study, study_from_dict
@@ -36,7 +37,7 @@ def open_study(study: StudyLike, method: str | None = None) -> Study:
 
 
 def _named_study(name: str) -> Study:
-    path = Path(name).expanduser()
+    path = from_home(name)
     if name in cases() and not path.is_file():
         return replace(load_study(cases()[name]), origin=name)
     if not path.exists():

@@ -82,6 +82,8 @@ def test_validate_prints_strict_json_or_a_table(capsys):
         ("app nowhere.toml", "no such study"),
         ("validate us-east", "Did you mean 'us-east-aod'"),
         ("validate stations.csv", "not valid TOML"),
+        ("validate ~study.toml", "no such study"),
+        (f"validate {300 * 'a'}", "skyfuse: "),
         ("validate satellite.nc", "not valid TOML"),
         ("validate study.toml --folds time", "invalid choice"),
         ("validate study.toml --method idw", "no method 'idw'"),

@@ -10,6 +10,11 @@ from fusion_core import Fusion, SkyfuseError
 from tests.builders import image, stations
 
 
+def as_time_series(table):
+    series = table.set_index(["site", "time"]).to_xarray()
+    return series.assign({axis: series[axis].isel(time=0, drop=True) for axis in ("lon", "lat")})
+
+
 def test_the_library_is_small_and_draws_nothing():
     assert fusion_core.__all__ == ["Fusion", "SkyfuseError", "SkyfuseWarning", "__version__"]
     code = "import sys, fusion_core; print({'panel', 'bokeh'} & set(sys.modules))"
@@ -20,6 +25,9 @@ def test_the_library_is_small_and_draws_nothing():
     "data",
     [
         {"Stations": stations(days=2), "Satellite": image(2)},
+        {"Stations": stations(days=2).assign(site=pd.array([None, *range(14)] * 2, "Int64"))},
+        {"Stations": stations(days=2).iloc[::-1]},
+        {"Stations": as_time_series(stations(days=2))},
         {"Stations": stations(days=2).set_index(["site", "time"]), "Satellite": image(2).transpose()},
         {
             "Stations": stations(days=2).set_index("time", drop=False),

@@ -22,7 +22,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = _parser().parse_args(words)
         arguments.action(arguments)
-    except SkyfuseError as error:
+    except (SkyfuseError, OSError) as error:
         print(f"skyfuse: {error}", file=sys.stderr)
         return USER_MISTAKE
     except MemoryError:

@@ -14,7 +14,7 @@ def source_files(path: str | None, folder: Path) -> list[Path]:
     """A file, the files in and below a folder, or those that match a pattern."""
     if not path:
         raise SkyfuseError("the key 'path' is missing.")
-    written = Path(path.replace("\\", "/")).expanduser()
+    written = from_home(path.replace("\\", "/"))
     place = folder / written
     if place.is_file():
         return [place]
@@ -27,6 +27,14 @@ def source_files(path: str | None, folder: Path) -> list[Path]:
     if not files:
         raise SkyfuseError(f"no file matches '{path}' in {folder}.")
     return files
+
+
+def from_home(path: str) -> Path:
+    """The path with `~` expanded, unless it is only the first letter of a name."""
+    try:
+        return Path(path).expanduser()
+    except RuntimeError:
+        return Path(path)
 
 
 def _hidden(relative: Path) -> bool:

@@ -61,14 +61,10 @@ class GapFiller:
         )
         return Sample(xyz, value, np.zeros(len(value)), np.ones((len(value), 1)), step)
 
-    def predict(self, seen: Sample, places: Places, height: Floats) -> tuple[Floats, Floats]:
-        """Krige from one step's values."""
-        xyz = local_xyz(places.lon, places.lat, self.layer.grid.centre)
+    def _krige(self, seen: Sample, xyz: Floats, terms: Floats) -> tuple[Floats, Floats]:
         columns = independent_columns(seen.drift) if len(seen) >= _FEWEST_FOR_TREND else [0]
         # A trend fitted to one narrow swath must not be extended far beyond it.
-        trend = self._terms(places.lon, places.lat, height).clip(
-            seen.drift.min(axis=0), seen.drift.max(axis=0)
-        )
+        trend = terms.clip(seen.drift.min(axis=0), seen.drift.max(axis=0))
         sample = Sample(seen.xyz, seen.value, seen.error_variance, seen.drift[:, columns], seen.step)
         engine = krige(
             self.variogram(), sample, neighbours=_NEIGHBOURS if len(seen) > _MOST_FOR_EXACT else None
@@ -85,39 +81,41 @@ class GapFiller:
         if not len(layer.rows(step)):
             values[:], variance[:] = self._level_near(step)
         elif gaps.any():
-            height = self._cell_elevation() if places.cells else elevation(self.terrain, places)
-            values[gaps], variance[gaps] = self.predict(self._seen(step), places.take(gaps), height[gaps])
+            rows = np.flatnonzero(gaps)
+            geometry = self._cell_geometry(rows) if places.cells else self._geometry(places.take(rows))
+            values[rows], variance[rows] = self._krige(self._seen(step), *geometry)
         return values, variance
 
     def _seen(self, step: int) -> Sample:
         """The step's own points, or its cell means where those are fewer."""
-        points, grid = self.layer.points(step), self.layer.grid
-        lon, lat, value = points.lon, points.lat, points.value
+        points = self.layer.points(step)
         if len(points) > _MOST_FOR_EXACT:
             cells = self.layer.gridded(step)
             seen = np.flatnonzero(~np.isnan(cells))
             if 0 < len(seen) < len(points):
-                lon, lat, value = grid.lon[seen % grid.columns], grid.lat[seen // grid.columns], cells[seen]
-                return self._sample(step, lon, lat, value, self._cell_elevation()[seen])
-        places = Places(lon.astype(float), lat.astype(float), np.full(len(lon), np.nan))
-        return self._sample(step, places.lon, places.lat, value, elevation(self.terrain, places))
+                return self._sample(step, cells[seen], *self._cell_geometry(seen))
+        places = Places(points.lon.astype(float), points.lat.astype(float), np.full(len(points), np.nan))
+        return self._sample(step, points.value, *self._geometry(places))
 
-    def _sample(self, step: int, lon: Floats, lat: Floats, value: Floats, height: Floats) -> Sample:
-        xyz, size = local_xyz(lon, lat, self.layer.grid.centre), len(value)
-        trend = self._terms(lon, lat, height)
-        return Sample(xyz, self.transform.forward(value), np.zeros(size), trend, np.full(size, step))
+    def _sample(self, step: int, value: Floats, xyz: Floats, terms: Floats) -> Sample:
+        size = len(value)
+        return Sample(xyz, self.transform.forward(value), np.zeros(size), terms, np.full(size, step))
 
-    def _terms(self, lon: Floats, lat: Floats, height: Floats) -> Floats:
-        grid = self.layer.grid
+    def _geometry(self, places: Places) -> tuple[Floats, Floats]:
+        """Each place's position in kilometres, and the terms of the trend there."""
+        grid, lon, lat = self.layer.grid, places.lon, places.lat
         # A slope in longitude would break at the seam of a grid that goes right round.
         eastward = np.zeros(len(lon)) if grid.near_global else grid.unwrap(lon)
-        return np.column_stack([np.ones(len(lon)), eastward, lat, height])
+        terms = np.stack([np.ones(len(lon)), eastward, lat, elevation(self.terrain, places)]).T
+        return local_xyz(lon, lat, grid.centre), terms
 
-    def _cell_elevation(self) -> Floats:
-        grid = self.layer.grid
-        return self.layer.memo.get(
-            ("elevation", self.terrain), lambda: elevation(self.terrain, Places.of_cells(grid))
-        )
+    def _cell_geometry(self, cells: Integers) -> tuple[Floats, Floats]:
+        def compute() -> Floats:
+            return np.ascontiguousarray(np.hstack(self._geometry(Places.of_cells(self.layer.grid))).T)
+
+        # Kept a column to a row, since the terms are searched column by column, many times faster so.
+        chosen = self.layer.memo.get(("geometry", self.terrain), compute).take(cells, axis=1)
+        return np.ascontiguousarray(chosen[:3].T), chosen[3:].T
 
     def _level_near(self, step: int) -> tuple[float, float]:
         """For a step with no data at all: the mean and variance of the nearest steps' values."""

@@ -42,7 +42,7 @@ class Loader:
                 return self._layer(source, [self._converted(given, source)])
             files = source_files(source.path, self.study.folder)
             return _LAYERS.get(self._key(source, files), lambda: self._read(source, files))
-        except SkyfuseError as error:
+        except (SkyfuseError, OSError) as error:
             raise SkyfuseError(f"{self.study.origin}, source '{source.name}': {error}") from None
 
     def _key(self, source: Source, files: list[Path]) -> tuple[Any, ...]:

@@ -26,7 +26,8 @@ class Steps:
         start, end = np.datetime64(period.start, "s"), np.datetime64(period.end, "s") + _DAY_SECONDS * _SECOND
         span = period.step
         if span.months:
-            count = (period.end.year - period.start.year + 1) * 12 // span.months + 1
+            months = 12 * (period.end.year - period.start.year) + period.end.month - period.start.month
+            count = months // span.months + 1
             later = [pd.Timestamp(start) + pd.DateOffset(months=n * span.months) for n in range(count)]
             starts = np.array(later, dtype="datetime64[s]")
         else:

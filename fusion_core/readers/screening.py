@@ -10,6 +10,9 @@ from fusion_core.observations import Observations
 from fusion_core.readers import columns
 from fusion_core.study import Source
 
+# NetCDF fills with 9.97e36 and GDAL with -3.4e38, often without saying so.
+_SURELY_FILL = 1e35
+
 
 def screened(
     observations: Observations, source: Source, names: Sequence[str], column: Callable[[str], Floats]
@@ -26,7 +29,7 @@ def screened(
 
 
 def is_missing(values: Floats, source: Source) -> np.ndarray:
-    missing = ~np.isfinite(values)
+    missing = ~(np.abs(values) < _SURELY_FILL)
     for marker in source.missing:
         # Single precision does not hold a marker such as -999.9 exactly.
         missing |= np.abs(values - marker) <= 1e-7 * abs(marker)

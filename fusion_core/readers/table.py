@@ -64,7 +64,7 @@ def from_frame(frame: pd.DataFrame, request: Request) -> Observations:
         value=columns.numbers(frame[variable]),
         time=stamps,
         error=columns.numbers(frame[error]) if error else None,
-        site=frame[site].fillna("").astype(str).str.strip().to_numpy(dtype=object) if site else None,
+        site=frame[site].astype("string").fillna("").str.strip().to_numpy(dtype=object) if site else None,
         elevation=columns.metres(frame[elevation]) if elevation else None,
         format="table",
         variable=str(variable),

@@ -1,10 +1,15 @@
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from fusion_core import SkyfuseError
+from fusion_core.prepare import Steps
 from fusion_core.prepare.drifts import Drifts
+from fusion_core.spans import Span
+from fusion_core.study import Period
 from tests.builders import (
     GROUND,
     REGION,
@@ -136,3 +141,9 @@ def test_one_cut_off_file_is_named_and_the_rest_load(tmp_path):
     (tmp_path / "1.nc").write_bytes((tmp_path / "1.nc").read_bytes()[:900])
     inputs = analysis(document(SATELLITE | {"path": tmp_path}, days=2)).inputs()
     assert list(inputs.layers[0].by_step) == [0] and "1.nc" in inputs.notes[0]
+
+
+@pytest.mark.parametrize("year", [2021, 9999])
+def test_months_are_counted_from_the_start_and_the_last_is_cut_short(year):
+    steps = Steps.of(Period(date(year, 10, 15), date(year, 12, 20), Span(months=1)))
+    assert [str(edge)[5:10] for edge in steps.edges] == ["10-15", "11-15", "12-15", "12-21"]

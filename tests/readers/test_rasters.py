@@ -109,3 +109,16 @@ def test_a_cut_off_classic_file_is_not_read_as_zeros(tmp_path):
     path.write_bytes(path.read_bytes()[:-800])
     with pytest.raises(SkyfuseError, match="cut off"):
         read_file(path, PLAIN)
+
+
+def test_a_swath_is_read_without_its_undeclared_fill_values(tmp_path):
+    scan = ("along", "across")
+    coordinates = {
+        "lon": (scan, [[10, 10.1], [10, 10.1]]),
+        "lat": (scan, [[40, 40], [40.1, -999]]),
+        "time": ("along", pd.to_datetime(["2020-01-01 10:00", "2020-01-01 10:01"])),
+    }
+    xr.DataArray([[1, 9.96921e36], [3, 4]], coordinates, scan).to_netcdf(tmp_path / "a.nc")
+    read = read_file(tmp_path / "a.nc", PLAIN)
+    assert (read.value.tolist(), str(read.time[1])) == ([1, 3], "2020-01-01T10:01:00")
+    assert read.dropped == {"missing value": 1, "no valid position": 1}
