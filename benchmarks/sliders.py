@@ -50,8 +50,8 @@ def measure() -> list[Row]:
             bare = _seconds(_opened(browser, address, ".noUi-handle"), ".noUi-handle")
         with serving(*skyfuse_app()) as (address, _):
             page = _opened(browser, address, ".headline b")
-            tuning = _seconds(page, ".range_km input[type=range]")
-            stepping = _seconds(page, ".time-slider input[type=range]")
+            tuning = _seconds(page, "[name=range_km][type=range]")
+            stepping = _seconds(page, "[name=time]")
     return [
         Row("Variogram slider to repainted maps, against bare Bokeh", tuning, bare, 0.5),
         Row("Time slider to repainted maps, against bare Bokeh", stepping, bare, 0.5),

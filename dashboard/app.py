@@ -9,10 +9,10 @@ import panel as pn
 
 from dashboard.mailbox import Mailbox
 from dashboard.state import State
+from dashboard.views.markup import WEB
 from dashboard.views.page import Screen
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
-from fusion_core.geography import ASSETS
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 5006
@@ -20,7 +20,7 @@ _USUAL_PORT = 5006
 
 def serve(first: Analysis, port: int | None = None, show: bool = True) -> None:
     """Serve until interrupted."""
-    pn.extension(raw_css=[(ASSETS / "dashboard.css").read_text(encoding="utf-8")])
+    pn.extension(raw_css=[(WEB / "parts.css").read_text(encoding="utf-8")])
     port = _free_port(port)
     openings = _openings(first)
     server = pn.serve(
@@ -49,13 +49,14 @@ def _openings(first: Analysis) -> Iterator[Analysis]:
 
 def page(opening: Analysis) -> Any:
     """One browser tab."""
-    mailbox = Mailbox(pn.state.curdoc)
+    document: Any = pn.state.curdoc
+    mailbox = Mailbox(document)
     state = State(opening, mailbox.post)
     state.refresh()
     screen = Screen(state)
     # Whatever is ready by now goes out with the page itself.
     mailbox.empty()
-    pn.state.curdoc.on_event("document_ready", lambda event: mailbox.open())
+    document.on_event("document_ready", lambda event: mailbox.open())
     pn.state.on_session_destroyed(lambda context: state.close())
     return screen.panel
 

@@ -46,7 +46,7 @@ class Chart:
 
 def padded(*columns: Any, share: float = 0.06) -> tuple[float, float]:
     """A range that holds all the finite values, with room to spare."""
-    values = np.concatenate([np.ravel(np.asarray(column, float)) for column in columns] or [[]])
+    values = np.concatenate([np.ravel(np.asarray(column, float)) for column in columns] or [np.empty(0)])
     values = values[np.isfinite(values)]
     low, high = (float(values.min()), float(values.max())) if len(values) else (0.0, 1.0)
     room = share * (high - low) or 0.1 * abs(high) or 1.0

@@ -8,12 +8,12 @@ from matplotlib.colors import to_hex
 
 ACCENT = "#0072b2"
 TUNED = "#d55e00"
-MUTED = "#7b8794"
+MUTED = "#727f8c"
 SENSORS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
-FONT = "Roboto, sans-serif"
+FONT = "Inter, Segoe UI, system-ui, sans-serif"
 
 
-# Colour maps by purpose, and how much of each is used: outlines and stations would vanish on the darkest ends.
+# The part of each colour map that is used: outlines and stations would vanish on the darkest ends.
 _SCALES = {
     "spread": ("viridis_r", 0.0, 0.8),
     "difference": ("RdBu_r", 0.0, 1.0),

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from bokeh import models
+from bokeh.models.annotations import Legend, LegendItem
 from bokeh.plotting import figure
 
 from dashboard.plots.chart import Chart, Mark
@@ -19,9 +20,15 @@ class LiveChart:
     def __init__(self, chart: Chart) -> None:
         self._structure = _structure(chart)
         self.figure: Any = figure(
-            x_range=models.Range1d(), y_range=models.Range1d(), x_axis_type="datetime" if chart.dates else "linear",
-            tools="", toolbar_location=None, sizing_mode="stretch_both", min_border=6, min_border_right=12,
-        )  # fmt: skip
+            x_range=models.Range1d(),
+            y_range=models.Range1d(),
+            x_axis_type="datetime" if chart.dates else "linear",
+            tools="",
+            toolbar_location=None,
+            sizing_mode="stretch_both",
+            min_border=6,
+            min_border_right=12,
+        )
         self._renderers = [_renderer(self.figure, mark) for mark in chart.marks]
         self._add_legend(chart)
         style_axes(self.figure)
@@ -49,13 +56,25 @@ class LiveChart:
         labelled = [
             renderer for renderer, mark in zip(self._renderers, chart.marks, strict=True) if mark.label
         ]
-        self._items = [models.LegendItem(renderers=[renderer]) for renderer in labelled]
+        self._items = [LegendItem(renderers=[renderer]) for renderer in labelled]
         if self._items:
-            legend = models.Legend(
-                items=self._items, orientation="horizontal", location="top_left", border_line_color=None,
-                background_fill_alpha=0, label_text_font=FONT, label_text_font_size="11px", label_text_color=MUTED,
-                padding=0, margin=2, spacing=10, glyph_width=14, glyph_height=14, label_standoff=3, label_height=14,
-            )  # fmt: skip
+            legend = Legend(
+                items=self._items,
+                orientation="horizontal",
+                location="top_left",
+                border_line_color=None,
+                background_fill_alpha=0,
+                label_text_font=FONT,
+                label_text_font_size="12px",
+                label_text_color=MUTED,
+                padding=0,
+                margin=2,
+                spacing=10,
+                glyph_width=14,
+                glyph_height=14,
+                label_standoff=3,
+                label_height=14,
+            )
             self.figure.add_layout(legend, "above")
 
     def _name_axes(self, chart: Chart) -> None:
@@ -77,12 +96,21 @@ class LiveChart:
 def style_axes(plot: Any) -> None:
     plot.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
     plot.grid.grid_line_color, plot.grid.grid_line_alpha = MUTED, 0.15
-    style = dict(
-        axis_line_color=MUTED, axis_line_alpha=0.4, major_tick_line_color=None, minor_tick_line_color=None,
-        major_tick_out=2, major_label_text_font=FONT, major_label_text_font_size="11px", major_label_text_color=MUTED,
-        axis_label_text_font=FONT, axis_label_text_font_size="12px", axis_label_text_font_style="normal",
-        axis_label_text_color=MUTED, axis_label_standoff=4,
-    )  # fmt: skip
+    style = {
+        "axis_line_color": MUTED,
+        "axis_line_alpha": 0.4,
+        "major_tick_line_color": None,
+        "minor_tick_line_color": None,
+        "major_tick_out": 2,
+        "major_label_text_font": FONT,
+        "major_label_text_font_size": "12px",
+        "major_label_text_color": MUTED,
+        "axis_label_text_font": FONT,
+        "axis_label_text_font_size": "12px",
+        "axis_label_text_font_style": "normal",
+        "axis_label_text_color": MUTED,
+        "axis_label_standoff": 4,
+    }
     for axis in plot.axis:
         axis.update(**style)
         if isinstance(axis.ticker, models.BasicTicker):

@@ -2,6 +2,7 @@
 
 from math import cos, radians
 from typing import Any
+from uuid import uuid4
 
 import cartopy.crs as ccrs
 import geoviews as gv
@@ -32,8 +33,9 @@ const home = x.tags[0], width = plot.inner_width, height = plot.inner_height
 if (!home || !(width > 1) || !(height > 1)) return
 const [west, east, south, north, narrowing] = home
 const zoomed = keep_zoom && x.fitted !== undefined && x.fitted !== x.start
-const size = zoomed ? (y.end - y.start) / height : 1.03 * Math.max((east - west) * narrowing / width, (north - south) / height)
-const [lon, lat] = zoomed ? [(x.start + x.end) / 2, (y.start + y.end) / 2] : [(west + east) / 2, (south + north) / 2]
+const whole = 1.03 * Math.max((east - west) * narrowing / width, (north - south) / height)
+const size = zoomed ? (y.end - y.start) / height : whole
+const lon = (zoomed ? x.start + x.end : west + east) / 2, lat = (zoomed ? y.start + y.end : south + north) / 2
 x.setv({start: lon - size * width / narrowing / 2, end: lon + size * width / narrowing / 2})
 y.setv({start: lat - size * height / 2, end: lat + size * height / 2})
 if (!zoomed) x.fitted = x.start
@@ -64,6 +66,10 @@ class Basemap:
             "size": np.where(silent & ~off, 0.55, 1) * size,
         }
         set_data(self.stations, data)
+
+    def show_whole(self) -> None:
+        """The browser fits the view whenever the tags change."""
+        self.x_range.tags = [*self.x_range.tags[:1], uuid4().hex]
 
     def _move_to(self, grid: Grid) -> None:
         self.grid = grid
@@ -107,6 +113,8 @@ class LiveMap:
         self._colour_bar, self._picture = drawn.handles["colorbar"], drawn.handles["glyph_renderer"]
         # HoloViews keeps the options of every object in a global table until told otherwise.
         hv.Store.custom_options(backend="bokeh").pop(blank.id, None)
+        # It also keeps the plot until the document closes, and with it this whole tab.
+        drawn.handles.clear()
         self._style()
         self._add_layers()
         self._add_tools()
@@ -131,7 +139,7 @@ class LiveMap:
     def set_drawing(self, drawing: bool) -> None:
         self.figure.toolbar.active_drag = self._box if drawing else self._pan
 
-    def fit_view(self) -> models.CustomJS:
+    def _fit_view(self) -> models.CustomJS:
         """Fits the region into the map, with a kilometre as long one way as the other."""
         return models.CustomJS(args=self._view(keep_zoom=False), code=_FIT)
 
@@ -146,10 +154,20 @@ class LiveMap:
     def _style(self) -> None:
         plot = self.figure
         plot.update(
-            x_range=self._basemap.x_range, y_range=self._basemap.y_range, title=None, toolbar_location=None,
-            sizing_mode="stretch_both", aspect_ratio=None, match_aspect=False, width=None, height=None,
-            min_border=4, min_border_left=38, min_border_right=10, lod_threshold=None,
-        )  # fmt: skip
+            x_range=self._basemap.x_range,
+            y_range=self._basemap.y_range,
+            title=None,
+            toolbar_location=None,
+            sizing_mode="stretch_both",
+            aspect_ratio=None,
+            match_aspect=False,
+            width=None,
+            height=None,
+            min_border=4,
+            min_border_left=38,
+            min_border_right=10,
+            lod_threshold=None,
+        )
         style_axes(plot)
         plot.grid.visible = False
         for axis, across in ((plot.xaxis[0], True), (plot.yaxis[0], False)):
@@ -157,11 +175,22 @@ class LiveMap:
             axis.update(visible=True, axis_label=None, axis_line_color=None, formatter=formatter)
         self._mapper.nan_color = (0, 0, 0, 0)
         self._colour_bar.update(
-            height=8, padding=4, background_fill_alpha=0, bar_line_color=None, major_tick_line_color=None,
-            title_text_font=FONT, title_text_font_size="11px", title_text_font_style="normal", title_text_color=MUTED,
-            major_label_text_font=FONT, major_label_text_font_size="11px", major_label_text_color=MUTED,
-            label_standoff=3, title_standoff=2, ticker=models.BasicTicker(desired_num_ticks=5),
-        )  # fmt: skip
+            height=8,
+            padding=4,
+            background_fill_alpha=0,
+            bar_line_color=None,
+            major_tick_line_color=None,
+            title_text_font=FONT,
+            title_text_font_size="11px",
+            title_text_font_style="normal",
+            title_text_color=MUTED,
+            major_label_text_font=FONT,
+            major_label_text_font_size="11px",
+            major_label_text_color=MUTED,
+            label_standoff=3,
+            title_standoff=2,
+            ticker=models.BasicTicker(desired_num_ticks=5),
+        )
 
     def _add_layers(self) -> None:
         plot, shared = self.figure, self._basemap
@@ -195,16 +224,19 @@ class LiveMap:
         cell = [("Value", "@image{0,0.[000]}"), ("Longitude, latitude", "$x{0.00}, $y{0.00}")]
         station = [("Station", "@site"), ("Reading", "@reading")]
         plot.tools = [
-            self._pan, self._box, wheel, models.TapTool(renderers=dots, mode="replace"),
+            self._pan,
+            self._box,
+            wheel,
+            models.TapTool(renderers=dots, mode="replace"),
             models.HoverTool(renderers=[self._picture], tooltips=cell, attachment="below"),
             models.HoverTool(renderers=dots, tooltips=station, attachment="above", limit=1),
-        ]  # fmt: skip
+        ]
         plot.toolbar.update(active_drag=self._pan, active_scroll=wheel)
-        plot.js_on_event("doubletap", self.fit_view())
+        plot.js_on_event("doubletap", self._fit_view())
 
     def lead(self) -> None:
         """Make this the map whose size decides the shared view."""
         resized = models.CustomJS(args=self._view(keep_zoom=True), code=_FIT)
         self.figure.js_on_change("inner_width", resized)
         self.figure.js_on_change("inner_height", resized)
-        self._basemap.x_range.js_on_change("tags", self.fit_view())
+        self._basemap.x_range.js_on_change("tags", self._fit_view())

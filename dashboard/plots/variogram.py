@@ -75,9 +75,13 @@ def _directional(shown: VariogramDiagnostic, distance: np.ndarray) -> tuple[Mark
 
 
 def _curve(
-    model: Variogram, distance: np.ndarray, azimuth: float | None = None, colour: str = ACCENT, label: str = "",
+    model: Variogram,
+    distance: np.ndarray,
+    azimuth: float | None = None,
+    colour: str = ACCENT,
+    label: str = "",
     dashed: bool = False,
-) -> Mark:  # fmt: skip
+) -> Mark:
     data = {"x": distance, "y": model.semivariance(distance, azimuth)}
     return Mark("line", data, colour, label, size=1.5 if dashed else 2.5, dashed=dashed)
 

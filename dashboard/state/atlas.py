@@ -66,14 +66,21 @@ def atlas(analysis: Analysis) -> dict[str, MapKind]:
         if layer.count
     }
     kinds[FUSED] = MapKind(
-        "Fused", "value", label, lambda step: analysis.field(step).estimate,
-        "The best estimate of the true value. Dots are the stations' readings: click one for its time series.", "values",
-    )  # fmt: skip
+        "Fused",
+        "value",
+        label,
+        lambda step: analysis.field(step).estimate,
+        "The best estimate of the true value. Dots are the stations' readings: click one for its time series.",
+        "values",
+    )
     kinds[SD] = MapKind(
-        "Standard deviation", "spread", with_units("Standard deviation", study.units),
+        "Standard deviation",
+        "spread",
+        with_units("Standard deviation", study.units),
         lambda step: analysis.field(step).sd,
-        "How far the truth is likely to be from the fused map: within twice this, 95% of the time.", "places",
-    )  # fmt: skip
+        "How far the truth is likely to be from the fused map: within twice this, 95% of the time.",
+        "places",
+    )
     return kinds | (_against_truth(analysis, label) if study.simulation else {})
 
 
@@ -98,10 +105,13 @@ def _against_truth(analysis: Analysis, label: str) -> dict[str, MapKind]:
         return np.asarray(analysis.truth(step))
 
     error = MapKind(
-        "True error", "difference", with_units("Fused minus truth", analysis.study.units),
+        "True error",
+        "difference",
+        with_units("Fused minus truth", analysis.study.units),
         lambda step: analysis.field(step).estimate - truth(step),
-        "The fused map minus the simulated truth, which real data never reveal.", "places",
-    )  # fmt: skip
+        "The fused map minus the simulated truth, which real data never reveal.",
+        "places",
+    )
     return {
         "truth": MapKind("Simulated truth", "value", label, truth, "What the sensors were made to see."),
         "error": error,
@@ -128,11 +138,13 @@ def value_samples(inputs: Inputs, steps: list[int] | None = None) -> list[Floats
 def scale_for(kind: MapKind, samples: list[Floats], quantity_name: str) -> Scale:
     """Covers nearly all of each sample, so that a few outliers do not wash out the rest."""
     finite = [values[np.isfinite(values)] for values in map(np.ravel, samples)]
-    limits = np.array([np.percentile(values, [1, 99]) for values in finite if len(values)] or [[0.0, 1.0]])
+    limits = np.array(
+        [np.percentile(values, [1, 99]) for values in finite if len(values)] or [np.array([0.0, 1.0])]
+    )
     low, high = float(limits[:, 0].min()), float(limits[:, 1].max())
     scale = partial(Scale, label=kind.label)
     if kind.scale == "spread":
-        return scale(0.0, 1.15 * high or 1.0, "spread")
+        return scale(0.6 * low, 1.15 * high or 1.0, "spread")
     if kind.scale == "difference":
         reach = max(-low, high) or 1.0
         return scale(-reach, reach, "difference")

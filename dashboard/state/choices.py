@@ -55,6 +55,15 @@ class Choices:
     def sites_off(self, name: str) -> tuple[str, ...]:
         return next((source.exclude_sites for source in self.study.sources if source.name == name), ())
 
+    def helpers(self, *roles: str) -> list[str]:
+        """The sources in these roles that are switched on, but for a satellite that stands in for stations."""
+        on = [source for source in self.study.sources if source.name not in self.off]
+        same = [
+            s for s in on if s.role in ("ground", "satellite") and s.quantity in (None, self.study.quantity)
+        ]
+        predicted = min(same, key=lambda source: source.role != "ground", default=None)
+        return [source.name for source in on if source.role in roles and source is not predicted]
+
     def regions(self) -> dict[str, Region]:
         """The case's own region, and the named ones that overlap it."""
         own = self.case.region

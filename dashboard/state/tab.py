@@ -14,7 +14,9 @@ from dashboard.state.station import StationSeries, station_series
 from dashboard.state.work import Lane, Status
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
+from fusion_core.methods import VARIOGRAM_KEYS
 from fusion_core.methods.diagnostics import Diagnostic
+from fusion_core.options import check_table
 from fusion_core.progress import Progress
 from fusion_core.study import Study
 
@@ -29,22 +31,24 @@ _SHAPE = ("model", "smoothness", "anisotropy_ratio", "anisotropy_angle")
 class State(param.Parameterized):
     """Views call its methods and watch its parameters. The visible maps are computed first."""
 
-    choices: Choices = param.Parameter()
-    viewing: Viewing = param.Parameter(Viewing())
-    folds: str = param.String("site")
-    station: tuple[str, str] | None = param.Parameter(doc="The source and site that was clicked.")
-    drawing: bool = param.Boolean(doc="Whether a drag on a map draws the region.")
-    presenting: bool = param.Boolean()
-    page: str = param.String("Overview")
+    choices: param.Parameter[Choices] = param.Parameter()
+    viewing: param.Parameter[Viewing] = param.Parameter(Viewing())
+    folds = param.String("site")
+    station: param.Parameter[tuple[str, str] | None] = param.Parameter(
+        doc="The source and site that was clicked."
+    )
+    drawing = param.Boolean(doc="Whether a drag on a map draws the region.")
+    presenting = param.Boolean()
+    page = param.String("Overview")
 
-    result: Result | None = param.Parameter()
-    frame: Frame | None = param.Parameter()
-    diagnostics: tuple[Diagnostic, ...] = param.Parameter(())
-    scores: Scores | None = param.Parameter()
-    series: StationSeries | None = param.Parameter()
-    notes: tuple[str, ...] = param.Parameter(())
-    status: Status | None = param.Parameter()
-    error: str = param.String()
+    result: param.Parameter[Result | None] = param.Parameter()
+    frame: param.Parameter[Frame | None] = param.Parameter()
+    diagnostics: param.Parameter[tuple[Diagnostic, ...]] = param.Parameter(())
+    scores: param.Parameter[Scores | None] = param.Parameter()
+    series: param.Parameter[StationSeries | None] = param.Parameter()
+    notes: param.Parameter[tuple[str, ...]] = param.Parameter(())
+    status: param.Parameter[Status | None] = param.Parameter()
+    error = param.String()
 
     def __init__(self, opening: Analysis, dispatch: Dispatch | None = None) -> None:
         super().__init__(choices=Choices(opening.study, opening.study))
@@ -90,7 +94,12 @@ class State(param.Parameterized):
     def tune(self, **changes: Any) -> None:
         """Hold the whole variogram as it is on the screen, but for these changes."""
         if held := self._variogram():
-            self.choices = replace(self.choices, tuning=held | changes)
+            try:
+                check_table(held | changes, VARIOGRAM_KEYS, "The variogram")
+            except SkyfuseError as error:
+                self.error = str(error)
+            else:
+                self.choices = replace(self.choices, tuning=held | changes)
 
     def refit(self) -> None:
         """Keep the model and anisotropy that were set by hand, and fit the rest."""

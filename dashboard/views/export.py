@@ -3,13 +3,12 @@
 import re
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-import panel_material_ui as pmui
-
 from dashboard.state import State
-from dashboard.views.download import Download
-from dashboard.views.parts import View, row
+from dashboard.views.markup import Markup, icon, menu
+from dashboard.views.shell import Shell
 from fusion_core.analysis import Analysis
 from fusion_core.outputs.dataset import write_netcdf
 from fusion_core.progress import Progress
@@ -35,24 +34,21 @@ _EXPORTS: dict[str, tuple[str, Exporter]] = {
 }
 
 
-class ExportMenu(View):
-    def __init__(self, state: State) -> None:
-        super().__init__(state)
-        self._lane = state.lane()
-        menu = pmui.MenuButton(
-            label="Export", icon="download", items=list(_EXPORTS), size="small", variant="outlined", margin=0
-        )
-        menu.on_click(self._export)
-        self._download = Download()
-        self.panel = row(menu, self._download, gap=0, sizing_mode=None, align="center")
+class Exports:
+    def __init__(self, state: State, shell: Shell) -> None:
+        self._state, self._shell, self._lane = state, shell, state.lane()
+
+    def menu(self, form: Markup) -> str:
+        waiting = self._state.result is None
+        items = (form.button(item, item, partial(self._export, item), disabled=waiting) for item in _EXPORTS)
+        return menu(icon("download") + "Export", *items)
 
     def _export(self, item: str) -> None:
-        if result := self.state.result:
+        if result := self._state.result:
             suffix, export = _EXPORTS[item]
             name = re.sub(r"\W+", "-", result.analysis.study.title.lower()).strip("-")[:60] + suffix
 
             def work(progress: Progress) -> None:
-                content = export(result.analysis, progress)
-                self.state.dispatch(lambda: self._download.send(name, content))
+                self._state.dispatch(partial(self._shell.download, name, export(result.analysis, progress)))
 
             self._lane.submit("Exporting", work, lambda: True)

@@ -2,87 +2,62 @@
 
 from collections.abc import Callable
 from typing import Any
+from urllib.parse import quote
 
-import panel_material_ui as pmui
+import panel as pn
 
-from dashboard.plots.colours import ACCENT
 from dashboard.state import State
 from dashboard.views.coefficients import CoefficientsCard
-from dashboard.views.export import ExportMenu
+from dashboard.views.export import Exports
 from dashboard.views.header import Header, Headline
 from dashboard.views.maps import Maps
-from dashboard.views.method import MethodPicker
+from dashboard.views.markup import WEB
 from dashboard.views.parts import View, column, row
-from dashboard.views.pickers import CasePicker, PeriodPicker, RegionPicker, SensorPicker
+from dashboard.views.shell import Shell
+from dashboard.views.sidebar import Sidebar
 from dashboard.views.station import StationPopup
 from dashboard.views.timeline import Timeline
 from dashboard.views.validation import ValidationCard, ValidationPage
 from dashboard.views.variogram import VariogramCard
-from fusion_core.geography import ASSETS
 
-OVERVIEW = "Overview"
 _PAGES: dict[str, Callable[[State], View]] = {"Validation": ValidationPage}
 """The deeper views, each built when it is first opened."""
 
-_COMPONENTS = {
-    "MuiButton": {"defaultProps": {"disableElevation": True}},
-    "MuiCheckbox": {"styleOverrides": {"root": {"padding": "4px 6px 4px 9px"}}},
-    "MuiToggleButton": {"styleOverrides": {"root": {"padding": "2px 9px", "whiteSpace": "nowrap"}}},
-}
-_COMMON = {
-    "shape": {"borderRadius": 6},
-    "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
-    "components": _COMPONENTS,
-}
-_THEME = {
-    "light": _COMMON | {"palette": {"primary": {"main": ACCENT}, "text": {"primary": "#1f2933"}}},
-    "dark": _COMMON | {"palette": {"primary": {"main": "#56b4e9"}, "background": {"paper": "#1c232b"}}},
-}
-_SHELL = {
-    "& .header": {"background": "#12263a", "boxShadow": "none"},
-    "& .MuiToolbar-root": {"minHeight": "52px"},
-    "& .main": {"background": "var(--desk)"},
-}
-
 
 class Screen(View):
+    """Each part is a root of its own, so that a change to one does not lay out the others again."""
+
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.maps = Maps(state)
+        self._shell, self._deeper = Shell(margin=0), column()
+        self._pages: dict[str, Any] = {}
+        maps = Maps(state)
         cards = [view(state).panel for view in (VariogramCard, CoefficientsCard, ValidationCard)]
-        below = row(*cards, gap=10, wrap=True, sizing_mode="stretch_both", classes=("diagnostics",))
-        self._pages: dict[str, Any] = {
-            OVERVIEW: column(
-                self.maps.panel, below, gap=10, sizing_mode="stretch_both", classes=("overview",)
-            )
+        roots = {
+            "shell": self._shell,
+            "header": Header(state, ["Overview", *_PAGES], Exports(state, self._shell)).panel,
+            "sidebar": Sidebar(state).panel,
+            "headline": Headline(state).panel,
+            "timeline": Timeline(state, maps.basemap.show_whole).panel,
+            "maps": maps.panel,
+            "diagnostics": row(*cards, wrap=True, css_classes=["cards"]),
+            "deeper": self._deeper,
+            "station": StationPopup(state).panel,
         }
-        self._main = column(
-            Headline(state).panel, Timeline(state, self.maps).panel, StationPopup(state).panel, self._pages[OVERVIEW],
-            gap=4, sizing_mode="stretch_both", classes=("desk",),
-        )  # fmt: skip
-        pickers = [
-            view(state).panel for view in (CasePicker, SensorPicker, RegionPicker, PeriodPicker, MethodPicker)
-        ]
-        self.panel = pmui.Page(
-            title="Skyfuse",
-            header=[Header(state, [OVERVIEW, *_PAGES], ExportMenu(state).panel).panel],
-            sidebar=[column(*pickers, gap=16, margin=(10, 14))],
-            main=[self._main],
-            sidebar_width=310,
-            sidebar_resizable=False,
-            busy_indicator=None,
-            theme_toggle=False,
-            theme_config=_THEME,
-            favicon=ASSETS / "icon.svg",
-            sx=_SHELL,
-        )
-        self.watch(self._turn_page, "page")
-        self.watch(lambda: setattr(self.panel, "sidebar_open", not state.presenting), "presenting")
+        self.panel = pn.Template(_web("page.html"), items=roots)
+        self.panel.add_variable("page_css", _web("page.css"))
+        self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
+        self.watch(self._show, "page", "presenting")
 
-    def _turn_page(self) -> None:
+    def _show(self) -> None:
         name = self.state.page
-        if name not in self._pages:
+        self._shell.flags = {"page": name, "presenting": self.state.presenting}
+        if name in _PAGES and name not in self._pages:
             self._pages[name] = _PAGES[name](self.state).panel
-            self._main.append(self._pages[name])
+            self._deeper.append(self._pages[name])
         for other, page in self._pages.items():
             page.visible = other == name
+
+
+def _web(name: str) -> str:
+    return (WEB / name).read_text(encoding="utf-8")

@@ -1,30 +1,20 @@
 """The variogram, with the controls that tune it."""
 
-from dataclasses import fields
+from dataclasses import replace
+from functools import partial
 from math import floor, log10
-from typing import Any
-
-import panel_material_ui as pmui
 
 from dashboard.plots.tables import number
 from dashboard.plots.variogram import reach_km, variogram_chart
 from dashboard.state import State
-from dashboard.views.parts import (
-    ChartPane,
-    View,
-    button,
-    card,
-    card_head,
-    choice_buttons,
-    column,
-    heading,
-    html,
-    row,
-    select,
-)
+from dashboard.views.markup import caption, tag
+from dashboard.views.parts import ChartPane, View, card, card_head, row
 from fusion_core.methods.diagnostics import VariogramDiagnostic
 from fusion_core.spatial.covariance import MODELS, Variogram
 
+Limits = tuple[float, float, float]
+
+_MODELS = {"Matérn" if name == "matern" else name.capitalize(): name for name in MODELS}
 _SLIDERS = {
     "nugget": ("Nugget", "Real variation over distances too short to resolve."),
     "partial_sill": ("Partial sill", "The part of the variance that nearby places share."),
@@ -39,107 +29,88 @@ _SLIDERS = {
     ),
     "anisotropy_angle": ("Direction, °", "The direction of the longest range, clockwise from north."),
 }
-_FIXED_LIMITS = {
-    "smoothness": (0.2, 5, 0.1),
-    "anisotropy_ratio": (0.1, 1, 0.01),
-    "anisotropy_angle": (0, 180, 1),
-}
-_EXPLANATION = "How much values differ with distance, here of the {}. Larger dots rest on more pairs."
-_SLIDER_STYLE = {
-    "& .MuiFormLabel-root": {"fontSize": "0.9rem", "whiteSpace": "nowrap", "maxWidth": "none"},
-    "& input": {"fontSize": "0.9rem", "padding": 0, "textAlign": "right"},
-    "& .MuiInput-root:before, & .MuiGrid-container": {"display": "none"},
-    "& .MuiInput-root": {"marginTop": 0},
-    "& .MuiSlider-root": {"padding": "8px 0"},
-}
+_EXPLANATION = "How much values differ with distance; here, the {}. Larger dots rest on more pairs."
+_REFIT = "Keep the model and anisotropy, and fit the rest"
 
 
 class VariogramCard(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._chart, self._title, self._note = ChartPane(), html(align="center"), html("", "caption")
-        self._directions = choice_buttons({"All": False, "By direction": True})
-        self.on_change(self._directions, lambda value: self.later(self._show))
-        names = {"Matérn" if name == "matern" else name.capitalize(): name for name in MODELS}
-        self._model = self.on_change(
-            select("Model", names, margin=(6, 0, 4, 0)), lambda name: state.tune(model=name)
-        )
-        self._sliders = {name: self._slider(name) for name in _SLIDERS}
-        self._refit = button(
-            "Refit", state.refit, description="Keep the model and anisotropy, and fit the rest"
-        )
-        self._reset = button("Reset", state.reset_tuning, description="Go back to the automatic fit")
-        self._controls = column(
-            self._model, *self._sliders.values(), self._note, gap=2, sizing_mode=None, width=205
-        )
-        self.panel = card(
-            card_head(self._title, self._directions, self._refit, self._reset),
-            row(self._chart.panel, self._controls, gap=12, sizing_mode="stretch_both"),
-            flex="1.35 1 520px",
-            name="variogram",
-        )
-        self._scaled_for: Any = None
-        self.watch(self._show, "diagnostics")
-        self.watch(lambda: setattr(self._controls, "visible", not state.presenting), "presenting")
-
-    def _slider(self, name: str) -> pmui.EditableFloatSlider:
-        label, explanation = _SLIDERS[name]
-        slider = pmui.EditableFloatSlider(
-            label=label, description=explanation, size="small", margin=0, sizing_mode="stretch_width",
-            sx=_SLIDER_STYLE, css_classes=[name],
-        )  # fmt: skip
-        return self.on_change(
-            slider, lambda value: None if value is None else self.state.tune(**{name: value})
-        )
+        self._head, self._chart = self.markup(height=28), ChartPane()
+        self._controls = self.markup(sizing_mode=None, width=200)
+        self._by_direction = False
+        body = row(self._chart.panel, self._controls, styles={"min-height": "0"})
+        self.panel = card(self._head, body, flex="1.35 1 520px", name="variogram")
+        self.watch(self._show, "diagnostics", "presenting")
 
     def _show(self) -> None:
-        state = self.state
-        shown = next((item for item in state.diagnostics if isinstance(item, VariogramDiagnostic)), None)
-        self.panel.visible = shown is not None or state.result is None
-        if shown is None or state.result is None:
-            return
-        fitted = state.result.untuned.fit().variogram
-        study = state.result.analysis.study
-        self._chart.show(
-            variogram_chart(shown, study, fitted if state.result.tuned else None, self._directions.value)
-        )
-        self._title.object = heading("Variogram", _EXPLANATION.format(shown.origin))
-        self._refit.disabled = self._reset.disabled = not state.result.tuned
-        self._show_controls(shown, fitted or shown.variogram)
-
-    def _show_controls(self, shown: VariogramDiagnostic, fitted: Variogram) -> None:
-        model, directed = shown.variogram, bool(shown.directional)
-        if fitted is not self._scaled_for:
-            self._scaled_for = fitted
-            self._set_limits(fitted, reach_km(shown))
-        # When everything is held by hand the controls are ahead of the result, and must not be pulled back.
-        if len(self.state.choices.tuning) < len(fields(Variogram)):
-            self._model.value = model.model
-            for name, slider in self._sliders.items():
-                value = getattr(model, name) % 180 if name == "anisotropy_angle" else getattr(model, name)
-                slider.param.update(end=max(slider.end, value), value=value)
-        self._sliders["smoothness"].visible = model.model == "matern"
-        self._directions.visible = self._sliders["anisotropy_ratio"].visible = directed
-        self._sliders["anisotropy_angle"].visible = directed and model.anisotropy_ratio != 1
-        isotropic = "" if directed else " A near-global region is isotropic."
-        self._note.object = f"Practical range {number(model.practical_range_km)} km.{isotropic}"
-
-    def _set_limits(self, fitted: Variogram, reach: float) -> None:
-        sill, longest = fitted.sill or 1.0, max(reach, 3 * fitted.range_km)
-        shown_sill = float(fitted.semivariance(reach)) or sill
-        limits = {
-            "nugget": (0, 1.5 * shown_sill, _round_step(shown_sill)),
-            "partial_sill": (0, 3 * sill, _round_step(sill)),
-            "range_km": (_round_step(longest), longest, _round_step(longest)),
-        }
-        for name, (start, end, step) in (limits | _FIXED_LIMITS).items():
-            decimals = "0" * max(0, -floor(log10(step) + 1e-9))
-            slider = self._sliders[name]
-            fixed = {"fixed_start": start, "fixed_end": end if name in _FIXED_LIMITS else None}
-            slider.param.update(
-                start=start, end=end, step=step, format=f"0.{decimals}" if decimals else "0", **fixed
+        result = self.state.result
+        shown = next((item for item in self.state.diagnostics if isinstance(item, VariogramDiagnostic)), None)
+        self.panel.visible = shown is not None or not self.state.diagnostics
+        self._controls.visible = not self.state.presenting
+        if shown and result:
+            fitted, study = result.untuned.fit().variogram or shown.variogram, result.analysis.study
+            self._chart.show(
+                variogram_chart(shown, study, fitted if result.tuned else None, self._by_direction)
             )
+            self._show_head(shown, result.tuned)
+            self._show_controls(shown, _limits(fitted, reach_km(shown)))
+
+    def _show_head(self, shown: VariogramDiagnostic, tuned: bool) -> None:
+        form, state = self._head, self.state
+        views = form.segments(
+            "directions", {"All": False, "By direction": True}, self._by_direction, self._split
+        )
+        controls = (
+            views if shown.directional else "",
+            form.button("refit", "Refit", state.refit, title=_REFIT, disabled=not tuned),
+            form.button(
+                "reset", "Reset", state.reset_tuning, title="Go back to the automatic fit", disabled=not tuned
+            ),
+        )
+        form.show(
+            card_head("Variogram", _EXPLANATION.format(shown.origin), *(() if state.presenting else controls))
+        )
+
+    def _show_controls(self, shown: VariogramDiagnostic, limits: dict[str, Limits]) -> None:
+        form, model, directed = self._controls, shown.variogram, bool(shown.directional)
+        model = replace(model, anisotropy_angle=model.anisotropy_angle % 180)
+        applies = {"smoothness": model.model == "matern", "anisotropy_ratio": directed}
+        applies["anisotropy_angle"] = directed and model.anisotropy_ratio != 1
+        sliders = (
+            form.slider(
+                name, label, getattr(model, name), limits[name], partial(self._tune, name), explanation
+            )
+            if applies.get(name, True)
+            else tag("div", hidden=True)
+            for name, (label, explanation) in _SLIDERS.items()
+        )
+        isotropic = "" if directed else " A near-global region is isotropic."
+        note = caption(f"Practical range {number(model.practical_range_km)} km.{isotropic}")
+        choice = tag("div", form.dropdown("model", "", _MODELS, model.model, partial(self._tune, "model")))
+        form.show(tag("div", choice, *sliders, note, class_="stack"))
+
+    def _tune(self, name: str, value: float | str) -> None:
+        self.state.tune(**{name: value})
+
+    def _split(self, by_direction: bool) -> None:
+        self._by_direction = by_direction
+        self._show()
 
 
-def _round_step(size: float) -> float:
-    return 10.0 ** floor(log10(size) - 2)
+def _limits(fitted: Variogram, reach: float) -> dict[str, Limits]:
+    """From the automatic fit, so that they stay put while a slider moves. A typed value may go beyond them."""
+    sill, longest = fitted.sill or 1.0, max(reach, 3 * fitted.range_km)
+    seen_sill = float(fitted.semivariance(reach)) or sill
+    return {
+        "nugget": (0, 1.5 * seen_sill, _step(seen_sill)),
+        "partial_sill": (0, 3 * sill, _step(sill)),
+        "range_km": (_step(longest), longest, _step(longest)),
+        "smoothness": (0.2, 5, 0.1),
+        "anisotropy_ratio": (0.1, 1, 0.01),
+        "anisotropy_angle": (0, 179, 1),
+    }
+
+
+def _step(size: float) -> float:
+    return float(f"1e{floor(log10(size) - 1.7)}")

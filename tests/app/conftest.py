@@ -41,14 +41,18 @@ class Tab:
         yield
         self.page.wait_for_function(f"before => {self._total(index)} !== before", arg=before)
 
-    def choose(self, widget, option):
-        self.page.locator(f"{widget} [role=combobox]").click()
-        self.page.get_by_role("option", name=option).first.click()
+    def control(self, name, kind=""):
+        return self.page.locator(f'[name="{name}"]{kind}').first
 
-    def type(self, widget, text):
-        box = self.page.locator(f"{widget} input:not([type=range])").first
-        box.fill(text)
-        box.press("Enter")
+    def choose(self, name, option):
+        self.control(name).select_option(option)
+
+    def type(self, name, text):
+        self.control(name).fill(text)
+        self.control(name).press("Enter")
+
+    def slide(self, name, key):
+        self.control(name, "[type=range]").press(key)
 
     def pixel(self, lon, lat, index=-2):
         where = f"""(box => [box.x + view.frame.x_scale.compute({lon}), box.y + view.frame.y_scale.compute({lat})])

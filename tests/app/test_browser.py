@@ -8,7 +8,8 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import serving, skyfuse_app
 
-CARDS = """() => [...Bokeh.index.all_views()].filter(view => view.el.classList?.contains("panel-card") && view.el.offsetWidth)
+CARDS = """() => [...Bokeh.index.all_views()]
+  .filter(view => view.el?.classList?.contains("panel-card") && view.el.offsetWidth)
   .map(view => view.el.getBoundingClientRect().toJSON())"""
 
 
@@ -16,52 +17,53 @@ def test_each_picker_changes_the_map(tab):
     page = tab.page
     expect(page.locator(".badge")).to_have_text("Simulated data")
     with tab.changing():
-        page.get_by_role("checkbox", name="MISR").click()
+        tab.control("sensor MISR").click()
     with tab.changing():
-        tab.type(".south", "30")
+        tab.type("south", "30")
     with tab.changing():
-        tab.choose(".preset", "The study's own")
+        tab.choose("preset", "The study's own")
     with tab.changing():
-        tab.choose(".step", "month")
+        tab.choose("step", "month")
     with tab.changing():
-        tab.type(".start", "2001-10-01")
+        tab.type("start", "2001-10-01")
     with tab.changing():
-        tab.choose(".variogram_from", "MODIS")
+        tab.choose("variogram_from", "MODIS")
     with tab.changing():
-        tab.choose(".method", "Ordinary kriging")
-    expect(page.locator(".drifts")).to_have_count(0)
+        tab.choose("method", "Ordinary kriging")
+    expect(tab.control("drift MODIS")).to_have_count(0)
     with tab.changing():
-        tab.choose(".case", "Western US")
-    expect(page.locator(".west input")).to_have_value("-120")
+        tab.choose("case", "Western US aerosol, summer 2001 (simulated)")
+    expect(tab.control("west")).to_have_value("-120")
     with tab.changing(0):
-        tab.choose(".map >> nth=0 >>", "True error")
+        tab.choose("map 1", "True error")
 
 
 def test_tuning_redraws_and_resets_and_leaves_another_tab_alone(tab, open_tab, default_server):
     page, fitted = tab.page, tab.total()
     coefficients = page.locator(".coefficients table").inner_text()
     with tab.changing():
-        page.locator(".nugget input[type=range]").press("End")
+        tab.slide("nugget", "End")
     expect(page.locator(".validation tr.tuned")).to_contain_text("By hand")
     expect(page.locator(".validation tr.strong")).to_contain_text("Fitted")
     assert page.locator(".coefficients table").inner_text() != coefficients
     assert open_tab(default_server).total() == fitted
     for change in (
-        lambda: tab.type(".anisotropy_ratio", "0.4"),
-        lambda: tab.choose(".variogram", "Spherical"),
+        lambda: tab.type("anisotropy_ratio", "0.4"),
+        lambda: tab.choose("model", "Spherical"),
     ):
         with tab.changing():
             change()
     for name in ("Refit", "Reset"):
         with tab.changing():
-            page.locator(".variogram button", has_text=name).click()
+            page.get_by_role("button", name=name).click()
     assert tab.total() == fitted
     expect(page.locator(".validation tr.tuned")).to_have_count(0)
 
 
 def test_zoom_is_shared_by_maps_alone_and_kept_through_time(tab):
     page, view = tab.page, "[view.model.x_range.start, view.model.x_range.end]"
-    others = """[...Bokeh.index.all_views()].filter(v => v.model.type == "Figure").slice(-3).map(v => v.model.x_range.end)"""
+    others = """[...Bokeh.index.all_views()].filter(view => view.model.type == "Figure")
+        .slice(-3).map(view => view.model.x_range.end)"""
     whole, charts = tab.maps(view), page.evaluate(others)
     page.mouse.move(*tab.pixel(-77, 33))
     page.mouse.wheel(0, -300)
@@ -78,7 +80,7 @@ def test_zoom_is_shared_by_maps_alone_and_kept_through_time(tab):
     before = tab.maps(scales)
     tab.received.clear()
     with tab.changing():
-        page.locator(".time-slider input").press("ArrowRight")
+        tab.slide("time", "ArrowRight")
     assert tab.maps(view) == zoomed
     assert tab.maps(scales) == before
     assert before[0] == before[1] == before[2]
@@ -86,7 +88,7 @@ def test_zoom_is_shared_by_maps_alone_and_kept_through_time(tab):
     assert '"image"' in sent
     assert not any(f'"{name}"' in sent for name in outlines)
     with tab.changing():
-        page.locator("button", has_text="play_arrow").click()
+        tab.control("play").click()
 
 
 def test_a_station_opens_and_switches_off_and_a_drawn_box_becomes_the_region(tab):
@@ -109,27 +111,25 @@ def test_a_station_opens_and_switches_off_and_a_drawn_box_becomes_the_region(tab
         page.mouse.down()
         page.mouse.move(*tab.pixel(-71, 35), steps=5)
         page.mouse.up()
-    bounds = [
-        float(page.locator(f".{side} input").input_value()) for side in ("west", "east", "south", "north")
-    ]
+    bounds = [float(tab.control(side).input_value()) for side in ("west", "east", "south", "north")]
     assert bounds == pytest.approx([-82, -71, 35, 46], abs=0.25)
 
 
 def test_an_error_keeps_the_result_and_exports_hold_it(tab):
     page, good = tab.page, tab.total()
-    tab.type(".south", "60")
+    tab.type("south", "60")
     expect(page.get_by_role("alert")).to_contain_text("must be below north")
     assert tab.total() == good
     files = {}
     for item in ("NetCDF", "TOML"):
-        page.get_by_role("button", name="Export").click()
+        page.get_by_text("Export").click()
         with page.expect_download() as download:
-            page.get_by_role("menuitem", name=item).click()
+            page.get_by_role("button", name=item).click()
         files[item] = download.value.path()
     assert tomllib.loads(files["TOML"].read_text())["region"]["south"] == 25
     with xr.open_dataset(files["NetCDF"], engine="netcdf4") as result:
         assert abs(result["estimate"].sum(["lat", "lon"]) - good).min() < 1e-3
-    tab.type(".south", "26")
+    tab.type("south", "26")
     expect(page.get_by_role("alert")).to_be_hidden()
 
 
@@ -150,7 +150,7 @@ def test_a_real_study_opens(case, open_tab, real_data):
     with serving(*skyfuse_app(str(real_data / "cases" / case / "study.toml"))) as server:
         tab = open_tab(server)
         expect(tab.page.locator(".badge")).to_have_count(0)
-        tab.page.get_by_role("tab", name="Validation").click()
+        tab.page.get_by_role("button", name="Validation").click()
         expect(tab.page.get_by_role("cell", name="Fused, on the same rows").first).to_be_visible()
         assert "Traceback" not in server[1].read_text()
         tab.page.goto("about:blank")

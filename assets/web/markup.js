@@ -1,0 +1,73 @@
+// Shows the server's HTML by changing only what differs, and reports what is done to its named controls.
+
+// A control that was just touched is ahead of the server, whose echo must not pull it back.
+const SETTLE_MILLISECONDS = 700
+
+function morph(node, wanted, busy) {
+  if (node.nodeName !== wanted.nodeName || node.name !== wanted.name) return node.replaceWith(wanted)
+  if (node.nodeType !== Node.ELEMENT_NODE) {
+    if (node.data !== wanted.data) node.data = wanted.data
+    return
+  }
+  const {value, checked} = wanted
+  for (const {name} of [...node.attributes]) {
+    if (!wanted.hasAttribute(name) && name !== "open") node.removeAttribute(name)
+  }
+  for (const {name, value} of wanted.attributes) {
+    if (node.getAttribute(name) !== value) node.setAttribute(name, value)
+  }
+  morphChildren(node, wanted, busy)
+  if (node.matches("input:not([type=file]), select") && !busy(node)) {
+    if (node.value !== value) node.value = value
+    if (node.type === "checkbox") node.checked = checked
+  }
+}
+
+function morphChildren(node, wanted, busy) {
+  const [old, fresh] = [[...node.childNodes], [...wanted.childNodes]]
+  fresh.forEach((child, index) => index < old.length ? morph(old[index], child, busy) : node.append(child))
+  old.slice(fresh.length).forEach((child) => child.remove())
+}
+
+export function render({model}) {
+  const root = Object.assign(document.createElement("div"), {className: "markup"})
+  let touched = null, typing = null, timer
+
+  function show() {
+    const wanted = Object.assign(document.createElement("template"), {innerHTML: model.html})
+    morphChildren(root, wanted.content, (node) => node === touched || node === typing)
+  }
+
+  function send(control, value) {
+    model.send_msg({name: control.name, value})
+    touched = control
+    clearTimeout(timer)
+    timer = setTimeout(() => { touched = null; show() }, SETTLE_MILLISECONDS)
+  }
+
+  root.addEventListener("input", ({target}) => {
+    if (target.type === "range") send(target, target.value)
+    else if (["number", "text", "date"].includes(target.type)) typing = target
+  })
+  root.addEventListener("change", ({target}) => {
+    // A date changes with every digit, and a year such as 0020 is no choice yet.
+    if (target.type === "range" || (target.type === "date" && !target.checkValidity())) return
+    typing = null
+    send(target, target.type === "checkbox" ? target.checked : target.value)
+  })
+  root.addEventListener("focusout", () => { if (typing) { typing = null; show() } })
+  root.addEventListener("click", ({target}) => {
+    const button = target.closest("button[name]")
+    if (!button) return
+    button.closest("details.menu")?.removeAttribute("open")
+    send(button, button.value)
+  })
+  document.addEventListener("pointerdown", (event) => {
+    for (const menu of root.querySelectorAll("details.menu[open]")) {
+      if (!event.composedPath().includes(menu)) menu.open = false
+    }
+  })
+  model.on("html", show)
+  show()
+  return root
+}

@@ -1,0 +1,186 @@
+"""Text and the browser's own controls, rendered on the server and updated in place.
+
+A widget library costs a view, several style sheets and a layout pass for each widget: fifty of them kept
+the page loading for seven seconds. One of these holds a whole form.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from datetime import date
+from html import escape
+from typing import Any
+
+import param
+from panel.custom import JSComponent
+
+from dashboard.state.tab import Dispatch
+from fusion_core.geography import ASSETS
+
+WEB = ASSETS / "web"
+Act = Callable[[Any], None]
+
+_ICONS = {
+    "previous": "M10 3 5 8l5 5",
+    "next": "m6 3 5 5-5 5",
+    "play": "M4.5 2.5v11l9-5.5z",
+    "pause": "M5 3v10M11 3v10",
+    "whole": "M2 6V2h4M10 2h4v4M14 10v4h-4M6 14H2v-4",
+    "close": "m3.5 3.5 9 9m0-9-9 9",
+    "download": "M8 2v8M4.5 7 8 10.5 11.5 7M3 14h10",
+    "present": "M2 3h12v8H2zM8 11v3M5.5 14h5",
+}
+
+
+def tag(element: str, *content: str, **attributes: Any) -> str:
+    """`content` is HTML; attribute values are escaped here, and those that are None or False are left out.
+
+    >>> tag("p", "Hi", class_="a", title='"', hidden=False)
+    '<p class="a" title="&quot;">Hi</p>'
+    """
+    given = {
+        key.rstrip("_").replace("_", "-"): v
+        for key, v in attributes.items()
+        if v is not None and v is not False
+    }
+    opening = "".join(f" {key}" if v is True else f' {key}="{escape(str(v))}"' for key, v in given.items())
+    return f"<{element}{opening}>{''.join(content)}{'' if element == 'input' else f'</{element}>'}"
+
+
+def line(*content: str, class_: str = "") -> str:
+    return tag("div", *content, class_=f"line {class_}".strip())
+
+
+def why(explanation: str) -> str:
+    return tag("span", "?", class_="why", tabindex=0, title=explanation) if explanation else ""
+
+
+def heading(text: str, explanation: str = "") -> str:
+    return tag("div", tag("span", escape(text), class_="heading"), why(explanation))
+
+
+def caption(text: str) -> str:
+    return tag("p", escape(text), class_="caption")
+
+
+def icon(name: str) -> str:
+    return tag("svg", tag("path", d=_ICONS[name]), viewBox="0 0 16 16", aria_hidden="true")
+
+
+def menu(summary: str, *content: str, class_: str = "") -> str:
+    return tag("details", tag("summary", summary), tag("div", *content), class_=f"menu {class_}".strip())
+
+
+class Markup(JSComponent):
+    """Each method returns a control's HTML, and remembers under its `name` what to do with its value."""
+
+    html = param.String()
+    _esm = (WEB / "markup.js").read_text(encoding="utf-8")
+
+    def __init__(self, dispatch: Dispatch, **layout: Any) -> None:
+        super().__init__(**({"margin": 0, "sizing_mode": "stretch_width"} | layout))
+        self._dispatch = dispatch
+        self._actions: dict[str, Act] = {}
+
+    def show(self, *content: str) -> None:
+        self.html = "".join(content)
+
+    def button(
+        self, name: str, content: str, act: Callable[[], None], pressed: bool | None = None, **more: Any
+    ) -> str:
+        self._actions[name] = lambda value: act()
+        state = None if pressed is None else str(pressed).lower()
+        return tag("button", content, name=name, aria_pressed=state, **more)
+
+    def icon_button(self, name: str, picture: str, label: str, act: Callable[[], None], **more: Any) -> str:
+        return self.button(name, icon(picture), act, class_="icon", title=label, aria_label=label, **more)
+
+    def segments(self, name: str, options: Mapping[str, Any], current: Any, act: Act) -> str:
+        self._choose_from(name, options, act)
+        buttons = (
+            tag("button", escape(label), name=name, value=label, aria_pressed=str(value == current).lower())
+            for label, value in options.items()
+        )
+        return tag("span", *buttons, class_="segments", role="group")
+
+    def dropdown(
+        self, name: str, label: str, options: Mapping[str, Any], current: Any, act: Act, help: str = ""
+    ) -> str:
+        self._choose_from(name, options, act)
+        items = (
+            tag("option", escape(text), value=text, selected=value == current)
+            for text, value in options.items()
+        )
+        return _field(label, tag("select", *items, name=name, aria_label=label or name), help)
+
+    def tick(self, name: str, label: str, on: bool, act: Act, help: str = "") -> str:
+        self._actions[name] = lambda value: act(bool(value))
+        box = tag("input", type="checkbox", name=name, checked=bool(on))
+        return tag("label", box, tag("span", escape(label)), class_="tick", title=help or None)
+
+    def number(
+        self, name: str, label: str, value: float | None, act: Act, help: str = "", blank: str = ""
+    ) -> str:
+        """With `blank`, which says what an empty box means, `act` may be given None."""
+        self._take_number(name, act, optional=bool(blank))
+        shown = "" if value is None else f"{value:.10g}"
+        return _field(
+            label, tag("input", type="number", name=name, value=shown, step="any", placeholder=blank), help
+        )
+
+    def text(self, name: str, label: str, value: str, act: Act, help: str = "", blank: str = "") -> str:
+        self._actions[name] = lambda text: act(str(text).strip())
+        return _field(label, tag("input", type="text", name=name, value=value, placeholder=blank), help)
+
+    def date(self, name: str, label: str, value: date, act: Act) -> str:
+        self._actions[name] = lambda text: act(date.fromisoformat(text))
+        limits = {"min": "1800-01-01", "max": "2200-12-31", "required": True}
+        return _field(label, tag("input", type="date", name=name, value=value, **limits))
+
+    def range(self, name: str, label: str, value: float, limits: tuple[float, float, float], act: Act) -> str:
+        """`limits` are the least value, the greatest and the step."""
+        self._take_number(name, act)
+        low, high, step = limits
+        return tag(
+            "input", type="range", name=name, min=low, max=high, step=step, value=value, aria_label=label
+        )
+
+    def slider(
+        self,
+        name: str,
+        label: str,
+        value: float,
+        limits: tuple[float, float, float],
+        act: Act,
+        help: str = "",
+    ) -> str:
+        """A range with its value beside it, which can be typed over."""
+        box = tag(
+            "input",
+            type="number",
+            name=name,
+            value=f"{float(f'{value:.3g}'):g}",
+            step="any",
+            aria_label=label,
+        )
+        title = tag("span", escape(label), why(help))
+        return tag("div", title, box, self.range(name, label, value, limits, act), class_="slider")
+
+    def _choose_from(self, name: str, options: Mapping[str, Any], act: Act) -> None:
+        self._actions[name] = lambda text: act(options[text]) if text in options else None
+
+    def _take_number(self, name: str, act: Act, optional: bool = False) -> None:
+        def take(text: str) -> None:
+            if text and math.isfinite(float(text)):
+                act(float(text))
+            elif optional:
+                act(None)
+
+        self._actions[name] = take
+
+    def _handle_msg(self, data: Any) -> None:
+        if act := self._actions.get(data["name"]):
+            self._dispatch(lambda: act(data["value"]))
+
+
+def _field(label: str, control: str, help: str = "") -> str:
+    return tag("label", tag("span", escape(label), why(help)) if label else "", control, class_="field")
