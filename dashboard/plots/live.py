@@ -67,7 +67,7 @@ class LiveChart:
                 label_text_font=FONT,
                 label_text_font_size="12px",
                 label_text_color=MUTED,
-                padding=0,
+                padding=0,  # type: ignore[arg-type]
                 margin=2,
                 spacing=10,
                 glyph_width=14,

@@ -27,4 +27,4 @@ class CoefficientsCard(View):
             if drifts:
                 self._chart.show(coefficients_chart(shown, state.result.analysis.study))
             note = "" if drifts else caption("With no drifts, the trend is a constant.")
-            self._table.show(note, coefficients_table(shown))
+            self._table.write(note, coefficients_table(shown))

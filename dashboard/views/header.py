@@ -32,7 +32,7 @@ class Header(View):
             self._exports.menu(form),
             form.button("present", icon("present") + ("Leave" if state.presenting else "Present"), present),
         )
-        form.show(line(*parts, class_="bar"))
+        form.write(line(*parts, class_="bar"))
 
     def _status(self) -> tuple[str, ...]:
         status = self.state.status
@@ -58,7 +58,7 @@ class Headline(View):
         alert = tag("div", escape(state.error), kept, role="alert", hidden=not state.error)
         count, items = len(state.notes), (tag("li", escape(note)) for note in state.notes)
         notes = menu(f"{count} note{'s' * (count > 1)}", tag("ul", *items), class_="notes") if count else ""
-        self.panel.show(alert, line(tag("p", self._sentence(), class_="grow"), notes, class_="headline"))
+        self.panel.write(alert, line(tag("p", self._sentence(), class_="grow"), notes, class_="headline"))
 
     def _sentence(self) -> str:
         scores, result = self.state.scores, self.state.result

@@ -59,7 +59,7 @@ class Maps(View):
         tile, titles = frame.tiles[index], {title: key for key, title in frame.offered.items()}
         title = head.dropdown(f"map {index + 1}", "", titles, tile.key, partial(self._choose, frame, index))
         summary = tag("span", escape(tile.caption), why(tile.kind.help), class_="caption")
-        head.show(line(title, summary, class_="head map-head"))
+        head.write(line(title, summary, class_="head map-head"))
 
     def _choose(self, frame: Frame, index: int, key: str) -> None:
         self.state.view(maps=tuple(key if i == index else tile.key for i, tile in enumerate(frame.tiles)))

@@ -81,7 +81,7 @@ class Markup(JSComponent):
         self._dispatch = dispatch
         self._actions: dict[str, Act] = {}
 
-    def show(self, *content: str) -> None:
+    def write(self, *content: str) -> None:
         self.html = "".join(content)
 
     def button(

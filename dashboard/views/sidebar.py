@@ -29,7 +29,7 @@ class Sidebar(View):
         self.watch(self._show, "choices", "drawing")
 
     def _show(self) -> None:
-        self.panel.show(
+        self.panel.write(
             self._case(),
             _section("Sensors", *self._sensors()),
             _section("Region", *self._region()),

@@ -1,6 +1,7 @@
 """The time series of the station that was clicked."""
 
 from functools import partial
+from typing import Any
 
 from dashboard.plots.validation import series_chart
 from dashboard.state import State
@@ -13,7 +14,7 @@ class StationPopup(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._head, self._chart = self.markup(height=28), ChartPane()
-        size = {"sizing_mode": "fixed", "width": 700, "height": 330}
+        size: dict[str, Any] = {"sizing_mode": "fixed", "width": 700, "height": 330}
         self.panel = column(self._head, self._chart.panel, css_classes=["panel-card", "popup"], **size)
         self.watch(self._show, "series", "station")
 
@@ -30,5 +31,5 @@ class StationPopup(View):
             form.tick("used", "Use this station", not series.off, switch),
             form.icon_button("close", "close", "Close", partial(setattr, state, "station", None)),
         )
-        form.show(card_head(series.site, "", *controls))
+        form.write(card_head(series.site, "", *controls))
         self._chart.show(series_chart(series, value_label(study.quantity, study.units)))

@@ -36,7 +36,7 @@ class Timeline(View):
             tag("span", escape(steps.label(frame.step)), class_="when"),
             tag("span", "" if one else slider, class_="grow line"),
         )
-        form.show(line(*controls, *self._map_switches(), class_="timeline"))
+        form.write(line(*controls, *self._map_switches(), class_="timeline"))
 
     def _map_switches(self) -> list[str]:
         state, form = self.state, self.panel

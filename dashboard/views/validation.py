@@ -57,8 +57,8 @@ class ValidationCard(View):
         views = self._head.segments(
             "plot", {"Scatter": False, "By station": True}, self._by_station, self._choose
         )
-        self._head.show(card_head("Cross-validation", _EXPLANATION, views if stations else ""))
-        self._table.show(_table(state, brief=True))
+        self._head.write(card_head("Cross-validation", _EXPLANATION, views if stations else ""))
+        self._table.write(_table(state, brief=True))
         self._chart.panel.visible = validation is not None or state.scores is None
         if validation and state.frame and self._by_station and stations:
             self._chart.show(stations_chart(validation, state.frame.step, _label(state)))
@@ -90,7 +90,7 @@ class ValidationPage(View):
         head = card_head("Scores at held-out readings", _FOLDS_EXPLANATION, folds if stations else "")
         blocks = () if stations else ("With no stations, blocks of satellite data are held out.",)
         notes = (f"{_label(state)}.", *blocks, *validation.notes) if validation else ()
-        self._scores.show(head, _table(state, brief=False), caption(" ".join(notes)))
+        self._scores.write(head, _table(state, brief=False), caption(" ".join(notes)))
         self._by_station.visible = stations
         if validation and state.frame:
             self._scatter.show(scatter_chart(validation, _label(state)))

@@ -68,7 +68,7 @@ class VariogramCard(View):
                 "reset", "Reset", state.reset_tuning, title="Go back to the automatic fit", disabled=not tuned
             ),
         )
-        form.show(
+        form.write(
             card_head("Variogram", _EXPLANATION.format(shown.origin), *(() if state.presenting else controls))
         )
 
@@ -88,7 +88,7 @@ class VariogramCard(View):
         isotropic = "" if directed else " A near-global region is isotropic."
         note = caption(f"Practical range {number(model.practical_range_km)} km.{isotropic}")
         choice = tag("div", form.dropdown("model", "", _MODELS, model.model, partial(self._tune, "model")))
-        form.show(tag("div", choice, *sliders, note, class_="stack"))
+        form.write(tag("div", choice, *sliders, note, class_="stack"))
 
     def _tune(self, name: str, value: float | str) -> None:
         self.state.tune(**{name: value})
