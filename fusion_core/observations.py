@@ -31,6 +31,12 @@ class Observations:
     format: str = ""
     variable: str = ""
     units: str | None = None
+    quantity: str | None = None
+    """What the values are, where the format settles that: `aod`, `temperature` and so on."""
+    role: str | None = None
+    """The role that such a product usually has."""
+    expected_error: tuple[float, float] | None = None
+    """The product's published envelope: an absolute part, and a share of the value."""
     duration: Span | None = None
     """The span that one value covers, from the day or month of its `time`. None for an instant."""
     pixel_degrees: tuple[float, float] | None = None

@@ -60,7 +60,7 @@ class Loader:
         slack = np.timedelta64(int(self.steps.span.mean_days) + 2, "D")
         edges = self.steps.edges
         window = Window(self.grid, self.study.region.margin, edges[0] - slack, edges[-1] + slack)
-        return Request(source, window, self._measured(source).name)
+        return Request(source, window, self._measured(source).name, self.study.folder)
 
     def _read(self, source: Source, files: list[Path]) -> Layer:
         failures: list[str] = []

@@ -1,5 +1,6 @@
 """One module a format, each turning a file into observations."""
 
+import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,38 +12,76 @@ import xarray as xr
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
+from fusion_core.readers import satellites, stations
+from fusion_core.readers.files import DataFile, Format, NotData, unpacked
 from fusion_core.readers.geotiff import read_geotiff
 from fusion_core.readers.netcdf import from_dataset, read_netcdf
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.table import from_frame, read_table
 
-__all__ = ["Request", "Window", "naming", "read_file", "read_object"]
+__all__ = [
+    "DataFile",
+    "NotData",
+    "Request",
+    "Window",
+    "members",
+    "naming",
+    "read_file",
+    "read_member",
+    "read_object",
+]
 
-_BY_SIGNATURE = (
-    ((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"), read_netcdf),
-    ((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), read_geotiff),
+_FORMATS = (
+    *satellites.FORMATS,
+    *stations.FORMATS,
+    Format(lambda file: file.kind == "netcdf", lambda file, request: read_netcdf(file.path, request)),
+    Format(lambda file: file.kind == "tiff", lambda file, request: read_geotiff(file.path, request)),
+    Format(lambda file: file.kind in ("text", "xlsx"), lambda file, request: read_table(file.path, request)),
 )
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "is an old Excel or Office file. Save it as .xlsx or CSV.",
+    b"GRIB": "is GRIB, which is not read. Ask for the same data as NetCDF.",
+    b"\x0e\x03\x13\x01": "is HDF4, but not a product that Skyfuse knows.",
+}
+
+
+def members(path: Path) -> Iterator[DataFile]:
+    """The file, or each file packed in it."""
+    with naming(path):
+        yield from unpacked(DataFile.at(path))
+
+
+def read_member(file: DataFile, request: Request) -> Observations:
+    """Read a file of any known format, which is recognized by its content."""
+    own = file.name in (file.origin.name, file.origin.stem)
+    with naming(file.origin if own else f"{file.origin}, {file.name}"):
+        if not file.head:
+            raise SkyfuseError("is empty.")
+        for known in _FORMATS:
+            if known.recognizes(file):
+                return known.read(file, request)
+        causes = (cause for mark, cause in _UNREAD.items() if file.head.startswith(mark))
+        raise SkyfuseError(next(causes, "is not in a format that Skyfuse reads."))
 
 
 def read_file(path: Path, request: Request) -> Observations:
-    """Read a file of any known format, which is recognized by its content."""
-    with naming(path):
-        with path.open("rb") as file:
-            head = file.read(8)
-        reader = next((reader for marks, reader in _BY_SIGNATURE if head.startswith(marks)), read_table)
-        return reader(path, request)
+    """All that a file holds, packed or not."""
+    parts = [read_member(file, request) for file in members(path)]
+    if not parts:
+        raise SkyfuseError(f"{path}: is an empty archive.")
+    return Observations.concatenate(parts)
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def naming(path: Path | str) -> Iterator[None]:
     """Put the file's name on whatever goes wrong in reading it."""
     try:
         yield
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise SkyfuseError(f"{path}: cannot be read ({error.strerror}).") from None
     except SkyfuseError as error:
-        raise SkyfuseError(f"{path}: {error}") from None
-    except (OSError, EOFError, RuntimeError, zlib.error) as error:
+        raise type(error)(f"{path}: {error}") from None
+    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
         raise SkyfuseError(f"{path}: cannot be read, and may be cut off or damaged ({error}).") from None
 
 

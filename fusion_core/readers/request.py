@@ -1,6 +1,7 @@
 """What a reader is asked for."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -24,3 +25,5 @@ class Request:
     window: Window | None = None
     quantity: str | None = None
     """What the source measures, where that is known."""
+    folder: Path = Path()
+    """Where the source's relative paths start."""

@@ -44,6 +44,9 @@ SOURCE = (
     Option("min_quality", "number"),
     Option("max_quality", "number"),
     Option("exclude_sites", "texts", ()),
+    Option("sites", "text"),
+    Option("overpass", "text"),
+    Option("overpass_minutes", "number", 30.0, positive=True),
 )
 SIMULATION = (
     Option("world", "text", required=True),

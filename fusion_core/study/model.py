@@ -50,6 +50,9 @@ class Source:
     min_quality: float | None = None
     max_quality: float | None = None
     exclude_sites: tuple[str, ...] = ()
+    sites: str | None = None
+    overpass: str | None = None
+    overpass_minutes: float = 30.0
 
 
 @dataclass(frozen=True)
