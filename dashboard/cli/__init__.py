@@ -73,6 +73,10 @@ def _parser() -> argparse.ArgumentParser:
     validate = command(commands.validate)
     validate.add_argument("--folds", choices=FOLDS, default="site", help="what is held out at a time")
     validate.add_argument("--json", action="store_true", help="print JSON")
+    inspect = command(commands.inspect, None)
+    inspect.add_argument("file", type=Path, metavar="FILE")
+    inspect.add_argument("--variable", metavar="V", help="needed where the file offers several")
+    inspect.add_argument("--json", action="store_true", help="print JSON")
     return parser
 
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from threading import Thread
 
-from dashboard.cli.terminal import progress_bars, say, score_table
+from dashboard.cli.terminal import progress_bars, say, score_table, summary_text
 from fusion_core import simulation
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
@@ -16,9 +16,10 @@ from fusion_core.outputs.dataset import write_netcdf
 from fusion_core.outputs.points import predict_table, write_csv
 from fusion_core.prepare.files import source_files
 from fusion_core.progress import Progress
-from fusion_core.readers import naming
+from fusion_core.readers import Request, naming, read_file
+from fusion_core.readers.summary import summary
 from fusion_core.readers.table import read_cells
-from fusion_core.study import Study
+from fusion_core.study import Source, Study
 
 Command = Callable[[Namespace], None]
 
@@ -83,6 +84,13 @@ def validate(arguments: Namespace) -> None:
         table = score_table(validation.scores)
         print(f"{study.title}\nHeld out by {validation.folds}\n\n{table}\n\n{validation.headline}")
     say(*validation.notes)
+
+
+def inspect(arguments: Namespace) -> None:
+    """Say what a data file holds, and what was dropped from it and why."""
+    source = Source(arguments.file.name, "satellite", variable=arguments.variable)
+    found = summary(read_file(arguments.file, Request(source, folder=arguments.file.parent)))
+    print(json.dumps(found, indent=2) if arguments.json else summary_text(found))
 
 
 def _fitted(study: Study, progress: Progress) -> Analysis:

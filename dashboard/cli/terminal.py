@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from tqdm import tqdm
 
@@ -58,3 +59,20 @@ def _cells(score: Score) -> tuple[str, ...]:
     shares = (score.within_1sd, score.within_2sd, score.within_3sd)
     written = [*((value, "#.3g") for value in sizes), *((value, ".1%") for value in shares)]
     return score.name, f"{score.n:,}", *("-" if math.isnan(v) else format(v, spec) for v, spec in written)
+
+
+def summary_text(found: Mapping[str, Any]) -> str:
+    lines = [(key, found[key]) for key in ("format", "variable", "units", "sites") if found[key] is not None]
+    lines.append(("count", f"{found['count']:,} of {found['count'] + sum(found['dropped'].values()):,}"))
+    if found["count"]:
+        lines.append(("mean", "{mean:.6g} (from {minimum:.6g} to {maximum:.6g})".format(**found)))
+        lines.append(
+            (
+                "bounds",
+                "west {west:.6g}, east {east:.6g}, south {south:.6g}, north {north:.6g}".format(**found),
+            )
+        )
+    lines += [(key, found[key]) for key in ("start", "end", "duration") if found[key]]
+    lines += [("dropped", f"{count:,} {reason}") for reason, count in found["dropped"].items()]
+    lines += [("note", note) for note in found["notes"]]
+    return "\n".join(f"{key:<10}{value}" for key, value in lines)

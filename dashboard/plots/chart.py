@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dashboard.plots.colours import ACCENT
+from dashboard.state.atlas import Scale
 
 Shape = Literal["line", "dots", "segments", "band", "bars"]
 
@@ -42,6 +43,8 @@ class Chart:
     y_names: Sequence[str] = field(default=())
     dates: bool = False
     """Whether x is in milliseconds since 1970."""
+    scale: Scale | None = None
+    """Colours the marks that have a `value` column."""
 
 
 def padded(*columns: Any, share: float = 0.06) -> tuple[float, float]:

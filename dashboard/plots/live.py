@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 from bokeh import models
-from bokeh.models.annotations import Legend, LegendItem
+from bokeh.models.annotations import ColorBar, Legend, LegendItem
 from bokeh.plotting import figure
 
 from dashboard.plots.chart import Chart, Mark
-from dashboard.plots.colours import FONT, MUTED
+from dashboard.plots.colours import FONT, MUTED, palette
 
 _LONGEST_NAME = 18
 _PLAIN_NUMBERS = 'return String(+tick.toPrecision(7)).replace("-", "−")'
@@ -29,7 +29,8 @@ class LiveChart:
             min_border=6,
             min_border_right=12,
         )
-        self._renderers = [_renderer(self.figure, mark) for mark in chart.marks]
+        self._bar = self._add_colour_bar() if chart.scale else None
+        self._renderers = [_renderer(self.figure, mark, self._bar) for mark in chart.marks]
         self._add_legend(chart)
         style_axes(self.figure)
         self._name_axes(chart)
@@ -42,6 +43,9 @@ class LiveChart:
         plot = self.figure
         for renderer, mark in zip(self._renderers, chart.marks, strict=True):
             set_data(renderer.data_source, dict(mark.data))
+        if scale := chart.scale:
+            self._bar.color_mapper.update(low=scale.low, high=scale.high, palette=palette(scale.palette))
+            self._bar.title = _plain(scale.label)
         plot.x_range.update(start=chart.x_range[0], end=chart.x_range[1])
         plot.y_range.update(start=chart.y_range[0], end=chart.y_range[1])
         plot.xaxis.axis_label, plot.yaxis.axis_label = _plain(chart.x_label), _plain(chart.y_label)
@@ -51,6 +55,13 @@ class LiveChart:
                 axis.formatter.update(tags=list(names), args={"names": [_shortened(name) for name in names]})
         for item, mark in zip(self._items, (mark for mark in chart.marks if mark.label), strict=True):
             item.update(label={"value": mark.label}, visible=bool(len(mark.data["x"])))
+
+    def _add_colour_bar(self) -> Any:
+        bar = ColorBar(color_mapper=models.LinearColorMapper(palette=list(palette("viridis"))))
+        style_colour_bar(bar)
+        bar.formatter = models.CustomJSTickFormatter(code=_PLAIN_NUMBERS)
+        self.figure.add_layout(bar, "above")
+        return bar
 
     def _add_legend(self, chart: Chart) -> None:
         labelled = [
@@ -118,6 +129,26 @@ def style_axes(plot: Any) -> None:
             axis.formatter = models.CustomJSTickFormatter(code=_PLAIN_NUMBERS)
 
 
+def style_colour_bar(bar: Any) -> None:
+    bar.update(
+        height=8,
+        padding=4,
+        background_fill_alpha=0,
+        bar_line_color=None,
+        major_tick_line_color=None,
+        title_text_font=FONT,
+        title_text_font_size="11px",
+        title_text_font_style="normal",
+        title_text_color=MUTED,
+        major_label_text_font=FONT,
+        major_label_text_font_size="11px",
+        major_label_text_color=MUTED,
+        label_standoff=3,
+        title_standoff=2,
+        ticker=models.BasicTicker(desired_num_ticks=5),
+    )
+
+
 def set_data(source: models.ColumnDataSource, data: dict[str, Any]) -> None:
     """Sends nothing when nothing has changed."""
     old = source.data
@@ -137,16 +168,18 @@ def _structure(chart: Chart) -> tuple[Any, ...]:
         (m.shape, tuple(m.data), m.colour, bool(m.label), m.size, m.alpha, m.dashed, m.tips)
         for m in chart.marks
     ]
-    return marks, bool(chart.x_names), bool(chart.y_names), chart.dates
+    return marks, bool(chart.x_names), bool(chart.y_names), chart.dates, bool(chart.scale)
 
 
-def _renderer(plot: Any, mark: Mark) -> Any:
+def _renderer(plot: Any, mark: Mark, bar: Any) -> Any:
     source = models.ColumnDataSource({name: [] for name in mark.data})
     common = {
         "source": source,
         "color": "colour" if "colour" in mark.data else mark.colour,
         "alpha": mark.alpha,
     }
+    if bar and "value" in mark.data:
+        common["color"] = {"field": "value", "transform": bar.color_mapper}
     stroke = {"line_width": mark.size, "line_dash": "dashed" if mark.dashed else "solid"}
     match mark.shape:
         case "line":

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from bokeh import models
 
-from dashboard.plots.colours import FONT, MUTED, palette
-from dashboard.plots.live import set_data, style_axes
-from dashboard.state.frame import Tile
+from dashboard.plots.colours import MUTED, palette
+from dashboard.plots.live import set_data, style_axes, style_colour_bar
+from dashboard.state.atlas import Scale
+from fusion_core.arrays import Floats
 from fusion_core.geography import outlines
 from fusion_core.spatial.grid import Grid
 
@@ -119,8 +120,9 @@ class LiveMap:
         self._add_layers()
         self._add_tools()
 
-    def show(self, tile: Tile, borders: bool) -> None:
-        grid, scale = self._basemap.grid, tile.scale
+    def show(self, image: Floats, scale: Scale, stations: str, borders: bool = True) -> None:
+        """`stations` are shown with their `values`, as bare `places`, or not at all."""
+        grid = self._basemap.grid
         assert grid is not None
         extent = {
             "x": [grid.west],
@@ -128,13 +130,11 @@ class LiveMap:
             "dw": [grid.east - grid.west],
             "dh": [grid.north - grid.south],
         }
-        set_data(self._image, {"image": [tile.image], **extent})
+        set_data(self._image, {"image": [np.asarray(image, np.float32)], **extent})
         self._mapper.update(low=scale.low, high=scale.high, palette=palette(scale.palette))
         self._colour_bar.title = scale.label.replace("$$", "$ $")
         self._borders.visible = borders
-        self._readings.visible, self._places.visible = (
-            tile.kind.stations == kind for kind in ("values", "places")
-        )
+        self._readings.visible, self._places.visible = (stations == kind for kind in ("values", "places"))
 
     def set_drawing(self, drawing: bool) -> None:
         self.figure.toolbar.active_drag = self._box if drawing else self._pan
@@ -174,23 +174,7 @@ class LiveMap:
             formatter = models.CustomJSTickFormatter(args={"across": across}, code=_DEGREES)
             axis.update(visible=True, axis_label=None, axis_line_color=None, formatter=formatter)
         self._mapper.nan_color = (0, 0, 0, 0)
-        self._colour_bar.update(
-            height=8,
-            padding=4,
-            background_fill_alpha=0,
-            bar_line_color=None,
-            major_tick_line_color=None,
-            title_text_font=FONT,
-            title_text_font_size="11px",
-            title_text_font_style="normal",
-            title_text_color=MUTED,
-            major_label_text_font=FONT,
-            major_label_text_font_size="11px",
-            major_label_text_color=MUTED,
-            label_standoff=3,
-            title_standoff=2,
-            ticker=models.BasicTicker(desired_num_ticks=5),
-        )
+        style_colour_bar(self._colour_bar)
 
     def _add_layers(self) -> None:
         plot, shared = self.figure, self._basemap

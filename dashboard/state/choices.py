@@ -33,6 +33,8 @@ class Choices:
     def untuned(self) -> Study:
         """The study to run, checked as a study file would be."""
         study = replace(self.study, sources=tuple(s for s in self.study.sources if s.name not in self.off))
+        sources = (replace(s, overpass=None) if s.overpass in self.off else s for s in study.sources)
+        study = replace(study, sources=tuple(sources))
         for method, table in self.study.options.items():
             if "drifts" in table:
                 study = study.with_options(

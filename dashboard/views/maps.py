@@ -52,7 +52,8 @@ class Maps(View):
             for index, shown in enumerate(self._cards):
                 shown.panel.visible = index < len(frame.tiles)
                 if shown.panel.visible:
-                    shown.map.show(frame.tiles[index], frame.viewing.borders)
+                    tile = frame.tiles[index]
+                    shown.map.show(tile.image, tile.scale, tile.kind.stations, frame.viewing.borders)
                     self._show_head(shown.head, frame, index)
 
     def _show_head(self, head: Markup, frame: Frame, index: int) -> None:

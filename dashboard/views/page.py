@@ -13,6 +13,7 @@ from dashboard.views.header import Header, Headline
 from dashboard.views.maps import Maps
 from dashboard.views.markup import WEB
 from dashboard.views.parts import View, column, row
+from dashboard.views.sensors import SensorsPage
 from dashboard.views.shell import Shell
 from dashboard.views.sidebar import Sidebar
 from dashboard.views.station import StationPopup
@@ -20,7 +21,7 @@ from dashboard.views.timeline import Timeline
 from dashboard.views.validation import ValidationCard, ValidationPage
 from dashboard.views.variogram import VariogramCard
 
-_PAGES: dict[str, Callable[[State], View]] = {"Validation": ValidationPage}
+_PAGES: dict[str, Callable[[State], View]] = {"Sensors": SensorsPage, "Validation": ValidationPage}
 """The deeper views, each built when it is first opened."""
 
 

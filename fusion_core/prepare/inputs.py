@@ -12,6 +12,7 @@ from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.memo import Memo
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.loading import Loader
+from fusion_core.prepare.matchups import at_overpasses
 from fusion_core.prepare.readings import Places, Readings, satellite_readings, station_readings
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.prepare.steps import Steps
@@ -97,6 +98,7 @@ def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) 
     grid = Grid.covering(region.west, region.east, region.south, region.north, region.resolution)
     loader = Loader(study, grid, Steps.of(study.period), data, progress)
     layers = tuple(loader.load(replace(source, exclude_sites=())) for source in study.sources)
+    layers = tuple(_at_overpasses(study, layer, layers) for layer in layers)
     transform = _transform(study, layers)
     layers = tuple(_in_domain(layer, transform) for layer in layers)
     readings = _reference(study, layers)
@@ -104,6 +106,21 @@ def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) 
     notes = (*_notes(layers), *_unknown_sites(study, readings))
     inputs = Inputs(study, grid, loader.steps, transform, layers, readings, readings.take(off), notes)
     return inputs.without(off) if off.any() else inputs
+
+
+def _at_overpasses(study: Study, layer: Layer, layers: tuple[Layer, ...]) -> Layer:
+    name, place = layer.source.overpass, f"{study.origin}, source '{layer.name}', 'overpass'"
+    if name is None:
+        return layer
+    satellites = {other.name: other for other in layers if other.source.role == "satellite"}
+    if name not in satellites:
+        raise SkyfuseError(f"{place}: '{name}' is not a satellite. {suggestion(name, satellites)}")
+    for timed in (layer, satellites[name]):
+        if timed.duration:
+            raise SkyfuseError(
+                f"{place}: '{timed.name}' has means over a {timed.duration}, not times of day."
+            )
+    return at_overpasses(layer, satellites[name], layer.source.overpass_minutes)
 
 
 def _transform(study: Study, layers: tuple[Layer, ...]) -> Transform:

@@ -9,6 +9,7 @@ from fusion_core.arrays import Floats
 from fusion_core.memo import Memo
 from fusion_core.observations import Observations
 from fusion_core.prepare.sampling import average_by_place, on_grid, sample
+from fusion_core.spans import Span
 from fusion_core.spatial.grid import Grid
 from fusion_core.study import Source
 
@@ -39,6 +40,15 @@ class Layer:
     @property
     def count(self) -> int:
         return sum(map(len, self.by_step.values()))
+
+    @property
+    def duration(self) -> Span | None:
+        return self.any_rows.duration
+
+    @property
+    def any_rows(self) -> Observations:
+        """Some step's rows, for what all of them have in common."""
+        return next(iter(self.by_step.values()), _NOTHING)
 
     @property
     def nbytes(self) -> int:

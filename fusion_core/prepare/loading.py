@@ -16,13 +16,15 @@ from fusion_core.prepare.layer import TIMELESS, Layer
 from fusion_core.prepare.steps import Steps
 from fusion_core.prepare.values import IMPLAUSIBLE, converted
 from fusion_core.progress import Progress, tracked
-from fusion_core.quantities import Quantity, quantity
-from fusion_core.readers import Request, Window, read_file, read_object
+from fusion_core.quantities import QUANTITIES, Quantity, quantity
+from fusion_core.readers import DataFile, NotData, Request, Window, members, naming, read_member, read_object
 from fusion_core.spatial.grid import Grid
 from fusion_core.study import Source, Study
 
 _LAYERS = Memo(capacity=1.5e9, weight=lambda layer: layer.nbytes + 20e6)
 """Shared by all studies, so that a changed source, or a second browser tab, reads nothing else again."""
+
+_MOST_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,13 @@ class Loader:
             files = source_files(source.path, self.study.folder)
             return _LAYERS.get(self._key(source, files), lambda: self._read(source, files))
         except (SkyfuseError, OSError) as error:
-            raise SkyfuseError(f"{self.study.origin}, source '{source.name}': {error}") from None
+            kind = type(error) if isinstance(error, SkyfuseError) else SkyfuseError
+            raise kind(f"{self.study.origin}, source '{source.name}': {error}") from None
 
     def _key(self, source: Source, files: list[Path]) -> tuple[Any, ...]:
         study = self.study
-        versions = tuple((file, file.stat().st_mtime_ns, file.stat().st_size) for file in files)
+        companions = source_files(source.sites, study.folder) if source.sites else []
+        versions = tuple((file, file.stat().st_mtime_ns, file.stat().st_size) for file in files + companions)
         return source, versions, study.region, replace(study.period, min_days=1), study.quantity, study.units
 
     def _measured(self, source: Source) -> Quantity:
@@ -63,34 +67,55 @@ class Loader:
         return Request(source, window, self._measured(source).name, self.study.folder)
 
     def _read(self, source: Source, files: list[Path]) -> Layer:
-        failures: list[str] = []
+        failures: list[SkyfuseError] = []
         layer = self._layer(source, self._files(source, files, failures))
-        return replace(layer, notes=(*layer.notes, *(f"Skipped {failure}" for failure in failures)))
+        skipped = [f"Skipped {failure}" for failure in failures if not isinstance(failure, NotData)]
+        if len(skipped) > _MOST_NAMED:
+            skipped[_MOST_NAMED:] = [f"Skipped {len(skipped) - _MOST_NAMED:,} more files."]
+        return replace(layer, notes=(*layer.notes, *skipped))
 
-    def _files(self, source: Source, files: list[Path], failures: list[str]) -> Iterator[Observations]:
-        for file in tracked(files, f"Reading {source.name}", self.progress):
+    def _files(
+        self, source: Source, files: list[Path], failures: list[SkyfuseError]
+    ) -> Iterator[Observations]:
+        """One file at a time, so that memory follows what is kept."""
+        any_read = False
+        for path in tracked(files, f"Reading {source.name}", self.progress):
             try:
-                yield from self._file(source, file)
+                for file in members(path):
+                    try:
+                        part = self._file(source, file, among_others=len(files) > 1)
+                    except SkyfuseError as error:
+                        failures.append(error)
+                    else:
+                        any_read = True
+                        yield part
             except SkyfuseError as error:
-                failures.append(str(error))
-        if len(failures) == len(files):
-            raise SkyfuseError(failures[0])
+                failures.append(error)
+        if not any_read:
+            empty = SkyfuseError(f"{files[0]}: is an empty archive.")
+            raise min(failures, key=lambda failure: isinstance(failure, NotData), default=empty)
 
-    def _file(self, source: Source, file: Path) -> Iterator[Observations]:
+    def _file(self, source: Source, file: DataFile, among_others: bool) -> Observations:
         request = self._request(source)
-        stamp = time_in_name(file, source.time_from_name) if source.time_from_name else None
+        named = file.origin.with_name(file.name)
+        stamp = time_in_name(named, source.time_from_name) if source.time_from_name else None
         if stamp is not None and request.window and not request.window.start <= stamp <= request.window.end:
-            return
-        observations = read_file(file, request)
+            return Observations(np.empty(0), np.empty(0), np.empty(0))
+        observations = read_member(file, request)
         if stamp is not None:
             observations = replace(observations, time=np.broadcast_to(stamp, len(observations)))
-        try:
-            yield self._converted(observations, source)
-        except SkyfuseError as error:
-            raise SkyfuseError(f"{file}: {error}") from None
+        with naming(file.origin):
+            if among_others and {observations.role, source.role} == {"ground", "satellite"}:
+                raise SkyfuseError(f"is {observations.format}, which is not {source.role} data.")
+            return self._converted(observations, source)
 
     def _converted(self, observations: Observations, source: Source) -> Observations:
         measured = self._measured(source)
+        held = observations.quantity
+        if held and held != measured.name and source.role != "covariate" and measured.name in QUANTITIES:
+            raise SkyfuseError(
+                f'holds {held}, not {measured.name}. If that is meant, give quantity = "{held}".'
+            )
         same = source.role != "covariate" and measured.name == self.study.quantity
         observations = converted(observations, source, measured, self.study.units if same else measured.units)
         return replace(observations, duration=source.duration or observations.duration)

@@ -57,12 +57,12 @@ def sample(rows: Observations, lon: Floats, lat: Floats, grid: Grid, reach: floa
         return np.full(len(lon), np.nan)
     if rows.pixel_degrees:
         reach_km = max(rows.pixel_degrees) * KM_PER_DEGREE
-        return _containing_pixel(_near(rows, lon, lat, reach_km, grid), lon, lat, rows.pixel_degrees)
+        return _containing_pixel(near(rows, lon, lat, reach_km, grid), lon, lat, rows.pixel_degrees)
     reach_km = reach * (rows.footprint_km or _spacing_km(rows, grid))
-    return _nearest_each_day(_near(rows, lon, lat, reach_km, grid), lon, lat, reach_km, grid)
+    return _nearest_each_day(near(rows, lon, lat, reach_km, grid), lon, lat, reach_km, grid)
 
 
-def _near(rows: Observations, lon: Floats, lat: Floats, reach_km: float, grid: Grid) -> Observations:
+def near(rows: Observations, lon: Floats, lat: Floats, reach_km: float, grid: Grid) -> Observations:
     """Leave out most of what is out of reach, since that is far quicker than searching it."""
     if len(rows) < 5_000 or grid.near_global:
         return rows

@@ -154,3 +154,14 @@ def test_a_real_study_opens(case, open_tab, real_data):
         expect(tab.page.get_by_role("cell", name="Fused, on the same rows").first).to_be_visible()
         assert "Traceback" not in server[1].read_text()
         tab.page.goto("about:blank")
+
+
+def test_the_sensors_page_follows_its_controls(tab):
+    tab.page.get_by_role("button", name="Sensors").click()
+    figures = tab.page.locator("table", has_text="Within expected error").first
+    expect(tab.page.get_by_text("What was read")).to_be_visible()
+    before = figures.inner_text()
+    tab.choose("rule", "Nearest footprint")
+    expect(figures).not_to_have_text(before, use_inner_text=True)
+    tab.type("splits", "-76")
+    expect(tab.page.get_by_role("cell", name="MISR, 85°W–76°W")).to_be_visible()

@@ -1,0 +1,34 @@
+"""A page's content as rows of cards, each with a chart, a map or a table."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from dashboard.plots.chart import Chart
+from dashboard.state.atlas import Scale
+from fusion_core.arrays import Floats
+from fusion_core.spatial.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A map. `dots` are longitudes and latitudes to mark on it."""
+
+    grid: Grid
+    image: Floats
+    scale: Scale
+    dots: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True, eq=False)
+class Card:
+    title: str
+    help: str
+    figure: Chart | Picture | None = None
+    html: str = ""
+    """Goes under the figure."""
+    width: float = 1
+
+
+Board: TypeAlias = list[list[Card]]

@@ -1,0 +1,123 @@
+"""Pages made of cards, whose content is computed in the background when the page is looked at."""
+
+from functools import partial
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from dashboard.plots.cards import Board, Card, Picture
+from dashboard.plots.chart import Chart
+from dashboard.plots.maps import Basemap, LiveMap
+from dashboard.state import State
+from dashboard.state.frame import Frame
+from dashboard.views.markup import Markup, line, tag
+from dashboard.views.parts import ChartPane, View, card, card_head, column, figure_pane, row
+from fusion_core.progress import Progress
+
+_ROW_HEIGHT = 370
+
+
+class CardView(View):
+    def __init__(self, state: State, content: Card, basemap: Basemap, tall: bool) -> None:
+        super().__init__(state)
+        self._head, self._foot, self._basemap = self.markup(height=28), self.markup(), basemap
+        self._chart = ChartPane() if isinstance(content.figure, Chart) else None
+        self.map = LiveMap(basemap) if isinstance(content.figure, Picture) else None
+        figure = [self._chart.panel] if self._chart else [figure_pane(self.map.figure)] if self.map else []
+        height: dict[str, Any] = {"height": _ROW_HEIGHT} if figure else {"min_height": tall * _ROW_HEIGHT}
+        flex = f"{content.width} 1 {content.width * 300:.0f}px"
+        self.panel = card(self._head, *figure, self._foot, flex=flex, sizing_mode="stretch_width", **height)
+
+    def show(self, content: Card) -> None:
+        self._head.write(card_head(content.title, content.help))
+        self._foot.write(tag("div", content.html, class_="scrolling"))
+        if self._chart and isinstance(content.figure, Chart):
+            self._chart.show(content.figure)
+        elif self.map and isinstance(picture := content.figure, Picture):
+            lon, lat = picture.dots
+            dots = pd.DataFrame(
+                {"lon": picture.grid.unwrap(lon), "lat": lat, "value": float("nan"), "off": False}
+            )
+            self._basemap.show(picture.grid, dots.assign(source="", site=""))
+            self.map.show(picture.image, picture.scale, "places" if len(lon) else "none")
+
+
+class BoardView(View):
+    """Keeps its figures for as long as the board keeps its shape."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.panel = column(sizing_mode="stretch_width")
+        self.board: Board = []
+        self._shape: Any = None
+        self._views: list[list[CardView]] = []
+
+    def show(self, board: Board) -> None:
+        self.board = board = [cards for cards in board if cards]
+        shape = [[(type(content.figure), content.width) for content in cards] for cards in board]
+        rebuilt = shape != self._shape
+        if rebuilt:
+            self._shape, self._views = shape, [self._row(cards) for cards in board]
+        for cards, views in zip(board, self._views, strict=True):
+            for content, view in zip(cards, views, strict=True):
+                view.show(content)
+        if rebuilt:
+            rows = ([view.panel for view in views] for views in self._views)
+            self.panel.objects = [row(*panels, wrap=True, sizing_mode="stretch_width") for panels in rows]
+
+    def _row(self, cards: list[Card]) -> list[CardView]:
+        """Neighbouring maps move together."""
+        basemap, tall = Basemap(), any(content.figure for content in cards)
+        views = [CardView(self.state, content, basemap, tall) for content in cards]
+        if maps := [view.map for view in views if view.map]:
+            maps[0].lead()
+        return views
+
+
+class BoardPage(View):
+    """A subclass gives its `settings`, the `controls` that change them, and the `board` that they make."""
+
+    name: ClassVar[str]
+    settings: Any = None
+    follows_time: ClassVar[bool] = False
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._form, self._view, self._lane = self.markup(), BoardView(state), state.lane()
+        self._requested: tuple[Any, ...] = ()
+        self.panel = column(self._form, self._view.panel, sizing_mode="stretch_width")
+        self.watch(self._refresh, "frame", "page")
+
+    def controls(self, form: Markup, frame: Frame) -> list[str]:
+        return []
+
+    def board(self, frame: Frame, settings: Any, progress: Progress) -> Board:
+        """Runs in the background."""
+        raise NotImplementedError
+
+    def change(self, settings: Any) -> None:
+        self.settings = settings
+        self._refresh()
+
+    def _refresh(self) -> None:
+        frame = self.state.frame
+        if frame is None or self.state.page != self.name:
+            return
+        controls = self.controls(self._form, frame)
+        self._form.write(line(*controls, class_="toolbar"))
+        self._form.visible = bool(controls)
+        request = (frame.analysis, frame.step if self.follows_time else None, self.settings)
+        if request != self._requested:
+            self._requested = request
+            self._lane.submit(
+                self.name, partial(self._compute, frame, request), lambda: self._requested == request
+            )
+
+    def _compute(self, frame: Frame, request: tuple[Any, ...], progress: Progress) -> None:
+        try:
+            board = self.board(frame, request[-1], progress)
+        except BaseException:
+            # So that the same request, once cancelled or failed, can be made again.
+            self._requested = () if self._requested is request else self._requested
+            raise
+        self.state.dispatch(partial(self._view.show, board))

@@ -1,0 +1,1 @@
+"""How the sensors compare, before any fusion."""
