@@ -1,5 +1,15 @@
-"""Products that are read as their producers distribute them."""
+"""Station records and area averages, read as their producers distribute them."""
 
 from fusion_core.readers.files import Format
+from fusion_core.readers.stations import aeronet, ghcnh, giovanni, isd, isd_lite
 
-FORMATS: tuple[Format, ...] = ()
+FORMATS: tuple[Format, ...] = (
+    Format(aeronet.is_site_list, aeronet.refuse_site_list),
+    Format(aeronet.is_aeronet, aeronet.read_aeronet),
+    Format(isd.is_fixed_width, isd.read_fixed_width),
+    Format(isd.is_csv, isd.read_csv),
+    Format(isd_lite.is_history, isd_lite.refuse_history),
+    Format(isd_lite.is_lite, isd_lite.read_lite),
+    Format(ghcnh.is_ghcnh, ghcnh.read_ghcnh),
+    Format(giovanni.is_giovanni, giovanni.read_giovanni),
+)

@@ -1,0 +1,223 @@
+"""AERONET's direct-sun optical depths, versions 2 and 3."""
+
+import re
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Floats, Times
+from fusion_core.errors import SkyfuseError
+from fusion_core.observations import Observations
+from fusion_core.readers import columns
+from fusion_core.readers.files import DataFile, NotData
+from fusion_core.readers.request import Request
+from fusion_core.readers.screening import is_missing, screened
+from fusion_core.readers.stations import angstrom, records
+from fusion_core.readers.stations.sheet import REPEATED_HEADING, Cells, Sheet, has_columns, opens_with
+from fusion_core.spans import Span
+from fusion_core.study import Source
+
+_ERROR = 0.01
+_AT_550 = "AOD_550nm"
+_CHANNEL = re.compile(r"ao[dt][_ ](\d+)(?:nm)?", re.I)
+_HEADING = r'\bdate_?\(dd|^"?(?:year-)?month"? *[,;\t|]'
+_SITE = ("aeronetsitename", "aeronetsite")
+_POSITION = {
+    "lon": ("sitelongitude", "longitude"),
+    "lat": ("sitelatitude", "latitude"),
+    "elev": ("siteelevation", "elevation"),
+}
+_OTHER_PRODUCTS = {
+    r"almucantar|hybrid|inversion": "an AERONET inversion product (particle sizes and optical properties)",
+    r"\bsda\b": "an AERONET SDA product (fine and coarse modes at 500 nm)",
+}
+
+
+def is_site_list(file: DataFile) -> bool:
+    return opens_with(file, r"^\W*aeronet_database_site_list")
+
+
+def refuse_site_list(file: DataFile, request: Request) -> Observations:
+    sheet = Sheet.split(file.text(), r"\bsite_name\b")
+    count = sum(any(row) for row in sheet.rows(sheet.body))
+    raise NotData(
+        f"is AERONET's site list, which lists {count:,} sites and holds no readings. "
+        "Name it with 'sites' to give a table its coordinates."
+    )
+
+
+def is_aeronet(file: DataFile) -> bool:
+    titled = opens_with(
+        file, r"^\W*(aeronet version \d|aeronet data download|version 2 direct sun|version 3: )"
+    )
+    if titled or opens_with(file, r"^\W*locations?=.*nmeas="):
+        return opens_with(file, _HEADING)
+    return has_columns(file, r"date\(dd:mm:yyyy", r"aod_\d+nm", "site_latitude")
+
+
+def read_aeronet(file: DataFile, request: Request) -> Observations:
+    source, sheet = request.source, Sheet.split(_without_markup(file.text()), _HEADING)
+    _refuse_other_products(sheet)
+    product = _described(sheet, source)
+    if sheet.find("aod440nmtotal") and not source.variable:
+        return _total_depth(file, sheet, product)
+    site, lon, lat = sheet.find(*_SITE), sheet.find(*_POSITION["lon"]), sheet.find(*_POSITION["lat"])
+    if site and lon and lat and (count := records.rows_elsewhere(sheet, request.window, site, lon, lat)):
+        return product.counting(records.OUTSIDE, count)
+    cells = sheet.cells(_wanted(sheet, source, product.variable))
+    if REPEATED_HEADING in cells.dropped and not site:
+        raise SkyfuseError("is several AERONET files joined, whose rows name no site. Keep them apart.")
+    observations, other_pair = _valued(_placed(product, sheet, cells), sheet, cells, source)
+    return _screened(observations, other_pair, sheet, cells, source)
+
+
+def _without_markup(text: str) -> str:
+    """The web service answers in HTML unless it is asked not to."""
+    return re.sub(r"<[^<>\n]*>", "", re.sub(r"<br>\n?", "\n", text)) if "<br>" in text else text
+
+
+def _refuse_other_products(sheet: Sheet) -> None:
+    titles = "\n".join(re.findall(r"^.*(?:version|level) \d.*$", sheet.preamble, re.I | re.M))
+    for pattern, product in _OTHER_PRODUCTS.items():
+        if re.search(pattern, titles, re.I) and not _channels(sheet):
+            raise SkyfuseError(f"is {product}. Download the direct-sun aerosol optical depth (AOD) instead.")
+
+
+def _total_depth(file: DataFile, sheet: Sheet, product: Observations) -> Observations:
+    """AERONET packs this beside the AOD file, whose readings it repeats."""
+    what = "AERONET's total optical depth, which repeats the readings of the AOD file with gases added"
+    if file.name in (file.origin.name, file.origin.stem):
+        raise NotData(f"is {what}. Use that file.")
+    return product.counting("total optical depth", sum(map(bool, sheet.body))).noting(
+        f"{file.name} is left out: it is {what}."
+    )
+
+
+def _channels(sheet: Sheet) -> dict[int, str]:
+    found = {int(match[1]): name for name in sheet.names if (match := _CHANNEL.fullmatch(name))}
+    return {wavelength: name for wavelength, name in found.items() if wavelength in angstrom.USABLE_NM}
+
+
+def _described(sheet: Sheet, source: Source) -> Observations:
+    usual = columns.plain(source.variable or "aod") in ("aod", "aod550", "aod550nm")
+    variable = columns.named(sheet.names, source.variable) if source.variable and not usual else _AT_550
+    version = 2 if sheet.find("aot440", "aot500", "julianday") else 3
+    if not sheet.find("date"):
+        kind, duration = "monthly", Span(months=1)
+    elif "daily averages" in sheet.preamble.lower() or "n[" in sheet.heading.lower():
+        kind, duration = "daily", Span(days=1)
+    else:
+        kind, duration = "all points", None
+    units, quantity = ("1", "aod") if _CHANNEL.fullmatch(variable) else (None, None)
+    units = "cm" if variable.endswith("(cm)") else units
+    product = records.empty(f"AERONET version {version}, {kind}", variable, units, quantity)
+    return replace(product, duration=duration)
+
+
+def _wanted(sheet: Sheet, source: Source, variable: str) -> list[str | None]:
+    values = list(_channels(sheet).values()) if variable == _AT_550 else [variable]
+    if not values:
+        raise SkyfuseError("is from AERONET, but has no optical depths. Name a column with 'variable'.")
+    asked = [
+        columns.named(sheet.names, n) for n in (source.error, source.quality_column) if isinstance(n, str)
+    ]
+    known = (_SITE, *_POSITION.values(), ("date", "month", "yearmonth"), ("time",), ("dataqualitylevel",))
+    return [*values, *asked, *(sheet.find(*names) for names in known)]
+
+
+def _placed(product: Observations, sheet: Sheet, cells: Cells) -> Observations:
+    lon, lat, elevation = (_coordinate(sheet, cells, key) for key in _POSITION)
+    site = sheet.find(*_SITE)
+    return replace(
+        product,
+        lon=lon,
+        lat=lat,
+        elevation=elevation,
+        time=_times(sheet, cells, product.duration),
+        site=cells.labels(site) if site else np.array([_titled_site(sheet)], object).repeat(len(cells)),
+        dropped=cells.dropped,
+    )
+
+
+def _coordinate(sheet: Sheet, cells: Cells, key: str) -> Floats:
+    """From its column or, in version 2, from the lines above the table."""
+    if name := sheet.find(*_POSITION[key]):
+        return _numbers(cells, name)
+    match = re.search(rf"\b{key}[a-z]*=(-?\d+(?:[.,]\d+)?)", sheet.preamble, re.I)
+    if match is None and key != "elev":
+        raise SkyfuseError("is from AERONET, but has lost its position. Use the file as it was downloaded.")
+    return np.full(len(cells), float(match[1].replace(",", ".")) if match else np.nan)
+
+
+def _titled_site(sheet: Sheet) -> str:
+    match = re.search(r'(?:locations?=|aeronet version 3.*\n\W*)([^,;|"\s]+)', sheet.preamble, re.I)
+    return match[1] if match else ""
+
+
+def _times(sheet: Sheet, cells: Cells, duration: Span | None) -> Times:
+    if duration and duration.months:
+        return cells.times(sheet.require("yearmonth", "month"), "%Y-%b", "a month written as 2010-JUL")
+    days = cells.times(sheet.require("date"), "%d:%m:%Y", "a date written as day:month:year")
+    if duration:
+        return days
+    clock = cells.times(sheet.require("time"), "%H:%M:%S", "a time written as hours:minutes:seconds")
+    return days + (clock - clock.astype("datetime64[D]"))
+
+
+def _numbers(cells: Cells, name: str) -> Floats:
+    values = cells.numbers(name)
+    return np.where(values > -999, values, np.nan)
+
+
+def _valued(
+    placed: Observations, sheet: Sheet, cells: Cells, source: Source
+) -> tuple[Observations, np.ndarray]:
+    """With values and errors; and which rows needed an unusual pair of wavelengths."""
+    channels, other_pair = _channels(sheet), np.zeros(len(cells), dtype=bool)
+
+    @cache
+    def depths(wavelength_nm: int) -> Floats:
+        values = _numbers(cells, channels[wavelength_nm])
+        return np.where(is_missing(values, source), np.nan, values)
+
+    if placed.variable == _AT_550:
+        value, other_pair = angstrom.at_550(channels, depths, len(cells))
+    else:
+        value = _numbers(cells, placed.variable)
+    error: Floats | None = np.full(len(cells), _ERROR) if placed.quantity else None
+    if isinstance(source.error, str):
+        error = _numbers(cells, columns.named(sheet.names, source.error))
+    return replace(placed, value=value, error=error), other_pair
+
+
+def _screened(
+    observations: Observations, other_pair: np.ndarray, sheet: Sheet, cells: Cells, source: Source
+) -> Observations:
+    def flags(name: str) -> Floats:
+        return _numbers(cells, name) if source.quality_column else _levels(sheet, cells)
+
+    def kept(rows: Observations) -> Observations:
+        return screened(rows, source, sheet.names if source.quality_column else ["quality"], flags)
+
+    result = kept(observations)
+    if count := len(kept(replace(observations, value=np.where(other_pair, observations.value, np.nan)))):
+        sites = set(() if observations.site is None else observations.site)
+        result = result.noting(
+            f"{sites.pop() if len(sites) == 1 else 'AERONET'}: {len(result) - count:,} values are from 440 and "
+            f"675 nm, and {count:,} from another pair because one of those is missing."
+        )
+    return result
+
+
+def _levels(sheet: Sheet, cells: Cells) -> Floats:
+    """AERONET's quality level for each row: 1, 1.5 or 2."""
+    if name := sheet.find("dataqualitylevel"):
+        return (
+            pd.Series(cells.labels(name), dtype=str).str.extract(r"(\d\d)")[0].astype(float).to_numpy() / 10
+        )
+    match = re.search(r"level (\d\.\d)", sheet.preamble, re.I)
+    if match is None:
+        raise SkyfuseError("states no quality level, so 'min_quality' and 'max_quality' cannot apply.")
+    return np.full(len(cells), float(match[1]))
