@@ -80,7 +80,7 @@ def _box(preamble: str, kind: str) -> tuple[float, float, float, float] | None:
 def _is_fill(values: Floats, preamble: str) -> np.ndarray:
     stated = re.findall(r'fill value.*:[" ]*[,;\t|][" ]*(-?[\d.,]*\d(?:e[+-]?\d+)?)', preamble, re.I)
     fills = [float(match[0]) for fill in stated if (match := re.match(_NUMBER, fill.replace(",", "."), re.I))]
-    return np.isclose(values[:, None], fills, rtol=1e-6, atol=0).any(axis=1)
+    return np.asarray(np.isclose(values[:, None], fills, rtol=1e-6, atol=0).any(axis=1))
 
 
 def _duration(times: Times, variable: str) -> Span | None:
