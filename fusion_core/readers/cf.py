@@ -8,6 +8,7 @@ from pyproj.exceptions import CRSError
 from fusion_core.arrays import Floats, Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.readers import columns
+from fusion_core.readers.limits import check_values
 from fusion_core.readers.projection import to_degrees
 from fusion_core.spans import Span
 
@@ -19,6 +20,7 @@ _DAY = np.timedelta64(1, "D")
 def with_standard_coordinates(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset with coordinates named `lon`, `lat` and, if it has one, `time`."""
     found = {meaning: _coordinate(dataset, meaning) for meaning in _STANDARD_NAMES}
+    check_values(max((dataset[name].size for name in found.values() if name), default=0))
     renames = {name: meaning for meaning, name in found.items() if name and name != meaning}
     dataset = dataset.drop_vars(renames.values(), errors="ignore").rename_vars(renames)
     if not (found["lon"] and found["lat"]):
@@ -53,6 +55,7 @@ def _unprojected(dataset: xr.Dataset) -> xr.Dataset:
         raise SkyfuseError(f"its grid mapping cannot be understood ({error}).") from None
     if crs.is_geographic and not crs.is_derived:
         return dataset.assign_coords(lon=("x", dataset.x.to_numpy()), lat=("y", dataset.y.to_numpy()))
+    check_values(dataset.x.size * dataset.y.size)
     metres = 1000 if dataset.x.attrs.get("units") == "km" else 1
     lon, lat = to_degrees(crs, *np.meshgrid(dataset.x.to_numpy() * metres, dataset.y.to_numpy() * metres))
     return dataset.assign_coords(lon=(("y", "x"), lon), lat=(("y", "x"), lat))

@@ -12,7 +12,7 @@ from pyproj import CRS
 from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
+from fusion_core.readers import columns, limits
 from fusion_core.readers.projection import pixel_km, to_degrees
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.screening import is_missing, screened
@@ -36,6 +36,8 @@ def _observations(raster: Any, request: Request) -> Observations:
     source = request.source
     names = [name or str(number) for number, name in enumerate(raster.descriptions, 1)]
     rows, cols = _wanted_pixels(raster, request.window)
+    pixels = (rows[1] - rows[0]) * (cols[1] - cols[0])
+    limits.check_values(pixels)
     lon, lat, size_km = _places(raster.crs.to_wkt(), tuple(raster.transform)[:6], rows, cols)
 
     def band(name: str) -> Floats:
@@ -57,7 +59,7 @@ def _observations(raster: Any, request: Request) -> Observations:
         pixel_degrees=(abs(raster.transform.a), abs(raster.transform.e)) if upright else None,
         footprint_km=None if upright else size_km,
         raster=True,
-    )
+    ).counting("outside the region", raster.height * raster.width - pixels)
     return screened(observations, source, names, band)
 
 

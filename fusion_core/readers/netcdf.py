@@ -1,5 +1,8 @@
 """CF NetCDF and xarray objects: grids in any projection, swaths, and stations' time series."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import reduce
 from pathlib import Path
 from threading import Lock
 
@@ -9,7 +12,7 @@ import xarray as xr
 from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import cf, columns
+from fusion_core.readers import cf, columns, limits
 from fusion_core.readers.projection import pixel_km
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.screening import screened
@@ -19,6 +22,13 @@ NETCDF_LOCK = Lock()
 
 
 def read_netcdf(path: Path, request: Request) -> Observations:
+    with opened_dataset(path) as dataset:
+        return from_dataset(dataset, request)
+
+
+@contextmanager
+def opened_dataset(path: Path) -> Iterator[xr.Dataset]:
+    """The file with its values still unread, and the lock held."""
     with NETCDF_LOCK:
         try:
             dataset = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
@@ -26,7 +36,7 @@ def read_netcdf(path: Path, request: Request) -> Observations:
             raise SkyfuseError(f"is not CF NetCDF ({str(error).partition('. Try')[0]}).") from None
         with dataset:
             _check_whole(path, dataset)
-            return from_dataset(dataset, request)
+            yield dataset
 
 
 def _check_whole(path: Path, dataset: xr.Dataset) -> None:
@@ -47,8 +57,8 @@ def from_dataset(dataset: xr.Dataset, request: Request) -> Observations:
     duration = cf.duration(dataset)
     pixel_degrees = cf.pixel_degrees(dataset)
     footprint_km = pixel_km(dataset.lon.to_numpy(), dataset.lat.to_numpy()) if dataset.lon.ndim == 2 else None
-    if request.window:
-        dataset = _within(dataset, request.window, max(pixel_degrees or (0.0,)))
+    dataset, skipped = _cut(dataset, variable, request.window, max(pixel_degrees or (0.0,)))
+    limits.check_values(dataset[variable].size)
     values = _single_level(dataset[variable], dataset)
     names = [str(name) for name in dataset.variables]
 
@@ -62,7 +72,7 @@ def from_dataset(dataset: xr.Dataset, request: Request) -> Observations:
     observations = Observations(
         lon=column("lon"),
         lat=column("lat"),
-        value=cf.within_valid_range(column(variable), values),
+        value=cf.within_valid_range(values.to_numpy().ravel().astype(float), dataset[variable]),
         time=spread("time").astype("datetime64[s]") if "time" in dataset.variables else None,
         error=column(columns.named(names, source.error, "variable"))
         if isinstance(source.error, str)
@@ -71,11 +81,12 @@ def from_dataset(dataset: xr.Dataset, request: Request) -> Observations:
         elevation=column(elevation) if elevation else None,
         format="NetCDF",
         variable=variable,
-        units=values.attrs.get("units"),
+        units=dataset[variable].attrs.get("units"),
         duration=duration,
         pixel_degrees=pixel_degrees,
         footprint_km=footprint_km,
         raster=pixel_degrees is not None or (footprint_km is not None and "time" in values.dims),
+        dropped=skipped,
     )
     return screened(observations, source, names, column)
 
@@ -98,6 +109,10 @@ def _single_level(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     located = {
         dim for name in ("lon", "lat", "time") if name in dataset.variables for dim in dataset[name].dims
     }
+    if "expver" in values.dims:
+        # ECMWF puts final (1) and provisional (5) values side by side, each blank where the other is not.
+        versions = np.argsort(values["expver"].to_numpy())
+        values = reduce(xr.DataArray.fillna, (values.isel(expver=index, drop=True) for index in versions))
     others = [dim for dim in values.dims if dim not in located]
     for dim in others:
         if values.sizes[dim] > 1:
@@ -105,15 +120,33 @@ def _single_level(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     return values.squeeze(others)
 
 
-def _within(dataset: xr.Dataset, window: Window, pixel: float) -> xr.Dataset:
-    """Cut along whichever coordinates are axes, before any value is read."""
+def _cut(
+    dataset: xr.Dataset, variable: str, window: Window | None, pixel: float
+) -> tuple[xr.Dataset, dict[str, int]]:
+    """Cut along whichever coordinates are axes, before any value is read, and count what goes."""
+    if window is None:
+        return dataset, {}
+    placed = _in_region(dataset, window, pixel) if pixel else dataset
+    timed = _in_period(placed, window)
+    whole, near, kept = (
+        d[variable].size // d[variable].sizes.get("expver", 1) for d in (dataset, placed, timed)
+    )
+    skipped = {"outside the region": whole - near, "outside the period": near - kept}
+    return timed, {reason: count for reason, count in skipped.items() if count}
+
+
+def _in_region(dataset: xr.Dataset, window: Window, pixel: float) -> xr.Dataset:
     grid, reach = window.grid, window.margin + pixel
-    wanted = {}
-    if pixel:
-        lon, lat = grid.unwrap(dataset.lon.to_numpy()), dataset.lat.to_numpy()
-        wanted[dataset.lon.dims[0]] = (lon >= grid.west - reach) & (lon <= grid.east + reach)
-        wanted[dataset.lat.dims[0]] = (lat >= grid.south - reach) & (lat <= grid.north + reach)
-    if "time" in dataset.variables and dataset.time.ndim == 1 and dataset.time.size > 1:
-        time = dataset.time.to_numpy()
-        wanted[dataset.time.dims[0]] = (time >= window.start) & (time <= window.end)
+    lon, lat = grid.unwrap(dataset.lon.to_numpy()), dataset.lat.to_numpy()
+    wanted = {
+        dataset.lon.dims[0]: (lon >= grid.west - reach) & (lon <= grid.east + reach),
+        dataset.lat.dims[0]: (lat >= grid.south - reach) & (lat <= grid.north + reach),
+    }
     return dataset.isel({dim: np.flatnonzero(keep) for dim, keep in wanted.items()})
+
+
+def _in_period(dataset: xr.Dataset, window: Window) -> xr.Dataset:
+    if "time" not in dataset.variables or dataset.time.ndim != 1 or dataset.time.size < 2:
+        return dataset
+    time = dataset.time.to_numpy()
+    return dataset.isel({dataset.time.dims[0]: np.flatnonzero((time >= window.start) & (time <= window.end))})

@@ -1,0 +1,109 @@
+"""MODIS Level 2 aerosol: MOD04 and MYD04, at 10 and 3 km."""
+
+import numpy as np
+
+from fusion_core.arrays import Floats
+from fusion_core.observations import Observations
+from fusion_core.readers.request import Request
+from fusion_core.readers.satellites.clock import from_tai93
+from fusion_core.readers.satellites.granule import Granule
+from fusion_core.readers.satellites.pixels import (
+    Envelope,
+    Field,
+    Layout,
+    chosen,
+    has_own_rule,
+    optional,
+    published_error,
+    read_pixels,
+)
+
+COMBINED = "AOD_550_Dark_Target_Deep_Blue_Combined"
+DARK_TARGET = "Optical_Depth_Land_And_Ocean"
+DEEP_BLUE = "Deep_Blue_Aerosol_Optical_Depth_550_Land"
+LAND_ENVELOPE = (0.05, 0.15)
+DEEP_BLUE_ENVELOPE = (0.03, 0.20)
+_LAND_ENVELOPE_3_KM = (0.05, 0.20)
+_OCEAN_ENVELOPE = (0.03, 0.10)
+
+_ALIASES = {"combined": COMBINED, "dark_target": DARK_TARGET, "deep_blue": DEEP_BLUE}
+_FLAGS = {
+    COMBINED: f"{COMBINED}_QA_Flag",
+    DARK_TARGET: "Land_Ocean_Quality_Flag",
+    f"Image_{DARK_TARGET}": "Land_Ocean_Quality_Flag",
+    DEEP_BLUE: f"{DEEP_BLUE}_QA_Flag",
+    f"{DEEP_BLUE}_Best_Estimate": f"{DEEP_BLUE}_QA_Flag",
+}
+_UNCERTAINTY = f"{DEEP_BLUE}_Estimated_Uncertainty"
+_COLUMNS_10_KM = 135
+
+
+def recognizes(granule: Granule) -> bool:
+    return granule.has("Latitude", "Longitude", "Scan_Start_Time") and any(map(granule.has, _FLAGS))
+
+
+def read(granule: Granule, request: Request) -> Observations:
+    size_km = 3 if _is_3_km(granule) else 10
+    layout = Layout(
+        f"MODIS Level 2 aerosol, {size_km} km",
+        granule.read("Longitude"),
+        granule.read("Latitude"),
+        lambda: from_tai93(granule.read("Scan_Start_Time")),
+        footprint_km=size_km,
+    )
+    name = chosen(granule, layout.lon.shape, request.source.variable, _ALIASES)
+    field = _aerosol_field(granule, name, size_km) if name in _FLAGS else Field(name)
+    table = read_pixels(granule, layout, field, request)
+    if name in _FLAGS and field.good is None and not has_own_rule(request.source):
+        return table.noting(f"A MODIS file has no {_FLAGS[name]}, so pixels of every quality are kept.")
+    return table
+
+
+def _is_3_km(granule: Granule) -> bool:
+    if granule.shapes["Latitude"][-1:] > (_COLUMNS_10_KM,):
+        return True
+    # A subset is narrower, but still says that it was sampled every third kilometre.
+    return list(np.ravel(granule.attributes("Latitude").get("Cell_Across_Swath_Sampling", []))[2:]) == [3]
+
+
+def _aerosol_field(granule: Granule, name: str, size_km: int) -> Field:
+    deep_blue = name.startswith(DEEP_BLUE)
+    land = _LAND_ENVELOPE_3_KM if size_km == 3 else LAND_ENVELOPE
+    flagged = granule.has(_FLAGS[name])
+    packed = granule.has("Quality_Assurance_Land", "Quality_Assurance_Ocean")
+    return Field(
+        name,
+        "aod",
+        flags=(lambda: _flags(granule, name)) if flagged or (packed and name != COMBINED) else None,
+        good=(3, 3) if flagged else None,
+        errors=optional(granule, _UNCERTAINTY) if deep_blue else lambda: _errors(granule, name, land),
+        envelope=DEEP_BLUE_ENVELOPE if deep_blue else land,
+    )
+
+
+def _flags(granule: Granule, name: str) -> Floats:
+    if granule.has(_FLAGS[name]):
+        # Deep Blue's lowest flag, 0, is also its fill value.
+        return np.nan_to_num(granule.read(_FLAGS[name]))
+    return packed_confidence(granule, name)
+
+
+def packed_confidence(granule: Granule, name: str) -> Floats:
+    """The confidence, 0 to 3, from the quality bytes, which is the only place that collection 5 has it."""
+    land, ocean = (granule.stored(f"Quality_Assurance_{part}").astype(np.uint8) for part in ("Land", "Ocean"))
+    if name.startswith(DEEP_BLUE):
+        return ((land[..., 4] >> 1) & 3).astype(float)
+    return np.maximum(land[..., 0] >> 5, ocean[..., 0] >> 5).astype(float)
+
+
+def _errors(granule: Granule, name: str, land: Envelope) -> Floats:
+    """Dark Target's envelope for the surface, and Deep Blue's own estimate where the value is Deep Blue's."""
+    values = granule.read(name)
+    errors = published_error(land, values)
+    if granule.has("Land_sea_Flag"):
+        errors = np.where(
+            granule.read("Land_sea_Flag") == 0, published_error(_OCEAN_ENVELOPE, values), errors
+        )
+    if name == COMBINED and granule.has(f"{COMBINED}_Algorithm_Flag", _UNCERTAINTY):
+        errors = np.where(granule.read(f"{COMBINED}_Algorithm_Flag") == 1, granule.read(_UNCERTAINTY), errors)
+    return errors
