@@ -1,5 +1,6 @@
 """NOAA's Integrated Surface Database, as fixed-width records and as CSV."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers import columns
 from fusion_core.readers.files import DataFile
-from fusion_core.readers.request import Request
+from fusion_core.readers.request import Request, Window
 from fusion_core.readers.stations import noaa, records
 from fusion_core.readers.stations.sheet import CUT_OFF, MALFORMED, Cells, Sheet, has_columns, opens_with
 from fusion_core.study import Source
@@ -24,6 +25,7 @@ _MANDATORY = 105
 _STARTS = {"temperature": 87, "dew_point": 93}
 _CLOCK = ((15, 19), (19, 21), (21, 23), (23, 25), (25, 27))
 _MISSING = 9999
+_PLACE = re.compile(rb"\n\d{4}(\w{11})\d{12}.([+-]\d{5})([+-]\d{6})")
 # Letters mark values that NOAA's staff accepted, entered or replaced.
 _GRADES = noaa.GRADES | dict.fromkeys("ACIMPRU", noaa.UNFLAGGED)
 
@@ -52,12 +54,12 @@ def kelvin(tenths_celsius: Floats) -> Floats:
 
 def read_fixed_width(file: DataFile, request: Request) -> Observations:
     product = described("NOAA ISD", request.source)
+    if request.window and (count := _records_elsewhere(file.content(), request.window)):
+        return product.counting(records.OUTSIDE, count)
     block, dropped = _mandatory_parts(file.text())
     product = replace(product, dropped=dropped)
     lon, lat = _signed(block, 34, 41) / 1000, _signed(block, 28, 34) / 1000
     noaa.refuse_mobile(lon, lat)
-    if records.outside(request.window, lon, lat):
-        return product.counting(records.OUTSIDE, len(block))
     start, height = _STARTS[product.variable], _signed(block, 46, 51)
     observations = replace(
         product,
@@ -70,6 +72,17 @@ def read_fixed_width(file: DataFile, request: Request) -> Observations:
     )
     grades = noaa.graded(np.array([chr(code) for code in range(256)], dtype=object), _GRADES)
     return noaa.passing(observations, grades[block[:, start + 5]], request.source, noaa.PASSED)
+
+
+def _records_elsewhere(content: bytes, window: Window) -> int:
+    """How many records there are, if a few of them show one fixed station that is not wanted; else 0."""
+    starts = np.linspace(0, len(content), records.SAMPLED_LINES, endpoint=False, dtype=int)
+    sample = [match for start in starts if (match := _PLACE.search(content, start))]
+    lon, lat = (np.array([int(match[group]) / 1000 for match in sample]) for group in (3, 2))
+    if not records.fixed_outside(window, lon, lat):
+        return 0
+    count = content.count(b"\n") + (not content.endswith(b"\n"))
+    return count if content.count(sample[0][1]) >= count else 0
 
 
 def _mandatory_parts(text: str) -> tuple[np.ndarray, dict[str, int]]:

@@ -13,7 +13,7 @@ from fusion_core.readers.stations.sheet import Sheet
 from fusion_core.study import Source
 
 OUTSIDE = "outside the region"
-_SAMPLED_LINES = 16
+SAMPLED_LINES = 16
 _FIXED_DEGREES = 0.5
 """How far a station's stated position may wander before it counts as moving."""
 
@@ -54,18 +54,25 @@ def outside(window: Window | None, lon: Floats, lat: Floats, slack: float = 0.0)
     return not window.grid.contains(lon, lat, window.margin + slack).any()
 
 
+def fixed_outside(window: Window | None, lon: Floats, lat: Floats) -> bool:
+    """Whether a sample of one station's positions shows that it stays put, well away from what is wanted."""
+    return outside(window, lon, lat, _FIXED_DEGREES) and bool(
+        np.ptp([lon, lat], axis=1).max() <= _FIXED_DEGREES
+    )
+
+
 def rows_elsewhere(sheet: Sheet, window: Window | None, site: str, lon: str, lat: str) -> int:
     """How many rows a sheet has, if a few of them show one fixed station that is not wanted; else 0."""
     lines = list(filter(None, sheet.body))
-    if window is None or len(lines) <= _SAMPLED_LINES:
+    if window is None or len(lines) <= SAMPLED_LINES:
         return 0
-    sample = lines[:: len(lines) // _SAMPLED_LINES] + lines[-2:]
+    sample = lines[:: len(lines) // SAMPLED_LINES] + lines[-2:]
     try:
         cells = replace(sheet, body=sample).cells([site, lon, lat], ragged=True)
         east, north = cells.numbers(lon), cells.numbers(lat)
     except SkyfuseError:
         return 0  # The full reading will name the true line.
-    if not outside(window, east, north, _FIXED_DEGREES) or max(np.ptp(east), np.ptp(north)) > _FIXED_DEGREES:
+    if not fixed_outside(window, east, north):
         return 0
     name = cells.labels(site)[0]
     return len(lines) if name and all(name in line for line in lines) else 0
