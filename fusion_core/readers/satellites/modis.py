@@ -54,7 +54,7 @@ def read(granule: Granule, request: Request) -> Observations:
     name = chosen(granule, layout.lon.shape, request.source.variable, _ALIASES)
     field = _aerosol_field(granule, name, size_km) if name in _FLAGS else Field(name)
     table = read_pixels(granule, layout, field, request)
-    if name in _FLAGS and field.good is None and not has_own_rule(request.source):
+    if len(table) and name in _FLAGS and field.good is None and not has_own_rule(request.source):
         return table.noting(f"A MODIS file has no {_FLAGS[name]}, so pixels of every quality are kept.")
     return table
 

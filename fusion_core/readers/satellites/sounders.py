@@ -29,7 +29,7 @@ def read_airs(granule: Granule, request: Request) -> Observations:
     table = read_pixels(
         granule, layout, replace(field, flags=optional(granule, older_flag), good=good), request
     )
-    if good or has_own_rule(request.source):
+    if good or has_own_rule(request.source) or not len(table):
         return table
     return table.noting(
         f"AIRS version 5 has no {name}_QC, so soundings of every quality are kept. "
