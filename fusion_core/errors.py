@@ -8,6 +8,10 @@ class SkyfuseError(ValueError):
     """A mistake in a study or its data. The message names the file, the place and the cause."""
 
 
+class Ambiguous(SkyfuseError):
+    """Data that can be read in two ways. The last word in single quotes is the source key that settles it."""
+
+
 class SkyfuseWarning(UserWarning):
     """Something that was worked around, and that may matter to the result."""
 

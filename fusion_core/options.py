@@ -2,7 +2,10 @@
 
 import math
 import os
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any, Literal
@@ -14,6 +17,9 @@ Kind = Literal[
     "switch", "integer", "number", "numbers", "text", "texts", "number or text", "choice", "date", "span",
     "satellite", "drifts",
 ]  # fmt: skip
+_DATE_PATTERNS = (
+    "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y",
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -35,11 +41,16 @@ class Option:
         """The value in its proper type."""
         match self.kind:
             case "switch":
+                value = {"true": True, "false": False}.get(str(value).strip().lower(), value)
                 return _typed(value, bool, "true or false")
             case "integer" | "number":
                 return self._number(value)
             case "number or text":
-                return value if isinstance(value, str) and not _is_numeral(value) else self._number(value)
+                return (
+                    value
+                    if isinstance(value, str) and not _is_numeral(_with_point(value))
+                    else self._number(value)
+                )
             case "numbers":
                 return tuple(self._number(item) for item in _listed(value))
             case "texts" | "drifts":
@@ -53,6 +64,7 @@ class Option:
         return _text(value)
 
     def _number(self, value: Any) -> float:
+        value = _with_point(value)
         if isinstance(value, bool) or not _is_numeral(value):
             raise SkyfuseError(f"must be a number, not {value!r}.")
         number = float(value)
@@ -67,7 +79,7 @@ class Option:
         return int(number) if self.kind == "integer" else number
 
     def _choice(self, value: str) -> str:
-        choice = value.lower().replace("é", "e")
+        choice = unicodedata.normalize("NFKC", value).lower().replace("é", "e")
         if choice not in self.choices:
             raise SkyfuseError(f"cannot be '{value}'. {suggestion(value, self.choices)}")
         return choice
@@ -108,6 +120,13 @@ def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
+def _with_point(value: Any) -> Any:
+    """A quoted number with a plain minus and a decimal point. 1,234 could be either, so it is left."""
+    if not isinstance(value, str) or re.fullmatch(r"\W?[1-9]\d{0,2},\d{3}", value):
+        return value
+    return value.replace("\u2212", "-").replace(",", ".") if re.fullmatch(r"\W?[\d.,]+", value) else value
+
+
 def _is_numeral(value: Any) -> bool:
     try:
         return math.isfinite(float(value))
@@ -118,7 +137,14 @@ def _is_numeral(value: Any) -> bool:
 def _date(value: Any) -> date:
     if isinstance(value, date):
         return value.date() if isinstance(value, datetime) else value
-    try:
+    text = re.sub(r"[\s,/\u2013]+", "-", str(value).strip())
+    with suppress(ValueError):
         return datetime.fromisoformat(str(value).strip().replace("/", "-")).date()
-    except ValueError:
-        raise SkyfuseError(f"must be a date written as year-month-day, not {value!r}.") from None
+    readings = set()
+    for pattern in _DATE_PATTERNS:
+        with suppress(ValueError):
+            readings.add(datetime.strptime(text, pattern).date())
+    if len(readings) != 1:
+        doubt = ", which could have the day or the month first" if readings else ""
+        raise SkyfuseError(f"must be a date written as year-month-day, not {value!r}{doubt}.")
+    return readings.pop()

@@ -40,17 +40,17 @@ def predict_table(
 
 
 def _locate(points: pd.DataFrame, inputs: Inputs) -> tuple[Places, Integers]:
-    lon, lat = (columns.numbers(points[columns.require(points, axis)]) for axis in ("lon", "lat"))
+    lon, lat = columns.positions(points)
     off_earth = (np.abs(lat) > 90) | (np.abs(lon) > 360)
     if off_earth.any():
         row = int(np.argmax(off_earth))
         place = f"{points.index.name or 'row'} {points.index[row]}"
         raise SkyfuseError(f"{place}: longitude {lon[row]:g} and latitude {lat[row]:g} are not on Earth.")
     places = Places(lon, lat, _elevation(points, lon, lat, inputs))
-    if len(inputs.steps) == 1 and not columns.find(points, "time"):
-        step = np.zeros(len(lon), int)
-    else:
-        step = inputs.steps.index(columns.times(points[columns.require(points, "time")]), np.nan_to_num(lon))
+    times, _ = columns.times(points)
+    if times is None and len(inputs.steps) > 1:
+        columns.require(points, "time")
+    step = np.zeros(len(lon), int) if times is None else inputs.steps.index(times, np.nan_to_num(lon))
     if len(step) and (step < 0).all():
         period = inputs.study.period
         raise SkyfuseError(f"no row's time is in the study's period, {period.start} to {period.end}.")

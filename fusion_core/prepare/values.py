@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion_core.errors import SkyfuseError
+from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.quantities import Quantity, canonical, conversion
 from fusion_core.study import Source
@@ -14,6 +14,8 @@ ERROR_MISSING = "with no valid error"
 _USUAL_FILL_VALUES = (-999.0, -9999.0, -99999.0, -32768.0)
 # No air on Earth is this hot in degrees Celsius or Fahrenheit, or this cold in kelvin.
 _SURELY_KELVIN = 150
+# Above the hottest air on record in degrees Celsius.
+_LIKELY_FAHRENHEIT = 57
 
 
 def converted(
@@ -56,9 +58,14 @@ def _assumed_units(values: np.ndarray, measured: Quantity, units: str | None) ->
     kelvin = np.median(values) > _SURELY_KELVIN
     if kelvin != (canonical(units) == "K"):
         example = "K" if kelvin else "degC"
-        raise SkyfuseError(
+        raise Ambiguous(
             f"states no units, and values near {np.median(values):.0f} cannot be in {units}. "
-            f"Give them, as in units = \"{example}\", and any 'scale'."
+            f"Give any scale, and set 'units', as in units = \"{example}\"."
+        )
+    if canonical(units) == "degC" and np.median(values) > _LIKELY_FAHRENHEIT:
+        raise Ambiguous(
+            f"states no units, and values near {np.median(values):.0f} may be Fahrenheit. "
+            """Set 'units' to "degF" or "degC"."""
         )
     return units
 

@@ -36,7 +36,7 @@ _FORMATS = (
     *stations.FORMATS,
     Format(lambda file: file.kind == "netcdf", lambda file, request: read_netcdf(file.path, request)),
     Format(lambda file: file.kind == "tiff", lambda file, request: read_geotiff(file.path, request)),
-    Format(lambda file: file.kind in ("text", "xlsx"), lambda file, request: read_table(file.path, request)),
+    Format(lambda file: file.kind in ("text", "xlsx"), read_table),
 )
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "is an old Excel or Office file. Save it as .xlsx or CSV.",

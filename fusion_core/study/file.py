@@ -1,6 +1,7 @@
 """Reading and writing study files."""
 
 import tomllib
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from difflib import get_close_matches
@@ -9,13 +10,14 @@ from typing import Any
 
 import tomli_w
 
-from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.errors import SkyfuseError, SkyfuseWarning, suggestion
 from fusion_core.options import Option, check_table
 from fusion_core.quantities import canonical, conversion, quantity
 from fusion_core.spans import Span
 from fusion_core.study import keys
 from fusion_core.study.model import Period, Region, Simulation, Source, Study
-from fusion_core.text import decode
+from fusion_core.study.typed import document_in
+from fusion_core.text import decode, doubtful_code_page
 
 MAX_CELLS = 25_000_000
 MAX_STEPS = 100_000
@@ -27,12 +29,16 @@ def load_study(path: Path) -> Study:
         content = path.read_bytes()
     except OSError as error:
         raise SkyfuseError(f"{path}: cannot be read ({error.strerror}).") from None
-    return parse_study(decode(content), path.absolute().parent, str(path))
+    study = parse_study(decode(content), path.absolute().parent, str(path))
+    if guess := doubtful_code_page(content):
+        advice = f"{path}: is not in UTF-8, and was read as {guess}. If names look wrong, save it as UTF-8."
+        warnings.warn(advice, SkyfuseWarning, stacklevel=2)
+    return study
 
 
 def parse_study(text: str, folder: Path, origin: str = "the study") -> Study:
     try:
-        document = tomllib.loads(text)
+        document = document_in(text)
     except tomllib.TOMLDecodeError as error:
         raise SkyfuseError(f"{origin}: not valid TOML: {error}.") from None
     return study_from_dict(document, folder, origin)

@@ -45,6 +45,11 @@ SOURCE = (
     Option("max_quality", "number"),
     Option("exclude_sites", "texts", ()),
     Option("sites", "text"),
+    Option("date_format", "text"),
+    Option("time_zone", "text"),
+    Option("decimal", "choice", choices=("point", "comma")),
+    Option("encoding", "text"),
+    Option("sheet", "text"),
     Option("overpass", "text"),
     Option("overpass_minutes", "number", 30.0, positive=True),
 )

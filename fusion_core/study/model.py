@@ -51,6 +51,11 @@ class Source:
     max_quality: float | None = None
     exclude_sites: tuple[str, ...] = ()
     sites: str | None = None
+    date_format: str | None = None
+    time_zone: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
     overpass: str | None = None
     overpass_minutes: float = 30.0
 

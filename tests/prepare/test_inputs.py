@@ -126,7 +126,7 @@ def test_excluded_sites_are_set_aside_and_a_misspelt_one_is_named():
 
 @pytest.mark.parametrize(
     ("quantity", "column", "note"),
-    [("aod", "value", "plausible"), ("haze", "value", "missing = -999"), ("aod", "sd", "no valid error")],
+    [("aod", "value", "mark a gap"), ("haze", "value", "missing = -999"), ("aod", "sd", "no valid error")],
 )
 def test_a_fill_value_never_passes_in_silence(quantity, column, note):
     known = points([11, 12, 13], 41, value=0.2, sd=0.1)
