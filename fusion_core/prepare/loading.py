@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.errors import SkyfuseError
+from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.memo import Memo
 from fusion_core.observations import Observations
 from fusion_core.prepare.files import source_files, time_in_name
@@ -91,6 +91,9 @@ class Loader:
                         yield part
             except SkyfuseError as error:
                 failures.append(error)
+            # A key would settle this, so it is asked for rather than the file being lost.
+            if failures and isinstance(failures[-1], Ambiguous):
+                raise failures[-1]
         if not any_read:
             empty = SkyfuseError(f"{files[0]}: is an empty archive.")
             raise min(failures, key=lambda failure: isinstance(failure, NotData), default=empty)

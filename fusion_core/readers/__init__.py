@@ -66,9 +66,14 @@ def read_member(file: DataFile, request: Request) -> Observations:
 
 def read_file(path: Path, request: Request) -> Observations:
     """All that a file holds, packed or not."""
-    parts = [read_member(file, request) for file in members(path)]
+    parts, refusal = [], SkyfuseError(f"{path}: is an empty archive.")
+    for file in members(path):
+        try:
+            parts.append(read_member(file, request))
+        except NotData as error:
+            refusal = error
     if not parts:
-        raise SkyfuseError(f"{path}: is an empty archive.")
+        raise refusal
     return Observations.concatenate(parts)
 
 
