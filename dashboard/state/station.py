@@ -34,7 +34,7 @@ def station_series(
     if own.empty:
         return None
     place, steps = Places(*(own[name].to_numpy()[:1] for name in ("lon", "lat", "elevation"))), inputs.steps
-    rows = pd.DataFrame({"time": steps.starts + (steps.edges[1:] - steps.starts) // 2})
+    rows = pd.DataFrame({"time": steps.middles})
     rows["observed"] = own["value"]
     off = bool(own["off"].any())
     unseen = _predicted(analysis, own, place, progress) if off else _held_out(validation, source, site)

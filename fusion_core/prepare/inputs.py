@@ -41,6 +41,8 @@ class Inputs:
     switched_off: Readings
     """The readings of the sites that the study excludes."""
     notes: tuple[str, ...] = ()
+    data: Mapping[str, Any] = field(default_factory=dict)
+    """What stood in for the sources' paths."""
     memo: Memo = field(init=False, repr=False, default_factory=lambda: Memo(capacity=64))
     """For what methods derive from these inputs, so that a change of options need not derive it again."""
 
@@ -104,7 +106,7 @@ def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) 
     readings = _reference(study, layers)
     off = _switched_off(study, readings)
     notes = (*_notes(layers), *_unknown_sites(study, readings))
-    inputs = Inputs(study, grid, loader.steps, transform, layers, readings, readings.take(off), notes)
+    inputs = Inputs(study, grid, loader.steps, transform, layers, readings, readings.take(off), notes, data)
     return inputs.without(off) if off.any() else inputs
 
 

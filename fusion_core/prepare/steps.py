@@ -49,6 +49,10 @@ class Steps:
         return self.edges[:-1]
 
     @property
+    def middles(self) -> Times:
+        return self.starts + (self.edges[1:] - self.starts) // 2
+
+    @property
     def bounds(self) -> Times:
         return np.column_stack([self.edges[:-1], self.edges[1:]])
 
