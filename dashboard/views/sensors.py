@@ -12,7 +12,7 @@ from dashboard.state.frame import Frame
 from dashboard.views.board import BoardPage
 from dashboard.views.markup import Markup
 from fusion_core.arrays import Floats
-from fusion_core.groups import SEASONS, bands
+from fusion_core.groups import bands
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.matchups import RULES, MatchupRule
 from fusion_core.progress import Progress, tracked
@@ -48,13 +48,14 @@ class SensorsPage(BoardPage):
         chosen = form.dropdown(
             "satellite", "Variability of", names, settings.satellite, lambda v: self._set(satellite=v)
         )
-        matched = self._matchup_controls(form) if names and inputs.has_stations else []
+        matched = self._matchup_controls(form, inputs) if names and inputs.has_stations else []
         return [*matched, *([chosen] if len(names) > 1 else [])]
 
-    def _matchup_controls(self, form: Markup) -> list[str]:
+    def _matchup_controls(self, form: Markup, inputs: Inputs) -> list[str]:
         settings, rule = self.settings, self.settings.rule
         label, largest = _SIZES[rule.kind]
         splits = ", ".join(f"{split:g}" for split in settings.splits)
+        unsplit = "named sub-regions" if inputs.study.subregions else "thirds"
 
         def adjust(**changes: Any) -> None:
             self._set(rule=replace(rule, **changes))
@@ -75,7 +76,7 @@ class SensorsPage(BoardPage):
             form.dropdown(
                 "statistic", "Table of", _STATISTICS, settings.statistic, lambda v: self._set(statistic=v)
             ),
-            form.text("splits", "Split at longitudes", splits, split, "Such as -105, -85.", "thirds"),
+            form.text("splits", "Split at longitudes", splits, split, "Such as -105, -85.", unsplit),
         ]
 
     def _set(self, **changes: Any) -> None:
@@ -103,11 +104,12 @@ def _satellites(inputs: Inputs) -> list[Layer]:
 def _against_stations(inputs: Inputs, settings: _Settings, progress: Progress) -> list[Card]:
     layers = [layer for layer in inputs.with_role("satellite", "comparison") if layer.count]
     pairs = {layer: paired(inputs, layer, settings.rule) for layer in tracked(layers, "Matching", progress)}
-    subregions = bands(inputs.grid.west, inputs.grid.east, settings.splits)
+    strips = bands(inputs.grid.west, inputs.grid.east, settings.splits)
+    subregions = strips if settings.splits else inputs.study.subregions or strips
     comparable = [
         layer for layer in layers if layer.quantity == inputs.study.quantity or settings.statistic in "rn"
     ]
-    scores = {layer.name: agreement(pairs[layer], subregions, SEASONS) for layer in comparable}
+    scores = {layer.name: agreement(pairs[layer], subregions, inputs.study.seasons) for layer in comparable}
     table = [cards.agreement_card(scores, settings.statistic)] if scores else []
     return [*(cards.matchup_card(inputs, layer, pairs[layer]) for layer in layers), *table]
 

@@ -11,17 +11,19 @@ from typing import Any
 import tomli_w
 
 from fusion_core.errors import SkyfuseError, SkyfuseWarning, suggestion
+from fusion_core.groups import SEASONS
 from fusion_core.options import Option, check_table
 from fusion_core.quantities import canonical, conversion, quantity
 from fusion_core.spans import Span
 from fusion_core.study import keys
+from fusion_core.study.grouping import seasons_in, subregions_in
 from fusion_core.study.model import Period, Region, Simulation, Source, Study
 from fusion_core.study.typed import document_in
 from fusion_core.text import decode, doubtful_code_page
 
 MAX_CELLS = 25_000_000
 MAX_STEPS = 100_000
-_TABLES = ("region", "period", "source", "simulation")
+_TABLES = ("region", "period", "source", "simulation", "seasons", "subregion")
 
 
 def load_study(path: Path) -> Study:
@@ -62,6 +64,8 @@ def study_from_dict(document: Mapping[str, Any], folder: Path, origin: str = "th
         transform=top["transform"],
         log_offset=top["log_offset"],
         simulation=_simulation(document.get("simulation"), f"{origin}, [simulation]"),
+        seasons=seasons_in(document.get("seasons"), f"{origin}, [seasons]"),
+        subregions=subregions_in(document.get("subregion", ()), origin),
         options=options,
         folder=folder,
         origin=origin,
@@ -76,9 +80,12 @@ def study_text(study: Study) -> str:
     document["period"] = _written(study.period, keys.PERIOD)
     if study.simulation:
         document["simulation"] = _written(study.simulation, keys.SIMULATION)
+    if study.seasons != SEASONS:
+        document["seasons"] = {season.name: season.months for season in study.seasons}
     document.update(study.options)
+    boxes = [f"\n[[subregion]]\n{tomli_w.dumps(_written(box, keys.SUBREGION))}" for box in study.subregions]
     sources = [f"\n[[source]]\n{tomli_w.dumps(_written(source, keys.SOURCE))}" for source in study.sources]
-    return tomli_w.dumps(document) + "".join(sources)
+    return tomli_w.dumps(document) + "".join(boxes + sources)
 
 
 def _written(part: Any, options: tuple[Option, ...]) -> dict[str, Any]:

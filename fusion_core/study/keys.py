@@ -53,6 +53,13 @@ SOURCE = (
     Option("overpass", "text"),
     Option("overpass_minutes", "number", 30.0, positive=True),
 )
+SUBREGION = (
+    Option("name", "text", required=True),
+    Option("west", "number", minimum=-360, maximum=360, required=True),
+    Option("east", "number", minimum=-360, maximum=360, required=True),
+    Option("south", "number", -90.0, minimum=-90, maximum=90),
+    Option("north", "number", 90.0, minimum=-90, maximum=90),
+)
 SIMULATION = (
     Option("world", "text", required=True),
     Option("seed", "integer", 0, minimum=0),

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+from fusion_core.groups import SEASONS, Season, Subregion
 from fusion_core.spans import Span
 
 
@@ -82,6 +83,8 @@ class Study:
     transform: str = "none"
     log_offset: float | None = None
     simulation: Simulation | None = None
+    seasons: tuple[Season, ...] = SEASONS
+    subregions: tuple[Subregion, ...] = ()
     options: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """Each method's table as written. The method checks its own."""
     folder: Path = field(default_factory=Path.cwd)
