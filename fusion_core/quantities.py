@@ -87,6 +87,18 @@ def symbol(units: str) -> str:
     return _SYMBOLS.get(name, name.replace("ug ", "µg ").replace(" m-3", "/m³"))
 
 
+def with_units(name: str, units: str) -> str:
+    return f"{name} ({symbol(units) or 'unitless'})" if units else name
+
+
+def value_label(name: str, units: str) -> str:
+    """
+    >>> value_label("pm25", "ug m-3"), value_label("aod", "1")
+    ('PM2.5 (µg/m³)', 'AOD (unitless)')
+    """
+    return with_units("AOD" if name == "aod" else quantity(name).label, units)
+
+
 def conversion(origin: str, target: str) -> tuple[float, float]:
     """The gain and offset that take values from one unit to another.
 

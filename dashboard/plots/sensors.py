@@ -10,10 +10,11 @@ from dashboard.plots.cards import Card, Picture
 from dashboard.plots.chart import Chart, Mark, milliseconds, padded
 from dashboard.plots.colours import ACCENT, MUTED, TUNED, sensor_colour
 from dashboard.plots.tables import number, table
-from dashboard.state.atlas import Scale, value_label
+from dashboard.state.atlas import Scale
 from fusion_core.arrays import Floats
 from fusion_core.groups import Season, Subregion
 from fusion_core.prepare import Inputs, Layer
+from fusion_core.quantities import value_label
 from fusion_core.sensors.agreement import envelope, half_width, within_envelope
 from fusion_core.sensors.completeness import Completeness
 from fusion_core.sensors.variability import SpaceTimeVariogram

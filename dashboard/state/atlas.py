@@ -9,9 +9,10 @@ import numpy as np
 
 from fusion_core.analysis import Analysis
 from fusion_core.arrays import Floats
+from fusion_core.methods.diagnostics import Map
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.drifts import gap_filler
-from fusion_core.quantities import quantity, symbol
+from fusion_core.quantities import quantity, value_label, with_units
 
 ScaleKind = Literal["value", "spread", "difference", "own"]
 """`value` is the one scale that inputs and result share; the others fit each map."""
@@ -38,18 +39,6 @@ class Scale:
     high: float
     palette: str
     label: str
-
-
-def value_label(name: str, units: str) -> str:
-    """
-    >>> value_label("pm25", "ug m-3"), value_label("aod", "1")
-    ('PM2.5 (µg/m³)', 'AOD (unitless)')
-    """
-    return with_units("AOD" if name == "aod" else quantity(name).label, units)
-
-
-def with_units(name: str, units: str) -> str:
-    return f"{name} ({symbol(units) or 'unitless'})" if units else name
 
 
 def atlas(analysis: Analysis) -> dict[str, MapKind]:
@@ -81,7 +70,12 @@ def atlas(analysis: Analysis) -> dict[str, MapKind]:
         "How far the truth is likely to be from the fused map: within twice this, 95% of the time.",
         "places",
     )
+    kinds |= {f"method:{shown.title}": kind_of(shown) for shown in analysis.fit().maps()}
     return kinds | (_against_truth(analysis, label) if study.simulation else {})
+
+
+def kind_of(shown: Map) -> MapKind:
+    return MapKind(shown.title, shown.scale, shown.label, shown.values, shown.help, "places")
 
 
 def _input(inputs: Inputs, layer: Layer) -> MapKind:

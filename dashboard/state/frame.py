@@ -39,6 +39,7 @@ class Tile:
 @dataclass(frozen=True, eq=False)
 class Frame:
     analysis: Analysis
+    untuned: Analysis
     viewing: Viewing
     step: int
     tiles: tuple[Tile, ...]
@@ -59,7 +60,7 @@ def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame
         )
     tiles = tuple(_tile(key, kinds[key], inputs, step, viewing, untuned) for key in keys)
     offered = {key: kind.title for key, kind in kinds.items()}
-    return Frame(analysis, viewing, step, tiles, offered, _stations(inputs, step))
+    return Frame(analysis, untuned, viewing, step, tiles, offered, _stations(inputs, step))
 
 
 def fullest_step(inputs: Inputs) -> int:
@@ -76,11 +77,11 @@ def _tile(key: str, kind: MapKind, inputs: Inputs, step: int, viewing: Viewing, 
     else:
         caption = _caption(kind, values)
     stride = -(-max(values.shape) // _MOST_PIXELS_A_SIDE)
-    scale = _scale(key, kind, untuned, step if viewing.scale_each_step else None)
+    scale = map_scale(key, kind, untuned, step if viewing.scale_each_step else None)
     return Tile(key, kind, values[::stride, ::stride].astype(np.float32), scale, caption)
 
 
-def _scale(key: str, kind: MapKind, untuned: Analysis, step: int | None) -> Scale:
+def map_scale(key: str, kind: MapKind, untuned: Analysis, step: int | None = None) -> Scale:
     inputs = untuned.inputs()
 
     def compute() -> Scale:

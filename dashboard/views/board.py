@@ -17,19 +17,20 @@ from fusion_core.progress import Progress
 _ROW_HEIGHT = 370
 
 
-class CardView(View):
-    def __init__(self, state: State, content: Card, basemap: Basemap, tall: bool) -> None:
+class CardBody(View):
+    """A figure and the text under it. Of maps that share a basemap, the `leading` one decides the view."""
+
+    def __init__(self, state: State, content: Card, basemap: Basemap, leading: bool) -> None:
         super().__init__(state)
-        self._head, self._foot, self._basemap = self.markup(height=28), self.markup(), basemap
+        self._foot, self._basemap = self.markup(), basemap
         self._chart = ChartPane() if isinstance(content.figure, Chart) else None
         self.map = LiveMap(basemap) if isinstance(content.figure, Picture) else None
         figure = [self._chart.panel] if self._chart else [figure_pane(self.map.figure)] if self.map else []
-        height: dict[str, Any] = {"height": _ROW_HEIGHT} if figure else {"min_height": tall * _ROW_HEIGHT}
-        flex = f"{content.width} 1 {content.width * 300:.0f}px"
-        self.panel = card(self._head, *figure, self._foot, flex=flex, sizing_mode="stretch_width", **height)
+        self.panels = [*figure, self._foot]
+        if self.map and leading:
+            self.map.lead()
 
     def show(self, content: Card) -> None:
-        self._head.write(card_head(content.title, content.help))
         self._foot.write(tag("div", content.html, class_="scrolling"))
         if self._chart and isinstance(content.figure, Chart):
             self._chart.show(content.figure)
@@ -40,6 +41,21 @@ class CardView(View):
             )
             self._basemap.show(picture.grid, dots.assign(source="", site=""))
             self.map.show(picture.image, picture.scale, "places" if len(lon) else "none")
+
+
+class CardView(View):
+    def __init__(self, state: State, content: Card, body: CardBody, tall: bool) -> None:
+        super().__init__(state)
+        self._head, self._body = self.markup(height=28), body
+        height: dict[str, Any] = (
+            {"height": _ROW_HEIGHT} if content.figure else {"min_height": tall * _ROW_HEIGHT}
+        )
+        flex = f"{content.width} 1 {content.width * 300:.0f}px"
+        self.panel = card(self._head, *body.panels, flex=flex, sizing_mode="stretch_width", **height)
+
+    def show(self, content: Card) -> None:
+        self._head.write(card_head(content.title, content.help))
+        self._body.show(content)
 
 
 class BoardView(View):
@@ -68,10 +84,11 @@ class BoardView(View):
     def _row(self, cards: list[Card]) -> list[CardView]:
         """Neighbouring maps move together."""
         basemap, tall = Basemap(), any(content.figure for content in cards)
-        views = [CardView(self.state, content, basemap, tall) for content in cards]
-        if maps := [view.map for view in views if view.map]:
-            maps[0].lead()
-        return views
+        first_map = next((content for content in cards if isinstance(content.figure, Picture)), None)
+        bodies = [CardBody(self.state, content, basemap, content is first_map) for content in cards]
+        return [
+            CardView(self.state, content, body, tall) for content, body in zip(cards, bodies, strict=True)
+        ]
 
 
 class BoardPage(View):

@@ -9,7 +9,13 @@ from dashboard.views.markup import Markup, caption, tag, why
 from fusion_core.methods import METHODS
 from fusion_core.options import Option
 
-_CHOICE_NAMES = {"reml": "REML", "wls": "Least squares", "cressie": "Cressie (robust)"}
+_CHOICE_NAMES = {
+    "reml": "REML",
+    "wls": "Least squares",
+    "cressie": "Cressie (robust)",
+    "svr": "SVR",
+    "all": "All steps",
+}
 _LOG = "Suits skewed amounts, and keeps estimates from going far below zero."
 
 

@@ -7,11 +7,11 @@ from urllib.parse import quote
 import panel as pn
 
 from dashboard.state import State
-from dashboard.views.coefficients import CoefficientsCard
 from dashboard.views.export import Exports
 from dashboard.views.header import Header, Headline
 from dashboard.views.maps import Maps
 from dashboard.views.markup import WEB
+from dashboard.views.model import ModelCard, ModelPage
 from dashboard.views.parts import View, column, row
 from dashboard.views.sensors import SensorsPage
 from dashboard.views.shell import Shell
@@ -21,7 +21,11 @@ from dashboard.views.timeline import Timeline
 from dashboard.views.validation import ValidationCard, ValidationPage
 from dashboard.views.variogram import VariogramCard
 
-_PAGES: dict[str, Callable[[State], View]] = {"Sensors": SensorsPage, "Validation": ValidationPage}
+_PAGES: dict[str, Callable[[State], View]] = {
+    "Sensors": SensorsPage,
+    "Model": ModelPage,
+    "Validation": ValidationPage,
+}
 """The deeper views, each built when it is first opened."""
 
 
@@ -33,7 +37,7 @@ class Screen(View):
         self._shell, self._deeper = Shell(margin=0), column()
         self._pages: dict[str, Any] = {}
         maps = Maps(state)
-        cards = [view(state).panel for view in (VariogramCard, CoefficientsCard, ValidationCard)]
+        cards = [view(state).panel for view in (VariogramCard, ModelCard, ValidationCard)]
         roots = {
             "shell": self._shell,
             "header": Header(state, ["Overview", *_PAGES], Exports(state, self._shell)).panel,

@@ -5,9 +5,9 @@ from typing import Any
 
 from dashboard.plots.validation import series_chart
 from dashboard.state import State
-from dashboard.state.atlas import value_label
 from dashboard.views.markup import caption
 from dashboard.views.parts import ChartPane, View, card_head, column
+from fusion_core.quantities import value_label
 
 
 class StationPopup(View):

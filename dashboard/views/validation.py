@@ -5,9 +5,9 @@ from functools import partial
 from dashboard.plots.tables import scores_table
 from dashboard.plots.validation import scatter_chart, stations_chart
 from dashboard.state import State
-from dashboard.state.atlas import value_label
 from dashboard.views.markup import caption
 from dashboard.views.parts import ChartPane, View, card, card_head, column, row
+from fusion_core.quantities import value_label
 from fusion_core.validation import Validation
 
 _EXPLANATION = (

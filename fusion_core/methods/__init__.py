@@ -6,6 +6,7 @@ from typing import Any
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.kriging import OrdinaryKriging, UniversalKriging
+from fusion_core.methods.rkml import ResidualKriging
 from fusion_core.options import Option, check_table
 from fusion_core.spatial.covariance import MODELS, Variogram
 from fusion_core.study import Study
@@ -15,6 +16,7 @@ __all__ = ["METHODS", "Fit", "Method", "Prediction", "check_methods", "holding",
 _REGISTRY: tuple[type[Method], ...] = (
     UniversalKriging,
     OrdinaryKriging,
+    ResidualKriging,
 )
 METHODS = {method.name: method for method in _REGISTRY}
 

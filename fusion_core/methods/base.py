@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fusion_core.arrays import Floats, Integers, Mask
-from fusion_core.methods.diagnostics import Diagnostic
+from fusion_core.methods.diagnostics import Diagnostic, Map
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.progress import Progress, silent, tracked
@@ -72,6 +72,11 @@ class Fit(ABC):
         return self.predict(step, self.inputs.cells)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
+        """Asked for at every change of step or tuning, so keep it quick. The first that is no variogram leads."""
+        return ()
+
+    def maps(self) -> tuple[Map, ...]:
+        """What the method can map, beside the estimate and its standard deviation."""
         return ()
 
     @property

@@ -1,10 +1,11 @@
 """What a fitted method can show about itself. Displays go by type, so they serve any method."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
+from fusion_core.arrays import Floats, Times
 from fusion_core.spatial.covariance import Variogram
 from fusion_core.spatial.empirical import EmpiricalVariogram
 
@@ -57,4 +58,65 @@ class Coefficients:
     rows: tuple[Coefficient, ...]
 
 
-Diagnostic: TypeAlias = VariogramDiagnostic | Coefficients
+@dataclass(frozen=True)
+class Table:
+    title: str
+    help: str
+    headings: tuple[str, ...]
+    rows: tuple[tuple[str | float, ...], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Bars:
+    """A value for each name: as a bar, or with `low` and `high` as a dot in its interval."""
+
+    title: str
+    help: str
+    label: str
+    names: tuple[str, ...]
+    values: Floats
+    low: Floats | None = None
+    high: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """`x` is numbers or times. `low` and `high` make a band."""
+
+    name: str
+    x: Floats | Times
+    y: Floats
+    low: Floats | None = None
+    high: Floats | None = None
+    dots: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """Lines of one name share a colour."""
+
+    title: str
+    help: str
+    x_label: str
+    y_label: str
+    lines: tuple[Line, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Map:
+    """Computed only when it is shown. `values` gives every cell of a step, flat.
+
+    The `value` scale is the one that inputs and result share, `spread` is for uncertainties, `difference` is
+    centred on zero, and `own` fits the values.
+    """
+
+    title: str
+    help: str
+    label: str
+    scale: Literal["value", "spread", "difference", "own"]
+    values: Callable[[int], Floats]
+    dots: tuple[Floats, Floats] | None = None
+    """Longitudes and latitudes to mark."""
+
+
+Diagnostic: TypeAlias = VariogramDiagnostic | Coefficients | Table | Bars | Lines

@@ -5,14 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers, Mask
+from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic
 from fusion_core.methods.variography import VARIOGRAM_OPTIONS, Variography, reference_sample, with_constant
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts, offered_drifts
-from fusion_core.prepare.sampling import place_codes
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.exact import ExactKriging
 from fusion_core.spatial.fitting import VariogramFit
@@ -97,7 +96,7 @@ class KrigingFit(Fit):
         mean, variance = engine.predict(step, self.inputs.xyz(places), with_constant(drift))
         if fill_variance.any():
             # A station has seen the truth at its own place, whatever the satellite missed there.
-            fill_variance[self._at_stations(step, places)] = 0
+            fill_variance[self.inputs.reference.seen_at(step, places)] = 0
         return Prediction(mean, variance + _from_filling(fill_variance, engine.coefficients))
 
     def predict_grid(self, step: int) -> Prediction:
@@ -171,13 +170,6 @@ class KrigingFit(Fit):
                     f"{shared} steps have too few readings for their own variogram, and use the pooled one."
                 )
         return notes
-
-    def _at_stations(self, step: int, places: Places) -> Mask:
-        readings = self.inputs.reference
-        here = readings.step == step
-        return np.isin(
-            place_codes(places.lon, places.lat), place_codes(readings.lon[here], readings.lat[here])
-        )
 
 
 def _leave_out(engine: Kriging, folds: Integers, progress: Progress) -> tuple[Floats, Floats, Floats]:

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from fusion_core.arrays import Floats, Integers, Labels
+from fusion_core.arrays import Floats, Integers, Labels, Mask
 from fusion_core.observations import Observations
 from fusion_core.prepare.layer import Layer
+from fusion_core.prepare.sampling import place_codes
 from fusion_core.spatial.grid import Grid
 from fusion_core.spatial.sphere import wrap_longitude
 
@@ -67,6 +70,15 @@ class Readings:
         """The rows of each step that has any."""
         return {int(step): rows for step, rows in pd.Series(self.step).groupby(self.step).indices.items()}
 
+    def seen_at(self, step: int, places: Places) -> Mask:
+        """Which places have a reading in this step."""
+        here = self.step == step
+        return np.isin(place_codes(places.lon, places.lat), place_codes(self.lon[here], self.lat[here]))
+
+    def site_numbers(self) -> Integers:
+        """Readings that share a name or a place are one site, lest one instrument vouch for its twin."""
+        return linked(pd.factorize(self.source + "\n" + self.site)[0], place_codes(self.lon, self.lat))
+
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({column.name: getattr(self, column.name) for column in fields(self)})
 
@@ -80,6 +92,14 @@ class Readings:
         return cls(
             *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(cls))
         )
+
+
+def linked(first: Integers, second: Integers) -> Integers:
+    """Numbers for the sets of rows that are joined by sharing either label."""
+    a, b = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
+    b = b + a.max() + 1
+    links = coo_array((np.ones(len(a)), (a, b)), shape=(b.max() + 1,) * 2)
+    return connected_components(links, directed=False)[1][a]
 
 
 def station_readings(layer: Layer, min_days: int) -> Readings:

@@ -23,6 +23,8 @@ _TARGETS_A_TASK = 2_048
 _CHUNK_ENTRIES = 40_000
 # Up to this size it is quicker to search past a held-out group than to build a tree without it.
 _SMALL_GROUP = 64
+# Far from any reading, the few nearest ones would paint their own level in streaks across the map.
+_FADE_BELOW = 0.5
 
 
 class LocalKriging:
@@ -123,28 +125,34 @@ class LocalKriging:
         count = min(self._neighbours, len(rows))
 
         def work(chunk: slice) -> tuple[Floats, Floats]:
-            return self._solve(rows[tree.query(targets[chunk], count)[1].reshape(-1, count)], targets[chunk])
+            near = rows[tree.query(targets[chunk], count)[1].reshape(-1, count)]
+            return self._solve(near, targets[chunk], _FADE_BELOW if count < len(rows) else 0.0)
 
-        return _joined([self._uninformed(0), *map_threads(work, chunks(len(targets), _TARGETS_A_TASK))])
+        parts = map_threads(work, chunks(len(targets), _TARGETS_A_TASK))
+        sums, variance = _joined([self._uninformed(0), *parts])
+        # The constant's column holds the sum of the weights. What is missing goes to the whole step's mean.
+        return sums + (1 - sums[:, 1:2]) * self._columns[rows].mean(axis=0), variance
 
     def _uninformed(self, count: int) -> tuple[Floats, Floats]:
         return np.zeros((count, self._columns.shape[1])), np.full(
             count, float(self._variogram.prior_variance)
         )
 
-    def _solve(self, near: Integers, targets: Floats) -> tuple[Floats, Floats]:
+    def _solve(self, near: Integers, targets: Floats, fade_below: float = 0.0) -> tuple[Floats, Floats]:
         """Ordinary kriging of the value and of each drift from the rows `near`, and its variance."""
         size = max(32, 2 * _CHUNK_ENTRIES // (near.shape[1] + 1) ** 2 // 32 * 32)
-        return _joined([self._solve_chunk(near[chunk], targets[chunk]) for chunk in chunks(len(near), size)])
+        return _joined(
+            [self._solve_chunk(near[chunk], targets[chunk], fade_below) for chunk in chunks(len(near), size)]
+        )
 
-    def _solve_chunk(self, near: Integers, targets: Floats) -> tuple[Floats, Floats]:
+    def _solve_chunk(self, near: Integers, targets: Floats, fade_below: float) -> tuple[Floats, Floats]:
         neighbours = np.ascontiguousarray(near.T)
         for jitter in JITTERS:
             distances = local_kernels.packed_distances(self._points, neighbours, targets)
             packed = self._within_step.covariance_at(distances, overwrite=True)
             if local_kernels.factor(packed, self._noise[neighbours], jitter, SMALLEST_PIVOT):
                 self._jitters = self._jitters | {jitter}
-                weights, variance = local_kernels.ordinary_weights(packed, len(neighbours))
+                weights, variance = local_kernels.ordinary_weights(packed, len(neighbours), fade_below)
                 return local_kernels.weighted_sums(weights, neighbours, self._columns), variance
         raise SkyfuseError(NOT_POSITIVE)
 

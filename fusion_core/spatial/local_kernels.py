@@ -62,8 +62,12 @@ def factor(packed: Floats, noise: Floats, jitter: float, smallest_pivot: float) 
 
 
 @_compiled
-def ordinary_weights(packed: Floats, size: int) -> tuple[Floats, Floats]:
-    """From the factors, the weights that sum to one and their kriging variance."""
+def ordinary_weights(packed: Floats, size: int, fade_below: float) -> tuple[Floats, Floats]:
+    """From the factors, the weights that sum to one and their kriging variance.
+
+    Where the simple kriging weights sum to less than `fade_below`, the target is far from its neighbours, and
+    the weights fade towards those simple ones.
+    """
     count, target = packed.shape[1], size * (size + 1) // 2
     weights, precision, shortfall = np.ones((size, count)), np.zeros(count), np.ones(count)
     for i in range(size):
@@ -73,6 +77,9 @@ def ordinary_weights(packed: Floats, size: int) -> tuple[Floats, Floats]:
         _subtract_product(shortfall, weights[i], packed[target + i])
         for t in range(count):
             precision[t] += weights[i, t] ** 2
+    if fade_below > 0:
+        for t in range(count):
+            shortfall[t] *= min(1.0, max(0.0, (1 - shortfall[t]) / fade_below))
     for i in range(size - 1, -1, -1):
         for t in range(count):
             weights[i, t] = packed[target + i, t] + weights[i, t] * shortfall[t] / precision[t]

@@ -1,14 +1,10 @@
 """Which readings are held out together."""
 
 import numpy as np
-import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError, suggestion
-from fusion_core.prepare import Inputs, Readings
-from fusion_core.prepare.sampling import place_codes
+from fusion_core.prepare import Inputs
 
 FOLDS = ("site", "observation", "block")
 
@@ -29,21 +25,13 @@ def assign_folds(inputs: Inputs, kind: str) -> tuple[str, Integers]:
         return "block", (column + 2 * row) % _SATELLITE_FOLDS
     if kind == "observation":
         return kind, np.arange(len(readings))
-    site = site_numbers(readings)
+    site = readings.site_numbers()
     if kind == "site":
         return kind, site
     block = _bands(lon, _STATION_BLOCKS_A_SIDE) + _STATION_BLOCKS_A_SIDE * _bands(
         readings.lat, _STATION_BLOCKS_A_SIDE
     )
     return kind, block[np.unique(site, return_index=True)[1]][site]
-
-
-def site_numbers(readings: Readings) -> Integers:
-    """Readings that share a name or a place are one site, lest one instrument vouch for its twin."""
-    name = pd.factorize(readings.source + "\n" + readings.site)[0]
-    place = np.unique(place_codes(readings.lon, readings.lat), return_inverse=True)[1] + name.max() + 1
-    links = coo_array((np.ones(len(name)), (name, place)), shape=(place.max() + 1,) * 2)
-    return connected_components(links, directed=False)[1][name]
 
 
 def _bands(values: Floats, count: int) -> Integers:

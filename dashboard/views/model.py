@@ -1,0 +1,92 @@
+"""What the method shows about itself: one thing at a time beside the maps, and all of it on a page."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from dashboard.plots.cards import Board, Card
+from dashboard.plots.diagnostics import diagnostic_card, map_card
+from dashboard.plots.maps import Basemap
+from dashboard.state import State
+from dashboard.state.frame import Frame
+from dashboard.views.board import BoardPage, CardBody
+from dashboard.views.markup import line, why
+from dashboard.views.parts import View, card, card_head
+from fusion_core.methods.diagnostics import Coefficients, Table, VariogramDiagnostic
+from fusion_core.progress import Progress, tracked
+
+_CARDS_IN_A_ROW = 3
+
+
+class ModelCard(View):
+    """Its title picks among the diagnostics and the method's own maps."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._head, self._lane, self._chosen = self.markup(height=28), state.lane(), ""
+        self._bodies: dict[type, CardBody] = {}
+        self.panel = card(self._head, flex="0.8 1 340px", name="coefficients")
+        self.watch(self._refresh, "diagnostics")
+
+    def _refresh(self) -> None:
+        result, frame = self.state.result, self.state.frame
+        if result is None or frame is None:
+            return
+        offered: dict[str, Callable[[], Card]] = {
+            "Drift coefficients" if isinstance(item, Coefficients) else item.title: partial(
+                diagnostic_card, item, result.analysis.study
+            )
+            for item in self.state.diagnostics
+            if not isinstance(item, VariogramDiagnostic)
+        }
+        offered |= {
+            m.title: partial(map_card, m, result.untuned, frame.step) for m in result.analysis.fit().maps()
+        }
+        self.panel.visible = bool(offered) or not self.state.diagnostics
+        if offered:
+            make = offered.get(self._chosen, next(iter(offered.values())))
+            self._lane.submit(
+                "Mapping",
+                lambda _: self.state.dispatch(partial(self._show, make(), list(offered))),
+                lambda: True,
+            )
+
+    def _show(self, content: Card, titles: list[str]) -> None:
+        kind = type(content.figure)
+        if kind not in self._bodies:
+            self._bodies[kind] = CardBody(self.state, content, Basemap(), leading=True)
+        self._bodies[kind].show(content)
+        if self.panel.objects[1:] != self._bodies[kind].panels:
+            self.panel.objects = [self._head, *self._bodies[kind].panels]
+        if len(titles) == 1:
+            self._head.write(card_head(content.title, content.help))
+        else:
+            title = self._head.dropdown(
+                "diagnostic", "", {text: text for text in titles}, content.title, self._choose
+            )
+            self._head.write(line(title, why(content.help), class_="head map-head"))
+
+    def _choose(self, title: str) -> None:
+        self._chosen = title
+        self._refresh()
+
+
+class ModelPage(BoardPage):
+    name = "Model"
+    follows_time = True
+
+    def board(self, frame: Frame, settings: Any, progress: Progress) -> Board:
+        fit, study = frame.analysis.fit(), frame.analysis.study
+        maps = [
+            map_card(shown, frame.untuned, frame.step) for shown in tracked(fit.maps(), "Mapping", progress)
+        ]
+        shown = fit.diagnostics(frame.step)
+        charts = [diagnostic_card(item, study) for item in shown if not isinstance(item, Table)]
+        tables = [diagnostic_card(item, study) for item in shown if isinstance(item, Table)]
+        return [*_in_rows(maps), *_in_rows(charts), *_in_rows(tables)]
+
+
+def _in_rows(cards: list[Card]) -> Board:
+    rows = -(-len(cards) // _CARDS_IN_A_ROW) if len(cards) != 4 else 1
+    size = -(-len(cards) // max(rows, 1)) or 1
+    return [cards[start : start + size] for start in range(0, len(cards), size)]

@@ -1,0 +1,128 @@
+"""What the learner is trained on: the stations' readings, now and in earlier years, with their inputs."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Floats, Integers, Mask, Times
+from fusion_core.groups import Season
+from fusion_core.methods.variography import reference_sample, with_constant
+from fusion_core.prepare import Inputs, Layer, Places
+from fusion_core.prepare.drifts import Drifts
+from fusion_core.prepare.history import earlier
+from fusion_core.progress import Progress
+from fusion_core.spatial.fitting import fit_variogram
+from fusion_core.spatial.kriging import krige
+from fusion_core.spatial.sample import Sample, independent_columns
+
+_ROWS_FOR_VARIOGRAM = 800
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    """The first rows are the reference readings, in their order; any others are history."""
+
+    features: Floats
+    target: Floats
+    time: Times
+    xyz: Floats
+    error_variance: Floats
+    reading: Integers
+    """A reference reading from the same site; for the first rows, their own."""
+
+    def __len__(self) -> int:
+        return len(self.target)
+
+    def less_neighbours(self, used: Mask) -> Floats:
+        """The used targets, less the part that kriging from the other used stations would supply; else NaN.
+
+        A learner that is fitted to raw readings spends its inputs on broad patterns which the kriging that
+        follows gets for free, and pays with the inputs' local noise. This is one step of backfitting, from
+        a linear trend.
+        """
+        drift = with_constant(self.features[used])
+        step = np.unique(self.time[used], return_inverse=True)[1]
+        columns = independent_columns(drift)[: max(1, len(drift) // 4)]
+        sample = Sample(self.xyz[used], self.target[used], self.error_variance[used], drift[:, columns], step)
+        some = sample.take(step % -(-len(sample) // _ROWS_FOR_VARIOGRAM) == 0)
+        some = replace(some, drift=some.drift[:, independent_columns(some.drift)])
+        engine = krige(fit_variogram(some, held={"model": "exponential"}).variogram, sample)
+        supplied = engine.leave_out(np.arange(len(sample)))[0] - sample.drift @ engine.coefficients
+        result = np.full(len(self), np.nan)
+        result[used] = sample.value - np.nan_to_num(supplied)
+        return result
+
+
+def examples(drifts: Drifts, years: int, progress: Progress) -> Examples:
+    """History comes only from the sites in use, so that leaving a site out leaves its past out too."""
+    inputs = drifts.inputs
+    parts = [_examples(drifts, np.arange(len(inputs.reference)), progress)]
+    past = earlier(inputs, years, progress)
+    if past and all(past.layer(layer.name).count for layer in drifts.layers):
+        now, then = (
+            pd.MultiIndex.from_arrays([r.source, r.site]) for r in (inputs.reference, past.reference)
+        )
+        reading = pd.Series(np.arange(len(now)), now)[~now.duplicated()].reindex(then).to_numpy()
+        layers = tuple(past.layer(layer.name) for layer in drifts.layers)
+        usable = np.isfinite(reading)
+        for layer in layers:
+            if layer.source.role == "satellite":
+                usable &= np.isin(past.reference.step, list(layer.by_step))
+        if usable.any():
+            past = replace(past, reference=past.reference.take(usable))
+            parts.append(_examples(Drifts(past, layers), reading[usable].astype(int), progress))
+    return Examples(
+        *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(Examples))
+    )
+
+
+def _examples(drifts: Drifts, reading: Integers, progress: Progress) -> Examples:
+    inputs, (values, _) = drifts.inputs, drifts.at_reference(progress)
+    step = inputs.reference.step
+    levels = np.array([_levels(drifts, each) for each in range(len(inputs.steps))])
+    sample, time = reference_sample(inputs, values), inputs.steps.middles[step]
+    return Examples(
+        np.hstack([values, levels[step]]), sample.value, time, sample.xyz, sample.error_variance, reading
+    )
+
+
+def features_at(drifts: Drifts, step: int, places: Places) -> tuple[Floats, Floats]:
+    """The learner's inputs, and the variance that filling gaps gave each drift."""
+    values, variance = drifts.at(step, places)
+    return np.hstack([values, np.tile(_levels(drifts, step), (len(values), 1))]), variance
+
+
+def feature_sources(drifts: Drifts) -> list[str]:
+    """The source behind each input."""
+    return [layer.name for layer in (*drifts.layers, *_satellites(drifts))]
+
+
+def _satellites(drifts: Drifts) -> list[Layer]:
+    return [layer for layer in drifts.layers if layer.source.role == "satellite"]
+
+
+def _levels(drifts: Drifts, step: int) -> Floats:
+    """Each satellite's mean over the region.
+
+    With it, a learner can tell a hot month from a hot place. The two relate to the stations differently.
+    """
+    return np.array([_level(drifts.inputs, layer, step) for layer in _satellites(drifts)])
+
+
+def _level(inputs: Inputs, layer: Layer, step: int) -> float:
+    nearest = min(layer.by_step, key=lambda other: abs(other - step))
+    return layer.memo.get(
+        ("level", inputs.transform, nearest),
+        lambda: float(inputs.transform.forward(layer.rows(nearest).value).mean()),
+    )
+
+
+def windows(time: Times, kind: str, seasons: tuple[Season, ...]) -> Integers:
+    """Which learner each time belongs to; -1 for the one that is trained on all steps."""
+    if kind == "month":
+        return time.astype("datetime64[M]").astype(int) % 12
+    found = np.full(len(time), -1)
+    for index, season in enumerate(seasons if kind == "season" else ()):
+        found[season.holds(time) & (found < 0)] = index
+    return found

@@ -1,0 +1,68 @@
+"""What the learner chose, how well it does, and what it leans on."""
+
+import numpy as np
+
+from fusion_core.arrays import Floats
+from fusion_core.methods.diagnostics import Bars, Table
+from fusion_core.methods.rkml.learners import TITLES
+from fusion_core.methods.rkml.prior import Trainer
+
+_SHUFFLES = 2
+
+
+def learner_report(trainer: Trainer, sources: list[str], log: bool) -> tuple[Bars, Table, Table]:
+    target, unseen = trainer.examples.target, trainer.out_of_fold()
+    scale = ", on the log scale" if log else ""
+    names = tuple(dict.fromkeys(sources))
+    rises = [_shuffled_rmse(trainer, np.array(sources) == name) - _rmse(unseen - target) for name in names]
+    importance = Bars(
+        "Importance of each input",
+        "How much worse the prior gets at unseen sites when that input's values are shuffled.",
+        f"Rise in RMSE{scale}",
+        names,
+        np.array(rises),
+    )
+    skill = Table(
+        "The learner's skill",
+        f"The prior alone, before kriging{scale}. Only the held-out row says how it does elsewhere.",
+        ("", "R", "R²", "MAE", "RMSE"),
+        (("Training", *_skill(target, trainer.prior())), ("Held-out sites", *_skill(target, unseen))),
+    )
+    return importance, _settings(trainer), skill
+
+
+def _settings(trainer: Trainer) -> Table:
+    first, last = (
+        str(time.astype("datetime64[M]"))
+        for time in (trainer.examples.time.min(), trainer.examples.time.max())
+    )
+    rows = (
+        ("Learner", TITLES[trainer.learner]),
+        *((name, str(value)) for name, value in trainer.setting()),
+        ("Trained on", f"{len(trainer.examples):,} readings, {first} to {last}"),
+    )
+    return Table(
+        "Chosen settings", "The grid search's best at held-out sites, for standardized data.", ("", ""), rows
+    )
+
+
+def _skill(target: Floats, prior: Floats) -> tuple[float, ...]:
+    miss, varies = prior - target, np.ptp(prior) > 0 and np.ptp(target) > 0
+    r, explained = (
+        (np.corrcoef(prior, target)[0, 1], 1 - np.mean(miss**2) / target.var()) if varies else (np.nan,) * 2
+    )
+    return float(r), float(explained), float(np.abs(miss).mean()), _rmse(miss)
+
+
+def _shuffled_rmse(trainer: Trainer, columns: np.ndarray) -> float:
+    random, examples, misses = np.random.default_rng(0), trainer.examples, []
+    for _ in range(_SHUFFLES):
+        features = np.where(columns, random.permutation(examples.features), examples.features)
+        for group in trainer.groups:
+            rows, models = trainer.group == group, trainer.models(trainer.setting(group), group)
+            misses.append(trainer.predict(models, rows, features[rows]) - examples.target[rows])
+    return _rmse(np.concatenate(misses))
+
+
+def _rmse(miss: Floats) -> float:
+    return float(np.sqrt(np.mean(miss**2)))
