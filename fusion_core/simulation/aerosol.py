@@ -43,7 +43,7 @@ class AerosolWorld:
         weather = self.climate.draw(scene, random)
         depth = self._depth(weather, random)
         sky = Sky(scene, depth, _share_above_terrain, weather.cloud, self._brightness(random))
-        at_sites = network.sample(scene, depth) * _share_above(network.places[2])
+        at_sites = network.sample(scene, depth) * share_above(network.places[2])
         ground = network.observe(scene, at_sites, weather.cloud, random)
         # A photometer's noise can take it to nearly nothing, but its network publishes no negative depth.
         measured = {"aeronet": replace(ground, value=np.maximum(ground.value, 0.001))}
@@ -52,7 +52,7 @@ class AerosolWorld:
         return World(scene, depth, self._on_terrain, sources | {"elevation": scene.terrain()})
 
     def _on_terrain(self, lon: Floats, lat: Floats, depth: Floats) -> Floats:
-        return depth * _share_above(self.photometers.ground_metres(lon, lat))
+        return depth * share_above(self.photometers.ground_metres(lon, lat))
 
     def _depth(self, weather: Weather, random: np.random.Generator) -> Floats:
         emissions = np.tile(steady_emissions(self.scene, self.emitters), (self.scene.days, 1, 1))
@@ -75,9 +75,10 @@ def aeronet(sites: Sequence[Site]) -> Network:
     return Network(sites, calibration_sd=0.007, noise_sd=0.012, cloud_limit=0.75)
 
 
-def _share_above(metres: Floats) -> Floats:
+def share_above(metres: Floats) -> Floats:
+    """The share of the sea-level column that lies above a height."""
     return np.exp(-metres / _SCALE_HEIGHT_METRES)
 
 
 def _share_above_terrain(lon: Floats, lat: Floats) -> Floats:
-    return _share_above(elevation(lon, lat))
+    return share_above(elevation(lon, lat))
