@@ -1,7 +1,7 @@
 """The library's front door."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -9,6 +9,9 @@ import xarray as xr
 
 from fusion_core.analysis import Analysis, StudyLike, open_study
 from fusion_core.errors import SkyfuseError, SkyfuseWarning
+from fusion_core.experiments.gap_check import check_gap_filling
+from fusion_core.experiments.means import means
+from fusion_core.experiments.thinning import DRAWS, SIZES, Thinning
 from fusion_core.outputs.points import predict_table
 from fusion_core.progress import Progress, silent
 from fusion_core.validation import Validation
@@ -46,6 +49,29 @@ class Fusion:
     def validate(self, folds: str = "site", *, progress: Progress = silent) -> Validation:
         """Cross-validate, holding out each `site`, `observation` or `block` in turn."""
         return self._fitted(progress).validation(folds, progress)
+
+    def means(self, *, progress: Progress = silent) -> xr.Dataset:
+        """Means of the result and the sensors, by the study's seasons and sub-regions."""
+        return means(self._fitted(progress).fit(), progress)
+
+    def check_gap_filling(
+        self, satellite: str | None = None, *, share: float = 0.2, seed: int = 0, progress: Progress = silent
+    ) -> pd.DataFrame:
+        """Hide a share of a satellite's cells in patches, and fill them. A row a hidden cell."""
+        return check_gap_filling(self._analysis.inputs(progress), satellite, share, seed, progress)
+
+    def thin(
+        self,
+        methods: Sequence[str],
+        *,
+        sizes: Sequence[int] = SIZES,
+        draws: int = DRAWS,
+        seed: int = 0,
+        progress: Progress = silent,
+    ) -> pd.DataFrame:
+        """Fit to random few stations, and score at the rest. A row for each size, draw and method."""
+        study, inputs = self._analysis.study, self._analysis.inputs(progress)
+        return Thinning(study, inputs, methods, sizes, draws, seed).scores(progress)
 
     def _fitted(self, progress: Progress) -> Analysis:
         if not self._warned:

@@ -7,10 +7,12 @@ from urllib.parse import quote
 import panel as pn
 
 from dashboard.state import State
+from dashboard.views.experiments import ExperimentsPage
 from dashboard.views.export import Exports
 from dashboard.views.header import Header, Headline
 from dashboard.views.maps import Maps
 from dashboard.views.markup import WEB
+from dashboard.views.means import MeansPage
 from dashboard.views.model import ModelCard, ModelPage
 from dashboard.views.parts import View, column, row
 from dashboard.views.sensors import SensorsPage
@@ -25,6 +27,8 @@ _PAGES: dict[str, Callable[[State], View]] = {
     "Sensors": SensorsPage,
     "Model": ModelPage,
     "Validation": ValidationPage,
+    "Means": MeansPage,
+    "Experiments": ExperimentsPage,
 }
 """The deeper views, each built when it is first opened."""
 

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fusion_core.arrays import Floats
+from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.prepare.covariates import check_covariate, covariate_at, elevation_layer
 from fusion_core.prepare.gaps import GapFiller
@@ -76,6 +76,18 @@ class Drifts:
             return both[:, :, 0]
 
         return self.inputs.memo.get(("drift", layer), compute)
+
+
+def thinned(inputs: Inputs, kept: Mask, progress: Progress = silent) -> Inputs:
+    """The inputs with only some stations' readings. A fill owes nothing to stations, so it is carried over."""
+    if kept.all():
+        return inputs
+    fewer = inputs.without(~kept)
+    for layer in offered_drifts(fewer):
+        if layer.source.role == "satellite" and layer.count:
+            filled = Drifts(inputs, (layer,))._at_reference(layer, progress)
+            fewer.memo.get(("drift", layer), filled[:, kept].copy)
+    return fewer
 
 
 def _check(inputs: Inputs, layer: Layer) -> list[str]:

@@ -1,0 +1,100 @@
+"""The cards of seasonal and regional means."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from dashboard.plots.cards import Board, Card, Picture
+from dashboard.plots.chart import Chart, Mark, padded
+from dashboard.plots.colours import ACCENT, MUTED, sensor_colour
+from dashboard.plots.tables import number, table
+from dashboard.state.atlas import MapKind, Scale, ScaleKind, scale_for, value_label, with_units
+from fusion_core.arrays import Floats
+from fusion_core.groups import ALL_YEAR
+from fusion_core.prepare import Inputs
+
+_SPREAD = (
+    "The mean of each step's regional mean, and one standard deviation between steps. Sensors and stations "
+    "count only where they observed, so part of a difference is sampling."
+)
+
+
+def shared_scale(inputs: Inputs, kind: ScaleKind, label: str, images: Sequence[Floats]) -> Scale:
+    return scale_for(MapKind("", kind, label, images.__getitem__, ""), list(images), inputs.study.quantity)
+
+
+def season_label(name: str) -> str:
+    return "Whole period" if name == ALL_YEAR.name else name
+
+
+def means_board(inputs: Inputs, means: xr.Dataset, season: str) -> Board:
+    """Scales cover every season, so that seasons can be compared."""
+    label = value_label(inputs.study.quantity, inputs.study.units)
+    seasons = means["season"].values[means["steps"].values > 0].tolist()
+    chosen = means.sel(season=season if season in seasons else seasons[0])
+    when = season_label(chosen["season"].item())
+    images = [means["estimate"].values, *means["observed"].values.swapaxes(0, 1)]
+    scale = shared_scale(inputs, "value", label, images)
+
+    def fused(name: str) -> Card:
+        part = means.sel(season=name)
+        help = f"The mean of the fused maps. Steps: {part['steps'].item():,}."
+        return Card(
+            f"Fused · {season_label(name)}", help, Picture(inputs.grid, part["estimate"].values, scale)
+        )
+
+    help = "The mean of the steps in which the sensor saw each cell. Grey cells were never seen."
+    sensors = [
+        Card(f"{name} · {when}", help, Picture(inputs.grid, image, scale))
+        for name, image in zip(means["sensor"].values, chosen["observed"].values, strict=True)
+    ]
+    return [
+        [fused(chosen["season"].item()), *sensors],
+        [_regional_chart(chosen, label, when), *_differences(inputs, means, chosen, when)],
+        [fused(name) for name in seasons[1:]] if len(seasons) > 2 else [],
+        [_regional_table(chosen, label)],
+    ]
+
+
+def _differences(inputs: Inputs, means: xr.Dataset, chosen: xr.Dataset, when: str) -> list[Card]:
+    label = with_units("Fused minus sensor", inputs.study.units)
+    scale = shared_scale(inputs, "difference", label, list(means["difference"].values.swapaxes(0, 1)))
+    help = (
+        "The mean difference over the steps in which the sensor saw each cell. Red: the sensor reads lower."
+    )
+    return [
+        Card(f"Fused minus {name} · {when}", help, Picture(inputs.grid, image, scale))
+        for name, image in zip(means["sensor"].values, chosen["difference"].values, strict=True)
+    ]
+
+
+def _regional_chart(means: xr.Dataset, label: str, when: str) -> Card:
+    mean, sd = means["regional_mean"].values, np.nan_to_num(means["regional_sd"].values)
+    names, places = means["source"].values.tolist(), means["subregion"].values.tolist()
+    marks: list[Mark] = []
+    for index, name in enumerate(names):
+        station = index > means.sizes["sensor"]
+        first_network = index == means.sizes["sensor"] + 1
+        colour = ACCENT if index == 0 else MUTED if first_network else sensor_colour(index - 1)
+        x, y = np.arange(len(places)) + 0.6 * ((index + 0.5) / len(names) - 0.5), mean[index]
+        dots, tips = {"x": x, "y": y, "sd": means["regional_sd"].values[index]}, (("Mean", "y"), ("SD", "sd"))
+        marks += [
+            Mark("segments", {"x": x, "x1": x, "y": y - sd[index], "y1": y + sd[index]}, colour),
+            Mark("dots", dots, colour, name, size=9, marker="square" if station else "circle", tips=tips),
+        ]
+    chart = Chart(tuple(marks), "", label, (-0.5, len(places) - 0.5), padded(mean - sd, mean + sd), places)
+    return Card(f"By sub-region · {when}", _SPREAD, chart)
+
+
+def _regional_table(means: xr.Dataset, label: str) -> Card:
+    def cell(mean: float, sd: float) -> str:
+        return f"{number(mean)} ± {number(sd)}" if np.isfinite(sd) else number(mean)
+
+    columns = (means[name].values for name in ("source", "regional_mean", "regional_sd"))
+    rows = [
+        ("" if index else "strong", [name, *map(cell, mean, sd)])
+        for index, (name, mean, sd) in enumerate(zip(*columns, strict=True))
+    ]
+    headings = [(text, "") for text in ("", *means["subregion"].values)]
+    return Card(f"{label} by sub-region", _SPREAD, html=table(headings, rows))

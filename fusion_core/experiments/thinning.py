@@ -1,0 +1,139 @@
+"""How methods fare as stations are taken away (Gouda et al. 2026, figures 10 and 11)."""
+
+from collections.abc import Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Floats, Mask
+from fusion_core.errors import SkyfuseError
+from fusion_core.memo import Memo
+from fusion_core.methods import Fit, Prediction, method_for
+from fusion_core.prepare import Inputs
+from fusion_core.prepare.drifts import thinned
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.study import Study
+from fusion_core.validation.scores import score
+
+SIZES = (27, 22, 13, 8, 6)
+DRAWS = 5
+FEWEST_STATIONS = 2
+_SCORES = ("n", "rmse", "mae", "bias", "r", "within_2sd")
+
+
+class Thinning:
+    """A draw is an order of the stations, whose first few are kept. Finished draws are remembered."""
+
+    def __init__(
+        self,
+        study: Study,
+        inputs: Inputs,
+        methods: Sequence[str],
+        sizes: Sequence[int] = SIZES,
+        draws: int = DRAWS,
+        seed: int = 0,
+    ) -> None:
+        _check(methods, sizes, draws)
+        self.inputs, self.draws, self._seed = inputs, draws, seed
+        self.methods = {name: method_for(study, name) for name in methods}
+        self.network = network_size(inputs)
+        if self.network <= FEWEST_STATIONS:
+            raise SkyfuseError(f"{study.origin}: thinning needs more than {FEWEST_STATIONS} stations.")
+        for name, method in self.methods.items():
+            if obstacle := method.obstacle(inputs):
+                raise SkyfuseError(f"{study.origin}: '{name}' does not apply. {obstacle}")
+        self.sizes = sorted({min(int(size), self.network) for size in sizes}, reverse=True)
+        self._site = inputs.reference.site_numbers()
+        self._scores, self._fits = Memo(capacity=np.inf), Memo(capacity=2)
+
+    def kept(self, size: int, draw: int) -> Mask:
+        """Which readings remain."""
+        order = np.random.default_rng([self._seed, draw]).permutation(self.network)
+        return np.isin(self._site, order[:size])
+
+    def scores(self, progress: Progress = silent) -> pd.DataFrame:
+        """A row for each size, draw and method. The whole network has only one draw."""
+        trials = [(n, draw) for n in self.sizes for draw in range(self.draws if n < self.network else 1)]
+        rows = []
+        for done, trial in enumerate(tracked(trials, "Thinning", progress)):
+            within = partial(_report, progress, done / len(trials))
+            rows += self._scores.get(trial, partial(self._trial, *trial, within))
+        return pd.DataFrame(rows)
+
+    def first_fits(self, size: int, progress: Progress = silent) -> dict[str, Fit]:
+        """Each method on the first draw, for mapping."""
+
+        def compute() -> dict[str, Fit]:
+            inputs = thinned(self.inputs, self.kept(size, 0), progress)
+            return {name: method.fit(inputs, progress) for name, method in self.methods.items()}
+
+        return self._fits.get(size, compute)
+
+    def _trial(self, size: int, draw: int, progress: Progress) -> list[dict[str, Any]]:
+        kept = self.kept(size, draw)
+        inputs = thinned(self.inputs, kept, progress)
+        results, problems = {}, dict.fromkeys(self.methods, "")
+        for name, method in self.methods.items():
+            try:
+                results[name] = self._predict(method.fit(inputs, progress), kept, progress)
+            except SkyfuseError as error:
+                problems[name] = str(error)
+        # Methods are compared on the readings that all of them could predict.
+        common = np.all([np.isfinite(result[0]) for result in results.values()] or [kept & False], axis=0)
+        blank, rows = np.full((2, len(kept)), np.nan), []
+        for name, problem in problems.items():
+            own = score(name, self.inputs.reference.value[common], *results.get(name, blank)[:, common])
+            figures = {key: getattr(own, key) for key in _SCORES}
+            rows.append({"stations": size, "draw": draw, "method": name, **figures, "problem": problem})
+        return rows
+
+    def _predict(self, fit: Fit, kept: Mask, progress: Progress) -> Floats:
+        """Estimates of the readings that the fit did not see, and their sd with the reading's error."""
+        readings, transform = self.inputs.reference, self.inputs.transform
+        prediction = fit.hold_out(self._site, progress) if kept.all() else self._left_out(fit, kept, progress)
+        estimate, sd = transform.back(prediction.mean, prediction.variance)
+        fitted_error = transform.back_error(estimate, sd, fit.fitted_error_variance)
+        return np.stack([estimate, np.sqrt(sd**2 + np.nan_to_num(readings.error) ** 2 + fitted_error**2)])
+
+    def _left_out(self, fit: Fit, kept: Mask, progress: Progress) -> Prediction:
+        readings = self.inputs.reference
+        prediction = Prediction.blank(len(readings))
+        for step, rows in tracked(list(readings.by_step().items()), "Predicting", progress):
+            # At all of the step's stations, since the satellites are already filled at just that set.
+            prediction.put(rows, fit.predict(step, readings.places.take(rows)))
+        prediction.mean[kept] = np.nan
+        return prediction
+
+
+def network_size(inputs: Inputs) -> int:
+    if not inputs.has_stations:
+        return 0
+    return inputs.memo.get("network size", lambda: int(inputs.reference.site_numbers().max()) + 1)
+
+
+def paired_differences(scores: pd.DataFrame, first: str, second: str) -> pd.DataFrame:
+    """By size, over the draws that both could fit: each one's mean RMSE, and the first's minus the second's."""
+    rmse = scores.pivot(index=["stations", "draw"], columns="method", values="rmse")[[first, second]].dropna()
+    excess = rmse[first] - rmse[second]
+    by_size = excess.groupby("stations")
+    paired = {"difference": by_size.mean(), "sd": by_size.std(), "draws": by_size.size()}
+    return rmse.groupby("stations").mean().assign(**paired, wins=(excess < 0).groupby("stations").sum())
+
+
+def _report(progress: Progress, done: float, task: str, share: float) -> None:
+    progress("Thinning", done)
+
+
+def _check(methods: Sequence[str], sizes: Sequence[int], draws: int) -> None:
+    if isinstance(methods, str) or not len(methods):
+        raise SkyfuseError(f"Thinning needs a list of methods, such as ['uk', 'ok'], not {methods!r}.")
+    whole = np.ndim(sizes) == 1 and len(sizes) and all(isinstance(size, Integral) for size in sizes)
+    if not whole or min(sizes) < FEWEST_STATIONS:
+        raise SkyfuseError(
+            f"Network sizes are a list of whole numbers from {FEWEST_STATIONS} up, not {sizes!r}."
+        )
+    if not isinstance(draws, Integral) or draws < 1:
+        raise SkyfuseError(f"The number of draws must be a whole number from 1 up, not {draws!r}.")
