@@ -9,7 +9,7 @@ import pandas as pd
 from dashboard.plots.cards import Card, Picture
 from dashboard.plots.chart import Chart, Mark, padded
 from dashboard.plots.colours import ACCENT, MUTED, TUNED
-from dashboard.plots.means import shared_scale
+from dashboard.plots.means import shared_scale, with_spread
 from dashboard.plots.tables import number, table
 from dashboard.state.atlas import value_label, with_units
 from fusion_core.experiments.thinning import paired_differences
@@ -94,7 +94,7 @@ def thinning_cards(scores: pd.DataFrame, units: str) -> list[Card]:
 def _paired_card(scores: pd.DataFrame) -> Card:
     first, second = scores["method"].unique()
     lines = [
-        ("", [str(size), number(one), number(other), f"{number(gap)} ± {number(sd)}", f"{wins} of {draws}"])
+        ("", [str(size), number(one), number(other), with_spread(gap, sd), f"{wins} of {draws}"])
         for size, one, other, gap, sd, draws, wins in paired_differences(scores, first, second).itertuples()
     ]
     headings = [(text, "") for text in ("Stations", first, second, f"{first} − {second}", f"{first} better")]

@@ -28,6 +28,10 @@ def season_label(name: str) -> str:
     return "Whole period" if name == ALL_YEAR.name else name
 
 
+def with_spread(mean: float, sd: float) -> str:
+    return f"{number(mean)} ± {number(sd)}" if np.isfinite(sd) else number(mean)
+
+
 def means_board(inputs: Inputs, means: xr.Dataset, season: str) -> Board:
     """Scales cover every season, so that seasons can be compared."""
     label = value_label(inputs.study.quantity, inputs.study.units)
@@ -88,12 +92,9 @@ def _regional_chart(means: xr.Dataset, label: str, when: str) -> Card:
 
 
 def _regional_table(means: xr.Dataset, label: str) -> Card:
-    def cell(mean: float, sd: float) -> str:
-        return f"{number(mean)} ± {number(sd)}" if np.isfinite(sd) else number(mean)
-
     columns = (means[name].values for name in ("source", "regional_mean", "regional_sd"))
     rows = [
-        ("" if index else "strong", [name, *map(cell, mean, sd)])
+        ("" if index else "strong", [name, *map(with_spread, mean, sd)])
         for index, (name, mean, sd) in enumerate(zip(*columns, strict=True))
     ]
     headings = [(text, "") for text in ("", *means["subregion"].values)]

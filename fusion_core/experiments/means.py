@@ -72,7 +72,9 @@ def _accumulate(
 ) -> tuple[Floats, Floats]:
     """Each season's maps (fused, sensors, differences), and each step's means by source and box."""
     inputs, cells = fit.inputs, fit.inputs.cells
-    area = np.array([box.holds(cells.lon, cells.lat) * np.cos(np.radians(cells.lat)) for box in boxes]).T
+    area = np.array(
+        [box.holds(cells.lon, cells.lat) * np.cos(np.radians(cells.lat)) for box in boxes], float
+    ).T
     total = np.zeros((len(member), 1 + 2 * len(sensors), len(cells)))
     count, series = np.zeros(total.shape, np.int32), []
     for step in tracked(range(len(inputs.steps)), "Averaging", progress):

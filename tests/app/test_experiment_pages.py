@@ -46,3 +46,17 @@ def test_experiments_wait_for_their_buttons():
     page.state.revise(method="ok")
     page.state.wait()
     assert (titles(page), page.state.error) == (waiting, "")
+
+
+def test_a_cancelled_experiment_does_not_start_again_by_itself(monkeypatch):
+    page, calls = opened(ExperimentsPage), []
+
+    def cancelled(thinning, progress):
+        calls.append(page.state.cancel())
+        progress("Thinning", 0.5)
+
+    monkeypatch.setattr("fusion_core.experiments.thinning.Thinning.scores", cancelled)
+    titles(page, thin="")
+    page.state.view(step=1)
+    page.state.wait()
+    assert (len(calls), page.state.error) == (1, "")
