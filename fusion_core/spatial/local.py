@@ -32,7 +32,7 @@ class LocalKriging:
 
     The trend is the generalized least-squares fit to tiles of readings, taken as independent. That is
     unbiased, but overstates how well the constant and drifts broader than a tile are known. Predictions
-    barely feel this, as each estimates its own level.
+    barely feel this, as each estimates its own level, which fades to the step's mean far from the readings.
     """
 
     @serial_blas()
@@ -117,9 +117,13 @@ class LocalKriging:
             targets = self._points[held[chunk]]
             near = rows[self._trees[step].query(targets, count + size)[1]]
             others_first = np.argsort(groups[near] == groups[held[chunk], None], axis=1, kind="stable")
-            return self._solve(np.take_along_axis(near, others_first[:, :count], axis=1), targets)
+            near = np.take_along_axis(near, others_first[:, :count], axis=1)
+            return self._solve(near, targets, _FADE_BELOW if count < len(others) else 0.0)
 
-        return _joined(map_threads(work, chunks(len(held), _TARGETS_A_TASK)))
+        sums, variance = _joined(map_threads(work, chunks(len(held), _TARGETS_A_TASK)))
+        own = np.unique(groups[held], return_inverse=True)[1]
+        totals = np.column_stack([np.bincount(own, column) for column in self._columns[held].T])
+        return _completed(sums, (self._columns[rows].sum(axis=0) - totals[own]) / len(others)), variance
 
     def _from_tree(self, tree: KDTree, rows: Integers, targets: Floats) -> tuple[Floats, Floats]:
         count = min(self._neighbours, len(rows))
@@ -130,15 +134,14 @@ class LocalKriging:
 
         parts = map_threads(work, chunks(len(targets), _TARGETS_A_TASK))
         sums, variance = _joined([self._uninformed(0), *parts])
-        # The constant's column holds the sum of the weights. What is missing goes to the whole step's mean.
-        return sums + (1 - sums[:, 1:2]) * self._columns[rows].mean(axis=0), variance
+        return _completed(sums, self._columns[rows].mean(axis=0)), variance
 
     def _uninformed(self, count: int) -> tuple[Floats, Floats]:
         return np.zeros((count, self._columns.shape[1])), np.full(
             count, float(self._variogram.prior_variance)
         )
 
-    def _solve(self, near: Integers, targets: Floats, fade_below: float = 0.0) -> tuple[Floats, Floats]:
+    def _solve(self, near: Integers, targets: Floats, fade_below: float) -> tuple[Floats, Floats]:
         """Ordinary kriging of the value and of each drift from the rows `near`, and its variance."""
         size = max(32, 2 * _CHUNK_ENTRIES // (near.shape[1] + 1) ** 2 // 32 * 32)
         return _joined(
@@ -155,6 +158,11 @@ class LocalKriging:
                 weights, variance = local_kernels.ordinary_weights(packed, len(neighbours), fade_below)
                 return local_kernels.weighted_sums(weights, neighbours, self._columns), variance
         raise SkyfuseError(NOT_POSITIVE)
+
+
+def _completed(sums: Floats, step_means: Floats) -> Floats:
+    """The constant's column holds the sum of the weights. What is missing from one goes to the step's mean."""
+    return sums + (1 - sums[:, 1:2]) * step_means
 
 
 def _tree(points: Floats) -> KDTree:

@@ -20,8 +20,28 @@ def test_is_ordinary_kriging_from_the_nearest_in_stretched_space(model):
     found = np.array(krige(variogram, sample, neighbours=12).predict(3, xyz, np.ones((40, 1))))
     for row, target in enumerate(xyz):
         near = np.argsort(np.linalg.norm(variogram.stretch(second.xyz - target), axis=1))[:12]
-        expected = dense_kriging(variogram, second.take(near), 3, target[None], np.ones((1, 1)))
-        assert_allclose(found[:, [row]], expected, atol=1e-9)
+        ordinary = np.ravel(dense_kriging(variogram, second.take(near), 3, target[None], np.ones((1, 1))))
+        assert_allclose(found[:, row], faded(ordinary, variogram, second, near, target), atol=1e-9)
+
+
+def faded(ordinary, variogram, step, near, target):
+    """Ordinary kriging, giving way to simple kriging about the step's mean where the latter's weights sum to little."""
+    within, level = replace(variogram, step_variance=0), step.value.mean()
+    noise = np.diag(step.error_variance[near] + variogram.error_variance)
+    towards = within.covariance(step.xyz[near], target[None])[:, 0]
+    weights = np.linalg.solve(within.covariance(step.xyz[near], step.xyz[near]) + noise, towards)
+    simple = np.array([level + weights @ (step.value[near] - level), within.sill - weights @ towards])
+    share = np.clip(weights.sum() / 0.5, 0, 1)
+    return simple + np.array([share, share**2]) * (ordinary - simple)
+
+
+def test_far_from_all_readings_the_map_is_level():
+    sample, _ = simulate(TRUTH, 1, 200)
+    kriging, far = (
+        krige(TRUTH, replace(sample, drift=sample.drift[:, :1]), neighbours=12),
+        9000 * np.eye(3)[:2],
+    )
+    assert_allclose(kriging.predict(0, far, np.ones((2, 1)))[0], sample.value.mean())
 
 
 def test_comes_close_to_the_exact_engine():

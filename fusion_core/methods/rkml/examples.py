@@ -1,5 +1,6 @@
 """What the learner is trained on: the stations' readings, now and in earlier years, with their inputs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from fusion_core.spatial.kriging import krige
 from fusion_core.spatial.sample import Sample, independent_columns
 
 _ROWS_FOR_VARIOGRAM = 800
+_CLEARLY_BETTER = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,8 @@ class Examples:
     error_variance: Floats
     reading: Integers
     """A reference reading from the same site; for the first rows, their own."""
+    local_features: int
+    """How many of the features, from the left, vary from place to place."""
 
     def __len__(self) -> int:
         return len(self.target)
@@ -39,19 +43,34 @@ class Examples:
 
         A learner that is fitted to raw readings spends its inputs on broad patterns which the kriging that
         follows gets for free, and pays with the inputs' local noise. This is one step of backfitting, from
-        a linear trend.
+        a linear or quadratic trend.
         """
-        drift = with_constant(self.features[used])
+        features, target = self.features[used], self.target[used]
+        squares = (features - features.mean(axis=0))[:, : self.local_features] ** 2
         step = np.unique(self.time[used], return_inverse=True)[1]
-        columns = independent_columns(drift)[: max(1, len(drift) // 4)]
-        sample = Sample(self.xyz[used], self.target[used], self.error_variance[used], drift[:, columns], step)
-        some = sample.take(step % -(-len(sample) // _ROWS_FOR_VARIOGRAM) == 0)
-        some = replace(some, drift=some.drift[:, independent_columns(some.drift)])
-        engine = krige(fit_variogram(some, held={"model": "exponential"}).variogram, sample)
-        supplied = engine.leave_out(np.arange(len(sample)))[0] - sample.drift @ engine.coefficients
+        sample = Sample(self.xyz[used], target, self.error_variance[used], with_constant(features), step)
+        (miss, supplied), (curved_miss, curved) = _from_neighbours(sample, squares)
         result = np.full(len(self), np.nan)
-        result[used] = sample.value - np.nan_to_num(supplied)
+        # A clearly curved relation must be left for the learner, rather than put down to place.
+        result[used] = target - (curved if curved_miss < _CLEARLY_BETTER * miss else supplied)
         return result
+
+
+def _from_neighbours(sample: Sample, squares: Floats) -> Iterator[tuple[float, Floats]]:
+    """For the linear trend and then with the squares: the leave-one-out error, and what kriging adds to the trend."""
+    some = _estimable(sample.take(sample.step % -(-len(sample) // _ROWS_FOR_VARIOGRAM) == 0))
+    variogram = fit_variogram(some, held={"model": "exponential"}).variogram
+    for drift in (sample.drift, np.hstack([sample.drift, squares])):
+        own = _estimable(replace(sample, drift=drift))
+        engine = krige(variogram, own)
+        mean = engine.leave_out(np.arange(len(own)))[0]
+        yield float(np.nansum((mean - own.value) ** 2)), np.nan_to_num(mean - own.drift @ engine.coefficients)
+
+
+def _estimable(sample: Sample) -> Sample:
+    return replace(
+        sample, drift=sample.drift[:, independent_columns(sample.drift)[: max(1, len(sample) // 4)]]
+    )
 
 
 def examples(drifts: Drifts, years: int, progress: Progress) -> Examples:
@@ -72,8 +91,9 @@ def examples(drifts: Drifts, years: int, progress: Progress) -> Examples:
         if usable.any():
             past = replace(past, reference=past.reference.take(usable))
             parts.append(_examples(Drifts(past, layers), reading[usable].astype(int), progress))
-    return Examples(
-        *(np.concatenate([getattr(part, column.name) for part in parts]) for column in fields(Examples))
+    names = [column.name for column in fields(Examples) if column.name != "local_features"]
+    return replace(
+        parts[0], **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
     )
 
 
@@ -83,7 +103,13 @@ def _examples(drifts: Drifts, reading: Integers, progress: Progress) -> Examples
     levels = np.array([_levels(drifts, each) for each in range(len(inputs.steps))])
     sample, time = reference_sample(inputs, values), inputs.steps.middles[step]
     return Examples(
-        np.hstack([values, levels[step]]), sample.value, time, sample.xyz, sample.error_variance, reading
+        np.hstack([values, levels[step]]),
+        sample.value,
+        time,
+        sample.xyz,
+        sample.error_variance,
+        reading,
+        len(drifts.layers),
     )
 
 

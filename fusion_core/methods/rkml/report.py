@@ -42,7 +42,10 @@ def _settings(trainer: Trainer) -> Table:
         ("Trained on", f"{len(trainer.examples):,} readings, {first} to {last}"),
     )
     return Table(
-        "Chosen settings", "The grid search's best at held-out sites, for standardized data.", ("", ""), rows
+        "Chosen settings",
+        "The grid search's best at held-out sites, for standardized data.",
+        ("Setting", "Chosen"),
+        rows,
     )
 
 
