@@ -1,0 +1,105 @@
+"""Sparse bisquare basis functions at several resolutions (Kalmus et al. 2022, appendix B; Zou et al. 2020)."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import solve
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from fusion_core.arrays import Floats
+from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.hexagons import Hexagons, hexagons, native_spacing_km, radius_km
+from fusion_core.spatial.sphere import local_xyz
+
+MOST_FUNCTIONS = 8000
+"""Beyond this, the functions' own dense covariance is too large."""
+
+_WIDTH = 1.5
+"""A function's radius, in spacings of its level."""
+_WORTHWHILE = 0.02
+_MOST_POINTS = 20_000
+
+
+def level_spacing_km(grid: Grid, level: int) -> float:
+    """Counted from zero. It halves from level to level, or over the whole sphere follows H3's sizes."""
+    return native_spacing_km(level) if grid.near_global else radius_km(grid) / 1.5 / 2**level
+
+
+class Basis:
+    """Fixed by the region alone, and reaching one spacing past its edge."""
+
+    def __init__(self, grid: Grid, levels: int) -> None:
+        self.grid = grid
+        self.levels: tuple[Hexagons, ...] = tuple(
+            hexagons(grid, level_spacing_km(grid, n)) for n in range(levels)
+        )
+        ends = np.cumsum([len(level) for level in self.levels])
+        self.blocks = [slice(end - len(level), end) for end, level in zip(ends, self.levels, strict=True)]
+
+    def __len__(self) -> int:
+        return int(self.blocks[-1].stop)
+
+    def at(self, xyz: Floats) -> sparse.csr_array:
+        """A row a point and a column a function: (1 - (d/r)²)² within its radius r, on chord distance."""
+        points = KDTree(xyz, balanced_tree=False, compact_nodes=False)
+        return sparse.hstack([_bisquares(points, level) for level in self.levels], format="csr")
+
+    @cached_property
+    def at_cells(self) -> sparse.csr_array:
+        return self.at(local_xyz(*self.grid.centres(), self.grid.centre))
+
+    @cached_property
+    def correlations(self) -> list[Floats]:
+        """Of each level's weights: exponential, over one spacing, which keeps a level from looking bumpy."""
+        return [np.exp(-cdist(level.xyz, level.xyz) / level.spacing_km) for level in self.levels]
+
+
+@lru_cache(maxsize=4)
+def basis_for(grid: Grid, levels: int) -> Basis:
+    return Basis(grid, levels)
+
+
+def _bisquares(points: KDTree, level: Hexagons) -> sparse.csr_array:
+    radius = _WIDTH * level.spacing_km
+    pairs = points.sparse_distance_matrix(level.tree, radius, output_type="ndarray")
+    values = (1 - (pairs["v"] / radius) ** 2) ** 2
+    return sparse.csr_array((values, (pairs["i"], pairs["j"])), shape=(points.n, len(level)))
+
+
+def possible_levels(grid: Grid, most: int = MOST_FUNCTIONS) -> int:
+    """How many levels have at most so many functions; at least one."""
+    levels, count = 1, len(hexagons(grid, level_spacing_km(grid, 0)))
+    # Each level has over twice the functions of the last, so one that cannot fit is not even built.
+    while count + 2 * len(hexagons(grid, level_spacing_km(grid, levels - 1))) <= most:
+        count += len(hexagons(grid, level_spacing_km(grid, levels)))
+        if count > most:
+            break
+        levels += 1
+    return levels
+
+
+def choose_levels(grid: Grid, samples: Sequence[tuple[Floats, Floats]], most: int) -> int:
+    """Add levels while they cut the residual at a fifth of the points that is set aside, up to `most` functions.
+
+    Each sample is the positions and detrended values of one step.
+    """
+    best = np.inf
+    for levels in range(1, possible_levels(grid, most) + 1):
+        error = sum(_residual(basis_for(grid, levels), *sample) for sample in samples)
+        if not error < (1 - _WORTHWHILE) * best:
+            return max(1, levels - 1)
+        best = error
+    return levels
+
+
+def _residual(basis: Basis, xyz: Floats, values: Floats) -> float:
+    order = np.random.default_rng(0).permutation(len(values))[:_MOST_POINTS]
+    tested, fitted = np.split(order, [len(order) // 5])
+    design = basis.at(xyz[fitted])
+    weights = solve(
+        (design.T @ design).toarray() + np.eye(len(basis)), design.T @ values[fitted], assume_a="pos"
+    )
+    return float(np.sum((values[tested] - basis.at(xyz[tested]) @ weights) ** 2))

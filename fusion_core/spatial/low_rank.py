@@ -1,0 +1,108 @@
+"""The spatial random effects model, solved without any dense matrix of the data's size.
+
+Data are z = S w + A f + e: weights w of r functions, fine-scale variation f that is independent from cell to cell
+and averaged by A over each footprint, and noise e. With N = var(f) A Aᵀ + var(e), Woodbury's identity leaves only
+r-by-r systems (Kalmus et al. 2022, appendix B).
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dpotri
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.spatial.banded import BandedCholesky
+from fusion_core.spatial.threads import chunks
+
+_CHUNK_ENTRIES = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """All that some data say about the weights."""
+
+    gram: Floats
+    """Sᵀ N⁻¹ S"""
+    score: Floats
+    """Sᵀ N⁻¹ z"""
+    constant: float
+    """zᵀ N⁻¹ z + log|2πN|"""
+
+    @classmethod
+    def independent(cls, design: Any, values: Floats, variance: Floats) -> "Evidence":
+        """For data whose supports do not overlap, so that N is the diagonal `variance`."""
+        weighted = sparse.diags_array(1 / variance) @ design
+        constant = values @ (values / variance) + np.log(2 * np.pi * variance).sum()
+        return cls((design.T @ weighted).toarray(), weighted.T @ values, float(constant))
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    mean: Floats
+    covariance: Floats
+    log_likelihood: float
+
+    @classmethod
+    def given(cls, evidence: Evidence, precision: Floats, log_determinant: float) -> "Posterior":
+        """From weights of mean zero, whose covariance has this inverse and this log-determinant."""
+        factor = cho_factor(precision + evidence.gram, lower=True, check_finite=False)
+        mean = cho_solve(factor, evidence.score, check_finite=False)
+        penalty = log_determinant + 2 * np.log(factor[0].diagonal()).sum()
+        return cls(
+            mean, inverse(factor[0]), -0.5 * float(evidence.constant - evidence.score @ mean + penalty)
+        )
+
+
+def inverse(lower: Floats) -> Floats:
+    """Of the matrix that has this Cholesky factor."""
+    half = np.tril(dpotri(lower, lower=True)[0])
+    return half + np.tril(half, -1).T
+
+
+def quadratic_forms(rows: Any, matrix: Floats) -> Floats:
+    """The diagonal of rows · matrix · rowsᵀ, for sparse or dense rows, in bounded memory."""
+    forms = np.empty(rows.shape[0])
+    for chunk in chunks(len(forms), max(1, _CHUNK_ENTRIES // len(matrix))):
+        part = rows[chunk]
+        forms[chunk] = (part * (part @ matrix)).sum(axis=1)
+    return forms
+
+
+class FootprintModel:
+    """One step's data, each value a mean over some cells. Footprints that overlap share their fine scale."""
+
+    def __init__(
+        self, cell_design: Any, averaging: Any, values: Floats, noise: Floats, fine_variance: float,
+        precision: Floats, log_determinant: float,
+    ) -> None:  # fmt: skip
+        """`averaging` has a row a value and a column a cell, and is quickest with rows ordered by latitude."""
+        self._fine, self._by_cell = fine_variance, averaging.T.tocsr()
+        design = averaging @ cell_design
+        factor = BandedCholesky(fine_variance * (averaging @ self._by_cell) + sparse.diags_array(noise))
+        self._weighted, weighted_values = factor.solve(design), factor.solve(values)
+        gram = design.T @ self._weighted
+        constant = values @ weighted_values + factor.log_determinant + len(values) * np.log(2 * np.pi)
+        evidence = Evidence(
+            gram.toarray() if sparse.issparse(gram) else gram, design.T @ weighted_values, constant
+        )
+        self.posterior = Posterior.given(evidence, precision, log_determinant)
+        self._residual, self._inverse = (
+            weighted_values - self._weighted @ self.posterior.mean,
+            factor.selected_inverse(),
+        )
+
+    def predict(self, design: Any, cells: Integers) -> tuple[Floats, Floats]:
+        """Mean and variance at places with these rows of S, in these cells (-1 for none)."""
+        mean, variance = np.empty((2, len(cells)))
+        for chunk in chunks(len(cells), 8192):
+            mean[chunk], variance[chunk] = self._predict(design[chunk], cells[chunk])
+        return mean, np.maximum(variance, 0)
+
+    def _predict(self, design: Any, cells: Integers) -> tuple[Floats, Floats]:
+        shared = sparse.diags_array(self._fine * (cells >= 0)) @ self._by_cell[np.maximum(cells, 0)]
+        mean = design @ self.posterior.mean + shared @ self._residual
+        fine = self._fine - (shared * (shared @ self._inverse)).sum(axis=1)
+        return mean, quadratic_forms(design - shared @ self._weighted, self.posterior.covariance) + fine
