@@ -7,6 +7,7 @@ from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.kriging import OrdinaryKriging, UniversalKriging
 from fusion_core.methods.rkml import ResidualKriging
+from fusion_core.methods.ssdf import SpatialFusion
 from fusion_core.options import Option, check_table
 from fusion_core.spatial.covariance import MODELS, Variogram
 from fusion_core.study import Study
@@ -17,6 +18,7 @@ _REGISTRY: tuple[type[Method], ...] = (
     UniversalKriging,
     OrdinaryKriging,
     ResidualKriging,
+    SpatialFusion,
 )
 METHODS = {method.name: method for method in _REGISTRY}
 

@@ -71,6 +71,17 @@ class Inputs:
             return self.memo.get("xyz", lambda: local_xyz(places.lon, places.lat, self.grid.centre))
         return local_xyz(places.lon, places.lat, self.grid.centre)
 
+    def seen_by(self, layer: Layer) -> Floats:
+        """What a layer saw at each reference reading's place and step; NaN where it saw nothing."""
+
+        def compute() -> Floats:
+            readings, seen = self.reference, np.full(len(self.reference), np.nan)
+            for step, rows in readings.by_step().items():
+                seen[rows] = layer.sample(step, readings.lon[rows], readings.lat[rows])
+            return seen
+
+        return self.memo.get(("seen", layer), compute)
+
     def without(self, held_out: Mask) -> "Inputs":
         """The inputs as they would be had some reference readings never been made."""
         gone = self.reference.take(held_out)

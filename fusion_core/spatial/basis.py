@@ -5,14 +5,16 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import solve
+from scipy.linalg import cholesky, solve
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from fusion_core.arrays import Floats
 from fusion_core.spatial.grid import Grid
 from fusion_core.spatial.hexagons import Hexagons, hexagons, native_spacing_km, radius_km
+from fusion_core.spatial.low_rank import inverse
 from fusion_core.spatial.sphere import local_xyz
+from fusion_core.spatial.threads import serial_blas
 
 MOST_FUNCTIONS = 8000
 """Beyond this, the functions' own dense covariance is too large."""
@@ -56,8 +58,14 @@ class Basis:
         """Of each level's weights: exponential, over one spacing, which keeps a level from looking bumpy."""
         return [np.exp(-cdist(level.xyz, level.xyz) / level.spacing_km) for level in self.levels]
 
+    @cached_property
+    def inverse_correlations(self) -> list[tuple[Floats, float]]:
+        """Each with the log-determinant of the correlations themselves."""
+        factors = [cholesky(matrix, lower=True) for matrix in self.correlations]
+        return [(inverse(factor), 2 * float(np.log(factor.diagonal()).sum())) for factor in factors]
 
-@lru_cache(maxsize=4)
+
+@lru_cache(maxsize=8)
 def basis_for(grid: Grid, levels: int) -> Basis:
     return Basis(grid, levels)
 
@@ -81,6 +89,7 @@ def possible_levels(grid: Grid, most: int = MOST_FUNCTIONS) -> int:
     return levels
 
 
+@serial_blas()
 def choose_levels(grid: Grid, samples: Sequence[tuple[Floats, Floats]], most: int) -> int:
     """Add levels while they cut the residual at a fifth of the points that is set aside, up to `most` functions.
 

@@ -51,7 +51,7 @@ def cross_validate(study: Study, fit: Fit, kind: str = "site", progress: Progres
     if not scored.any():
         raise SkyfuseError(f"{study.origin}: there are too few readings to hold any out by {kind}.")
     rows = rows[scored].reset_index(drop=True)
-    satellites = {layer.name: _seen_by(layer, inputs)[scored] for layer in _comparable(inputs)}
+    satellites = {layer.name: inputs.seen_by(layer)[scored] for layer in _comparable(inputs)}
     scores = [_score(name, rows)]
     if name != BASELINE:
         scores.append(_score(BASELINE, _baseline(study, inputs, kind, folds, progress)[scored]))
@@ -110,14 +110,3 @@ def _comparable(inputs: Inputs) -> list[Layer]:
     return [
         layer for layer in layers if layer.quantity == predicted.quantity and layer.name != predicted.name
     ]
-
-
-def _seen_by(layer: Layer, inputs: Inputs) -> Floats:
-    def compute() -> Floats:
-        readings = inputs.reference
-        seen = np.full(len(readings), np.nan)
-        for step, rows in readings.by_step().items():
-            seen[rows] = layer.sample(step, readings.lon[rows], readings.lat[rows])
-        return seen
-
-    return inputs.memo.get(("seen", layer), compute)

@@ -1,0 +1,192 @@
+"""Spatial statistical data fusion (Kalmus et al. 2022)."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fusion_core.arrays import Integers, Mask
+from fusion_core.memo import Memo
+from fusion_core.methods.base import Fit, Method, Prediction
+from fusion_core.methods.bases import LEVELS, basis_cost_table, basis_map, implied_variogram
+from fusion_core.methods.diagnostics import Diagnostic, Map
+from fusion_core.methods.ssdf import report
+from fusion_core.methods.ssdf.estimation import MOST_ITERATIONS
+from fusion_core.methods.ssdf.model import Model, Solution
+from fusion_core.methods.ssdf.sensors import FEWEST_MATCHUPS, Sensors, fused_layers
+from fusion_core.options import Option
+from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare.drifts import Drifts
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.spatial.threads import map_threads
+
+FOLD_GROUPS = 4
+_VALUES_WANTED = 20_000
+_FEWEST_STEPS, _MOST_STEPS = 4, 8
+
+
+class SpatialFusion(Method):
+    name = "ssdf"
+    title = "Fixed-rank fusion (SSDF)"
+    summary = (
+        "Stations correct each satellite's bias; the satellites' footprints are then merged, step by step."
+    )
+    options = (
+        LEVELS,
+        Option(
+            "hexagon_km",
+            "number",
+            240.0,
+            "Hexagons, km",
+            "The width of the bins in which bias is estimated.",
+            minimum=20,
+            maximum=3000,
+        ),
+        Option(
+            "elevation_bias",
+            "switch",
+            True,
+            "Bias varies with elevation",
+            "Satellites often err differently over mountains.",
+        ),
+    )
+
+    @classmethod
+    def obstacle(cls, inputs: Inputs) -> str | None:
+        return (
+            None
+            if fused_layers(inputs)
+            else f"It merges satellites that measure {inputs.study.quantity}, and there is none."
+        )
+
+    def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        return SpatialFit(self, inputs, progress)
+
+
+class SpatialFit(Fit):
+    validation_note = (
+        "A quarter of the folds is held out at a time. Bias, sensor variances and the unexplained variance are "
+        "estimated again without them; the basis and its variances are fitted once."
+    )
+
+    def __init__(self, method: Method, inputs: Inputs, progress: Progress) -> None:
+        self.method, self.inputs, settings = method, inputs, method.settings
+        covariates = Drifts.named(inputs, [layer.name for layer in inputs.with_role("covariate")])
+        gaps = covariates.check()
+        progress("Matching", 0.0)
+        self._sensors = Sensors.of(inputs, settings["hexagon_km"], settings["elevation_bias"])
+        self._sample_steps = _sample_steps(inputs)
+        samples = {step: self._sensors.data(step) for step in self._sample_steps}
+        self._model = Model.fit(covariates, samples, settings["levels"], progress)
+        self._solutions = Memo(capacity=2)
+        everything = np.ones(len(inputs.reference), bool)
+        stations = self._at_readings(
+            self._sensors, self._sample_steps if inputs.has_stations else [], everything, progress
+        )
+        self._unexplained = self._excess(stations, everything)
+        self.notes = (*gaps, *self._notes())
+
+    @property
+    def fitted_error_variance(self) -> float:
+        return self._sensors.own_noise.get(self.inputs.reference_layer.name, 0.0)
+
+    def predict(self, step: int, places: Places) -> Prediction:
+        prediction = self._solution(step).predict(places)
+        return Prediction(prediction.mean, prediction.variance + self._unexplained)
+
+    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
+        result, readings = Prediction.blank(len(folds)), self.inputs.reference
+        index = np.unique(folds, return_inverse=True)[1]
+        group = np.where(folds < 0, -1, index % FOLD_GROUPS if self.inputs.has_stations else index)
+        groups = np.unique(group[group >= 0]).tolist()
+        for done, held in enumerate(group == each for each in groups):
+            calibrating = ~held & np.isin(readings.step, self._sample_steps) & self.inputs.has_stations
+            steps = np.unique(readings.step[held | calibrating]).tolist()
+
+            def report_share(task: str, share: float, done: int = done) -> None:
+                progress("Cross-validating", (done + share) / len(groups))
+
+            found = self._at_readings(self._sensors.without(held), steps, held | calibrating, report_share)
+            result.put(
+                held, Prediction(found.mean[held], found.variance[held] + self._excess(found, calibrating))
+            )
+        return result
+
+    def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
+        solution = self._solution(step)
+        return *self._fixed_diagnostics, report.trend_table(self._model.trend, solution.solved.posterior)
+
+    def maps(self) -> tuple[Map, ...]:
+        basis = self._model.parameters.basis
+        return (
+            *report.bias_maps(self._sensors),
+            basis_map(self.inputs, basis),
+            basis_map(self.inputs, basis, further=True),
+        )
+
+    @cached_property
+    def _fixed_diagnostics(self) -> tuple[Diagnostic, ...]:
+        parameters, (xyz, values, white) = self._model.parameters, self._model.example
+        return (
+            implied_variogram(parameters.basis, parameters.basis_covariance(), white, xyz, values),
+            *([report.bias_table(self._sensors, FOLD_GROUPS)] if self._sensors.biases else []),
+            report.likelihood(self._model.history),
+            report.completeness(fused_layers(self.inputs), self._sample_steps),
+            report.variance_table(parameters, self._unexplained),
+            basis_cost_table(parameters.basis),
+        )
+
+    def _solution(self, step: int) -> Solution:
+        return self._solutions.get(step, lambda: self._model.solve(step, self._sensors.data(step)))
+
+    def _at_readings(
+        self, sensors: Sensors, steps: list[int], wanted: Mask, progress: Progress
+    ) -> Prediction:
+        readings = self.inputs.reference
+        result = Prediction.blank(len(readings))
+
+        def predict(step: int) -> None:
+            if (rows := wanted & (readings.step == step)).any():
+                result.put(
+                    rows, self._model.solve(step, sensors.data(step)).predict(readings.places.take(rows))
+                )
+
+        for pair in tracked(
+            [steps[start : start + 2] for start in range(0, len(steps), 2)], "Fusing", progress
+        ):
+            map_threads(predict, pair)
+        return result
+
+    def _excess(self, found: Prediction, rows: Mask) -> float:
+        """How far the misses at stations exceed the model's own variance.
+
+        Errors that neighbouring pixels share do not average out, though the model takes them to.
+        """
+        readings, transform = self.inputs.reference, self.inputs.transform
+        error = transform.forward_variance(readings.value, np.nan_to_num(readings.error))
+        excess = ((found.mean - transform.forward(readings.value)) ** 2 - found.variance - error)[rows]
+        return max(0.0, float(np.nanmean(excess))) if np.isfinite(excess).any() else 0.0
+
+    def _notes(self) -> list[str]:
+        inputs, layers, notes = self.inputs, fused_layers(self.inputs), []
+        for layer in layers if inputs.has_stations else []:
+            if layer.name not in self._sensors.biases:
+                notes.append(
+                    f"{layer.name} has under {FEWEST_MATCHUPS} matchups with the stations, so its bias is not corrected."
+                )
+        if empty := len(inputs.steps) - len({step for layer in layers for step in layer.by_step}):
+            notes.append(
+                f"{empty} of {len(inputs.steps)} steps have no satellite data, so their maps show the trend alone."
+            )
+        if len(self._model.history) > 0.7 * MOST_ITERATIONS:
+            notes.append(f"EM was slow to level off, over {len(self._model.history)} iterations.")
+        return notes
+
+
+def _sample_steps(inputs: Inputs) -> list[int]:
+    """Steps with data, spread over the period, and more of them where each has little."""
+    layers = fused_layers(inputs)
+    steps = sorted({step for layer in layers for step in layer.by_step})
+    count = np.clip(
+        _VALUES_WANTED * len(steps) // sum(layer.count for layer in layers), _FEWEST_STEPS, _MOST_STEPS
+    )
+    return sorted({steps[int(place)] for place in (np.arange(count) + 0.5) * len(steps) / count})

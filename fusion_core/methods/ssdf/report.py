@@ -1,0 +1,137 @@
+"""What an SSDF fit shows about itself."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fusion_core.arrays import Floats
+from fusion_core.methods.diagnostics import Bars, Line, Lines, Map, Table
+from fusion_core.methods.ssdf.bias import Bias
+from fusion_core.methods.ssdf.estimation import Parameters
+from fusion_core.methods.ssdf.model import Trend
+from fusion_core.methods.ssdf.sensors import Sensors
+from fusion_core.prepare import Layer
+from fusion_core.quantities import symbol, with_units
+from fusion_core.spatial.low_rank import Posterior
+
+
+def bias_maps(sensors: Sensors) -> list[Map]:
+    inputs, maps = sensors.inputs, []
+    units = "log scale" if inputs.transform.log else inputs.study.units
+
+    def values(name: str, spread: bool, step: int) -> Floats:
+        own, cells = sensors.biases[name].of(step), inputs.cells
+        hexagon = sensors.hexagons.containing(cells.lon, cells.lat)
+        if spread:
+            return np.sqrt(own.variances[hexagon])
+        bias = sensors.bias_on_grid(name, step)[0]
+        return (np.bincount(hexagon, bias) / np.maximum(1, np.bincount(hexagon)))[hexagon]
+
+    for name in sensors.biases:
+        removed, scatter = (
+            "The mean that is removed in each hexagon.",
+            "The root of the variance that weighs its values.",
+        )
+        maps.append(
+            Map(
+                f"{name} bias", removed, with_units("Bias", units), "difference", partial(values, name, False)
+            )
+        )
+        maps.append(
+            Map(
+                f"{name} scatter",
+                scatter,
+                with_units("Standard deviation", units),
+                "spread",
+                partial(values, name, True),
+            )
+        )
+    return maps
+
+
+def bias_table(sensors: Sensors, groups: int) -> Table:
+    rows = []
+    for name, bias in sensors.biases.items():
+        before, after = bias.matchups.difference, corrected_at_unseen_sites(bias, groups)
+        rows.append((name, f"{len(before):,}", before.mean(), np.nanmean(after), _rms(before), _rms(after)))
+    help = "Each satellite against the stations, before and after a correction that was estimated from other sites."
+    return Table(
+        "Bias at held-out sites", help, ("", "Matchups", "Bias", "After", "RMSE", "After"), tuple(rows)
+    )
+
+
+def corrected_at_unseen_sites(bias: Bias, groups: int) -> Floats:
+    pairs = bias.matchups
+    left = np.full(len(pairs.step), np.nan)
+    for held in (pairs.site % groups == group for group in range(groups)):
+        others = replace(bias, used=~held)
+        for step in np.unique(pairs.step[held]).tolist() if not held.all() else []:
+            own, rows = others.of(step), held & (pairs.step == step)
+            left[rows] = (
+                pairs.difference[rows]
+                - own.level
+                - own.per_km * pairs.terms[rows, 1]
+                - own.offsets[pairs.hexagon[rows]]
+            )
+    return left
+
+
+def _rms(values: Floats) -> float:
+    return float(np.sqrt(np.nanmean(values**2)))
+
+
+def trend_table(trend: Trend, posterior: Posterior) -> Table:
+    size, spread = len(trend.weights), np.append(1, trend.spread)
+    values = (trend.weights + posterior.mean[:size]) / spread
+    errors = np.sqrt(posterior.covariance.diagonal()[:size]) / spread
+    units = ["", "degree", "degree", *(symbol(layer.units) for layer in trend.covariates.layers)]
+    names = [f"{name}, per {unit}" if unit else name for name, unit in zip(trend.names, units, strict=True)]
+    rows = tuple(
+        row
+        for row, own in zip(zip(names, values, errors, strict=True), spread, strict=True)
+        if np.isfinite(own)
+    )
+    return Table(
+        "Trend coefficients",
+        "This step's. The constant is the level at the region's mean.",
+        ("", "Value", "Error"),
+        rows,
+    )
+
+
+def variance_table(parameters: Parameters, unexplained: float) -> Table:
+    levels = zip(parameters.basis.levels, parameters.level_variances, strict=True)
+    rows = [(f"Weights {level.spacing_km:,.0f} km apart", float(variance)) for level, variance in levels]
+    rows += [("Fine scale, in a cell", parameters.fine_variance), ("Unexplained, at stations", unexplained)]
+    return Table(
+        "Variances",
+        "The last is what the stations show beyond the model's own uncertainty.",
+        ("", "Variance"),
+        tuple(rows),
+    )
+
+
+def likelihood(history: Sequence[float]) -> Lines:
+    line = Line("EM", np.arange(len(history), dtype=float), np.array(history))
+    return Lines(
+        "Likelihood",
+        "EM never lowers it, and stops when it levels off.",
+        "Iteration",
+        "Log-likelihood",
+        (line,),
+    )
+
+
+def completeness(layers: Sequence[Layer], steps: Sequence[int]) -> Bars:
+    seen = np.array([[np.isfinite(layer.gridded(step)) for step in steps] for layer in layers])
+    shares = np.array([*seen.mean(axis=(1, 2)), seen.any(axis=0).mean(), 1])
+    names = (*(layer.name for layer in layers), "Any satellite", "Fused")
+    return Bars(
+        "Completeness",
+        "Before and after fusion, in steps spread over the period.",
+        "Cells with a value (%)",
+        names,
+        100 * shares,
+    )
