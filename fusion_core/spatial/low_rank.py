@@ -17,8 +17,6 @@ from fusion_core.arrays import Floats, Integers
 from fusion_core.spatial.banded import BandedCholesky
 from fusion_core.spatial.threads import chunks
 
-_CHUNK_ENTRIES = 2_000_000
-
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
@@ -37,6 +35,10 @@ class Evidence:
         weighted = sparse.diags_array(1 / variance) @ design
         constant = values @ (values / variance) + np.log(2 * np.pi * variance).sum()
         return cls((design.T @ weighted).toarray(), weighted.T @ values, float(constant))
+
+    def discounted(self, redundancy: float) -> "Evidence":
+        """As if only one value in so many were new."""
+        return Evidence(self.gram / redundancy, self.score / redundancy, self.constant / redundancy)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +65,14 @@ def inverse(lower: Floats) -> Floats:
 
 
 def quadratic_forms(rows: Any, matrix: Floats) -> Floats:
-    """The diagonal of rows · matrix · rowsᵀ, for sparse or dense rows, in bounded memory."""
-    forms = np.empty(rows.shape[0])
-    for chunk in chunks(len(forms), max(1, _CHUNK_ENTRIES // len(matrix))):
-        part = rows[chunk]
-        forms[chunk] = (part * (part @ matrix)).sum(axis=1)
-    return forms
+    """The diagonal of rows · matrix · rowsᵀ, for sparse or dense rows."""
+    if not sparse.issparse(rows):
+        return np.einsum("ij,ij->i", rows, rows @ matrix)
+    # Numba takes a second to import, which the default case does without.
+    from fusion_core.spatial.sparse_kernels import row_quadratic_forms
+
+    rows = rows.tocsr()
+    return row_quadratic_forms(rows.indptr, rows.indices, rows.data, np.ascontiguousarray(matrix))
 
 
 class FootprintModel:
@@ -76,7 +80,7 @@ class FootprintModel:
 
     def __init__(
         self, cell_design: Any, averaging: Any, values: Floats, noise: Floats, fine_variance: float,
-        precision: Floats, log_determinant: float,
+        precision: Floats, log_determinant: float, redundancy: float = 1.0,
     ) -> None:  # fmt: skip
         """`averaging` has a row a value and a column a cell, and is quickest with rows ordered by latitude."""
         self._fine, self._by_cell = fine_variance, averaging.T.tocsr()
@@ -88,7 +92,7 @@ class FootprintModel:
         evidence = Evidence(
             gram.toarray() if sparse.issparse(gram) else gram, design.T @ weighted_values, constant
         )
-        self.posterior = Posterior.given(evidence, precision, log_determinant)
+        self.posterior = Posterior.given(evidence.discounted(redundancy), precision, log_determinant)
         self._residual, self._inverse = (
             weighted_values - self._weighted @ self.posterior.mean,
             factor.selected_inverse(),

@@ -17,9 +17,11 @@ from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.threads import map_threads
+from fusion_core.spatial.threads import chunks, core_count, map_threads
 
 FOLD_GROUPS = 4
+_CALIBRATING_READINGS = 300
+_MOST_CALIBRATING_STEPS = 48
 _VALUES_WANTED = 20_000
 _FEWEST_STEPS, _MOST_STEPS = 4, 8
 
@@ -77,12 +79,9 @@ class SpatialFit(Fit):
         self._sample_steps = _sample_steps(inputs)
         samples = {step: self._sensors.data(step) for step in self._sample_steps}
         self._model = Model.fit(covariates, samples, settings["levels"], progress)
+        self._sites = inputs.reference.site_numbers() if inputs.has_stations else np.empty(0, int)
         self._solutions = Memo(capacity=2)
-        everything = np.ones(len(inputs.reference), bool)
-        stations = self._at_readings(
-            self._sensors, self._sample_steps if inputs.has_stations else [], everything, progress
-        )
-        self._unexplained = self._excess(stations, everything)
+        self._unexplained = self._excess(np.zeros(len(inputs.reference), bool), progress)
         self.notes = (*gaps, *self._notes())
 
     @property
@@ -94,21 +93,17 @@ class SpatialFit(Fit):
         return Prediction(prediction.mean, prediction.variance + self._unexplained)
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        result, readings = Prediction.blank(len(folds)), self.inputs.reference
-        index = np.unique(folds, return_inverse=True)[1]
+        result, index = Prediction.blank(len(folds)), np.unique(folds, return_inverse=True)[1]
         group = np.where(folds < 0, -1, index % FOLD_GROUPS if self.inputs.has_stations else index)
         groups = np.unique(group[group >= 0]).tolist()
         for done, held in enumerate(group == each for each in groups):
-            calibrating = ~held & np.isin(readings.step, self._sample_steps) & self.inputs.has_stations
-            steps = np.unique(readings.step[held | calibrating]).tolist()
 
             def report_share(task: str, share: float, done: int = done) -> None:
-                progress("Cross-validating", (done + share) / len(groups))
+                progress("Cross-validating", (done + share * (task == "Fusing")) / len(groups))
 
-            found = self._at_readings(self._sensors.without(held), steps, held | calibrating, report_share)
-            result.put(
-                held, Prediction(found.mean[held], found.variance[held] + self._excess(found, calibrating))
-            )
+            excess = self._excess(held, report_share)
+            found = self._at_readings(self._sensors.without(held), held, "Fusing", report_share)
+            result.put(held, Prediction(found.mean[held], found.variance[held] + excess))
         return result
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
@@ -131,51 +126,63 @@ class SpatialFit(Fit):
             *([report.bias_table(self._sensors, FOLD_GROUPS)] if self._sensors.biases else []),
             report.likelihood(self._model.history),
             report.completeness(fused_layers(self.inputs), self._sample_steps),
-            report.variance_table(parameters, self._unexplained),
+            report.variance_table(parameters, self._unexplained, self._model.redundancy),
             basis_cost_table(parameters.basis),
         )
 
     def _solution(self, step: int) -> Solution:
         return self._solutions.get(step, lambda: self._model.solve(step, self._sensors.data(step)))
 
-    def _at_readings(
-        self, sensors: Sensors, steps: list[int], wanted: Mask, progress: Progress
-    ) -> Prediction:
+    def _at_readings(self, sensors: Sensors, wanted: Mask, task: str, progress: Progress) -> Prediction:
         readings = self.inputs.reference
-        result = Prediction.blank(len(readings))
+        result, steps = Prediction.blank(len(readings)), np.unique(readings.step[wanted]).tolist()
 
         def predict(step: int) -> None:
-            if (rows := wanted & (readings.step == step)).any():
-                result.put(
-                    rows, self._model.solve(step, sensors.data(step)).predict(readings.places.take(rows))
-                )
+            rows = wanted & (readings.step == step)
+            result.put(rows, self._model.solve(step, sensors.data(step)).predict(readings.places.take(rows)))
 
-        for pair in tracked(
-            [steps[start : start + 2] for start in range(0, len(steps), 2)], "Fusing", progress
-        ):
-            map_threads(predict, pair)
+        for pair in tracked(chunks(len(steps), core_count()), task, progress):
+            map_threads(predict, steps[pair])
         return result
 
-    def _excess(self, found: Prediction, rows: Mask) -> float:
-        """How far the misses at stations exceed the model's own variance.
+    def _excess(self, absent: Mask, progress: Progress) -> float:
+        """How far the misses at stations that had no say in the bias exceed the model's own variance.
 
         Errors that neighbouring pixels share do not average out, though the model takes them to.
         """
         readings, transform = self.inputs.reference, self.inputs.transform
+        if not self.inputs.has_stations or absent.all():
+            return 0.0
+        steps, site = (
+            np.unique(readings.step[~absent]),
+            np.unique(self._sites[~absent]).searchsorted(self._sites),
+        )
+        count = min(
+            len(steps),
+            _MOST_CALIBRATING_STEPS,
+            max(2, 3 * _CALIBRATING_READINGS * len(steps) // np.sum(~absent)),
+        )
+        steps, excess = _spread(steps.tolist(), count), []
         error = transform.forward_variance(readings.value, np.nan_to_num(readings.error))
-        excess = ((found.mean - transform.forward(readings.value)) ** 2 - found.variance - error)[rows]
-        return max(0.0, float(np.nanmean(excess))) if np.isfinite(excess).any() else 0.0
+        for third in range(min(3, len(steps))):
+            hidden = ~absent & (site % 3 == third)
+            rows = hidden & np.isin(readings.step, steps[third::3])
+            found = self._at_readings(self._sensors.without(absent | hidden), rows, "Calibrating", progress)
+            excess += ((found.mean - transform.forward(readings.value)) ** 2 - found.variance - error)[
+                rows
+            ].tolist()
+        return max(0.0, float(np.mean(excess))) if excess else 0.0
 
     def _notes(self) -> list[str]:
         inputs, layers, notes = self.inputs, fused_layers(self.inputs), []
         for layer in layers if inputs.has_stations else []:
             if layer.name not in self._sensors.biases:
                 notes.append(
-                    f"{layer.name} has under {FEWEST_MATCHUPS} matchups with the stations, so its bias is not corrected."
+                    f"{layer.name} has under {FEWEST_MATCHUPS} matchups, so its bias is not corrected."
                 )
         if empty := len(inputs.steps) - len({step for layer in layers for step in layer.by_step}):
             notes.append(
-                f"{empty} of {len(inputs.steps)} steps have no satellite data, so their maps show the trend alone."
+                f"{empty} of {len(inputs.steps)} steps have no satellite data, and show the trend alone."
             )
         if len(self._model.history) > 0.7 * MOST_ITERATIONS:
             notes.append(f"EM was slow to level off, over {len(self._model.history)} iterations.")
@@ -189,4 +196,8 @@ def _sample_steps(inputs: Inputs) -> list[int]:
     count = np.clip(
         _VALUES_WANTED * len(steps) // sum(layer.count for layer in layers), _FEWEST_STEPS, _MOST_STEPS
     )
+    return _spread(steps, int(count))
+
+
+def _spread(steps: list[int], count: int) -> list[int]:
     return sorted({steps[int(place)] for place in (np.arange(count) + 0.5) * len(steps) / count})

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve
 
-from fusion_core.arrays import Floats
+from fusion_core.arrays import Floats, Mask
 from fusion_core.progress import Progress, silent
 from fusion_core.spatial.basis import Basis
 from fusion_core.spatial.low_rank import Evidence, Posterior
@@ -86,7 +86,9 @@ def estimate(
 def _stretched(old: Parameters, new: Parameters, stretch: float, ceiling: float) -> Parameters:
     before, after = (np.log(np.append(each.level_variances, each.fine_variance)) for each in (old, new))
     step = after - before
-    values = np.maximum(np.exp(before + np.clip(stretch * step, np.minimum(step, -2), np.maximum(step, 2))), 1e-9 * ceiling)
+    values = np.maximum(
+        np.exp(before + np.clip(stretch * step, np.minimum(step, -2), np.maximum(step, 2))), 1e-9 * ceiling
+    )
     return replace(old, level_variances=np.minimum(values[:-1], ceiling), fine_variance=float(values[-1]))
 
 
@@ -95,7 +97,9 @@ def _iteration(parameters: Parameters, steps: Sequence[Disjoint], size: int) -> 
     prior = parameters.prior
     expected = map_threads(lambda step: _expectations(parameters, prior, step), steps)
     likelihood, levels, fine = (sum(part) for part in zip(*expected, strict=True))
-    return replace(parameters, level_variances=levels / len(steps), fine_variance=fine / size), float(likelihood)
+    return replace(parameters, level_variances=levels / len(steps), fine_variance=fine / size), float(
+        likelihood
+    )
 
 
 def _expectations(
@@ -122,3 +126,22 @@ def _expectations(
             (mean[block] @ matrix @ mean[block] + np.vdot(matrix, covariance[block, block])) / len(matrix)
         )
     return posterior.log_likelihood, np.array(levels), squares
+
+
+def choose_redundancy(parameters: Parameters, step: Disjoint, hidden: Mask) -> float:
+    """How many values count as one, by how well the rest predict the `hidden` ones.
+
+    The model takes detail finer than its basis to be independent from cell to cell. Where it is not, dense pixels
+    seem to pin the weights far better than they do, and the map overshoots at the edge of every gap.
+    """
+    variance, seen = parameters.fine_variance * step.share + step.noise, np.flatnonzero(~hidden)
+    evidence = Evidence.independent(step.design[seen], step.value[seen], variance[seen])
+    design, best, redundancy = step.design[np.flatnonzero(hidden)], np.inf, 1.0
+    for trial in 3.0 ** np.arange(6):
+        less = evidence.discounted(trial)
+        weights = solve(parameters.prior[0] + less.gram, less.score, assume_a="pos", check_finite=False)
+        error = np.sum((step.value[hidden] - design @ weights) ** 2)
+        if not error < 0.98 * best:
+            break
+        best, redundancy = error, trial
+    return float(redundancy)

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fusion_core.arrays import Floats
+from fusion_core.arrays import Floats, Mask
 from fusion_core.methods.base import Prediction
 from fusion_core.methods.bases import chosen_basis
-from fusion_core.methods.ssdf.estimation import Disjoint, Parameters, estimate
+from fusion_core.methods.ssdf.estimation import Disjoint, Parameters, choose_redundancy, estimate
 from fusion_core.methods.ssdf.footprints import Data
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.layer import TIMELESS
 from fusion_core.progress import Progress
+from fusion_core.spatial.basis import Basis
 from fusion_core.spatial.low_rank import FootprintModel
 from fusion_core.spatial.threads import serial_blas
 
@@ -35,10 +36,16 @@ class Trend:
     weights: Floats
 
     @classmethod
-    def standardized(cls, covariates: Drifts, step: int) -> "Trend":
-        raw = _raw_terms(covariates, step, covariates.inputs.cells)
+    def pooled(cls, covariates: Drifts, data: dict[int, Data]) -> "Trend":
+        raw = _raw_terms(covariates, min(data), covariates.inputs.cells)
         spread = np.where(raw.std(axis=0) > 1e-9 * np.abs(raw).max(axis=0), raw.std(axis=0), np.inf)
-        return cls(covariates, raw.mean(axis=0), spread, np.empty(0))
+        trend = cls(covariates, raw.mean(axis=0), spread, np.empty(0))
+        terms = np.vstack([trend.of_data(step, part) for step, part in data.items()])
+        values = np.concatenate([part.value for part in data.values()])
+        return replace(trend, weights=np.linalg.lstsq(terms, values, rcond=1e-3)[0])
+
+    def of_data(self, step: int, data: Data) -> Floats:
+        return data.averaging @ self.terms(step, self.covariates.inputs.cells)
 
     def terms(self, step: int, places: Places) -> Floats:
         raw = _raw_terms(self.covariates, step, places)
@@ -64,46 +71,39 @@ class Model:
     """The log-likelihood by iteration."""
     example: tuple[Floats, Floats, float]
     """One step's positions and detrended values, and their mean white variance."""
+    redundancy: float = 1.0
 
     @classmethod
+    @serial_blas()
     def fit(
         cls, covariates: Drifts, samples: dict[int, Data], levels: int | None, progress: Progress
     ) -> "Model":
-        inputs, trend = covariates.inputs, Trend.standardized(covariates, min(samples))
-        data = [whole.apart(_VALUES_FOR_ESTIMATION // len(samples)) for whole in samples.values()]
-        terms = [
-            part.averaging @ trend.terms(step, inputs.cells) for step, part in zip(samples, data, strict=True)
-        ]
-        values = np.concatenate([part.value for part in data])
-        trend = replace(trend, weights=np.linalg.lstsq(np.vstack(terms), values, rcond=1e-3)[0])
-        detrended = [_detrended(inputs, *pair) for pair in zip(data, terms, strict=True)]
+        inputs = covariates.inputs
+        data = {step: whole.apart(_VALUES_FOR_ESTIMATION // len(samples)) for step, whole in samples.items()}
+        trend = Trend.pooled(covariates, data)
+        detrended = [_detrended(inputs, part, trend.of_data(step, part)) for step, part in data.items()]
         most = _FUNCTIONS_FOR_FEW_STEPS if len(inputs.steps) <= _FEW_STEPS else _FUNCTIONS
         basis = chosen_basis(inputs, levels, detrended, most)
-        total = float(values.var()) or 1e-12 * float(np.mean(values**2)) or 1.0
-        left = max(float(np.mean([np.mean(part**2) for _, part in detrended])), 1e-3 * total)
-        vague = np.append(total, np.full(len(trend.centre), total / 4))
-        start = Parameters(basis, vague, np.full(len(basis.levels), left / _OVERLAP / len(basis.levels)), left / 5)
-        steps = [
-            Disjoint(
-                _design(own, part.averaging @ basis.at_cells),
-                part.value - own @ trend.weights,
-                part.noise,
-                _share(part),
-            )
-            for part, own in zip(data, terms, strict=True)
-        ]
-        parameters, history = estimate(start, steps, left / _OVERLAP, progress)
-        white = np.mean(steps[0].noise + parameters.fine_variance * steps[0].share)
-        return cls(trend, parameters, tuple(history), (*detrended[0], float(white)))
+        start, ceiling = _start(basis, trend, data, detrended)
+        steps = [_disjoint(trend, basis, step, part) for step, part in data.items()]
+        parameters, history = estimate(start, steps, ceiling, progress)
+        white = float(np.mean(steps[0].noise + parameters.fine_variance * steps[0].share))
+        step, fullest = max(samples.items(), key=lambda item: len(item[1].value))
+        redundancy = choose_redundancy(
+            parameters, _disjoint(trend, basis, step, fullest), _patches(inputs, fullest)
+        )
+        return cls(trend, parameters, tuple(history), (*detrended[0], white), redundancy)
 
     @serial_blas()
     def solve(self, step: int, data: Data) -> "Solution":
         terms, design = self.cell_design(step)
-        values, parameters = data.value - data.averaging @ (terms @ self.trend.weights), self.parameters
-        solved = FootprintModel(
-            design, data.averaging, values, data.noise, parameters.fine_variance, *parameters.prior
+        values = data.value - data.averaging @ (terms @ self.trend.weights)
+        fine, prior = self.parameters.fine_variance, self.parameters.prior
+        return Solution(
+            self,
+            step,
+            FootprintModel(design, data.averaging, values, data.noise, fine, *prior, self.redundancy),
         )
-        return Solution(self, step, solved)
 
     def cell_design(self, step: int) -> tuple[Floats, Any]:
         def compute() -> tuple[Floats, Any]:
@@ -139,8 +139,29 @@ def _design(terms: Floats, functions: Any) -> Any:
     return sparse.hstack([sparse.csr_array(terms), functions], format="csr")
 
 
-def _share(data: Data) -> Floats:
-    return 1 / np.diff(data.averaging.indptr)
+def _disjoint(trend: Trend, basis: Basis, step: int, data: Data) -> Disjoint:
+    terms, share = trend.of_data(step, data), 1 / np.diff(data.averaging.indptr)
+    return Disjoint(
+        _design(terms, data.averaging @ basis.at_cells), data.value - terms @ trend.weights, data.noise, share
+    )
+
+
+def _start(
+    basis: Basis, trend: Trend, data: dict[int, Data], detrended: list[tuple[Floats, Floats]]
+) -> tuple[Parameters, float]:
+    """First parameters, and the most variance that a level may have: all that the trend leaves."""
+    values = np.concatenate([part.value for part in data.values()])
+    total = max(float(values.var()), 1e-12 * float(np.mean(values**2))) or 1.0
+    left = max(float(np.mean([np.mean(part**2) for _, part in detrended])), 1e-3 * total)
+    vague, levels = np.append(total, np.full(len(trend.centre), total / 4)), len(basis.levels)
+    return Parameters(basis, vague, np.full(levels, left / _OVERLAP / levels), left / 5), left / _OVERLAP
+
+
+def _patches(inputs: Inputs, data: Data) -> Mask:
+    """A fifth of the values, in blocks a tenth of the region wide."""
+    grid = inputs.grid
+    row, column = np.divmod(data.averaging.indices[data.averaging.indptr[:-1]], grid.columns)
+    return (10 * column // grid.columns + 2 * (10 * row // grid.rows)) % 5 == 1
 
 
 def _detrended(inputs: Inputs, data: Data, terms: Floats) -> tuple[Floats, Floats]:

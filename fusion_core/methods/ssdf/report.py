@@ -101,13 +101,14 @@ def trend_table(trend: Trend, posterior: Posterior) -> Table:
     )
 
 
-def variance_table(parameters: Parameters, unexplained: float) -> Table:
+def variance_table(parameters: Parameters, unexplained: float, redundancy: float) -> Table:
     levels = zip(parameters.basis.levels, parameters.level_variances, strict=True)
     rows = [(f"Weights {level.spacing_km:,.0f} km apart", float(variance)) for level, variance in levels]
     rows += [("Fine scale, in a cell", parameters.fine_variance), ("Unexplained, at stations", unexplained)]
+    rows.append(("Values that count as one", redundancy))
     return Table(
         "Variances",
-        "The last is what the stations show beyond the model's own uncertainty.",
+        "The unexplained one is what the stations show beyond the model's own uncertainty.",
         ("", "Variance"),
         tuple(rows),
     )

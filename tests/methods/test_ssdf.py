@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.linalg import block_diag
+
+from fusion_core import Fusion, SkyfuseError
+from fusion_core.analysis import Analysis, open_study
+from fusion_core.methods.ssdf.estimation import Disjoint, Parameters, estimate
+from fusion_core.spatial.basis import Basis
+from fusion_core.spatial.grid import Grid
+from tests.builders import GROUND, REGION, SATELLITE, analysis, cloudy, document, image, pattern, stations
+
+SECOND = SATELLITE | {"name": "Second"}
+FINE = REGION | {"resolution": 0.125}
+
+
+def noisy(satellite, sd, seed=0):
+    return satellite + np.random.default_rng(seed).normal(0, sd, satellite.shape)
+
+
+def true_stations(count=60, days=3):
+    table = stations(count, days)
+    return table.assign(value=pattern(table["lon"], table["lat"], table["time"].dt.day - 1))
+
+
+def fused(table, **sensors):
+    study = document(GROUND, SATELLITE, SECOND, days=3, method="ssdf", region=FINE)
+    fine, coarse = noisy(cloudy(image(3, 0.125)), 0.2) + 2, noisy(image(3, 0.5), 0.1, 1) - 1
+    return analysis(study, **({"Stations": table, "Satellite": fine, "Second": coarse} | sensors))
+
+
+def test_biased_sensors_of_two_sizes_give_the_truth_with_an_honest_sd():
+    fusion = fused(true_stations(), Second=(noisy(image(3, 0.5), 0.1) - 1).drop_isel(time=0))
+    for step in (0, 2):
+        field, cells = fusion.field(step), fusion.inputs().cells
+        miss = field.estimate.ravel() - pattern(cells.lon, cells.lat, step)
+        assert abs(np.median(miss)) < 0.08
+        assert np.median(abs(miss)) < 0.12
+        assert np.mean(abs(miss) < 2 * field.sd.ravel()) > 0.85
+    assert field.sd[-1, -1] > field.sd[5, 5]
+
+
+def test_a_step_with_no_satellite_is_mapped_and_noted():
+    gone = {name: image(3, 0.25).drop_isel(time=1) for name in ("Satellite", "Second")}
+    study = document(GROUND, *(s | {"duration": "day"} for s in (SATELLITE, SECOND)), days=3, method="ssdf")
+    fusion = analysis(study, Stations=true_stations(), **gone)
+    assert np.isfinite(fusion.field(1).estimate).all()
+    assert fusion.field(1).sd.min() > fusion.field(0).sd.max()
+    assert any("1 of 3 steps have no satellite" in note for note in fusion.notes())
+
+
+def test_a_held_out_site_has_no_say_in_its_own_correction():
+    table = true_stations()
+    fit = fused(table).fit()
+    spoiled = fused(table.assign(value=table["value"] + 30 * (table["site"] == "S3"))).fit()
+    spoiled._model = fit._model  # The basis's variances are fitted once, as the validation's note says.
+    readings = fit.inputs.reference
+    before, after = (each.hold_out(readings.site_numbers()) for each in (fit, spoiled))
+    own = readings.site == "S3"
+    assert_allclose([after.mean[own], after.variance[own]], [before.mean[own], before.variance[own]])
+    assert not np.allclose(after.mean, before.mean)
+
+
+def test_em_never_lowers_the_likelihood_and_finds_the_variances():
+    basis, random = Basis(Grid.covering(10, 14, 40, 43, 0.125), 3), np.random.default_rng(0)
+    truth = np.array([0.5, 0.2, 0.1])
+    root = np.linalg.cholesky(block_diag(*(v * c for v, c in zip(truth, basis.correlations, strict=True))))
+    design, ones = sparse.hstack([np.ones((768, 1)), basis.at_cells], format="csr"), np.ones(768)
+    draws = (
+        basis.at_cells @ root @ random.normal(size=len(basis)) + random.normal(0, 0.3**0.5, 768)
+        for _ in range(20)
+    )
+    steps = [Disjoint(design, values, 0.1 * ones, ones) for values in draws]
+    found, history = estimate(Parameters(basis, np.array([1e-6]), np.ones(3), 1.0), steps, ceiling=10)
+    assert (np.diff(history) >= 0).all()
+    assert found.fine_variance == pytest.approx(0.2, rel=0.1)
+    assert_allclose(found.level_variances, truth, rtol=0.5)
+
+
+def test_it_says_why_it_does_not_apply():
+    with pytest.raises(SkyfuseError, match="merges satellites"):
+        analysis(document(method="ssdf"), Stations=stations()).fit()
+
+
+def test_croatia(real_data):
+    fusion = Analysis(open_study(real_data / "cases" / "croatia-temperature", "ssdf"))
+    score = fusion.validation().scores[0]
+    assert score.rmse <= 1.5
+    assert 0.90 <= score.within_2sd <= 0.98
+    assert all(abs(row[3]) < 0.3 for row in fusion.fit().diagnostics(0)[1].rows)
+
+
+def test_heaton_beats_fixed_rank_kriging(real_data):
+    folder = real_data / "cases" / "heaton-lst"
+    table = Fusion(folder, method="ssdf").predict(pd.read_csv(folder / "test.csv"))
+    assert np.sqrt(np.mean((table["estimate"] - table["observed"]) ** 2)) < 2.44
