@@ -5,6 +5,7 @@ from functools import partial
 from dashboard.plots.tables import scores_table
 from dashboard.plots.validation import scatter_chart, stations_chart
 from dashboard.state import State
+from dashboard.views.errors import ErrorsBoard
 from dashboard.views.markup import caption
 from dashboard.views.parts import ChartPane, View, card, card_head, column, row
 from fusion_core.quantities import value_label
@@ -16,10 +17,10 @@ _EXPLANATION = (
 _STATIONS = (
     "Each station's reading in this step, its estimate made without it, and what each satellite saw there."
 )
-_FOLDS = {"Site": "site", "Observation": "observation", "Block": "block"}
+_FOLDS = {"Site": "site", "Observation": "observation", "Block": "block", "Sample": "sample"}
 _FOLDS_EXPLANATION = (
     "What is hidden at a time: a whole site through all steps (the honest test of a map), one reading, "
-    "or all the sites in one part of the region."
+    "all the sites in one part of the region, or a sample of 1% of the readings (which flatters)."
 )
 
 
@@ -79,7 +80,9 @@ class ValidationPage(View):
             self.markup(card_head("By station", _STATIONS)), self._stations.panel, flex="2 1 0"
         )
         scores = card(self._scores, flex="0 0 auto", sizing_mode="stretch_width")
-        self.panel = column(scores, row(scatter, self._by_station, min_height=340))
+        self._errors = ErrorsBoard(state)
+        charts = row(scatter, self._by_station, height=370, sizing_mode="stretch_width")
+        self.panel = column(scores, charts, self._errors.panel, sizing_mode="stretch_width")
         self.watch(self._show, "scores", "diagnostics", "page", "folds")
 
     def _show(self) -> None:

@@ -1,23 +1,29 @@
 """Cross-validation of a fit, beside each sensor alone."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fusion_core import geography
 from fusion_core.arrays import Floats, Integers
-from fusion_core.errors import SkyfuseError
+from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods import Fit, method_for
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.progress import Progress, silent
 from fusion_core.study import Study
+from fusion_core.validation import breakdown, distributions
 from fusion_core.validation.folds import assign_folds
 from fusion_core.validation.headline import Rival, headline
 from fusion_core.validation.scores import Score, score
 
 BASELINE = "ok"
+
+_FLATTERING = (
+    "The sampled readings' sites stay in, so these scores flatter the map where there is no station."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +34,38 @@ class Validation:
     scores: tuple[Score, ...]
     """The method's first, then `ok`, then each satellite, followed by the method on that satellite's rows."""
     rows: pd.DataFrame
-    """A row a reading: source, site, lon, lat, step, time, observed, estimate, sd and sd_with_error."""
+    """A row a reading: source, site, lon, lat, elevation, step, time, observed, estimate, sd, sd_with_error."""
     satellites: Mapping[str, Floats]
     """What each satellite saw at each row; NaN where it saw nothing."""
     headline: str
     notes: tuple[str, ...]
+    inputs: Inputs = field(repr=False)
+
+    @property
+    def estimates(self) -> dict[str, Floats]:
+        """The method's value at each row, and then each satellite's."""
+        return {self.scores[0].name: self.rows["estimate"].to_numpy(), **self.satellites}
+
+    def errors_by(self, by: str, *, where: str | None = None) -> pd.DataFrame:
+        """Bias, sd and RMSE by `hexagon`, `month`, `year`, `percentile`, `elevation` or `uncertainty`.
+
+        `where` names a satellite, and keeps only the readings that it observed.
+        """
+        if where is not None and where not in self.satellites:
+            raise SkyfuseError(
+                f"'{where}' is not among the sources scored. {suggestion(where, self.satellites)}"
+            )
+        kept = np.ones(len(self.rows), bool) if where is None else np.isfinite(self.satellites[where])
+        values = {name: own[kept] for name, own in self.estimates.items()}
+        return breakdown.errors_by(by, self.rows[kept], values, self.inputs)
+
+    def bias_trends(self, *, where: str | None = None) -> pd.DataFrame:
+        """The Theil-Sen slope of the annual bias, and its Mann-Kendall test."""
+        return breakdown.bias_trends(self.errors_by("year", where=where), breakdown.full_years(self.inputs))
+
+    def distribution_tests(self, *, seed: int = 0) -> pd.DataFrame:
+        """The Kolmogorov-Smirnov randomization test of the method against each satellite, on its rows."""
+        return distributions.distribution_tests(self.rows, self.satellites, self.inputs, seed)
 
     def to_dict(self) -> dict[str, Any]:
         scores = [score.to_dict() for score in self.scores]
@@ -61,7 +94,8 @@ def cross_validate(study: Study, fit: Fit, kind: str = "site", progress: Progres
     alone = [Rival(_baseline_label(inputs), scores[1], scores[0])] if fused else []
     scores += [part for rival in rivals for part in (rival.own, rival.fused)]
     sentence = headline(scores[0], alone + rivals, kind, inputs.has_stations, fused, study.units)
-    return Validation(kind, tuple(scores), rows, satellites, sentence, _notes(fit, int(np.sum(~scored))))
+    notes = _notes(fit, kind, int(np.sum(~scored & (folds >= 0))))
+    return Validation(kind, tuple(scores), rows, satellites, sentence, notes, inputs)
 
 
 def held_out_rows(fit: Fit, folds: Integers, progress: Progress = silent) -> pd.DataFrame:
@@ -73,6 +107,9 @@ def held_out_rows(fit: Fit, folds: Integers, progress: Progress = silent) -> pd.
         np.nan_to_num(readings.error), transform.back_error(estimate, sd, fit.fitted_error_variance)
     )
     described = {name: getattr(readings, name) for name in ("source", "site", "lon", "lat", "step")}
+    unknown = np.isnan(readings.elevation)
+    described["elevation"] = np.array(readings.elevation)
+    described["elevation"][unknown] = geography.elevation(readings.lon[unknown], readings.lat[unknown])
     predicted = {"estimate": estimate, "sd": sd, "sd_with_error": np.hypot(sd, error)}
     return pd.DataFrame(
         described | {"time": fit.inputs.steps.starts[readings.step], "observed": readings.value} | predicted
@@ -88,9 +125,9 @@ def _satellite_rival(method: str, rows: pd.DataFrame, sensor: str, seen: Floats)
     return Rival(f"{sensor} alone", own, _score(f"{method} where {sensor} observed", rows[np.isfinite(seen)]))
 
 
-def _notes(fit: Fit, unscored: int) -> tuple[str, ...]:
+def _notes(fit: Fit, kind: str, unscored: int) -> tuple[str, ...]:
     lost = f"{unscored:,} readings cannot be predicted without their fold." if unscored else ""
-    return tuple(filter(None, (fit.validation_note, lost)))
+    return tuple(filter(None, (_FLATTERING if kind == "sample" else "", fit.validation_note, lost)))
 
 
 def _baseline_label(inputs: Inputs) -> str:

@@ -6,15 +6,17 @@ from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.prepare import Inputs
 
-FOLDS = ("site", "observation", "block")
+FOLDS = ("site", "observation", "block", "sample")
 
 _STATION_BLOCKS_A_SIDE = 4
 _SATELLITE_BLOCKS_A_SIDE = 10
 _SATELLITE_FOLDS = 5
+_SAMPLE_SHARE = 0.01
+_SMALLEST_SAMPLE = 30
 
 
 def assign_folds(inputs: Inputs, kind: str) -> tuple[str, Integers]:
-    """The kind of folds that is used, and each reference reading's fold."""
+    """The kind of folds that is used, and each reference reading's fold; -1 is never held out."""
     if kind not in FOLDS:
         raise SkyfuseError(f"There are no folds by '{kind}'. {suggestion(kind, FOLDS)}")
     readings = inputs.reference
@@ -25,6 +27,8 @@ def assign_folds(inputs: Inputs, kind: str) -> tuple[str, Integers]:
         return "block", (column + 2 * row) % _SATELLITE_FOLDS
     if kind == "observation":
         return kind, np.arange(len(readings))
+    if kind == "sample":
+        return kind, _sample(len(readings))
     site = readings.site_numbers()
     if kind == "site":
         return kind, site
@@ -32,6 +36,12 @@ def assign_folds(inputs: Inputs, kind: str) -> tuple[str, Integers]:
         readings.lat, _STATION_BLOCKS_A_SIDE
     )
     return kind, block[np.unique(site, return_index=True)[1]][site]
+
+
+def _sample(count: int) -> Integers:
+    """One fold, as in Kalmus et al. 2022, section 2.6. At least half of the readings stay in."""
+    size = min(max(round(_SAMPLE_SHARE * count), _SMALLEST_SAMPLE), count // 2)
+    return np.where(np.random.default_rng(0).permutation(count) < size, 0, -1)
 
 
 def _bands(values: Floats, count: int) -> Integers:

@@ -28,7 +28,7 @@ def headline(result: Score, rivals: list[Rival], folds: str, stations: bool, fus
         "in hidden blocks"
         if not stations
         else "at held-out readings"
-        if folds == "observation"
+        if folds in ("observation", "sample")
         else "at unseen stations"
     )
     comparable = [rival for rival in rivals if rival.own.n >= _FEWEST_TO_COMPARE and rival.own.rmse > 0]

@@ -89,10 +89,9 @@ class ResidualFit(Fit):
         return Prediction(prior + mean, variance + from_filling)
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        trainer, size = (
-            self._trained(linked(self.inputs.reference.site_numbers(), folds), progress),
-            len(folds),
-        )
+        sites, size = self.inputs.reference.site_numbers(), len(folds)
+        # A sample of readings would link every site into one group, and leave none to learn from.
+        trainer = self._trained(sites if (folds < 0).any() else linked(sites, folds), progress)
         result, (_, fill_variance) = Prediction.blank(size), self._drifts.at_reference()
         for group in tracked(trainer.groups if len(trainer.groups) > 2 else [], "Cross-validating", progress):
             rows, prior = (trainer.group[:size] == group) & (folds >= 0), trainer.prior(group)[:size]

@@ -1,0 +1,30 @@
+"""The lower part of the Validation page, without a browser."""
+
+from datetime import date
+
+import pandas as pd
+
+from dashboard.plots import errors
+from dashboard.views.errors import ErrorsBoard
+from tests.app.test_experiment_pages import opened, titles
+from tests.validation.test_breakdown import kriged
+
+
+def test_the_board_follows_its_pickers_and_the_folds():
+    page = opened(ErrorsBoard)
+    page.state.wait()
+    assert {"Bias: Fused", "Bias by elevation", "Annual bias"} <= set(titles(page))
+    chosen = {"errors-source": "Satellite", "errors-where": "Where Satellite observed"}
+    assert "RMSE: Satellite" in titles(page, **chosen)
+    page.state.folds = "sample"
+    page.state.wait()
+    assert page.settings.validation.folds == "sample"
+    assert not page.state.error
+
+
+def test_three_full_years_bring_a_trend():
+    times = pd.to_datetime(["2010-08-01", "2011-08-01", "2012-08-01"])
+    validation = kriged(times, date(2010, 1, 1), date(2012, 12, 31), "month")
+    chart, trends = errors.annual_cards(errors.Selection(validation, "all"))
+    assert chart.figure.x_names == ["2010", "2011", "2012"]
+    assert f"{abs(validation.bias_trends()['slope'][0]):#.3g}" in trends.html
