@@ -2,6 +2,7 @@
 
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from dashboard.plots import errors
@@ -28,3 +29,18 @@ def test_three_full_years_bring_a_trend():
     chart, trends = errors.annual_cards(errors.Selection(validation, "all"))
     assert chart.figure.x_names == ["2010", "2011", "2012"]
     assert f"{abs(validation.bias_trends()['slope'][0]):#.3g}" in trends.html
+
+
+def test_a_part_of_the_day_with_no_readings_gives_empty_cards():
+    nights = pd.date_range("2020-01-01 01:00", periods=2)
+    validation = kriged(nights, date(2020, 1, 1), date(2020, 1, 2), "day-night")
+    shown = errors.Selection(validation, "day")
+    assert all(np.isnan(card.figure.image).all() for card in errors.hexagon_cards(shown, "ok"))
+    for card in (
+        *errors.bias_cards(shown),
+        errors.histogram_card(shown),
+        errors.uncertainty_card(shown),
+        *errors.distribution_cards(shown),
+    ):
+        assert np.isfinite([card.figure.x_range, card.figure.y_range]).all()
+    assert "No other source" in errors.tests_card(shown, validation.distribution_tests()).html

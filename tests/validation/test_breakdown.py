@@ -118,7 +118,7 @@ def test_a_short_period_says_why_it_has_no_trend(validation):
 @pytest.mark.parametrize("method", ["ok", "uk", "rkml", "ssdf"])
 def test_a_sample_is_scored_and_the_rest_is_not_missed(method):
     result = fused(method).validation("sample")
-    assert [score.n for score in result.scores[:1]] == [30]
+    assert result.scores[0].n == 30
     assert "flatter" in result.notes[0]
     assert not any("cannot be predicted" in note for note in result.notes)
 
