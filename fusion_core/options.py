@@ -15,7 +15,7 @@ from fusion_core.spans import Span
 
 Kind = Literal[
     "switch", "integer", "number", "numbers", "text", "texts", "number or text", "choice", "date", "span",
-    "satellite", "drifts",
+    "satellite", "drifts", "covariates",
 ]  # fmt: skip
 _DATE_PATTERNS = (
     "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y",
@@ -53,7 +53,7 @@ class Option:
                 )
             case "numbers":
                 return tuple(self._number(item) for item in _listed(value))
-            case "texts" | "drifts":
+            case "texts" | "drifts" | "covariates":
                 return tuple(_text(item) for item in _listed(value))
             case "choice":
                 return self._choice(_text(value))

@@ -45,6 +45,14 @@ class Drifts:
             inputs, tuple(layer for layer in chosen if layer.count or layer.source.role == "covariate")
         )
 
+    @classmethod
+    def covariates(cls, inputs: Inputs, names: Sequence[str] | None = None) -> "Drifts":
+        """The named covariates, or all of them."""
+        offered = [layer.name for layer in inputs.with_role("covariate")]
+        for name in set(names or ()) - set(offered):
+            raise SkyfuseError(f"{inputs.study.origin}: '{name}' is not a covariate. {suggestion(name, offered)}")
+        return cls.named(inputs, offered if names is None else names)
+
     def check(self) -> tuple[str, ...]:
         """Notes on what is missing. A covariate that cannot be mapped is refused."""
         remembered = self.inputs.memo.get

@@ -72,7 +72,7 @@ class SpatialFit(Fit):
 
     def __init__(self, method: Method, inputs: Inputs, progress: Progress) -> None:
         self.method, self.inputs, settings = method, inputs, method.settings
-        covariates = Drifts.named(inputs, [layer.name for layer in inputs.with_role("covariate")])
+        covariates = Drifts.covariates(inputs)
         gaps = covariates.check()
         progress("Matching", 0.0)
         self._sensors = Sensors.of(inputs, settings["hexagon_km"], settings["elevation_bias"])
