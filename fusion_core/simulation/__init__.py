@@ -9,7 +9,7 @@ import numpy as np
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.geography import ASSETS
 from fusion_core.simulation.world import World
-from fusion_core.simulation.worlds import india_aod, us_east_aod, us_west_aod
+from fusion_core.simulation.worlds import china_aod, conus_nsat, india_aod, us_east_aod, us_west_aod
 
 __all__ = ["DEFAULT_CASE", "WORLDS", "World", "cases", "simulate"]
 
@@ -19,6 +19,8 @@ WORLDS: dict[str, Callable[[np.random.Generator], World]] = {
     "us-east-aod": us_east_aod.build,
     "us-west-aod": us_west_aod.build,
     "india-aod": india_aod.build,
+    "conus-nsat": conus_nsat.build,
+    "china-aod": china_aod.build,
 }
 
 

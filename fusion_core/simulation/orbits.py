@@ -63,3 +63,7 @@ class Orbit:
 
 
 TERRA = Orbit(inclination_degrees=98.2, revolutions=233, repeat_days=16, crossing_hour=10.5, southward=True)
+AQUA = Orbit(inclination_degrees=98.2, revolutions=233, repeat_days=16, crossing_hour=13.5, southward=False)
+SUOMI_NPP = Orbit(
+    inclination_degrees=98.7, revolutions=227, repeat_days=16, crossing_hour=13.5, southward=False
+)

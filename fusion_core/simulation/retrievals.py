@@ -1,7 +1,7 @@
 """Satellite retrievals of aerosol optical depth, with their gaps and errors."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from fusion_core.simulation.scene import Scene
 
 # Wrong assumptions about the particles and the surface hold over whole air masses, and for days.
 _REGIONAL_ERROR = RandomField(largest_km=900, smallest_km=150, slope=3.5, memory_days=10)
+_SCREENING = RandomField(largest_km=700, smallest_km=100, memory_days=8)
 # Dark water is an easier background than any land.
 _SEA_ERROR_SHARE = 0.5
 _LOWEST_RETRIEVAL = -0.05
@@ -49,9 +50,14 @@ class Imager:
     glint_km: tuple[float, float] = (0.0, 0.0)
     """The part of the swath in which sun glint hides the sea."""
     orbit: Orbit = TERRA
+    land_only: bool = False
+    screening_sd: float = 0.0
+    """How far its own quality tests move the cloud limit, so that two products' gaps differ."""
 
     def observe(self, sky: Sky, random: np.random.Generator) -> Observations:
         expected = self._expected_error(sky, random)
+        if self.screening_sd:
+            sky = replace(sky, cloud=sky.cloud + self.screening_sd * _SCREENING.draw(sky.scene, random))
         overpasses = self.orbit.overpasses(sky.scene.region, self.swath_km, self.pixel_km)
         granules = [each for one in overpasses for each in self._granules(sky, expected, one, random)]
         granules.sort(key=lambda granule: granule[0])
@@ -73,7 +79,7 @@ class Imager:
     ) -> Iterator[tuple[float, Floats, Floats, Floats]]:
         """The day, places and values of the clear pixels, each time that an overpass repeats."""
         land = is_land(overpass.lon, overpass.lat)
-        usable = land | ~self._in_glint(overpass)
+        usable = land if self.land_only else land | ~self._in_glint(overpass)
         lon, lat = overpass.lon[usable], overpass.lat[usable]
         sampler, share = sky.scene.sampler(lon, lat), sky.share_above_ground(lon, lat)
         noise_sd = self.noise_sd * np.where(land[usable], 1.0, _SEA_ERROR_SHARE)

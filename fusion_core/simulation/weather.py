@@ -1,5 +1,6 @@
 """Wind and cloud, which move the aerosol and hide it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,8 @@ class Climate:
     eddy_wind_km_per_day: float
     cloudiness: float = 0.0
     """At 0, cloud is spread evenly from 0 to 1; each unit moves it by one standard deviation."""
+    cloudy_places: Sequence[tuple[float, float, float, float]] = ()
+    """Longitude, latitude, radius in kilometres, and the cloudiness added there."""
 
     def draw(self, scene: Scene, random: np.random.Generator) -> Weather:
         # Wind along the contours of a smooth field swirls without piling anything up.
@@ -41,7 +44,6 @@ class Climate:
         eastward_slope = np.gradient(pressure, width_km, axis=2)
         scale = self.eddy_wind_km_per_day / float(np.hypot(eastward_slope.std(), northward_slope.std()))
         east, north = self.mean_wind_km_per_day
-        cloud = ndtr(
-            0.66 * _FRONTS.draw(scene, random) + 0.75 * _SPELLS.draw(scene, random) + self.cloudiness
-        )
+        cloudiness = self.cloudiness + sum(more * scene.patch(*at) for *at, more in self.cloudy_places)
+        cloud = ndtr(0.66 * _FRONTS.draw(scene, random) + 0.75 * _SPELLS.draw(scene, random) + cloudiness)
         return Weather(east - scale * northward_slope, north + scale * eastward_slope, cloud)
