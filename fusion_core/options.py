@@ -36,6 +36,7 @@ class Option:
     maximum: float = math.inf
     positive: bool = False
     required: bool = False
+    in_form: bool = True
 
     def check(self, value: Any) -> Any:
         """The value in its proper type."""

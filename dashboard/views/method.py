@@ -7,6 +7,7 @@ from typing import Any
 from dashboard.state import State
 from dashboard.views.markup import Markup, caption, tag, why
 from fusion_core.methods import METHODS
+from fusion_core.methods.base import Slider
 from fusion_core.options import Option
 
 _CHOICE_NAMES = {
@@ -22,7 +23,7 @@ _LOG = "Suits skewed amounts, and keeps estimates from going far below zero."
 def method_form(form: Markup, state: State) -> str:
     study = state.choices.study
     method, titles = METHODS[study.method], {method.title: name for name, method in METHODS.items()}
-    options = sorted(method.options, key=lambda option: option.kind == "switch")
+    options = sorted((o for o in method.options if o.in_form), key=lambda option: option.kind == "switch")
     log = form.tick(
         "transform", "Work on logarithms", study.transform == "log",
         lambda on: state.revise(transform="log" if on else "none"), _LOG,
@@ -48,14 +49,25 @@ def _control(form: Markup, state: State, option: Option) -> str:
             satellites = {source: source for source in state.choices.helpers("satellite")}
             options = {"Residuals": None, **satellites}
             return form.dropdown(name, label, options, value, act, option.help) if satellites else ""
-        case "drifts":
+        case "drifts" | "covariates":
             return _drifts(form, state, option, value)
+    if slider := _sliders(state).get(name):
+        limits = slider.low, slider.high, (slider.high - slider.low) / 200
+        control = form.slider(name, label, slider.value if value is None else value, limits, act, option.help)
+        undo = "" if value is None else form.button(f"{name} automatic", "Automatic", partial(act, None))
+        return tag("div", control, undo)
     blank = "automatic" if option.default is None else f"{option.default:g}"
     return form.number(name, label, None if value is None else float(value), act, option.help, blank)
 
 
+def _sliders(state: State) -> dict[str, Slider]:
+    result = state.result
+    current = result is not None and result.analysis.study.method == state.choices.study.method
+    return result.analysis.fit().sliders() if result and current else {}
+
+
 def _drifts(form: Markup, state: State, option: Option, value: Any) -> str:
-    offered = state.choices.helpers("satellite", "covariate")
+    offered = state.choices.helpers(*["satellite"] * (option.kind == "drifts"), "covariate")
     chosen = set(offered if value is None else option.check(value))
 
     def switch(name: str, on: bool) -> None:

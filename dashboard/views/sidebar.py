@@ -26,7 +26,7 @@ class Sidebar(View):
         super().__init__(state)
         self._studies = {name: open_study(name) for name in cases()}
         self.panel = self.markup()
-        self.watch(self._show, "choices", "drawing")
+        self.watch(self._show, "choices", "drawing", "result")
 
     def _show(self) -> None:
         self.panel.write(

@@ -5,6 +5,7 @@ from typing import Any
 
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods.base import Fit, Method, Prediction
+from fusion_core.methods.frs import FixedRankSmoothing
 from fusion_core.methods.kriging import OrdinaryKriging, UniversalKriging
 from fusion_core.methods.rkml import ResidualKriging
 from fusion_core.methods.ssdf import SpatialFusion
@@ -19,6 +20,7 @@ _REGISTRY: tuple[type[Method], ...] = (
     OrdinaryKriging,
     ResidualKriging,
     SpatialFusion,
+    FixedRankSmoothing,
 )
 METHODS = {method.name: method for method in _REGISTRY}
 

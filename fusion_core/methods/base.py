@@ -1,7 +1,7 @@
 """The interface that every method stands behind."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -28,6 +28,23 @@ class Prediction:
 
     def put(self, rows: Integers | Mask, part: "Prediction") -> None:
         self.mean[rows], self.variance[rows] = part.mean, part.variance
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A map that is stored beside `estimate` and `sd`. `values` gives every cell of a step, flat."""
+
+    name: str
+    attributes: Mapping[str, Any]
+    values: Callable[[int], Any]
+    dtype: type = float
+
+
+@dataclass(frozen=True)
+class Slider:
+    value: float
+    low: float
+    high: float
 
 
 class Method(ABC):
@@ -78,6 +95,13 @@ class Fit(ABC):
     def maps(self) -> tuple[Map, ...]:
         """What the method can map, beside the estimate and its standard deviation."""
         return ()
+
+    def variables(self) -> tuple[Variable, ...]:
+        return ()
+
+    def sliders(self) -> dict[str, Slider]:
+        """The options that are quick to change and whose useful range the fit knows."""
+        return {}
 
     @property
     def fitted_error_variance(self) -> float:

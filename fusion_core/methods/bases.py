@@ -1,15 +1,15 @@
-"""Choosing a basis, and showing it. Shared by the fixed-rank methods."""
+"""What the fixed-rank methods share: their satellites, the choice of a basis, and its display."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.spatial.distance import pdist
 
 from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
-from fusion_core.methods.diagnostics import Line, Lines, Map, Table
+from fusion_core.methods.diagnostics import Bars, Line, Lines, Map, Table
 from fusion_core.options import Option
-from fusion_core.prepare import Inputs
+from fusion_core.prepare import Inputs, Layer
 from fusion_core.spatial.basis import MOST_FUNCTIONS, Basis, basis_for, choose_levels, possible_levels
 from fusion_core.spatial.empirical import empirical_variogram
 
@@ -19,6 +19,20 @@ LEVELS = Option(
 )  # fmt: skip
 
 _POINTS_SHOWN = 1000
+
+
+def fused_layers(inputs: Inputs) -> list[Layer]:
+    return [
+        layer
+        for layer in inputs.with_role("satellite")
+        if layer.count and layer.quantity == inputs.study.quantity
+    ]
+
+
+def obstacle(inputs: Inputs) -> str | None:
+    if fused_layers(inputs):
+        return None
+    return f"It merges satellites that measure {inputs.study.quantity}, and there is none."
 
 
 def chosen_basis(
@@ -96,4 +110,29 @@ def implied_variogram(
         "Distance (km)",
         "Semivariance",
         (Line("Model", x, model), Line("Data", x, empirical.semivariance, dots=True)),
+    )
+
+
+def likelihood(history: Sequence[float]) -> Lines:
+    line = Line("EM", np.arange(len(history), dtype=float), np.array(history))
+    return Lines(
+        "Likelihood",
+        "EM never lowers it, and stops when it levels off.",
+        "Iteration",
+        "Log-likelihood",
+        (line,),
+    )
+
+
+def completeness(inputs: Inputs, steps: Sequence[int], more: Mapping[str, float] | None = None) -> Bars:
+    layers, more = fused_layers(inputs), more or {}
+    seen = np.array([[np.isfinite(layer.gridded(step)) for step in steps] for layer in layers])
+    shares = np.array([*seen.mean(axis=(1, 2)), seen.any(axis=0).mean(), *more.values(), 1])
+    names = (*(layer.name for layer in layers), "Any satellite", *more, "Fused")
+    return Bars(
+        "Completeness",
+        "Before and after fusion, in steps spread over the period.",
+        "Cells with a value (%)",
+        names,
+        100 * shares,
     )

@@ -45,6 +45,8 @@ class Inputs:
     """What stood in for the sources' paths."""
     memo: Memo = field(init=False, repr=False, default_factory=lambda: Memo(capacity=64))
     """For what methods derive from these inputs, so that a change of options need not derive it again."""
+    large: Memo = field(init=False, repr=False, default_factory=lambda: Memo(capacity=2))
+    """The same, for whole fitted models."""
 
     def with_role(self, *roles: str) -> tuple[Layer, ...]:
         return tuple(layer for layer in self.layers if layer.source.role in roles)

@@ -32,9 +32,17 @@ class Evidence:
     @classmethod
     def independent(cls, design: Any, values: Floats, variance: Floats) -> "Evidence":
         """For data whose supports do not overlap, so that N is the diagonal `variance`."""
-        weighted = sparse.diags_array(1 / variance) @ design
+        from fusion_core.spatial.sparse_kernels import weighted_gram
+
+        rows = sparse.csr_array(design)
+        gram = weighted_gram(rows.indptr, rows.indices, rows.data, 1 / variance, rows.shape[1])
         constant = values @ (values / variance) + np.log(2 * np.pi * variance).sum()
-        return cls((design.T @ weighted).toarray(), weighted.T @ values, float(constant))
+        return cls(gram, rows.T @ (values / variance), float(constant))
+
+    def about(self, mean: Floats) -> "Evidence":
+        """What the data say about the weights' departure from this mean."""
+        score = self.score - self.gram @ mean
+        return Evidence(self.gram, score, self.constant - float(mean @ (self.score + score)))
 
     def discounted(self, redundancy: float) -> "Evidence":
         """As if only one value in so many were new."""

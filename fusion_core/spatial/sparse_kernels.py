@@ -17,3 +17,18 @@ def row_quadratic_forms(pointers: Integers, columns: Integers, values: Floats, m
                 total += line[columns[second]] * values[second]
             forms[row] += values[first] * total
     return forms
+
+
+@njit(nogil=True, cache=True, fastmath=True)
+def weighted_gram(
+    pointers: Integers, columns: Integers, values: Floats, weights: Floats, size: int
+) -> Floats:
+    """Sᵀ diag(weights) S, dense."""
+    half = np.zeros((size, size))
+    for row in range(len(weights)):
+        for first in range(pointers[row], pointers[row + 1]):
+            line, scaled = half[columns[first]], weights[row] * values[first]
+            line[columns[first]] += scaled * values[first] / 2
+            for second in range(pointers[row], first):
+                line[columns[second]] += scaled * values[second]
+    return half + half.T

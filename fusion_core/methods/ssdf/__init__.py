@@ -1,18 +1,28 @@
 """Spatial statistical data fusion (Kalmus et al. 2022)."""
 
 from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 
 from fusion_core.arrays import Integers, Mask
 from fusion_core.memo import Memo
 from fusion_core.methods.base import Fit, Method, Prediction
-from fusion_core.methods.bases import LEVELS, basis_cost_table, basis_map, implied_variogram
+from fusion_core.methods.bases import (
+    LEVELS,
+    basis_cost_table,
+    basis_map,
+    completeness,
+    fused_layers,
+    implied_variogram,
+    likelihood,
+    obstacle,
+)
 from fusion_core.methods.diagnostics import Diagnostic, Map
 from fusion_core.methods.ssdf import report
 from fusion_core.methods.ssdf.estimation import MOST_ITERATIONS
 from fusion_core.methods.ssdf.model import Model, Solution
-from fusion_core.methods.ssdf.sensors import FEWEST_MATCHUPS, Sensors, fused_layers
+from fusion_core.methods.ssdf.sensors import FEWEST_MATCHUPS, Sensors
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
@@ -54,11 +64,7 @@ class SpatialFusion(Method):
 
     @classmethod
     def obstacle(cls, inputs: Inputs) -> str | None:
-        return (
-            None
-            if fused_layers(inputs)
-            else f"It merges satellites that measure {inputs.study.quantity}, and there is none."
-        )
+        return obstacle(inputs)
 
     def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
         return SpatialFit(self, inputs, progress)
@@ -124,8 +130,8 @@ class SpatialFit(Fit):
         return (
             implied_variogram(parameters.basis, parameters.basis_covariance(), white, xyz, values),
             *([report.bias_table(self._sensors, FOLD_GROUPS)] if self._sensors.biases else []),
-            report.likelihood(self._model.history),
-            report.completeness(fused_layers(self.inputs), self._sample_steps),
+            likelihood(self._model.history),
+            completeness(self.inputs, self._sample_steps),
             report.variance_table(parameters, self._unexplained, self._model.redundancy),
             basis_cost_table(parameters.basis),
         )
@@ -162,7 +168,7 @@ class SpatialFit(Fit):
             _MOST_CALIBRATING_STEPS,
             max(2, 3 * _CALIBRATING_READINGS * len(steps) // np.sum(~absent)),
         )
-        steps, excess = _spread(steps.tolist(), count), []
+        steps, excess = _spread(steps.tolist(), count, self.inputs.steps.solar), []
         error = transform.forward_variance(readings.value, np.nan_to_num(readings.error))
         for third in range(min(3, len(steps))):
             hidden = ~absent & (site % 3 == third)
@@ -196,8 +202,12 @@ def _sample_steps(inputs: Inputs) -> list[int]:
     count = np.clip(
         _VALUES_WANTED * len(steps) // sum(layer.count for layer in layers), _FEWEST_STEPS, _MOST_STEPS
     )
-    return _spread(steps, int(count))
+    return _spread(steps, int(count), inputs.steps.solar)
 
 
-def _spread(steps: list[int], count: int) -> list[int]:
-    return sorted({steps[int(place)] for place in (np.arange(count) + 0.5) * len(steps) / count})
+def _spread(steps: list[int], count: int, day_night: bool) -> list[int]:
+    # An even stride would pick only days, or only nights.
+    halves = [[step for step in steps if step % 2 == half] for half in (0, 1)]
+    pools = halves if day_night and all(halves) and count < len(steps) else [steps]
+    turns = zip(range(count), cycle(pools))
+    return sorted({pool[int((turn + 0.5) * len(pool) / count)] for turn, pool in turns})

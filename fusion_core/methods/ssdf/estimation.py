@@ -6,13 +6,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import block_diag, solve
 
 from fusion_core.arrays import Floats, Mask
 from fusion_core.progress import Progress, silent
 from fusion_core.spatial.basis import Basis
-from fusion_core.spatial.low_rank import Evidence, Posterior
+from fusion_core.spatial.low_rank import Evidence, Posterior, quadratic_forms
 from fusion_core.spatial.threads import map_threads
 
 MOST_ITERATIONS = 40
@@ -111,7 +110,7 @@ def _expectations(
     posterior = Posterior.given(Evidence.independent(step.design, step.value, variance), *prior)
     gain = fine / variance
     weight = gain**2 / step.share
-    spread = (step.design.T @ (sparse.diags_array(weight) @ step.design)).multiply(posterior.covariance).sum()
+    spread = weight @ quadratic_forms(step.design, posterior.covariance)
     squares = (
         weight @ (step.value - step.design @ posterior.mean) ** 2
         + spread

@@ -1,18 +1,16 @@
 """What an SSDF fit shows about itself."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fusion_core.arrays import Floats
-from fusion_core.methods.diagnostics import Bars, Line, Lines, Map, Table
+from fusion_core.methods.diagnostics import Map, Table
 from fusion_core.methods.ssdf.bias import Bias
 from fusion_core.methods.ssdf.estimation import Parameters
 from fusion_core.methods.ssdf.model import Trend
 from fusion_core.methods.ssdf.sensors import Sensors
-from fusion_core.prepare import Layer
 from fusion_core.quantities import symbol, with_units
 from fusion_core.spatial.low_rank import Posterior
 
@@ -111,28 +109,4 @@ def variance_table(parameters: Parameters, unexplained: float, redundancy: float
         "The unexplained one is what the stations show beyond the model's own uncertainty.",
         ("", "Variance"),
         tuple(rows),
-    )
-
-
-def likelihood(history: Sequence[float]) -> Lines:
-    line = Line("EM", np.arange(len(history), dtype=float), np.array(history))
-    return Lines(
-        "Likelihood",
-        "EM never lowers it, and stops when it levels off.",
-        "Iteration",
-        "Log-likelihood",
-        (line,),
-    )
-
-
-def completeness(layers: Sequence[Layer], steps: Sequence[int]) -> Bars:
-    seen = np.array([[np.isfinite(layer.gridded(step)) for step in steps] for layer in layers])
-    shares = np.array([*seen.mean(axis=(1, 2)), seen.any(axis=0).mean(), 1])
-    names = (*(layer.name for layer in layers), "Any satellite", "Fused")
-    return Bars(
-        "Completeness",
-        "Before and after fusion, in steps spread over the period.",
-        "Cells with a value (%)",
-        names,
-        100 * shares,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fusion_core.arrays import Floats, Mask
+from fusion_core.methods.bases import fused_layers
 from fusion_core.methods.ssdf.bias import Bias, Matchups, blending
 from fusion_core.methods.ssdf.footprints import Data, footprints
 from fusion_core.prepare import Inputs, Layer
@@ -13,14 +14,6 @@ from fusion_core.prepare.drifts import gap_filler
 from fusion_core.spatial.hexagons import Hexagons, hexagons
 
 FEWEST_MATCHUPS = 5
-
-
-def fused_layers(inputs: Inputs) -> list[Layer]:
-    return [
-        layer
-        for layer in inputs.with_role("satellite")
-        if layer.count and layer.quantity == inputs.study.quantity
-    ]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,69 @@
+"""`frs` at the size of Zou et al. 2020: 731 days, 96,000 cells and three products, against a quarter of the days."""
+
+import resource
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.ndimage import gaussian_filter, zoom
+
+from benchmarks.timing import Row, report
+from fusion_core.analysis import Analysis, open_study
+
+_DAYS, _SHAPE, _PAPER_SECONDS = 731, (240, 400), 2.91 * 3600
+_PRODUCTS = {"First": (0.20, 0.047), "Second": (0.16, 0.049), "Third": (0.04, 0.036)}
+
+
+def _products(days: int) -> dict[str, xr.DataArray]:
+    random = np.random.default_rng(0)
+    haze, cloud = (gaussian_filter(random.normal(size=(days, 60, 100)), (1, 3, 3)) for _ in range(2))
+    cubes = {name: np.empty((days, *_SHAPE), np.float32) for name in _PRODUCTS}
+    for day in range(days):
+        truth, cover = (
+            0.4 * np.exp(zoom(0.5 * haze[day] / haze[day].std(), 4, order=1)),
+            zoom(cloud[day], 4, order=1),
+        )
+        for name, (share, noise) in _PRODUCTS.items():
+            clear = cover < np.quantile(cover, share)
+            cubes[name][day] = np.where(clear, truth + random.normal(0, noise, _SHAPE), np.nan)
+    axes = {
+        "time": pd.date_range("2016-01-01", periods=days),
+        "lat": 20.05 + 0.1 * np.arange(_SHAPE[0]),
+        "lon": 85.05 + 0.1 * np.arange(_SHAPE[1]),
+    }
+    return {name: xr.DataArray(cube, axes) for name, cube in cubes.items()}
+
+
+def _seconds(days: int) -> float:
+    """To read, fit, and map every day with its variance."""
+    data = _products(days)
+    study = {
+        "format": 1, "quantity": "aod", "method": "frs", "frs": {"levels": 4},
+        "region": {"west": 85, "east": 125, "south": 20, "north": 44, "resolution": 0.1},
+        "period": {"start": "2016-01-01", "end": str(data["First"].time[-1].values)[:10], "step": "day"},
+        "source": [{"name": name, "role": "satellite"} for name in data],
+    }  # fmt: skip
+    start = perf_counter()
+    fit = Analysis(open_study(study), data).fit()
+    for step in range(days):
+        fit.predict_grid(step)
+    return perf_counter() - start
+
+
+def measure() -> list[Row]:
+    quarter, whole = _seconds(_DAYS // 4), _seconds(_DAYS)
+    print(f"frs: at most {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB (aim: 4)")
+    return [
+        Row(
+            "frs at the paper's size, against the paper's own time",
+            whole,
+            _PAPER_SECONDS,
+            _PAPER_SECONDS / 600,
+        ),
+        Row("The same, against four times a quarter of the days", whole, 4 * quarter, 0.85),
+    ]
+
+
+if __name__ == "__main__":
+    raise SystemExit(report(measure()))

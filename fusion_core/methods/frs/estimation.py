@@ -1,0 +1,188 @@
+"""The dynamics and the fine-scale variances, by EM with the Kalman smoother (Zou et al. 2020, section 3.5)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.linalg import block_diag, solve
+from scipy.optimize import minimize_scalar
+
+from fusion_core.arrays import Floats
+from fusion_core.methods.frs.cells import Seen
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.spatial.basis import Basis
+from fusion_core.spatial.kalman import Dynamics, States, filtered, smooth
+from fusion_core.spatial.low_rank import Evidence, quadratic_forms
+from fusion_core.spatial.threads import map_threads
+
+MOST_ITERATIONS = 15
+_TOLERANCE = 5e-4
+"""The gain in log-likelihood, for each value, below which EM stops."""
+_FEWEST_FOR_OWN_VARIANCE = 50
+_OVERLAP = 4
+"""About how many times its weights' variance a level adds to the field's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """Each level's weights are stationary, and keep a share of themselves from step to step."""
+
+    basis: Basis
+    variances: Floats
+    persistence: Floats
+    fine: Floats
+    """The fine-scale variance in each step."""
+    ceiling: float
+    """Of a level's variance. Left free, large weights of opposite sign swing wildly in the gaps."""
+    free: Dynamics | None = None
+    """The paper's unstructured matrices, which then stand in for the levels'."""
+
+    @classmethod
+    def start(cls, basis: Basis, residuals: Sequence[Seen]) -> "Parameters":
+        total = sum(float(part.value @ part.value) for part in residuals) / sum(map(len, residuals))
+        total = max(total, min(float(part.noise.min()) for part in residuals if len(part)))
+        levels, ceiling = np.ones(len(basis.levels)), total / _OVERLAP
+        return cls(
+            basis, levels * ceiling / len(levels) / 2, levels / 2, np.full(len(residuals), total / 4), ceiling
+        )
+
+    @cached_property
+    def dynamics(self) -> Dynamics:
+        if self.free:
+            return self.free
+        kept = np.repeat(self.persistence, [len(level) for level in self.basis.levels])
+        first = block_diag(
+            *(v * matrix for v, matrix in zip(self.variances, self.basis.correlations, strict=True))
+        )
+        return Dynamics(kept, first * (1 - kept**2), first)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Sums of E[w wᵀ] over the first steps of runs, and over the earlier and later of neighbouring steps."""
+
+    first: Floats
+    earlier: Floats
+    later: Floats
+    lagged: Floats
+    runs: int
+    moves: int
+
+
+def run_filter(
+    parameters: Parameters, residuals: Sequence[Seen], run: range, progress: Progress = silent
+) -> States:
+    def evidence(step: int) -> Evidence:
+        part = residuals[step]
+        return Evidence.independent(
+            parameters.basis.at_cells[part.cells], part.value, part.noise + parameters.fine[step]
+        )
+
+    return filtered(parameters.dynamics, map(evidence, tracked(run, "Filtering", progress)), len(run))
+
+
+def estimate(
+    parameters: Parameters, residuals: Sequence[Seen], runs: Sequence[range], progress: Progress = silent
+) -> tuple[Parameters, list[float]]:
+    """The parameters and the log-likelihood at each iteration, from runs of steps taken as independent."""
+    size, history = sum(len(residuals[step]) for run in runs for step in run), []
+    for iteration in range(MOST_ITERATIONS):
+        progress("Estimating dynamics", iteration / MOST_ITERATIONS)
+        expected = map_threads(partial(_expectations, parameters, residuals), runs)
+        history.append(sum(likelihood for likelihood, _, _ in expected))
+        moments = Moments(*(sum(part) for part in zip(*(each[1] for each in expected), strict=True)))
+        squares = {step: values for each in expected for step, values in each[2].items()}
+        parameters = with_fine_variances(_with_dynamics(parameters, moments), residuals, squares)
+        if iteration > 1 and history[-1] - history[-2] < _TOLERANCE * size:
+            break
+    return parameters, history
+
+
+def squared_residuals(
+    basis: Basis, residuals: Sequence[Seen], run: range, states: States
+) -> dict[int, Floats]:
+    """What the basis is expected to leave of each value, squared."""
+
+    def squares(step: int) -> Floats:
+        design, index = basis.at_cells[residuals[step].cells], step - run.start
+        left = residuals[step].value - design @ states.means[index]
+        return left**2 + quadratic_forms(design, states.covariances[index])
+
+    return {step: squares(step) for step in run if len(residuals[step])}
+
+
+def with_fine_variances(
+    parameters: Parameters, residuals: Sequence[Seen], squares: dict[int, Floats]
+) -> Parameters:
+    """Steps with few values share one variance. Those not in `squares` take the median."""
+    few = [step for step, values in squares.items() if len(values) < _FEWEST_FOR_OWN_VARIANCE]
+    fine = np.full(len(residuals), np.nan)
+    for group in filter(None, [few, *([step] for step in squares.keys() - set(few))]):
+        noise, left = (
+            np.concatenate(each)
+            for each in zip(*((residuals[s].noise, squares[s]) for s in group), strict=True)
+        )
+        fine[group] = _fine_variance(noise, left, float(parameters.fine[group[0]]))
+    return replace(parameters, fine=np.nan_to_num(fine, nan=np.nanmedian(fine)))
+
+
+def _fine_variance(noise: Floats, squares: Floats, current: float) -> float:
+    def cost(logarithm: float) -> float:
+        variance = noise + np.exp(logarithm)
+        return float(np.sum(np.log(variance) + squares / variance))
+
+    top = np.log(squares.mean()) + 1
+    return float(np.exp(_improved(cost, np.log(current), top - 10, top)))
+
+
+def _improved(cost: Callable[[float], float], current: float, low: float, high: float) -> float:
+    """The minimum within bounds, unless `current` is better: EM must never lose ground."""
+    found = minimize_scalar(cost, bounds=(low, high), method="bounded", options={"xatol": 1e-3})
+    return float(found.x) if found.fun < cost(current) else current
+
+
+def _expectations(
+    parameters: Parameters, residuals: Sequence[Seen], run: range
+) -> tuple[float, tuple, dict[int, Floats]]:
+    states = run_filter(parameters, residuals, run)
+    lagged = smooth(parameters.dynamics, states)
+    sums = (states.second_moment(steps) for steps in (slice(1), slice(-1), slice(1, None)))
+    squares = squared_residuals(parameters.basis, residuals, run, states)
+    return states.log_likelihood, (*sums, lagged, 1, len(run) - 1), squares
+
+
+def _with_dynamics(parameters: Parameters, moments: Moments) -> Parameters:
+    if parameters.free and moments.moves:
+        transition = solve(moments.earlier, moments.lagged.T, assume_a="pos").T
+        noise = (moments.later - transition @ moments.lagged.T) / moments.moves
+        return replace(parameters, free=Dynamics(transition, (noise + noise.T) / 2, parameters.free.first))
+    levels = [_level(parameters, moments, level) for level in range(len(parameters.variances))]
+    variances, persistence = np.array(levels).T
+    return replace(parameters, variances=variances, persistence=persistence)
+
+
+def _level(parameters: Parameters, moments: Moments, level: int) -> tuple[float, float]:
+    """The variance and persistence that maximize the expected log-likelihood of one level's weights."""
+    block, (inverse, _) = parameters.basis.blocks[level], parameters.basis.inverse_correlations[level]
+    first, earlier, later, lagged = (
+        np.vdot(inverse, sums[block, block]) / len(inverse)
+        for sums in (moments.first, moments.earlier, moments.later, moments.lagged)
+    )
+    steps = moments.runs + moments.moves
+
+    def squares(kept: float) -> float:
+        return first + (later - 2 * kept * lagged + kept**2 * earlier) / (1 - kept**2)
+
+    def variance(kept: float) -> float:
+        return min(squares(kept) / steps, parameters.ceiling)
+
+    def cost(kept: float) -> float:
+        return (
+            steps * np.log(variance(kept))
+            + moments.moves * np.log(1 - kept**2)
+            + squares(kept) / variance(kept)
+        )
+
+    kept = _improved(cost, parameters.persistence[level], -0.995, 0.995)
+    return variance(kept), kept

@@ -1,0 +1,78 @@
+"""What a fixed-rank smoother shows about itself."""
+
+from dataclasses import astuple
+
+import numpy as np
+
+from fusion_core.arrays import Floats
+from fusion_core.methods.diagnostics import Line, Lines, Table
+from fusion_core.methods.frs.constraint import FEWEST, Checks
+from fusion_core.methods.frs.model import Model
+from fusion_core.quantities import with_units
+
+
+def trade_off(checks: Checks, variances: Floats, threshold: float, units: str) -> Lines | None:
+    """`variances` are of the cells of some steps, with zero where a satellite saw the cell."""
+
+    def point(limit: float) -> tuple[float, float]:
+        accuracy = checks.accuracy(~checks.tuning & (checks.seen | checks.kept_gaps(limit)))
+        return 100 * np.searchsorted(variances, limit, "right") / len(variances), (
+            accuracy.rmse if accuracy.count >= FEWEST else np.nan
+        )
+
+    curve = np.array([point(limit) for limit in np.unique(np.quantile(variances, np.linspace(0, 1, 60)))])
+    if np.isfinite(curve[:, 1]).sum() < 2:
+        return None
+    now = np.array([point(threshold)])
+    return Lines(
+        "Completeness against accuracy",
+        "A lower threshold keeps fewer cells. The error is in kept cells, at stations that had no say in it.",
+        "Cells kept (%)",
+        with_units("RMSE", units),
+        (Line("Any threshold", *curve.T), Line("This threshold", *now.T, dots=True)),
+    )
+
+
+def split_scores(checks: Checks, threshold: float) -> Table:
+    groups = {
+        "Seen by a satellite": checks.seen,
+        "Not seen": ~checks.seen,
+        "Not seen, and kept": checks.kept_gaps(threshold),
+    }
+    scores = {name: astuple(checks.accuracy(rows & ~checks.tuning)) for name, rows in groups.items()}
+    return Table(
+        "Scores, seen and unseen",
+        "At the half of the stations that had no say in the threshold, by whether a satellite saw their cell.",
+        ("Cells", "Readings", "Bias", "R", "RMSE"),
+        tuple((name, f"{count:,}", *rest) for name, (count, *rest) in scores.items()),
+    )
+
+
+def fine_scale(model: Model) -> Lines:
+    return Lines(
+        "Fine-scale variance",
+        "Of the detail that is finer than the basis, in each step.",
+        "",
+        "Variance",
+        (Line("Fine scale", model.inputs.steps.starts, model.parameters.fine),),
+    )
+
+
+def parameter_table(model: Model, unexplained: float) -> Table:
+    fitted = model.parameters
+    rows: list[tuple[str | float, ...]] = [
+        (f"{sensor.layer.name} noise", sensor.noise, "", sensor.offset) for sensor in model.sensors
+    ]
+    levels = (
+        [] if fitted.free else zip(fitted.basis.levels, fitted.variances, fitted.persistence, strict=True)
+    )
+    rows += [
+        (f"Weights {level.spacing_km:,.0f} km apart", float(v), float(kept), "") for level, v, kept in levels
+    ]
+    rows.append(("Unexplained, at stations", unexplained, "", ""))
+    return Table(
+        "Variances",
+        "Persistence is the correlation from one step to the next. A sensor's offset from the others is removed.",
+        ("", "Variance", "Persistence", "Offset"),
+        tuple(rows),
+    )
