@@ -31,7 +31,7 @@ class Prediction:
 
 
 @dataclass(frozen=True, eq=False)
-class Variable:
+class Extra:
     """A map that is stored beside `estimate` and `sd`. `values` gives every cell of a step, flat."""
 
     name: str
@@ -96,7 +96,7 @@ class Fit(ABC):
         """What the method can map, beside the estimate and its standard deviation."""
         return ()
 
-    def variables(self) -> tuple[Variable, ...]:
+    def extras(self) -> tuple[Extra, ...]:
         return ()
 
     def sliders(self) -> dict[str, Slider]:

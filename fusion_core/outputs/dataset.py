@@ -32,10 +32,10 @@ def to_dataset(study: Study, fit: Fit, fields: Iterable[Field]) -> xr.Dataset:
     dataset = _axes(inputs).assign(
         estimate=(_DIMENSIONS, estimate, estimate_attributes), sd=(_DIMENSIONS, sd, sd_attributes)
     )
-    for extra in fit.variables():
+    for extra in fit.extras():
         maps = np.array([extra.values(step) for step in range(len(inputs.steps))], extra.dtype)
         dataset[extra.name] = _DIMENSIONS, maps.reshape(estimate.shape), extra.attributes
-    for name in ("estimate", "sd", *(extra.name for extra in fit.variables())):
+    for name in ("estimate", "sd", *(extra.name for extra in fit.extras())):
         dataset[name].encoding = {"zlib": True, "complevel": 1, "chunksizes": (1, *inputs.grid.shape)}
     return dataset.assign_attrs(_global_attributes(study, fit))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods import bases
-from fusion_core.methods.base import Fit, Method, Prediction, Slider, Variable
+from fusion_core.methods.base import Extra, Fit, Method, Prediction, Slider
 from fusion_core.methods.diagnostics import Diagnostic, Map
 from fusion_core.methods.frs import report
 from fusion_core.methods.frs.constraint import Checks, criteria_for
@@ -141,14 +141,14 @@ class SmoothedFit(Fit):
     def reliable(self, step: int) -> Mask:
         return self._smoothed.gap_variance(step) <= self.threshold
 
-    def variables(self) -> tuple[Variable, ...]:
+    def extras(self) -> tuple[Extra, ...]:
         attributes = {
             "long_name": "seen by a satellite, or with a variance under the threshold",
             "flag_values": np.array([0, 1], np.int8),
             "flag_meanings": "too_uncertain reliable",
             "variance_threshold": self.threshold,
         }
-        return (Variable("reliable", attributes, self.reliable, np.int8),)
+        return (Extra("reliable", attributes, self.reliable, np.int8),)
 
     def sliders(self) -> dict[str, Slider]:
         gaps = self._smoothed.variances[self._smoothed.variances > 0]
