@@ -72,14 +72,14 @@ def test_values_are_from_about_half_past_one(world, key):
 
 def test_days_are_warmer_than_nights_on_land_only(analysis):
     land = is_land(*analysis.inputs().grid.centres())
-    swing = np.mean([analysis.truth(day) - analysis.truth(day - 1) for day in (1, 3, 5, 7)], axis=0).ravel()
+    swing = np.mean([analysis.truth(day) - analysis.truth(day - 1) for day in (1, 3, 5)], axis=0).ravel()
     assert 7 < swing[land].mean() < 14
     assert abs(np.median(swing[~land])) < 1
 
 
 def test_there_are_thousands_of_stations_up_to_the_mountains(world):
     rows = world.observations("isd")
-    assert len(set(rows.site)) == 2500
+    assert len(set(rows.site)) == 2000
     assert rows.elevation.max() > 2500
 
 

@@ -18,7 +18,7 @@ from fusion_core.simulation.stations import Network, Site
 from fusion_core.simulation.world import World
 from fusion_core.spatial.grid import Grid
 
-SCENE = Scene(Grid.covering(-125, -66, 24, 50, 0.25), np.datetime64("2013-10-13T18:00"), days=5)
+SCENE = Scene(Grid.covering(-125, -66, 24, 50, 0.25), np.datetime64("2013-10-13T18:00"), days=4)
 
 AIRS = Sounder(
     orbit=AQUA,
@@ -41,7 +41,7 @@ CRIMSS = Sounder(
     noise_sd=1.6,
 )
 
-_STATIONS = 2500
+_STATIONS = 2000
 # Stations are far fewer beyond this rough line round the country.
 _COUNTRY = (
     (-126, 49), (-95, 49), (-84, 46.5), (-82.5, 42), (-75, 45), (-71, 45), (-69, 47.4), (-66, 45),
