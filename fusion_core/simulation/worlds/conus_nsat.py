@@ -84,7 +84,7 @@ def _network(random: np.random.Generator) -> Network:
     """Invented sites, denser in the east and near cities, and a little below the terrain in mountains."""
     box, count = SCENE.region, 12 * _STATIONS
     lon, lat = random.uniform((box.west, box.south), (box.east, box.north), (count, 2)).round(3).T
-    cities = SCENE.sampler(lon, lat) @ np.sum([SCENE.patch(*city, 180) for city in _CITIES], axis=0).ravel()
+    cities = SCENE.sampler(lon, lat) @ np.sum([SCENE.patch(x, y, 180) for x, y in _CITIES], axis=0).ravel()
     density = (np.interp(lon, (-104, -94), (0.45, 1)) + 3 * cities) * is_land(lon, lat)
     density *= np.where(shapely.contains_xy(shapely.Polygon(_COUNTRY), lon, lat), 1, 0.15)
     chosen = random.choice(count, _STATIONS, replace=False, p=density / density.sum())
