@@ -9,7 +9,14 @@ import numpy as np
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.geography import ASSETS
 from fusion_core.simulation.world import World
-from fusion_core.simulation.worlds import china_aod, conus_nsat, india_aod, us_east_aod, us_west_aod
+from fusion_core.simulation.worlds import (
+    china_aod,
+    conus_nsat,
+    india_aod,
+    po_valley_pm10,
+    us_east_aod,
+    us_west_aod,
+)
 
 __all__ = ["DEFAULT_CASE", "WORLDS", "World", "cases", "simulate"]
 
@@ -21,6 +28,7 @@ WORLDS: dict[str, Callable[[np.random.Generator], World]] = {
     "india-aod": india_aod.build,
     "conus-nsat": conus_nsat.build,
     "china-aod": china_aod.build,
+    "po-valley-pm10": po_valley_pm10.build,
 }
 
 
