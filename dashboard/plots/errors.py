@@ -1,6 +1,7 @@
 """The cards that break held-out errors down, after the figures of Kalmus et al. 2022."""
 
 import calendar
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from html import escape
 
@@ -83,7 +84,7 @@ def hexagon_cards(shown: Selection, name: str) -> list[Card]:
     cards = []
     for column, (title, meaning) in _MAPS.items():
         values = own.set_index("hexagon")[column].reindex(range(len(hexagons))).to_numpy(float)
-        limits = (-bias, bias, "difference") if column == "bias" else (0, rmse, "spread")
+        limits = (-bias, bias, "difference") if column == "bias" else (0.0, rmse, "spread")
         picture = Picture(fine, values[index], Scale(*limits, shown.label(title)))
         help = f"{meaning} in hexagons {hexagons.spacing_km:.3g} km across. Blank ones have too few readings."
         cards.append(Card(f"{title}: {shown.title(name)}", help, picture))
@@ -177,7 +178,7 @@ def distribution_cards(shown: Selection) -> list[Card]:
     gaps = {name: curve - readings for name, curve in curves.items()}
     study, x_range = shown.validation.inputs.study, (x[0], x[-1])
 
-    def chart(guide: Mark, lines: dict[str, Floats], y_label: str, y_range: tuple[float, float]) -> Chart:
+    def chart(guide: Mark, lines: Mapping[str, Floats], y_label: str, y_range: tuple[float, float]) -> Chart:
         marks = (Mark("line", {"x": x, "y": y}, shown.colour(n), shown.title(n)) for n, y in lines.items())
         return Chart((guide, *marks), value_label(study.quantity, study.units), y_label, x_range, y_range)
 

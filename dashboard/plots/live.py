@@ -43,7 +43,7 @@ class LiveChart:
         plot = self.figure
         for renderer, mark in zip(self._renderers, chart.marks, strict=True):
             set_data(renderer.data_source, dict(mark.data))
-        if scale := chart.scale:
+        if self._bar and (scale := chart.scale):
             self._bar.color_mapper.update(low=scale.low, high=scale.high, palette=palette(scale.palette))
             self._bar.title = _plain(scale.label)
         plot.x_range.update(start=chart.x_range[0], end=chart.x_range[1])

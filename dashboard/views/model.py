@@ -80,7 +80,7 @@ class ModelPage(BoardPage):
         maps = [
             map_card(shown, frame.untuned, frame.step) for shown in tracked(fit.maps(), "Mapping", progress)
         ]
-        shown = fit.diagnostics(frame.step)
+        shown = *fit.diagnostics(frame.step), *fit.details(progress)
         charts = [diagnostic_card(item, study) for item in shown if not isinstance(item, Table)]
         tables = [diagnostic_card(item, study) for item in shown if isinstance(item, Table)]
         return [*_in_rows(maps), *_in_rows(charts), *_in_rows(tables)]

@@ -5,6 +5,7 @@ from typing import Any
 
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods.base import Fit, Method, Prediction
+from fusion_core.methods.dcm import Coregionalization
 from fusion_core.methods.frs import FixedRankSmoothing
 from fusion_core.methods.kriging import OrdinaryKriging, UniversalKriging
 from fusion_core.methods.rkml import ResidualKriging
@@ -21,6 +22,7 @@ _REGISTRY: tuple[type[Method], ...] = (
     ResidualKriging,
     SpatialFusion,
     FixedRankSmoothing,
+    Coregionalization,
 )
 METHODS = {method.name: method for method in _REGISTRY}
 

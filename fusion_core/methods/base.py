@@ -92,6 +92,10 @@ class Fit(ABC):
         """Asked for at every change of step or tuning, so keep it quick. The first that is no variogram leads."""
         return ()
 
+    def details(self, progress: Progress = silent) -> tuple[Diagnostic, ...]:
+        """Diagnostics that take time, and are computed only for someone who asks."""
+        return ()
+
     def maps(self) -> tuple[Map, ...]:
         """What the method can map, beside the estimate and its standard deviation."""
         return ()

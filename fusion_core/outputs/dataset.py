@@ -10,6 +10,7 @@ import tomli_w
 import xarray as xr
 
 from fusion_core.methods import Fit
+from fusion_core.methods.base import Extra
 from fusion_core.outputs.atomic import atomic
 from fusion_core.outputs.field import Field
 from fusion_core.prepare import Inputs
@@ -26,16 +27,20 @@ def to_dataset(study: Study, fit: Fit, fields: Iterable[Field]) -> xr.Dataset:
     """`fields` has one for every step."""
     inputs = fit.inputs
     estimate, sd = np.empty((2, len(inputs.steps), *inputs.grid.shape))
+    extras: list[tuple[Extra, Any]] = [
+        (extra, np.empty(estimate.shape, extra.dtype)) for extra in fit.extras()
+    ]
     for step, field in enumerate(fields):
         estimate[step], sd[step] = field.estimate, field.sd
+        for extra, maps in extras:
+            maps[step] = extra.values(step).reshape(inputs.grid.shape)
     estimate_attributes, sd_attributes = _variable_attributes(study)
     dataset = _axes(inputs).assign(
         estimate=(_DIMENSIONS, estimate, estimate_attributes), sd=(_DIMENSIONS, sd, sd_attributes)
     )
-    for extra in fit.extras():
-        maps = np.array([extra.values(step) for step in range(len(inputs.steps))], extra.dtype)
-        dataset[extra.name] = _DIMENSIONS, maps.reshape(estimate.shape), extra.attributes
-    for name in ("estimate", "sd", *(extra.name for extra in fit.extras())):
+    for extra, maps in extras:
+        dataset[extra.name] = _DIMENSIONS, maps, extra.attributes
+    for name in ("estimate", "sd", *(extra.name for extra, _ in extras)):
         dataset[name].encoding = {"zlib": True, "complevel": 1, "chunksizes": (1, *inputs.grid.shape)}
     return dataset.assign_attrs(_global_attributes(study, fit))
 

@@ -50,7 +50,9 @@ class Drifts:
         """The named covariates, or all of them."""
         offered = [layer.name for layer in inputs.with_role("covariate")]
         for name in set(names or ()) - set(offered):
-            raise SkyfuseError(f"{inputs.study.origin}: '{name}' is not a covariate. {suggestion(name, offered)}")
+            raise SkyfuseError(
+                f"{inputs.study.origin}: '{name}' is not a covariate. {suggestion(name, offered)}"
+            )
         return cls.named(inputs, offered if names is None else names)
 
     def check(self) -> tuple[str, ...]:

@@ -39,6 +39,8 @@ def on_grid(rows: Observations, grid: Grid) -> Floats:
     cell_km = grid.resolution * KM_PER_DEGREE
     if pixel_km < _HALF_DIAGONAL * cell_km * np.cos(np.radians(grid.centre[1])):
         return averaged
+    if _pixels_are_cells(rows, grid):
+        return averaged
     wanted = np.isnan(averaged) | (pixel_km > 1.01 * cell_km)
     lon, lat = grid.centres()
     sampled = sample(
@@ -46,6 +48,13 @@ def on_grid(rows: Observations, grid: Grid) -> Floats:
     )
     averaged[wanted] = np.where(np.isnan(sampled), averaged[wanted], sampled)
     return averaged
+
+
+def _pixels_are_cells(rows: Observations, grid: Grid) -> bool:
+    if not (len(rows) and rows.pixel_degrees and np.allclose(rows.pixel_degrees, grid.resolution, rtol=1e-4)):
+        return False
+    offsets = np.concatenate([rows.lon - grid.west, rows.lat - grid.south]) / grid.resolution % 1
+    return bool(np.abs(offsets - 0.5).max() < 0.01)
 
 
 def sample(rows: Observations, lon: Floats, lat: Floats, grid: Grid, reach: float = _HALF_DIAGONAL) -> Floats:

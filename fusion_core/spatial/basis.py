@@ -9,10 +9,11 @@ from scipy.linalg import cholesky, solve
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fusion_core.arrays import Floats
+from fusion_core.arrays import Floats, Integers
 from fusion_core.spatial.grid import Grid
 from fusion_core.spatial.hexagons import Hexagons, hexagons, native_spacing_km, radius_km
-from fusion_core.spatial.low_rank import inverse
+from fusion_core.spatial.low_rank import inverse, quadratic_forms
+from fusion_core.spatial.sample import rows_by_label
 from fusion_core.spatial.sphere import local_xyz
 from fusion_core.spatial.threads import serial_blas
 
@@ -21,6 +22,7 @@ MOST_FUNCTIONS = 8000
 
 _WIDTH = 1.5
 """A function's radius, in spacings of its level."""
+_TILE = 20
 _WORTHWHILE = 0.02
 _MOST_POINTS = 20_000
 
@@ -52,6 +54,24 @@ class Basis:
     @cached_property
     def at_cells(self) -> sparse.csr_array:
         return self.at(local_xyz(*self.grid.centres(), self.grid.centre))
+
+    def cell_variances(self, covariance: Floats) -> Floats:
+        """In each cell, of the field whose weights have this covariance."""
+        variances = np.empty(self.grid.size)
+        for cells, columns, dense in self._tiles:
+            variances[cells] = quadratic_forms(dense, covariance[columns[:, None], columns])
+        return variances
+
+    @cached_property
+    def _tiles(self) -> list[tuple[Integers, Integers, Floats]]:
+        """Neighbouring cells use the same few functions, and dense products are ten times as quick."""
+        row, column = np.divmod(np.arange(self.grid.size), self.grid.columns)
+        tiles = []
+        for cells in rows_by_label(row // _TILE * self.grid.columns + column // _TILE).values():
+            design = self.at_cells[cells]
+            columns = np.unique(design.indices)
+            tiles.append((cells, columns, design[:, columns].toarray()))
+        return tiles
 
     @cached_property
     def correlations(self) -> list[Floats]:

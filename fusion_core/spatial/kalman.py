@@ -9,6 +9,9 @@ from scipy.linalg import cho_factor, cho_solve, cholesky
 from fusion_core.arrays import Floats
 from fusion_core.spatial.low_rank import Evidence, Posterior, inverse
 
+_MOST_DOUBLE_BYTES = 5e8
+"""Beyond this, covariances are stored in single precision. The arithmetic stays in double."""
+
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
@@ -36,19 +39,21 @@ class States:
 
     def second_moment(self, steps: slice) -> Floats:
         """The sum of E[w wᵀ] over these steps."""
-        return self.covariances[steps].sum(axis=0) + self.means[steps].T @ self.means[steps]
+        return self.covariances[steps].sum(axis=0, dtype=float) + self.means[steps].T @ self.means[steps]
 
 
 def filtered(dynamics: Dynamics, evidence: Iterable[Evidence], steps: int) -> States:
     size = len(dynamics.first)
-    means, covariances, likelihood = np.empty((steps, size)), np.empty((steps, size, size)), 0.0
+    stored = np.float32 if 8 * steps * size**2 > _MOST_DOUBLE_BYTES else np.float64
+    means, covariances = np.empty((steps, size)), np.empty((steps, size, size), stored)
+    mean: Floats = np.zeros(size)
+    prior, likelihood = dynamics.first, 0.0
     for step, data in enumerate(evidence):
-        mean = dynamics.moved(means[step - 1]) if step else np.zeros(size)
-        prior = dynamics.forecast(covariances[step - 1]) if step else dynamics.first
         factor = cholesky(prior, lower=True, check_finite=False)
         update = Posterior.given(data.about(mean), inverse(factor), 2 * np.log(factor.diagonal()).sum())
         means[step], covariances[step] = mean + update.mean, update.covariance
         likelihood += update.log_likelihood
+        mean, prior = dynamics.moved(means[step]), dynamics.forecast(update.covariance)
     return States(means, covariances, likelihood)
 
 

@@ -159,12 +159,12 @@ class SmoothedFit(Fit):
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         smoothed, checks = self._smoothed, self._smoothed.checks
         kept = {"Under the threshold": float(np.mean(smoothed.variances <= self.threshold))}
-        shown = (
+        shown: tuple[Diagnostic | None, ...] = (
             report.trade_off(checks, smoothed.variances, self.threshold, self.inputs.study.units),
             bases.completeness(self.inputs, smoothed.steps, kept),
             report.split_scores(checks, self.threshold) if self.inputs.has_stations else None,
         )
-        return *filter(None, shown), *smoothed.diagnostics
+        return *(each for each in shown if each), *smoothed.diagnostics
 
     def maps(self) -> tuple[Map, ...]:
         inputs, model = self.inputs, self._smoothed.model

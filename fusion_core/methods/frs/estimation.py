@@ -13,7 +13,7 @@ from fusion_core.methods.frs.cells import Seen
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.basis import Basis
 from fusion_core.spatial.kalman import Dynamics, States, filtered, smooth
-from fusion_core.spatial.low_rank import Evidence, quadratic_forms
+from fusion_core.spatial.low_rank import Evidence
 from fusion_core.spatial.threads import map_threads
 
 MOST_ITERATIONS = 15
@@ -91,7 +91,9 @@ def estimate(
         progress("Estimating dynamics", iteration / MOST_ITERATIONS)
         expected = map_threads(partial(_expectations, parameters, residuals), runs)
         history.append(sum(likelihood for likelihood, _, _ in expected))
-        moments = Moments(*(sum(part) for part in zip(*(each[1] for each in expected), strict=True)))
+        moments = Moments(
+            *(np.sum(part, axis=0) for part in zip(*(each[1] for each in expected), strict=True))
+        )
         squares = {step: values for each in expected for step, values in each[2].items()}
         parameters = with_fine_variances(_with_dynamics(parameters, moments), residuals, squares)
         if iteration > 1 and history[-1] - history[-2] < _TOLERANCE * size:
@@ -105,9 +107,9 @@ def squared_residuals(
     """What the basis is expected to leave of each value, squared."""
 
     def squares(step: int) -> Floats:
-        design, index = basis.at_cells[residuals[step].cells], step - run.start
-        left = residuals[step].value - design @ states.means[index]
-        return left**2 + quadratic_forms(design, states.covariances[index])
+        part, index = residuals[step], step - run.start
+        left = part.value - (basis.at_cells @ states.means[index])[part.cells]
+        return left**2 + basis.cell_variances(states.covariances[index])[part.cells]
 
     return {step: squares(step) for step in run if len(residuals[step])}
 

@@ -78,11 +78,18 @@ class Model:
         gain[part.cells], left[part.cells] = fine / (fine + part.noise), part.value
         gain, (trend, doubt) = gain[cells], self.trend.at(step)
         # The cell's fine scale takes the share `gain` of what the basis leaves of its value.
-        own = basis.at_cells if places.cells else basis.at(self.inputs.xyz(places))
-        design = own - basis.at_cells[cells].multiply(gain[:, None])
-        mean = trend[cells] + design @ self.states.means[step] + gain * left[cells]
-        variance = quadratic_forms(design, self.states.covariances[step]) + fine * (1 - gain)
-        return Prediction(mean, variance + doubt[cells] * (1 - gain) ** 2)
+        broad: Floats
+        weights, covariance = self.states.means[step], self.states.covariances[step]
+        if places.cells:
+            broad, spread = (
+                (1 - gain) * (basis.at_cells @ weights),
+                (1 - gain) ** 2 * basis.cell_variances(covariance),
+            )
+        else:
+            design = basis.at(self.inputs.xyz(places)) - basis.at_cells[cells].multiply(gain[:, None])
+            broad, spread = design @ weights, quadratic_forms(design, covariance)
+        variance = spread + fine * (1 - gain) + doubt[cells] * (1 - gain) ** 2
+        return Prediction(trend[cells] + broad + gain * left[cells], variance)
 
     def example(self) -> tuple[Floats, Floats, float]:
         """The fullest step's positions and detrended values, and their mean white variance."""
@@ -96,7 +103,7 @@ def _basis(inputs: Inputs, levels: int | None, residuals: list[Seen]) -> Basis:
     xyz, fullest = inputs.xyz(inputs.cells), sorted(residuals, key=len)[-3:]
     samples = [(xyz[part.cells], part.value) for part in fullest if len(part)]
     basis = chosen_basis(inputs, levels, samples, _FUNCTIONS)
-    if (needed := 8 * len(basis) ** 2 * len(residuals)) > _MOST_BYTES:
+    if (needed := 4 * len(basis) ** 2 * len(residuals)) > _MOST_BYTES:
         raise SkyfuseError(
             f"{inputs.study.origin}: 'frs' would need {needed / 1e9:.0f} GB for {len(basis):,} functions in "
             f"{len(residuals):,} steps, and its limit is {_MOST_BYTES / 1e9:.0f}. Use fewer levels, a shorter "

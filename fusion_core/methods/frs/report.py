@@ -29,7 +29,7 @@ def trade_off(checks: Checks, variances: Floats, threshold: float, units: str) -
         "A lower threshold keeps fewer cells. The error is in kept cells, at stations that had no say in it.",
         "Cells kept (%)",
         with_units("RMSE", units),
-        (Line("Any threshold", *curve.T), Line("This threshold", *now.T, dots=True)),
+        (Line("Any threshold", *curve.T), Line("This threshold", now[:, 0], now[:, 1], dots=True)),
     )
 
 

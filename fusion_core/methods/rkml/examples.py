@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -92,9 +93,8 @@ def examples(drifts: Drifts, years: int, progress: Progress) -> Examples:
             past = replace(past, reference=past.reference.take(usable))
             parts.append(_examples(Drifts(past, layers), reading[usable].astype(int), progress))
     names = [column.name for column in fields(Examples) if column.name != "local_features"]
-    return replace(
-        parts[0], **{name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
-    )
+    joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    return replace(parts[0], **joined)
 
 
 def _examples(drifts: Drifts, reading: Integers, progress: Progress) -> Examples:

@@ -166,13 +166,13 @@ class SpatialFit(Fit):
         count = min(
             len(steps),
             _MOST_CALIBRATING_STEPS,
-            max(2, 3 * _CALIBRATING_READINGS * len(steps) // np.sum(~absent)),
+            max(2, 3 * _CALIBRATING_READINGS * len(steps) // int(np.sum(~absent))),
         )
-        steps, excess = _spread(steps.tolist(), count, self.inputs.steps.solar), []
+        chosen, excess = _spread(steps.tolist(), int(count), self.inputs.steps.solar), []
         error = transform.forward_variance(readings.value, np.nan_to_num(readings.error))
-        for third in range(min(3, len(steps))):
+        for third in range(min(3, len(chosen))):
             hidden = ~absent & (site % 3 == third)
-            rows = hidden & np.isin(readings.step, steps[third::3])
+            rows = hidden & np.isin(readings.step, chosen[third::3])
             found = self._at_readings(self._sensors.without(absent | hidden), rows, "Calibrating", progress)
             excess += ((found.mean - transform.forward(readings.value)) ** 2 - found.variance - error)[
                 rows

@@ -96,9 +96,9 @@ def _iteration(parameters: Parameters, steps: Sequence[Disjoint], size: int) -> 
     prior = parameters.prior
     expected = map_threads(lambda step: _expectations(parameters, prior, step), steps)
     likelihood, levels, fine = (sum(part) for part in zip(*expected, strict=True))
-    return replace(parameters, level_variances=levels / len(steps), fine_variance=fine / size), float(
-        likelihood
-    )
+    return replace(
+        parameters, level_variances=np.divide(levels, len(steps)), fine_variance=fine / size
+    ), float(likelihood)
 
 
 def _expectations(

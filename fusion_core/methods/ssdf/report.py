@@ -50,10 +50,19 @@ def bias_maps(sensors: Sensors) -> list[Map]:
 
 
 def bias_table(sensors: Sensors, groups: int) -> Table:
-    rows = []
+    rows: list[tuple[str | float, ...]] = []
     for name, bias in sensors.biases.items():
         before, after = bias.matchups.difference, corrected_at_unseen_sites(bias, groups)
-        rows.append((name, f"{len(before):,}", before.mean(), np.nanmean(after), _rms(before), _rms(after)))
+        rows.append(
+            (
+                name,
+                f"{len(before):,}",
+                float(before.mean()),
+                float(np.nanmean(after)),
+                _rms(before),
+                _rms(after),
+            )
+        )
     help = "Each satellite against the stations, before and after a correction that was estimated from other sites."
     return Table(
         "Bias at held-out sites", help, ("", "Matchups", "Bias", "After", "RMSE", "After"), tuple(rows)
