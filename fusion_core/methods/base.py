@@ -88,6 +88,14 @@ class Fit(ABC):
         """Every cell, row by row from the south."""
         return self.predict(step, self.inputs.cells)
 
+    def error_covariance(self, step: int, places: Places) -> Floats | None:
+        """The covariance of the prediction errors among up to about 2,500 places, in transformed units.
+
+        Callers use it as a correlation and scale it to the variance from `predict`, so it may be approximate.
+        None if the method cannot give it.
+        """
+        return None
+
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         """Asked for at every change of step or tuning, so keep it quick. The first that is no variogram leads."""
         return ()
