@@ -29,6 +29,16 @@ function morphChildren(node, wanted, busy) {
   old.slice(fresh.length).forEach((child) => child.remove())
 }
 
+// The file as base64, or null if it cannot be read, as with a folder.
+function encoded(file) {
+  return new Promise((resolve) => {
+    const reader = new FileReader()
+    reader.onload = () => resolve(reader.result.split("base64,")[1] ?? "")
+    reader.onerror = () => resolve(null)
+    reader.readAsDataURL(file)
+  })
+}
+
 export function render({model}) {
   const root = Object.assign(document.createElement("div"), {className: "markup"})
   let touched = null, typing = null, timer
@@ -45,11 +55,30 @@ export function render({model}) {
     timer = setTimeout(() => { touched = null; show() }, SETTLE_MILLISECONDS)
   }
 
+  async function upload(control, files) {
+    for (const file of [...files].slice(0, control.multiple ? undefined : 1)) {
+      const content = file.size > control.dataset.mostBytes ? null : await encoded(file)
+      send(control, {name: file.name, content})
+    }
+    // So that the same file, once mended, can be chosen again.
+    control.value = ""
+  }
+
+  for (const kind of ["dragover", "dragleave", "drop"]) {
+    root.addEventListener(kind, (event) => {
+      const zone = event.target.closest?.(".drop")
+      if (!zone) return
+      event.preventDefault()
+      zone.classList.toggle("over", kind === "dragover")
+      if (kind === "drop") upload(zone.querySelector("input"), event.dataTransfer.files)
+    })
+  }
   root.addEventListener("input", ({target}) => {
     if (target.type === "range") send(target, target.value)
     else if (["number", "text", "date"].includes(target.type)) typing = target
   })
   root.addEventListener("change", ({target}) => {
+    if (target.type === "file") return upload(target, target.files)
     // A date changes with every digit, and a year such as 0020 is no choice yet.
     if (target.type === "range" || (target.type === "date" && !target.checkValidity())) return
     typing = null

@@ -1,5 +1,6 @@
 """A page's content as rows of cards, each with a chart, a map or a table."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -19,6 +20,11 @@ class Picture:
     image: Floats
     scale: Scale
     dots: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
+    pins: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
+    """Like `dots`, but numbered."""
+    outline: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
+    on_box: Callable[[float, float, float, float], None] | None = None
+    """With this, dragging draws a box, and gives it the west, east, south and north."""
 
 
 @dataclass(frozen=True, eq=False)

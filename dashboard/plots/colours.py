@@ -17,6 +17,7 @@ FONT = "Inter, Segoe UI, system-ui, sans-serif"
 _SCALES = {
     "spread": ("viridis_r", 0.0, 0.8),
     "difference": ("RdBu_r", 0.0, 1.0),
+    "chance": ("YlOrRd", 0.0, 0.95),
     "magma_r": ("magma_r", 0.0, 0.9),
     "inferno": ("inferno", 0.12, 1.0),
 }

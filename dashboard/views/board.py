@@ -8,6 +8,7 @@ import pandas as pd
 from dashboard.plots.cards import Board, Card, Picture
 from dashboard.plots.chart import Chart
 from dashboard.plots.maps import Basemap, LiveMap
+from dashboard.plots.overlay import Overlay
 from dashboard.state import State
 from dashboard.state.frame import Frame
 from dashboard.views.markup import Markup, line, tag
@@ -26,6 +27,7 @@ class CardBody(View):
         self._chart = ChartPane() if isinstance(content.figure, Chart) else None
         self.map = LiveMap(basemap) if isinstance(content.figure, Picture) else None
         figure = [self._chart.panel] if self._chart else [figure_pane(self.map.figure)] if self.map else []
+        self._overlay: Overlay | None = None
         self.panels = [*figure, self._foot]
         if self.map and leading:
             self.map.lead()
@@ -41,6 +43,9 @@ class CardBody(View):
             )
             self._basemap.show(picture.grid, dots.assign(source="", site=""))
             self.map.show(picture.image, picture.scale, "places" if len(lon) else "none")
+            if self._overlay or picture.on_box or len(picture.pins[0]) or len(picture.outline[0]):
+                self._overlay = self._overlay or Overlay(self.map)
+                self._overlay.show(picture)
 
 
 class CardView(View):
@@ -85,7 +90,10 @@ class BoardView(View):
         """Neighbouring maps move together."""
         basemap, tall = Basemap(), any(content.figure for content in cards)
         first_map = next((content for content in cards if isinstance(content.figure, Picture)), None)
-        bodies = [CardBody(self.state, content, basemap, content is first_map) for content in cards]
+        bodies = [
+            CardBody(self.state, content, basemap.with_own_stations(), content is first_map)
+            for content in cards
+        ]
         return [
             CardView(self.state, content, body, tall) for content, body in zip(cards, bodies, strict=True)
         ]

@@ -5,7 +5,9 @@ the page loading for seven seconds. One of these holds a whole form.
 """
 
 import math
+from base64 import b64decode
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from datetime import date
 from html import escape
 from typing import Any
@@ -14,6 +16,7 @@ import param
 from panel.custom import JSComponent
 
 from dashboard.state.tab import Dispatch
+from fusion_core.errors import SkyfuseError
 from fusion_core.geography import ASSETS
 
 WEB = ASSETS / "web"
@@ -27,6 +30,7 @@ _ICONS = {
     "whole": "M2 6V2h4M10 2h4v4M14 10v4h-4M6 14H2v-4",
     "close": "m3.5 3.5 9 9m0-9-9 9",
     "download": "M8 2v8M4.5 7 8 10.5 11.5 7M3 14h10",
+    "upload": "M8 10.5v-8M4.5 5.5 8 2l3.5 3.5M3 14h10",
     "present": "M2 3h12v8H2zM8 11v3M5.5 14h5",
 }
 
@@ -68,6 +72,20 @@ def icon(name: str) -> str:
 
 def menu(summary: str, *content: str, class_: str = "") -> str:
     return tag("details", tag("summary", summary), tag("div", *content), class_=f"menu {class_}".strip())
+
+
+@dataclass(frozen=True)
+class Upload:
+    """A file from the browser, which is never written to disk. The browser does not send one that is too large."""
+
+    name: str
+    encoded: str | None
+    most_bytes: int
+
+    def read(self) -> bytes:
+        if self.encoded is None or len(content := b64decode(self.encoded)) > self.most_bytes:
+            raise SkyfuseError(f"{self.name}: is over {self.most_bytes / 1e6:g} MB, or cannot be read.")
+        return content
 
 
 class Markup(JSComponent):
@@ -135,6 +153,22 @@ class Markup(JSComponent):
         self._actions[name] = lambda text: act(date.fromisoformat(text))
         limits = {"min": "1800-01-01", "max": "2200-12-31", "required": True}
         return _field(label, tag("input", type="date", name=name, value=value, **limits))
+
+    def file(
+        self,
+        name: str,
+        label: str,
+        act: Callable[[Upload], None],
+        accept: str,
+        most_bytes: int,
+        several: bool = False,
+    ) -> str:
+        """A place to choose or drop files. `act` gets each in turn, in one message, so keep them under 14 MB."""
+        self._actions[name] = lambda sent: act(Upload(str(sent["name"]), sent["content"], most_bytes))
+        chooser = tag(
+            "input", type="file", name=name, accept=accept, multiple=several, data_most_bytes=most_bytes
+        )
+        return tag("label", icon("upload"), tag("span", escape(label)), chooser, class_="drop")
 
     def range(self, name: str, label: str, value: float, limits: tuple[float, float, float], act: Act) -> str:
         """`limits` are the least value, the greatest and the step."""

@@ -107,6 +107,11 @@ class KrigingFit(Fit):
                 prediction.mean[unseen] = prediction.variance[unseen] = np.nan
         return prediction
 
+    def error_covariance(self, step: int, places: Places) -> Floats:
+        engine, drift = self._system(step).engine, with_constant(self._drifts.at(step, places)[0])
+        covariance = engine.error_covariance(step, self.inputs.xyz(places), drift)
+        return covariance + self._drifts.fill_covariance(step, places, engine.coefficients[1:])
+
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         result = Prediction.blank(len(folds))
         for system in (self._pooled, *self._separate.values()):

@@ -45,6 +45,11 @@ def to_dataset(study: Study, fit: Fit, fields: Iterable[Field]) -> xr.Dataset:
     return dataset.assign_attrs(_global_attributes(study, fit))
 
 
+def blank_dataset(study: Study, fit: Fit) -> xr.Dataset:
+    """The axes and the provenance, for other results on the same grid."""
+    return _axes(fit.inputs).assign_attrs(_global_attributes(study, fit))
+
+
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
     with atomic(path) as partial, NETCDF_LOCK:
         dataset.to_netcdf(partial, engine="netcdf4")

@@ -70,6 +70,16 @@ class Drifts:
                 values[:, column], variance[:, column] = gap_filler(self.inputs, layer).fill(step, places)
         return values, variance
 
+    def fill_covariance(self, step: int, places: Places, slopes: Floats) -> Floats:
+        """What filled gaps add to the errors of an estimate that has these slopes on the drifts."""
+        variance = self.at(step, places)[1] * slopes**2
+        variance[self.inputs.reference.seen_at(step, places)] = 0
+        total = np.zeros((len(places), len(places)))
+        for layer, own in zip(self.layers, variance.T, strict=True):
+            if own.any():
+                total += gap_filler(self.inputs, layer).error_covariance(step, places, own)
+        return total
+
     def at_reference(self, progress: Progress = silent) -> tuple[Floats, Floats]:
         """At each reference reading, in its own step."""
         values, variance = np.zeros((2, len(self.inputs.reference), len(self.layers)))

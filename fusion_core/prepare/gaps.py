@@ -11,8 +11,9 @@ from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.readings import Places
 from fusion_core.prepare.transform import Transform
 from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.errors import rescaled
 from fusion_core.spatial.fitting import fit_variogram
-from fusion_core.spatial.kriging import krige
+from fusion_core.spatial.kriging import Kriging, krige
 from fusion_core.spatial.sample import Sample, independent_columns
 from fusion_core.spatial.sphere import local_xyz
 from fusion_core.spatial.threads import serial_blas
@@ -41,6 +42,19 @@ class GapFiller:
         values, variance = self.layer.memo.get(key, lambda: np.stack(self._fill(step, places)))
         return values, variance
 
+    def error_covariance(self, step: int, places: Places, variance: Floats) -> Floats:
+        """Of the fill's errors, scaled to `variance`, which is zero outside the gaps."""
+        covariance, gaps = np.zeros((len(places), len(places))), np.flatnonzero(variance > 0)
+        if len(gaps):
+            xyz, terms = self._geometry(places.take(gaps))
+            if len(self.layer.rows(step)):
+                engine, trend = self._engine(self._seen(step), terms)
+                among = engine.error_covariance(step, xyz, trend)
+            else:
+                among = self.variogram().covariance(xyz, xyz)
+            covariance[np.ix_(gaps, gaps)] = rescaled(among, variance[gaps])
+        return covariance
+
     def variogram(self) -> Variogram:
         """One exponential model for all steps, of residuals from each step's trend."""
         key = ("variogram", self.transform, self.terrain)
@@ -62,6 +76,12 @@ class GapFiller:
         return Sample(xyz, value, np.zeros(len(value)), np.ones((len(value), 1)), step)
 
     def _krige(self, seen: Sample, xyz: Floats, terms: Floats) -> tuple[Floats, Floats]:
+        engine, trend = self._engine(seen, terms)
+        mean, variance = engine.predict(int(seen.step[0]), xyz, trend)
+        return mean.clip(seen.value.min(), seen.value.max()), variance
+
+    def _engine(self, seen: Sample, terms: Floats) -> tuple[Kriging, Floats]:
+        """The solved system, and the targets' terms as it takes them."""
         columns = independent_columns(seen.drift) if len(seen) >= _FEWEST_FOR_TREND else [0]
         # A trend fitted to one narrow swath must not be extended far beyond it.
         trend = terms.clip(seen.drift.min(axis=0), seen.drift.max(axis=0))
@@ -69,8 +89,7 @@ class GapFiller:
         engine = krige(
             self.variogram(), sample, neighbours=_NEIGHBOURS if len(seen) > _MOST_FOR_EXACT else None
         )
-        mean, variance = engine.predict(int(seen.step[0]), xyz, trend[:, columns])
-        return mean.clip(seen.value.min(), seen.value.max()), variance
+        return engine, trend[:, columns]
 
     @serial_blas()
     def _fill(self, step: int, places: Places) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from fusion_core.arrays import Floats, Integers
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.cholesky import inverse_factor, jitter_notes
 from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.errors import kriging_covariance
 from fusion_core.spatial.projection import project
 from fusion_core.spatial.sample import Sample, rows_by_label, sum_by_label
 from fusion_core.spatial.threads import serial_blas
@@ -63,6 +64,10 @@ class ExactKriging:
             unexplained -= projections[:, 1:]
             variance -= explained
         return mean, np.maximum(variance + np.einsum("ij,ij->i", unexplained, unexplained), 0)
+
+    def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
+        seen = self._sample.take(self._sample.step == step)
+        return kriging_covariance(self._variogram, seen, self.coefficient_covariance, xyz, drift)
 
     def leave_out(self, groups: Integers, progress: Progress = silent) -> tuple[Floats, Floats]:
         """The mean and variance of the true value at each row, from the rows of all other groups."""

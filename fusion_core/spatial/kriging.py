@@ -37,6 +37,9 @@ class Kriging(Protocol):
         The variance includes the nugget and the coefficients' uncertainty, but no instrument error.
         """
 
+    def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
+        """Of the errors of `predict`, among a few thousand targets at most."""
+
     def leave_out(self, groups: Integers, progress: Progress = silent) -> tuple[Floats, Floats]:
         """The same at each row, with its group removed from every step and from the coefficients.
 

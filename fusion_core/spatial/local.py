@@ -12,6 +12,7 @@ from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial import local_kernels
 from fusion_core.spatial.cholesky import JITTERS, NOT_POSITIVE, SMALLEST_PIVOT, jitter_notes
 from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.errors import kriging_covariance, nearest_rows
 from fusion_core.spatial.exact import ExactKriging
 from fusion_core.spatial.places import evenly_spread
 from fusion_core.spatial.sample import Sample, independent_columns, rows_by_label
@@ -19,6 +20,7 @@ from fusion_core.spatial.threads import chunks, map_threads, serial_blas
 
 _TILE_ROWS = 64
 _TREND_ROWS = 6_000
+_FEWEST_FOR_COVARIANCE = 800
 _TARGETS_A_TASK = 2_048
 _CHUNK_ENTRIES = 40_000
 # Up to this size it is quicker to search past a held-out group than to build a tree without it.
@@ -64,6 +66,12 @@ class LocalKriging:
         unexplained = drift - sums[:, 1:]
         variance += np.einsum("ni,ni->n", unexplained @ self.coefficient_covariance, unexplained)
         return sums[:, 0] + unexplained @ self.coefficients, np.maximum(variance, 0)
+
+    def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
+        """From the nearest readings only."""
+        rows, most = self._rows.get(step, np.empty(0, int)), max(_FEWEST_FOR_COVARIANCE, len(xyz))
+        seen = self._sample.take(rows[nearest_rows(self._points[rows], self._variogram.stretch(xyz), most)])
+        return kriging_covariance(self._variogram, seen, self.coefficient_covariance, xyz, drift)
 
     @serial_blas()
     def leave_out(self, groups: Integers, progress: Progress = silent) -> tuple[Floats, Floats]:

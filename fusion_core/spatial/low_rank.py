@@ -113,8 +113,19 @@ class FootprintModel:
             mean[chunk], variance[chunk] = self._predict(design[chunk], cells[chunk])
         return mean, np.maximum(variance, 0)
 
+    def error_covariance(self, design: Any, cells: Integers) -> Floats:
+        """What is left of the fine scale is taken as independent from cell to cell, even within a footprint."""
+        shared, fine = self._fine_scale(cells)
+        left = design - shared @ self._weighted
+        same = ((cells[:, None] == cells) & (cells >= 0)) | np.eye(len(cells), dtype=bool)
+        return left @ (left @ self.posterior.covariance).T + same * fine
+
     def _predict(self, design: Any, cells: Integers) -> tuple[Floats, Floats]:
-        shared = sparse.diags_array(self._fine * (cells >= 0)) @ self._by_cell[np.maximum(cells, 0)]
+        shared, fine = self._fine_scale(cells)
         mean = design @ self.posterior.mean + shared @ self._residual
-        fine = self._fine - (shared * (shared @ self._inverse)).sum(axis=1)
         return mean, quadratic_forms(design - shared @ self._weighted, self.posterior.covariance) + fine
+
+    def _fine_scale(self, cells: Integers) -> tuple[Any, Floats]:
+        """Its covariance with the data, and its variance given them and the weights."""
+        shared = sparse.diags_array(self._fine * (cells >= 0)) @ self._by_cell[np.maximum(cells, 0)]
+        return shared, self._fine - (shared * (shared @ self._inverse)).sum(axis=1)

@@ -22,7 +22,6 @@ from fusion_core.methods.dcm.estimation import (
 )
 from fusion_core.methods.dcm.model import Day
 from fusion_core.methods.dcm.tuning import (
-    SIZES,
     as_variogram,
     free_parameters,
     starting,
@@ -30,6 +29,7 @@ from fusion_core.methods.dcm.tuning import (
     with_private_component,
 )
 from fusion_core.methods.diagnostics import Diagnostic, Map
+from fusion_core.methods.variography import is_tuned
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
@@ -111,8 +111,7 @@ class CoregionalFit(Fit):
         """`alone` leaves out every variable but the first."""
         self.method, self.inputs, self._latest = method, inputs, Memo(capacity=4)
         settings = {key: value for key, value in method.settings.items() if key != "cross_correlation"}
-        # A variogram that is held whole is a change by hand to the fitted model, and must follow a slider.
-        held = {} if set(SIZES) <= set(method.held) else method.held
+        held = {} if is_tuned(method.held) else method.held
         key = ("dcm", repr(settings), repr(held), alone)
         self._fitted = inputs.large.get(key, lambda: _fit(inputs, settings, held, alone, progress))
         self._data, self._days, best = self._fitted.data, self._fitted.days, self._fitted.estimate.evaluation
@@ -128,6 +127,11 @@ class CoregionalFit(Fit):
 
     def predict(self, step: int, places: Places) -> Prediction:
         return self._predict(0, step, places)
+
+    def error_covariance(self, step: int, places: Places) -> Floats:
+        own, xyz, day = self._data.variables[0], self.inputs.xyz(places), self._days[step]
+        terms = self._data.placed(0, own.terms(step, places))
+        return own.scale**2 * prediction.error_covariance(self._at, day, step, xyz, terms, own.white_is_real)
 
     @serial_blas()
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:

@@ -6,7 +6,7 @@ import numpy as np
 
 from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.dcm.estimation import Evaluation
-from fusion_core.methods.dcm.model import Day
+from fusion_core.methods.dcm.model import Day, Parameters
 from fusion_core.methods.dcm.smoother import smooth
 from fusion_core.progress import Progress, tracked
 from fusion_core.spatial.covariance import SAME_PLACE_KM
@@ -26,18 +26,32 @@ def predict(
     prior = parameters.coregionalization[:, variable, variable].sum() + white
 
     def part(rows: slice) -> Floats:
-        distance = parameters.distances(xyz[rows], day.xyz)
-        towards = parameters.mixed(
-            parameters.correlations(distance), np.full(len(distance), variable), day.variable
-        )
-        same = (distance < SAME_PLACE_KM) & (day.variable == variable)
-        towards += white * same / np.maximum(1, same.sum(axis=1, keepdims=True))
+        towards = _towards(parameters, day, variable, xyz[rows], white)
         kriging = towards @ precision
-        left = kriging @ day.columns - np.column_stack([terms[rows], np.zeros(len(distance))])
+        left = kriging @ day.columns - np.column_stack([terms[rows], np.zeros(len(towards))])
         variance = prior - (kriging * towards).sum(axis=1) + (left @ doubt * left).sum(axis=1)
         return np.stack([left @ weights, np.maximum(variance, 0)])
 
     return np.hstack([np.empty((2, 0)), *map_threads(part, chunks(len(xyz), 2048))])
+
+
+def error_covariance(at: Evaluation, day: Day, step: int, xyz: Floats, terms: Floats, nugget: bool) -> Floats:
+    """Of the errors of `predict`, for the first variable."""
+    parameters, doubt, first = at.parameters, at.smoothed.residual_weights(step)[1], np.zeros(len(xyz), int)
+    white, distance = nugget * parameters.white[0], parameters.distances(xyz, xyz)
+    prior = parameters.mixed(parameters.correlations(distance), first, first)
+    towards = _towards(parameters, day, 0, xyz, white)
+    kriging = towards @ parameters.precision(day)[0]
+    left = kriging @ day.columns - np.column_stack([terms, np.zeros(len(xyz))])
+    return prior + white * (distance < SAME_PLACE_KM) - kriging @ towards.T + left @ doubt @ left.T
+
+
+def _towards(parameters: Parameters, day: Day, variable: int, xyz: Floats, white: float) -> Floats:
+    """The covariance between a variable at these places and the day's data."""
+    distance = parameters.distances(xyz, day.xyz)
+    towards = parameters.mixed(parameters.correlations(distance), np.full(len(xyz), variable), day.variable)
+    same = (distance < SAME_PLACE_KM) & (day.variable == variable)
+    return towards + white * same / np.maximum(1, same.sum(axis=1, keepdims=True))
 
 
 def leave_out(

@@ -11,6 +11,7 @@ from fusion_core.methods.diagnostics import Diagnostic, Map
 from fusion_core.methods.frs import report
 from fusion_core.methods.frs.constraint import Checks, criteria_for
 from fusion_core.methods.frs.model import Model
+from fusion_core.methods.unexplained import unexplained_covariance
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.progress import Progress, silent, tracked
@@ -69,7 +70,8 @@ class Smoothed:
             seen[rows] = model.seen(step, readings.places.take(rows))
         mean, variance, transform = self.at_stations.mean, self.at_stations.variance, inputs.transform
         error = transform.forward_variance(readings.value, np.nan_to_num(readings.error))
-        self.excess = (mean - transform.forward(readings.value)) ** 2 - variance - error
+        self.misses = mean - transform.forward(readings.value)
+        self.excess = self.misses**2 - variance - error
         self.unexplained = max(0.0, float(self.excess.mean())) if len(readings) else 0.0
         """Errors that neighbouring pixels share do not average out, though the model takes them to."""
         variance = variance + self.unexplained
@@ -125,6 +127,11 @@ class SmoothedFit(Fit):
     def predict(self, step: int, places: Places) -> Prediction:
         found = self._smoothed.model.predict(step, places)
         return Prediction(found.mean, found.variance + self._smoothed.unexplained)
+
+    def error_covariance(self, step: int, places: Places) -> Floats:
+        smoothed, basis = self._smoothed, self._smoothed.model.parameters.basis
+        shared = unexplained_covariance(self.inputs, basis, smoothed.misses, smoothed.unexplained, places)
+        return smoothed.model.error_covariance(step, places) + shared
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         if not self.inputs.has_stations:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.errors import SkyfuseError
@@ -79,6 +80,7 @@ class Model:
         gain, (trend, doubt) = gain[cells], self.trend.at(step)
         # The cell's fine scale takes the share `gain` of what the basis leaves of its value.
         broad: Floats
+        spread: Floats
         weights, covariance = self.states.means[step], self.states.covariances[step]
         if places.cells:
             broad, spread = (
@@ -90,6 +92,18 @@ class Model:
             broad, spread = design @ weights, quadratic_forms(design, covariance)
         variance = spread + fine * (1 - gain) + doubt[cells] * (1 - gain) ** 2
         return Prediction(trend[cells] + broad + gain * left[cells], variance)
+
+    def error_covariance(self, step: int, places: Places) -> Floats:
+        """The trend's error is taken to be correlated over the width of its window."""
+        basis, part, fine = self.parameters.basis, self.residuals[step], self.parameters.fine[step]
+        cells, xyz, gain = self.cells_of(places), self.inputs.xyz(places), np.zeros(self.inputs.grid.size)
+        gain[part.cells] = fine / (fine + part.noise)
+        gain = gain[cells]
+        design = basis.at(xyz) - basis.at_cells[cells].multiply(gain[:, None])
+        doubt = np.sqrt(self.trend.at(step)[1][cells]) * (1 - gain)
+        trend = np.outer(doubt, doubt) * np.exp(-cdist(xyz, xyz) / self.trend.window_km)
+        own = (cells[:, None] == cells) * fine * (1 - gain)
+        return design @ (design @ self.states.covariances[step]).T + trend + own
 
     def example(self) -> tuple[Floats, Floats, float]:
         """The fullest step's positions and detrended values, and their mean white variance."""

@@ -41,6 +41,10 @@ class MovingTrend:
         trend = cls(grid, seen, tuple(widths), steps // 2, causal, float(level))
         return replace(trend, departures=trend._departures())
 
+    @property
+    def window_km(self) -> float:
+        return self.widths[-1] * self.grid.resolution * KM_PER_DEGREE
+
     def at(self, step: int) -> tuple[Floats, Floats]:
         """The trend in each cell, and its variance."""
         mean, variance = np.zeros((2, self.grid.size))

@@ -11,7 +11,7 @@ from fusion_core.groups import Season
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Diagnostic, Map
 from fusion_core.methods.rkml.examples import examples, feature_sources, features_at, windows
-from fusion_core.methods.rkml.learners import TITLES
+from fusion_core.methods.rkml.learners import TITLES, Model
 from fusion_core.methods.rkml.prior import GROUPS, Trainer
 from fusion_core.methods.rkml.report import learner_report
 from fusion_core.methods.variography import VARIOGRAM_OPTIONS, Variography, reference_sample
@@ -88,6 +88,11 @@ class ResidualFit(Fit):
         mean, variance = self._engine.predict(step, self.inputs.xyz(places), np.ones((len(places), 1)))
         return Prediction(prior + mean, variance + from_filling)
 
+    def error_covariance(self, step: int, places: Places) -> Floats:
+        covariance = self._engine.error_covariance(step, self.inputs.xyz(places), np.ones((len(places), 1)))
+        slopes = self._model(step).slopes[: len(self._drifts.layers)]
+        return covariance + self._drifts.fill_covariance(step, places, slopes)
+
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         sites, size = self.inputs.reference.site_numbers(), len(folds)
         # A sample of readings would link every site into one group, and leave none to learn from.
@@ -141,12 +146,15 @@ class ResidualFit(Fit):
     def _residuals(self, prior: Floats) -> Sample:
         return replace(self._sample, value=self._sample.value - prior[: len(self._sample)])
 
+    def _model(self, step: int) -> Model:
+        window = self._step_windows(self._trainer.trained_windows)[step]
+        return self._trainer.models(self._trainer.setting())[window]
+
     def _prior(self, step: int, places: Places) -> Floats:
         """The prior, and the variance that filled inputs give it, as two rows."""
 
         def compute() -> Floats:
-            window = self._step_windows(self._trainer.trained_windows)[step]
-            model = self._trainer.models(self._trainer.setting())[window]
+            model = self._model(step)
             features, fill_variance = features_at(self._drifts, step, places)
             fill_variance[self.inputs.reference.seen_at(step, places)] = 0
             return np.stack(

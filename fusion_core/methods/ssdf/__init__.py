@@ -5,7 +5,7 @@ from itertools import cycle
 
 import numpy as np
 
-from fusion_core.arrays import Integers, Mask
+from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.memo import Memo
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.bases import (
@@ -23,6 +23,7 @@ from fusion_core.methods.ssdf import report
 from fusion_core.methods.ssdf.estimation import MOST_ITERATIONS
 from fusion_core.methods.ssdf.model import Model, Solution
 from fusion_core.methods.ssdf.sensors import FEWEST_MATCHUPS, Sensors
+from fusion_core.methods.unexplained import unexplained_covariance
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
@@ -87,7 +88,7 @@ class SpatialFit(Fit):
         self._model = Model.fit(covariates, samples, settings["levels"], progress)
         self._sites = inputs.reference.site_numbers() if inputs.has_stations else np.empty(0, int)
         self._solutions = Memo(capacity=2)
-        self._unexplained = self._excess(np.zeros(len(inputs.reference), bool), progress)
+        self._unexplained, self._misses = self._excess(np.zeros(len(inputs.reference), bool), progress)
         self.notes = (*gaps, *self._notes())
 
     @property
@@ -98,6 +99,11 @@ class SpatialFit(Fit):
         prediction = self._solution(step).predict(places)
         return Prediction(prediction.mean, prediction.variance + self._unexplained)
 
+    def error_covariance(self, step: int, places: Places) -> Floats:
+        basis = self._model.parameters.basis
+        shared = unexplained_covariance(self.inputs, basis, self._misses, self._unexplained, places)
+        return self._solution(step).error_covariance(places) + shared
+
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         result, index = Prediction.blank(len(folds)), np.unique(folds, return_inverse=True)[1]
         group = np.where(folds < 0, -1, index % FOLD_GROUPS if self.inputs.has_stations else index)
@@ -107,7 +113,7 @@ class SpatialFit(Fit):
             def report_share(task: str, share: float, done: int = done) -> None:
                 progress("Cross-validating", (done + share * (task == "Fusing")) / len(groups))
 
-            excess = self._excess(held, report_share)
+            excess, _ = self._excess(held, report_share)
             found = self._at_readings(self._sensors.without(held), held, "Fusing", report_share)
             result.put(held, Prediction(found.mean[held], found.variance[held] + excess))
         return result
@@ -151,14 +157,15 @@ class SpatialFit(Fit):
             map_threads(predict, steps[pair])
         return result
 
-    def _excess(self, absent: Mask, progress: Progress) -> float:
-        """How far the misses at stations that had no say in the bias exceed the model's own variance.
+    def _excess(self, absent: Mask, progress: Progress) -> tuple[float, Floats]:
+        """How far the misses at stations that had no say in the bias exceed the model's own variance; and the misses.
 
         Errors that neighbouring pixels share do not average out, though the model takes them to.
         """
         readings, transform = self.inputs.reference, self.inputs.transform
+        misses = np.full(len(readings), np.nan)
         if not self.inputs.has_stations or absent.all():
-            return 0.0
+            return 0.0, misses
         steps, site = (
             np.unique(readings.step[~absent]),
             np.unique(self._sites[~absent]).searchsorted(self._sites),
@@ -174,10 +181,9 @@ class SpatialFit(Fit):
             hidden = ~absent & (site % 3 == third)
             rows = hidden & np.isin(readings.step, chosen[third::3])
             found = self._at_readings(self._sensors.without(absent | hidden), rows, "Calibrating", progress)
-            excess += ((found.mean - transform.forward(readings.value)) ** 2 - found.variance - error)[
-                rows
-            ].tolist()
-        return max(0.0, float(np.mean(excess))) if excess else 0.0
+            misses[rows] = (found.mean - transform.forward(readings.value))[rows]
+            excess += (misses**2 - found.variance - error)[rows].tolist()
+        return max(0.0, float(np.mean(excess))) if excess else 0.0, misses
 
     def _notes(self) -> list[str]:
         inputs, layers, notes = self.inputs, fused_layers(self.inputs), []

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fusion_core.arrays import Floats, Mask
+from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods.base import Prediction
 from fusion_core.methods.bases import chosen_basis
 from fusion_core.methods.ssdf.estimation import Disjoint, Parameters, choose_redundancy, estimate
@@ -123,6 +123,15 @@ class Solution:
 
     @serial_blas()
     def predict(self, places: Places) -> Prediction:
+        terms, design, cells = self._rows(places)
+        mean, variance = self.solved.predict(design, cells)
+        return Prediction(terms @ self.model.trend.weights + mean, variance)
+
+    def error_covariance(self, places: Places) -> Floats:
+        return self.solved.error_covariance(*self._rows(places)[1:])
+
+    def _rows(self, places: Places) -> tuple[Floats, Any, Integers]:
+        """Each place's trend terms, row of the design, and cell."""
         trend = self.model.trend
         inputs, grid = trend.covariates.inputs, trend.covariates.inputs.grid
         if places.cells:
@@ -131,8 +140,7 @@ class Solution:
             terms = trend.terms(self.step, places)
             design = _design(terms, self.model.parameters.basis.at(inputs.xyz(places)))
         cells = np.where(grid.contains(places.lon, places.lat), grid.nearest_cell(places.lon, places.lat), -1)
-        mean, variance = self.solved.predict(design, cells)
-        return Prediction(terms @ trend.weights + mean, variance)
+        return terms, design, cells
 
 
 def _design(terms: Floats, functions: Any) -> Any:

@@ -1,0 +1,60 @@
+"""Exceedance and simulations as CF datasets."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fusion_core.decisions.exceedance import check_threshold, exceedance
+from fusion_core.decisions.simulations import Simulator
+from fusion_core.errors import SkyfuseError
+from fusion_core.methods import Fit
+from fusion_core.outputs.dataset import blank_dataset
+from fusion_core.prepare.steps import Steps
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.study import Study
+
+
+def exceedance_dataset(study: Study, fit: Fit, threshold: float, progress: Progress = silent) -> xr.Dataset:
+    check_threshold(threshold)
+    inputs = fit.inputs
+    maps = np.empty((len(inputs.steps), *inputs.grid.shape))
+    for step in tracked(range(len(maps)), "Mapping", progress):
+        maps[step].flat = exceedance(fit.predict_grid(step), inputs.transform, threshold)
+    attributes = {
+        "long_name": f"probability that the true value exceeds {threshold:g} (units: {study.units})",
+        "units": "1",
+        "threshold": float(threshold),
+    }
+    return blank_dataset(study, fit).assign(probability=(("time", "lat", "lon"), maps, attributes))
+
+
+def simulation_dataset(
+    study: Study, fit: Fit, count: int, time: Any = None, seed: int = 0, progress: Progress = silent
+) -> xr.Dataset:
+    step = _step_at(fit.inputs.steps, time)
+    maps = Simulator(fit, step, progress).draw(count, seed, progress)
+    attributes = {"long_name": "conditional simulation of the true value", "units": study.units, "seed": seed}
+    dataset = blank_dataset(study, fit).isel(time=[step])
+    dataset = dataset.assign_coords(
+        realization=("realization", np.arange(count, dtype=np.int32), {"standard_name": "realization"})
+    )
+    return dataset.assign(simulation=(("realization", "time", "lat", "lon"), maps[:, None], attributes))
+
+
+def _step_at(steps: Steps, time: Any) -> int:
+    """On the clock of the results' `time`."""
+    period = f"from {steps.edges[0]} up to {steps.edges[-1]}"
+    if time is None:
+        if len(steps) > 1:
+            raise SkyfuseError(f"Simulations are of one step, so give a time {period}.")
+        return 0
+    try:
+        moment = pd.to_datetime(str(time), format="ISO8601", utc=True).tz_localize(None).to_datetime64()
+    except ValueError:
+        raise SkyfuseError(f"'{time}' is not a time. Write it like {steps.edges[0]}.") from None
+    step = int(steps.index(np.array([moment], "datetime64[s]"), np.zeros(1))[0])
+    if step < 0:
+        raise SkyfuseError(f"{time} is outside the study's period, {period}.")
+    return step

@@ -1,0 +1,88 @@
+"""Conditional simulations: maps that agree with the data, and are as rough as the truth may be."""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cholesky, eigh
+from scipy.spatial import KDTree
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.decisions.errors import check_count, correlation, lattice, mapped
+from fusion_core.decisions.texture import Texture
+from fusion_core.methods import Fit
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.spatial.threads import chunks
+
+_MOST_FOR_EXACT, _ANCHORS = 2000, 1200
+_NEIGHBOURS = 12
+_MOST_VALUES = 200_000_000
+
+
+class Simulator:
+    """Errors are drawn with the method's own correlation at a lattice of anchor cells: on a small grid, at all.
+
+    Between anchors, a stationary texture is bent to pass through them, by kriging from the nearest few. Each
+    cell is then divided by the exact sd of that construction, so that it has the sd of the map.
+    """
+
+    def __init__(self, fit: Fit, step: int, progress: Progress = silent) -> None:
+        progress("Simulating", 0.0)
+        self._inputs, self._prediction = fit.inputs, fit.predict_grid(step)
+        self._sd = np.sqrt(np.where(mapped(self._prediction), self._prediction.variance, 0))
+        self._cells = np.flatnonzero(self._sd > 0)
+        exact = len(self._cells) <= _MOST_FOR_EXACT
+        self._anchors = self._cells if exact else lattice(fit.inputs.grid, self._sd > 0, _ANCHORS)
+        among = correlation(fit, step, self._anchors) if len(self._cells) else np.empty((0, 0))
+        self._root = _root(among)
+        self._texture = None if exact else Texture.like(fit, step, self._sd)
+        if self._texture:
+            self._weights, self._spread = self._bending(self._texture, self._root @ self._root.T, progress)
+
+    def draw(self, count: int, seed: int = 0, progress: Progress = silent) -> Floats:
+        """In the study's units, by simulation, row and column."""
+        grid, transform = self._inputs.grid, self._inputs.transform
+        check_count("The number of simulations", count, 1, max(1, _MOST_VALUES // grid.size))
+        check_count("The seed", seed, 0, 2**32)
+        random, maps = np.random.default_rng(seed), np.tile(self._prediction.mean, (count, 1))
+        for index in tracked(range(count), "Simulating", progress):
+            maps[index, self._cells] += self._sd[self._cells] * self._standard_errors(random)
+            maps[index] = transform.back(maps[index], np.zeros(1))[0]
+        return maps.reshape(count, *grid.shape)
+
+    def _standard_errors(self, random: np.random.Generator) -> Floats:
+        at_anchors = self._root @ random.standard_normal(len(self._anchors))
+        if self._texture is None:
+            return at_anchors
+        rough = self._texture.draw(random)
+        return (rough[self._cells] + self._weights @ (at_anchors - rough[self._anchors])) / self._spread
+
+    def _bending(
+        self, texture: Texture, among: Floats, progress: Progress
+    ) -> tuple[sparse.csr_array, Floats]:
+        """Each cell's weights on the anchors, and the sd that results."""
+        xyz, size = self._inputs.xyz(self._inputs.cells), len(self._cells)
+        count = min(_NEIGHBOURS, len(self._anchors))
+        near = KDTree(xyz[self._anchors]).query(xyz[self._cells], count)[1].reshape(size, count)
+        prior = texture.between(self._anchors[:, None], self._anchors)
+        weights, variance = np.empty(near.shape), np.empty(size)
+        for rows in tracked(chunks(size, 8192), "Simulating", progress):
+            towards = texture.between(self._cells[rows, None], self._anchors[near[rows]])
+            own = weights[rows] = np.linalg.solve(_blocks(prior, near[rows]), towards[..., None])[..., 0]
+            left = np.maximum(prior[0, 0] - (own * towards).sum(axis=1), 0)
+            variance[rows] = left + np.einsum("ni,nij,nj->n", own, _blocks(among, near[rows]), own)
+        starts = np.arange(0, near.size + 1, count)
+        matrix = sparse.csr_array((weights.ravel(), near.ravel(), starts), (size, len(self._anchors)))
+        return matrix, np.sqrt(variance)
+
+
+def _blocks(matrix: Floats, rows: Integers) -> Floats:
+    return matrix[rows[:, :, None], rows[:, None, :]]
+
+
+def _root(among: Floats) -> Floats:
+    """A matrix that times its transpose is this correlation, or a valid one near it."""
+    try:
+        root = cholesky(among + 1e-9 * np.eye(len(among)), lower=True)
+    except np.linalg.LinAlgError:
+        values, vectors = eigh(among)
+        root = vectors * np.sqrt(np.maximum(values, 0))
+    return root / np.linalg.norm(root, axis=1, keepdims=True)

@@ -1,0 +1,95 @@
+"""A stationary field that is as rough, from cell to cell, as a map's errors are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+from scipy.optimize import nnls
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.decisions.errors import correlation
+from fusion_core.methods import Fit
+from fusion_core.spatial.covariance import Variogram
+
+_PROBES = 60
+_PROBE_LAGS = (1, 2, 4, 8, 16)
+_RANGES_IN_CELLS = 2.0 ** np.arange(-1, 7)
+_LEAST_WHITE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Texture:
+    """Periodic on a grid twice the size of the map, so that it is drawn by Fourier transform."""
+
+    shape: tuple[int, int]
+    spectrum: Floats
+    covariance: Floats
+    """By lag in rows and in columns."""
+
+    @classmethod
+    def like(cls, fit: Fit, step: int, sd: Floats) -> "Texture":
+        """White noise plus exponential and Gaussian scales, matched to the correlation around some cells."""
+        grid = fit.inputs.grid
+        around = grid.east - grid.west > 360 - grid.resolution / 2
+        size = (
+            fft.next_fast_len(2 * grid.rows),
+            grid.columns if around else fft.next_fast_len(2 * grid.columns),
+        )
+        distance = _distances(fit, size)
+        first, second, found = _probed(fit, step, sd)
+        apart = distance[_lags(first, second, grid.columns, size)]
+        # Relative errors in the semivariance count, since it is the small ones that the eye sees as texture.
+        weight = 1 / (apart + 1)
+        design = np.column_stack([1 - shape for shape in _shapes(apart)] + [np.ones(len(apart))])
+        *sills, white = nnls(design * weight[:, None], (1 - found) * weight)[0] if len(found) else np.ones(1)
+        covariance = (distance == 0) * (white + _LEAST_WHITE)
+        for index in np.flatnonzero(sills):
+            covariance += sills[index] * _shape(distance, index)
+        spectrum = np.maximum(fft.rfft2(covariance).real, _LEAST_WHITE)
+        return cls(grid.shape, spectrum, fft.irfft2(spectrum, size))
+
+    def between(self, first: Integers, second: Integers) -> Floats:
+        return self.covariance[_lags(first, second, self.shape[1], self.covariance.shape)]
+
+    def draw(self, random: np.random.Generator) -> Floats:
+        noise = fft.rfft2(random.standard_normal(self.covariance.shape))
+        field = fft.irfft2(noise * np.sqrt(self.spectrum), self.covariance.shape)
+        return field[: self.shape[0], : self.shape[1]].ravel()
+
+
+def _shape(distance: Floats, index: int) -> Floats:
+    return np.exp(-((distance / _RANGES_IN_CELLS[index // 2]) ** (1 + index % 2)))
+
+
+def _shapes(distance: Floats) -> list[Floats]:
+    return [_shape(distance, index) for index in range(2 * len(_RANGES_IN_CELLS))]
+
+
+def _lags(
+    first: Integers, second: Integers, columns: int, size: tuple[int, ...]
+) -> tuple[Integers, Integers]:
+    return (first // columns - second // columns) % size[0], (first % columns - second % columns) % size[1]
+
+
+def _distances(fit: Fit, size: tuple[int, int]) -> Floats:
+    """Of each lag, in cell heights, with the method's anisotropy."""
+    grid = fit.inputs.grid
+    north, east = np.meshgrid(*(fft.fftfreq(count, 1 / count) for count in size), indexing="ij")
+    lags = np.stack([east * np.cos(np.radians(grid.centre[1])), north, 0 * north], axis=-1)
+    return np.linalg.norm((fit.variogram or Variogram()).stretch(lags), axis=-1)
+
+
+def _probed(fit: Fit, step: int, sd: Floats) -> tuple[Integers, Integers, Floats]:
+    """Pairs of near cells and their correlation, mostly where the errors are large enough to show."""
+    grid = fit.inputs.grid
+    centres = np.random.default_rng(0).choice(grid.size, _PROBES, p=sd**2 / (sd @ sd))
+    lags = np.array([(sign * lag, 0) for lag in _PROBE_LAGS for sign in (-1, 1)])
+    up, across = np.vstack([lags, lags[:, ::-1]]).T
+    row, column = centres[:, None] // grid.columns + up, centres[:, None] % grid.columns + across
+    inside = (row >= 0) & (row < grid.rows) & (column >= 0) & (column < grid.columns)
+    pairs = np.stack([np.broadcast_to(centres[:, None], row.shape), row * grid.columns + column])[:, inside]
+    pairs = pairs[:, sd[pairs[1]] > 0]
+    if not pairs.size:
+        return pairs[0], pairs[1], np.empty(0)
+    cells, index = np.unique(pairs, return_inverse=True)
+    return pairs[0], pairs[1], correlation(fit, step, cells)[tuple(index.reshape(2, -1))]
