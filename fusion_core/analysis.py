@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import xarray as xr
@@ -52,6 +53,8 @@ class Analysis:
     def __init__(self, study: Study, data: Mapping[str, Any] | None = None) -> None:
         check_methods(study)
         self.study = study
+        self.fit_seconds = 0.0
+        """What `fit` took, once it is done."""
         self._data = dict(data or {})
         self._prepared = Memo(capacity=1)
         self._results = Memo(capacity=32)
@@ -72,6 +75,15 @@ class Analysis:
 
     def fit(self, progress: Progress = silent) -> Fit:
         return self._results.get("fit", lambda: self._fit(progress))
+
+    def preview(self) -> "Analysis | None":
+        """The same with rougher, quicker maps, if the method has such."""
+        rough = self.fit().preview()
+        if rough is None:
+            return None
+        draft = self.revised(self.study)
+        draft._results.get("fit", lambda: rough)
+        return draft
 
     def field(self, step: int, progress: Progress = silent) -> Field:
         """One step's maps."""
@@ -103,7 +115,10 @@ class Analysis:
         method, inputs = method_for(self.study), self.inputs(progress)
         if obstacle := method.obstacle(inputs):
             raise SkyfuseError(f"{self.study.origin}: '{method.name}' does not apply. {obstacle}")
-        return method.fit(inputs, progress)
+        start = perf_counter()
+        fit = method.fit(inputs, progress)
+        self.fit_seconds = perf_counter() - start
+        return fit
 
     def _given_data(self) -> dict[str, Any]:
         data, simulation = {}, self.study.simulation

@@ -8,7 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from fusion_core.analysis import Analysis, StudyLike, open_study
+from fusion_core.decisions.area_mean import area_means
+from fusion_core.decisions.areas import Area, AreaLike
+from fusion_core.decisions.datasets import exceedance_dataset, simulation_dataset
+from fusion_core.decisions.stations import next_stations
 from fusion_core.errors import SkyfuseError, SkyfuseWarning
+from fusion_core.experiments.comparison import Comparison, compare
 from fusion_core.experiments.gap_check import check_gap_filling
 from fusion_core.experiments.means import means
 from fusion_core.experiments.thinning import DRAWS, SIZES, Thinning
@@ -50,6 +55,13 @@ class Fusion:
         """Cross-validate, holding out each `site`, `observation` or `block` in turn."""
         return self._fitted(progress).validation(folds, progress)
 
+    def compare(self, folds: str = "site", *, progress: Progress = silent) -> Comparison:
+        """Score every method and each satellite on the same folds, and the study's without each source."""
+        inputs = self._analysis.inputs(progress)
+        for note in () if self._warned else inputs.notes:
+            warnings.warn(note, SkyfuseWarning, stacklevel=2)
+        return compare(self._analysis.study, inputs, folds, progress)
+
     def means(self, *, progress: Progress = silent) -> xr.Dataset:
         """Means of the result and the sensors, by the study's seasons and sub-regions."""
         return means(self._fitted(progress).fit(), progress)
@@ -72,6 +84,31 @@ class Fusion:
         """Fit to random few stations, and score at the rest. A row for each size, draw and method."""
         study, inputs = self._analysis.study, self._analysis.inputs(progress)
         return Thinning(study, inputs, methods, sizes, draws, seed).scores(progress)
+
+    def exceedance(self, threshold: float, *, progress: Progress = silent) -> xr.Dataset:
+        """The `probability` that the true value is above a threshold, on (`time`, `lat`, `lon`)."""
+        return exceedance_dataset(self._analysis.study, self._fitted(progress).fit(), threshold, progress)
+
+    def area_mean(self, area: AreaLike, *, progress: Progress = silent) -> pd.DataFrame:
+        """The mean over GeoJSON, its file, or (west, east, south, north), with a 95% interval. A row a step."""
+        shape, grid = Area.of(area), self._analysis.inputs(progress).grid
+        weights = shape.weights(grid)
+        for note in shape.notes(grid):
+            warnings.warn(note, SkyfuseWarning, stacklevel=2)
+        return area_means(self._fitted(progress).fit(), weights, progress)
+
+    def simulate(
+        self, count: int, *, time: Any = None, seed: int = 0, progress: Progress = silent
+    ) -> xr.Dataset:
+        """Conditional simulations of the step that holds `time`."""
+        fit = self._fitted(progress).fit()
+        return simulation_dataset(self._analysis.study, fit, count, time, seed, progress)
+
+    def next_stations(
+        self, count: int, *, land_only: bool = False, progress: Progress = silent
+    ) -> pd.DataFrame:
+        """Where new stations would cut the mean variance most. A row a station, best first."""
+        return next_stations(self._fitted(progress).fit(), count, land_only, progress)
 
     def _fitted(self, progress: Progress) -> Analysis:
         if not self._warned:

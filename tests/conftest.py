@@ -25,3 +25,17 @@ def study_file(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text(tomli_w.dumps(document(*sources, days=2, uk={"variogram": HELD})))
     return path
+
+
+@pytest.fixture
+def few_methods(monkeypatch):
+    """Keeps a comparison quick: two methods that apply, and one that does not."""
+    from fusion_core.methods import METHODS
+
+    whole = dict(METHODS)
+    for name in whole.keys() - {"uk", "ok", "rkml"}:
+        del METHODS[name]
+    monkeypatch.setattr("fusion_core.methods.rkml._FEWEST_SITES", 1000)
+    yield
+    METHODS.clear()
+    METHODS.update(whole)

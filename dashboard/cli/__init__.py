@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from dashboard.cli import commands
+from dashboard.cli.decisions import add_questions
 from fusion_core import SkyfuseError, __version__
 from fusion_core.methods import METHODS
 from fusion_core.validation import FOLDS
@@ -70,9 +71,10 @@ def _parser() -> argparse.ArgumentParser:
         "--at", type=Path, required=True, metavar="POINTS.csv", help="rows of lon, lat, time"
     )
     predict.add_argument("--out", type=Path, required=True, metavar="FILE.csv")
-    validate = command(commands.validate)
-    validate.add_argument("--folds", choices=FOLDS, default="site", help="what is held out at a time")
-    validate.add_argument("--json", action="store_true", help="print JSON")
+    for scoring in (command(commands.validate), command(commands.compare)):
+        scoring.add_argument("--folds", choices=FOLDS, default="site", help="what is held out at a time")
+        scoring.add_argument("--json", action="store_true", help="print JSON")
+    add_questions(command(commands.decide))
     inspect = command(commands.inspect, None)
     inspect.add_argument("file", type=Path, metavar="FILE")
     inspect.add_argument("--variable", metavar="V", help="needed where the file offers several")

@@ -7,10 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 from threading import Thread
 
-from dashboard.cli.terminal import progress_bars, say, score_table, summary_text
+import xarray as xr
+
+from dashboard.cli.decisions import question
+from dashboard.cli.terminal import comparison_text, progress_bars, say, score_table, summary_text
 from fusion_core import simulation
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
+from fusion_core.experiments.comparison import compare as compare_methods
 from fusion_core.outputs.atomic import check_writable
 from fusion_core.outputs.dataset import write_netcdf
 from fusion_core.outputs.points import predict_table, write_csv
@@ -22,6 +26,8 @@ from fusion_core.readers.table import read_cells
 from fusion_core.study import Source, Study
 
 Command = Callable[[Namespace], None]
+
+_SIMULATED = "This case's data are simulated."
 
 
 def app(arguments: Namespace) -> None:
@@ -78,12 +84,43 @@ def validate(arguments: Namespace) -> None:
     with progress_bars() as progress:
         validation = _fitted(study, progress).validation(arguments.folds, progress)
     if arguments.json:
-        described = {"title": study.title, "units": study.units, "simulated": study.simulation is not None}
-        print(json.dumps(described | validation.to_dict(), indent=2))
+        print(json.dumps(_described(study) | validation.to_dict(), indent=2))
     else:
         table = score_table(validation.scores)
         print(f"{study.title}\nHeld out by {validation.folds}\n\n{table}\n\n{validation.headline}")
     say(*validation.notes)
+
+
+def compare(arguments: Namespace) -> None:
+    """Score every method that applies on the same folds, and say what each source is worth."""
+    study = open_study(arguments.study, arguments.method)
+    if study.simulation:
+        say(_SIMULATED)
+    with progress_bars() as progress:
+        inputs = Analysis(study).inputs(progress)
+        say(*(f"Warning: {note}" for note in inputs.notes))
+        comparison = compare_methods(study, inputs, arguments.folds, progress)
+    if arguments.json:
+        print(json.dumps(_described(study) | comparison.to_dict(), indent=2))
+    else:
+        print(f"{study.title}\n{comparison_text(comparison)}")
+    say(*comparison.notes)
+
+
+def decide(arguments: Namespace) -> None:
+    """Give exceedance probabilities, an area's mean, simulations, or sites for new stations."""
+    study, ask, out = open_study(arguments.study, arguments.method), question(arguments), arguments.out
+    if out:
+        _check_output(out, study)
+    with progress_bars() as progress:
+        answer = ask(_fitted(study, progress), progress)
+    if isinstance(answer, xr.Dataset):
+        write_netcdf(answer, out)
+    elif out:
+        write_csv(answer, out)
+    else:
+        print(answer.to_csv(index=False), end="")
+    say(*([f"Wrote {out}"] if out else []))
 
 
 def inspect(arguments: Namespace) -> None:
@@ -93,10 +130,14 @@ def inspect(arguments: Namespace) -> None:
     print(json.dumps(found, indent=2) if arguments.json else summary_text(found))
 
 
+def _described(study: Study) -> dict[str, object]:
+    return {"title": study.title, "units": study.units, "simulated": study.simulation is not None}
+
+
 def _fitted(study: Study, progress: Progress) -> Analysis:
     analysis = Analysis(study)
     if study.simulation:
-        say("This case's data are simulated.")
+        say(_SIMULATED)
     say(*(f"Warning: {note}" for note in analysis.notes(progress)))
     return analysis
 

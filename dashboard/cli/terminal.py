@@ -8,6 +8,8 @@ from typing import Any
 
 from tqdm import tqdm
 
+from fusion_core.experiments.comparison import Comparison
+from fusion_core.experiments.ranking import Standing
 from fusion_core.progress import Progress
 from fusion_core.validation import Score
 
@@ -47,8 +49,47 @@ def _plain_lines() -> Progress:
 
 
 def score_table(scores: Sequence[Score]) -> str:
-    rows = [_HEADINGS, *map(_cells, scores)]
-    widths = [max(len(row[column]) for row in rows) for column in range(len(_HEADINGS))]
+    return _aligned([_HEADINGS, *map(_cells, scores)])
+
+
+def comparison_text(comparison: Comparison) -> str:
+    basis = f"Held out by {comparison.folds}; 95% intervals from {comparison.groups:,} {comparison.resampled}"
+    reasons = [f"{name}: {reason}" for name, reason in comparison.reasons.items()]
+    reasons += [
+        f"Without {source}: {why}" for source, why in comparison.worth.items() if isinstance(why, str)
+    ]
+    worth = [own for own in comparison.worth.values() if isinstance(own, Standing)]
+    tables = [
+        _standings(comparison.standings, "above the best"),
+        _standings(worth, "change") if worth else "",
+    ]
+    return "\n\n".join(filter(None, [basis, *tables, "\n".join(reasons), comparison.headline]))
+
+
+def ranged(standing: Standing, key: str) -> str:
+    """A score or the `difference`, with its interval, to the decimals of the RMSE."""
+    signed, rmse = key == "difference", standing.score.rmse
+    value = standing.difference if signed else getattr(standing.score, key)
+    if math.isnan(value):
+        return "-"
+    spec = f"{'+' * signed}z.{max(0, 2 - math.floor(math.log10(rmse))) if rmse > 0 else 2}f"
+    low, high = standing.interval(key)
+    return f"{value:{spec}}" + ("" if math.isnan(low) else f" ({low:{spec}} to {high:{spec}})")
+
+
+def _standings(standings: Sequence[Standing], difference: str) -> str:
+    rows = [("", "n", "RMSE", difference, "", "CRPS", "in 2 sd", "seconds")]
+    for own in standings:
+        gap = "" if own.verdict in ("", "best") else ranged(own, "difference")
+        coverage = "-" if math.isnan(own.score.within_2sd) else f"{own.score.within_2sd:.1%}"
+        seconds = "-" if math.isnan(own.seconds) else f"{own.seconds:.1f}"
+        rmse, crps = ranged(own, "rmse"), ranged(own, "crps")
+        rows.append((own.name, f"{own.score.n:,}", rmse, gap, own.verdict, crps, coverage, seconds))
+    return _aligned(rows)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
     )

@@ -7,6 +7,8 @@ from urllib.parse import quote
 import panel as pn
 
 from dashboard.state import State
+from dashboard.views.compare import ComparePage
+from dashboard.views.decide import DecidePage
 from dashboard.views.experiments import ExperimentsPage
 from dashboard.views.export import Exports
 from dashboard.views.header import Header, Headline
@@ -27,6 +29,8 @@ _PAGES: dict[str, Callable[[State], View]] = {
     "Sensors": SensorsPage,
     "Model": ModelPage,
     "Validation": ValidationPage,
+    "Compare": ComparePage,
+    "Decide": DecidePage,
     "Means": MeansPage,
     "Experiments": ExperimentsPage,
 }

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fusion_core import geography
-from fusion_core.arrays import Floats, Integers
+from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods import Fit, method_for
 from fusion_core.prepare import Inputs, Layer
@@ -21,9 +22,7 @@ from fusion_core.validation.scores import Score, score
 
 BASELINE = "ok"
 
-_FLATTERING = (
-    "The sampled readings' sites stay in, so these scores flatter the map where there is no station."
-)
+FLATTERING = "The sampled readings' sites stay in, so these scores flatter the map where there is no station."
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +39,10 @@ class Validation:
     headline: str
     notes: tuple[str, ...]
     inputs: Inputs = field(repr=False)
+    scored: Mask = field(repr=False)
+    """Which of the reference readings are in `rows`."""
+    seconds: float
+    """What the method took to predict them."""
 
     @property
     def estimates(self) -> dict[str, Floats]:
@@ -79,12 +82,14 @@ class Validation:
 def cross_validate(study: Study, fit: Fit, kind: str = "site", progress: Progress = silent) -> Validation:
     inputs, name = fit.inputs, fit.method.name
     kind, folds = inputs.memo.get(("folds", kind), lambda: assign_folds(inputs, kind))
+    start = perf_counter()
     rows = held_out_rows(fit, folds, progress)
+    seconds = perf_counter() - start
     scored = rows["estimate"].notna().to_numpy()
     if not scored.any():
         raise SkyfuseError(f"{study.origin}: there are too few readings to hold any out by {kind}.")
     rows = rows[scored].reset_index(drop=True)
-    satellites = {layer.name: inputs.seen_by(layer)[scored] for layer in _comparable(inputs)}
+    satellites = {layer.name: inputs.seen_by(layer)[scored] for layer in comparable(inputs)}
     scores = [_score(name, rows)]
     if name != BASELINE:
         scores.append(_score(BASELINE, _baseline(study, inputs, kind, folds, progress)[scored]))
@@ -95,7 +100,7 @@ def cross_validate(study: Study, fit: Fit, kind: str = "site", progress: Progres
     scores += [part for rival in rivals for part in (rival.own, rival.fused)]
     sentence = headline(scores[0], alone + rivals, kind, inputs.has_stations, fused, study.units)
     notes = _notes(fit, kind, int(np.sum(~scored & (folds >= 0))))
-    return Validation(kind, tuple(scores), rows, satellites, sentence, notes, inputs)
+    return Validation(kind, tuple(scores), rows, satellites, sentence, notes, inputs, scored, seconds)
 
 
 def held_out_rows(fit: Fit, folds: Integers, progress: Progress = silent) -> pd.DataFrame:
@@ -127,7 +132,7 @@ def _satellite_rival(method: str, rows: pd.DataFrame, sensor: str, seen: Floats)
 
 def _notes(fit: Fit, kind: str, unscored: int) -> tuple[str, ...]:
     lost = f"{unscored:,} readings cannot be predicted without their fold." if unscored else ""
-    return tuple(filter(None, (_FLATTERING if kind == "sample" else "", fit.validation_note, lost)))
+    return tuple(filter(None, (FLATTERING if kind == "sample" else "", fit.validation_note, lost)))
 
 
 def _baseline_label(inputs: Inputs) -> str:
@@ -141,7 +146,8 @@ def _baseline(study: Study, inputs: Inputs, kind: str, folds: Integers, progress
     return inputs.memo.get((*key, kind), lambda: held_out_rows(fit, folds, progress))
 
 
-def _comparable(inputs: Inputs) -> list[Layer]:
+def comparable(inputs: Inputs) -> list[Layer]:
+    """The satellites and comparison sources that can be scored against the readings."""
     layers = inputs.with_role("satellite", "comparison")
     predicted = inputs.reference_layer
     return [

@@ -23,7 +23,7 @@ def assign_folds(inputs: Inputs, kind: str) -> tuple[str, Integers]:
     lon = inputs.grid.unwrap(readings.lon)
     if not inputs.has_stations:
         # A knight's move apart, so that no two blocks of one fold touch.
-        column, row = _bands(lon, _SATELLITE_BLOCKS_A_SIDE), _bands(readings.lat, _SATELLITE_BLOCKS_A_SIDE)
+        row, column = np.divmod(blocks(lon, readings.lat), _SATELLITE_BLOCKS_A_SIDE)
         return "block", (column + 2 * row) % _SATELLITE_FOLDS
     if kind == "observation":
         return kind, np.arange(len(readings))
@@ -32,10 +32,13 @@ def assign_folds(inputs: Inputs, kind: str) -> tuple[str, Integers]:
     site = readings.site_numbers()
     if kind == "site":
         return kind, site
-    block = _bands(lon, _STATION_BLOCKS_A_SIDE) + _STATION_BLOCKS_A_SIDE * _bands(
-        readings.lat, _STATION_BLOCKS_A_SIDE
-    )
+    block = blocks(lon, readings.lat, _STATION_BLOCKS_A_SIDE)
     return kind, block[np.unique(site, return_index=True)[1]][site]
+
+
+def blocks(lon: Floats, lat: Floats, a_side: int = _SATELLITE_BLOCKS_A_SIDE) -> Integers:
+    """Each place's block, of a square number that cover them all, row by row from the south."""
+    return _bands(lon, a_side) + a_side * _bands(lat, a_side)
 
 
 def _sample(count: int) -> Integers:

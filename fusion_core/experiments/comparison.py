@@ -1,0 +1,190 @@
+"""Every method and each sensor alone on the same folds, and what each source is worth."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Floats
+from fusion_core.errors import SkyfuseError
+from fusion_core.experiments.ranking import Judge, Standing, shared_rows
+from fusion_core.experiments.trials import Trial, Trials
+from fusion_core.methods import METHODS
+from fusion_core.prepare import Inputs, Layer
+from fusion_core.progress import Progress, silent
+from fusion_core.study import Study
+from fusion_core.validation.cross import FLATTERING, comparable
+from fusion_core.validation.folds import assign_folds, blocks
+
+_FEW_GROUPS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The methods' scores on the readings that all of them predict."""
+
+    folds: str
+    resampled: str
+    """What the intervals resample: `sites` or `blocks`."""
+    groups: int = 0
+    methods: tuple[Standing, ...] = ()
+    """By RMSE, each against the first."""
+    satellites: tuple[tuple[Standing, Standing], ...] = ()
+    """Each satellite against the best method, and that method on the satellite's rows."""
+    reasons: Mapping[str, str] = field(default_factory=dict)
+    """Why a method has no score."""
+    worth_method: str = ""
+    worth: Mapping[str, Standing | str] = field(default_factory=dict)
+    """By source: `worth_method` without it against the same with it, or why that has no score."""
+    notes: tuple[str, ...] = ()
+    pending: tuple[str, ...] = ()
+    """The methods that are still to be run."""
+    standardized: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    """Each method's absolute misses over their stated standard deviations."""
+
+    @property
+    def best(self) -> str | None:
+        return self.methods[0].name if self.methods else None
+
+    @property
+    def standings(self) -> tuple[Standing, ...]:
+        return (*self.methods, *(standing for pair in self.satellites for standing in pair))
+
+    @property
+    def headline(self) -> str:
+        if not self.methods:
+            return "No method has a score yet." if self.pending else "No method could be scored."
+        if len(self.methods) == 1:
+            return f"Only {self.best} has a score{' so far' * bool(self.pending)}."
+        lead = f"{self.best} has the lowest RMSE{' so far' * bool(self.pending)}"
+        verdicts = {own.name: own.verdict for own in self.methods}
+        verdicts |= {f"{own.name} alone": own.verdict for own, _ in self.satellites}
+        ties, better = ([name for name in verdicts if verdicts[name] == kind] for kind in ("tie", "better"))
+        beaten = f" {_listed(better)} did better on the readings observed." if better else ""
+        if ties:
+            return f"{lead}, but these {self.resampled} cannot tell it from {_listed(ties)}.{beaten}"
+        return f"{lead}, and beats every other method by more than chance.{beaten}"
+
+    def to_dict(self) -> dict[str, Any]:
+        worth = {source: own for source, own in self.worth.items() if isinstance(own, Standing)}
+        return {
+            "folds": self.folds,
+            "resampled": self.resampled,
+            "groups": self.groups,
+            "best": self.best,
+            "scores": [standing.to_dict() for standing in self.standings],
+            "reasons": dict(self.reasons),
+            "worth": {
+                "method": self.worth_method,
+                "scores": [{"source": source} | own.to_dict() for source, own in worth.items()],
+                "reasons": {source: why for source, why in self.worth.items() if isinstance(why, str)},
+            },
+            "headline": self.headline,
+            "notes": list(self.notes),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """The scores, a row each, with the ends of the intervals as `rmse_low`, `rmse_high` and so on."""
+        return pd.DataFrame([_flat(standing) for standing in self.standings]).set_index("name")
+
+
+def compare(study: Study, inputs: Inputs, folds: str = "site", progress: Progress = silent) -> Comparison:
+    *_, comparison = comparisons(study, Trials(inputs), folds, progress)
+    if not comparison.methods:
+        causes = " ".join(f"{name}: {reason}" for name, reason in comparison.reasons.items())
+        raise SkyfuseError(f"{study.origin}: no method can be scored by {comparison.folds}. {causes}")
+    return comparison
+
+
+def comparisons(study: Study, trials: Trials, folds: str, progress: Progress) -> Iterator[Comparison]:
+    """The comparison as it grows: after each method, and then after each source that is left out."""
+    inputs, done = trials.inputs, dict[str, Trial]()
+    folds = assign_folds(inputs, folds)[0]
+    for name in dict.fromkeys([study.method, *METHODS]):
+        done[name] = trials.run(study, name, folds, progress)
+        comparison, judge = _compared(inputs, folds, [done[name] for name in METHODS if name in done])
+        yield comparison
+    if comparison.best is None:
+        return
+    name = comparison.best if study.method in comparison.reasons else study.method
+    for layer in helpers(inputs):
+        worth = _worth(judge, trials.run_without(study, name, layer, folds, progress), done[name], layer)
+        comparison = replace(comparison, worth_method=name, worth={**comparison.worth, layer.name: worth})
+        yield comparison
+
+
+def helpers(inputs: Inputs) -> list[Layer]:
+    """The sources that can be left out: those that are fused, but for the ones that are scored against."""
+    scored = set(inputs.reference.source)
+    fused = inputs.with_role("satellite", "ground", "covariate")
+    return [layer for layer in fused if layer.count and layer.name not in scored]
+
+
+def _compared(inputs: Inputs, folds: str, trials: Sequence[Trial]) -> tuple[Comparison, Judge]:
+    readings = inputs.reference
+    group = (
+        readings.site_numbers()
+        if inputs.has_stations
+        else blocks(inputs.grid.unwrap(readings.lon), readings.lat)
+    )
+    rows, reasons = shared_rows(trials, len(readings))
+    judge, ran = Judge(readings.value, group, rows), {t.name: t for t in trials if t.name not in reasons}
+    pending = tuple(name for name in METHODS if name not in ran and name not in reasons)
+    empty = Comparison(folds, "sites" if inputs.has_stations else "blocks", reasons=reasons, pending=pending)
+    if judge.resampler is None:
+        return empty, judge
+    methods, groups = judge.ranked(list(ran.values())), judge.resampler.groups
+    seen = (Trial(layer.name, inputs.seen_by(layer)) for layer in comparable(inputs))
+    return replace(
+        empty,
+        groups=groups,
+        methods=methods,
+        satellites=tuple(_beside(judge, satellite, ran[methods[0].name]) for satellite in seen),
+        notes=_notes(empty, list(ran.values()), int(rows.sum()), groups),
+        standardized={name: _standardized(judge, trial) for name, trial in ran.items()},
+    ), judge
+
+
+def _beside(judge: Judge, satellite: Trial, best: Trial) -> tuple[Standing, Standing]:
+    own = judge.where(satellite.known)
+    there = replace(best, name=f"{best.name} where {satellite.name} observed", seconds=np.nan)
+    return own.standing(satellite, best), own.standing(there)
+
+
+def _worth(judge: Judge, without: Trial, whole: Trial, layer: Layer) -> Standing | str:
+    if without.reason:
+        return without.reason
+    return judge.where(without.known).standing(
+        replace(without, name=f"{whole.name} without {layer.name}"), whole
+    )
+
+
+def _standardized(judge: Judge, trial: Trial) -> Floats:
+    assert trial.sd is not None
+    return np.abs(judge.miss(trial)) / np.maximum(trial.sd[judge.rows], 1e-100)
+
+
+def _notes(comparison: Comparison, trials: Sequence[Trial], rows: int, groups: int) -> tuple[str, ...]:
+    lost = int(np.any([trial.known for trial in trials], axis=0).sum()) - rows
+    notes = (
+        FLATTERING if comparison.folds == "sample" else "",
+        f"{lost:,} readings are left out, because not every method predicts them." if lost else "",
+        f"With so few {comparison.resampled} ({groups}), the intervals are rough."
+        if groups < _FEW_GROUPS
+        else "",
+        *(f"{trial.name}: {trial.note}" for trial in trials if trial.note),
+    )
+    return tuple(filter(None, notes))
+
+
+def _flat(standing: Standing) -> dict[str, Any]:
+    row = standing.to_dict()
+    for key, (low, high) in row.pop("intervals").items():
+        row |= {f"{key}_low": low, f"{key}_high": high}
+    return row
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,0 +1,40 @@
+"""Intervals for scores. A site's errors are alike, so whole sites are resampled, and not single readings."""
+
+import math
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from fusion_core.arrays import Floats, Integers
+
+Interval: TypeAlias = tuple[float, float]
+
+UNKNOWN = (math.nan, math.nan)
+_DRAWS = 2000
+
+
+class Resampler:
+    """Every quantity sees the same draws of the groups, so differences between two are paired."""
+
+    def __init__(self, group: Integers) -> None:
+        labels, self._index = np.unique(group, return_inverse=True)
+        self.groups = count = len(labels)
+        shares = np.full(count, 1 / count)
+        self._times = np.random.default_rng(0).multinomial(count, shares, _DRAWS).astype(float)
+        self._rows = self._times @ np.bincount(self._index)
+
+    def means(self, values: Floats) -> Floats:
+        """The mean over the rows of each draw."""
+        return self._times @ np.bincount(self._index, values) / self._rows
+
+    def rmse(self, miss: Floats) -> Floats:
+        return np.sqrt(self.means(miss**2))
+
+    def interval(self, draws: Floats) -> Interval:
+        """The 95% expanded percentile interval of Hesterberg 2015: the plain one is too short for few groups."""
+        if self.groups < 2:
+            return UNKNOWN
+        tail = ndtr(math.sqrt(self.groups / (self.groups - 1)) * stdtrit(self.groups - 1, 0.025))
+        low, high = np.quantile(draws, [tail, 1 - tail])
+        return float(low), float(high)
