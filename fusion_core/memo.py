@@ -12,7 +12,7 @@ class Memo:
     """Keeps the most recently used values, up to a total weight. Threads may share one.
 
     Two threads that ask for the same missing value both compute it, so that neither waits on work
-    that the other may cancel.
+    that the other may cancel. Both get the value of whichever finished first.
 
     >>> memo = Memo(capacity=1)
     >>> memo.get("a", lambda: 1), memo.get("a", lambda: 2), memo.get("b", lambda: 3), memo.get("a", lambda: 4)
@@ -36,6 +36,7 @@ class Memo:
             if key not in self._entries:
                 self._entries[key] = (value, weight)
                 self._total += weight
+            value = self._entries[key][0]
             while self._total > self._capacity and len(self._entries) > 1:
                 self._total -= self._entries.popitem(last=False)[1][1]
         return value

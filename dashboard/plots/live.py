@@ -10,7 +10,7 @@ from bokeh.plotting import figure
 from dashboard.plots.chart import Chart, Mark
 from dashboard.plots.colours import FONT, MUTED, palette
 
-_LONGEST_NAME = 18
+_LONGEST_NAME = 26
 _PLAIN_NUMBERS = 'return String(+tick.toPrecision(7)).replace("-", "−")'
 
 

@@ -1,5 +1,6 @@
 """A map that GeoViews builds once, and that is then only given new data."""
 
+from copy import copy
 from math import cos, radians
 from typing import Any
 from uuid import uuid4
@@ -43,6 +44,11 @@ if (!zoomed) x.fitted = x.start
 """
 
 
+def _no_stations() -> models.ColumnDataSource:
+    names = ("x", "y", "source", "site", "value", "reading", "marker", "size", "dot", "edge")
+    return models.ColumnDataSource({name: [] for name in names})
+
+
 class Basemap:
     """What maps share: their view, their outlines and their stations, each sent to the browser once."""
 
@@ -50,9 +56,13 @@ class Basemap:
         self.x_range, self.y_range = models.Range1d(), models.Range1d()
         self.coastlines, self.borders = (models.ColumnDataSource({"x": [], "y": []}) for _ in range(2))
         self.region = models.ColumnDataSource({"west": [], "east": [], "south": [], "north": []})
-        names = ("x", "y", "source", "site", "value", "reading", "marker", "size")
-        self.stations = models.ColumnDataSource({name: [] for name in names})
+        self.stations = _no_stations()
         self.grid: Grid | None = None
+
+    def with_own_stations(self) -> "Basemap":
+        other = copy(self)
+        other.stations = _no_stations()
+        return other
 
     def show(self, grid: Grid, stations: pd.DataFrame) -> None:
         if grid != self.grid:
@@ -65,6 +75,11 @@ class Basemap:
         data |= {
             "marker": np.where(off, "circle_x", "circle").tolist(),
             "size": np.where(silent & ~off, 0.55, 1) * size,
+        }
+        # Thousands of outlined markers would hide the map.
+        data |= {
+            "dot": np.full(len(off), min(5, 0.6 * size)),
+            "edge": np.full(len(off), min(1.3, size**2 / 60)),
         }
         set_data(self.stations, data)
 
@@ -196,8 +211,8 @@ class LiveMap:
         plot.line("x", "y", source=shared.coastlines, color="#3e4c59", line_width=0.8, alpha=0.9)
         dots = {"x": "x", "y": "y", "source": shared.stations, "marker": "marker", "line_color": _INK}
         filled = {"field": "value", "transform": self._mapper}
-        self._readings = plot.scatter(**dots, size="size", fill_color=filled, line_width=1.3)
-        self._places = plot.scatter(**dots, size=5, fill_color="white", line_width=0.8)
+        self._readings = plot.scatter(**dots, size="size", fill_color=filled, line_width="edge")
+        self._places = plot.scatter(**dots, size="dot", fill_color="white", line_width="edge")
         for renderer in (self._readings, self._places):
             renderer.nonselection_glyph = renderer.selection_glyph = None
 

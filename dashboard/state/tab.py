@@ -165,6 +165,12 @@ class State(param.Parameterized):
         result = Result.following(self._computed, choices)
         result.untuned.fit(progress)
         notes = result.analysis.notes(progress)
+        if result.tuned and result is not self._computed and (draft := result.analysis.preview()):
+            self.publish(
+                frame=replace(make_frame(draft, result.untuned, viewing), analysis=self._computed.analysis)
+            )
+            if self.choices is not choices:
+                return
         frame = make_frame(result.analysis, result.untuned, viewing)
         progress("Mapping", 1.0)
         self._computed, self._mapped = result, True

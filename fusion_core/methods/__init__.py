@@ -7,6 +7,7 @@ from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.dcm import Coregionalization
 from fusion_core.methods.frs import FixedRankSmoothing
+from fusion_core.methods.joint import JointModel
 from fusion_core.methods.kriging import OrdinaryKriging, UniversalKriging
 from fusion_core.methods.rkml import ResidualKriging
 from fusion_core.methods.ssdf import SpatialFusion
@@ -23,6 +24,7 @@ _REGISTRY: tuple[type[Method], ...] = (
     SpatialFusion,
     FixedRankSmoothing,
     Coregionalization,
+    JointModel,
 )
 METHODS = {method.name: method for method in _REGISTRY}
 

@@ -96,6 +96,10 @@ class Fit(ABC):
         """
         return None
 
+    def preview(self) -> "Fit | None":
+        """A fit whose maps are rougher and much quicker, to show while a slider moves."""
+        return None
+
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         """Asked for at every change of step or tuning, so keep it quick. The first that is no variogram leads."""
         return ()

@@ -98,7 +98,7 @@ class Variography:
             error = float(sample.error_variance.mean()) + variogram.error_variance
             origin = "stations" if self.inputs.has_stations else self.inputs.reference_layer.name
             origin = f"residuals of {origin}" if sample.drift.shape[1] > 1 else origin
-        shown = _thinned(shown)
+        shown = thinned_for_pairs(shown)
         data, estimator = (shown.xyz, shown.value, shown.step), self.settings["estimator"]
         directional = (
             () if self.inputs.grid.near_global else directional_variograms(*data, estimator=estimator)
@@ -165,7 +165,12 @@ class Variography:
         return fitted.sill / own.sill if own.sill > 0 else 1.0
 
 
-def _thinned(sample: Sample) -> Sample:
+def is_tuned(held: Mapping[str, Any]) -> bool:
+    """A variogram that is held whole is a change by hand to a fitted model, and must follow a slider."""
+    return {"nugget", "partial_sill", "range_km"} <= set(held)
+
+
+def thinned_for_pairs(sample: Sample) -> Sample:
     pairs = float((np.bincount(sample.step).astype(float) ** 2).sum() / 2)
     if pairs <= _PAIRS_SHOWN:
         return sample

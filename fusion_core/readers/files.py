@@ -112,7 +112,7 @@ def unpacked(file: DataFile, depth: int = 0) -> Iterator[DataFile]:
 
 def _members(file: DataFile) -> Iterator[tuple[str, IO[bytes]]]:
     if file.kind == "gzip":
-        yield file.name.removesuffix(".gz"), gzip.open(file.path)  # type: ignore[misc]
+        yield file.name.removesuffix(".gz"), gzip.open(file.path)  # type: ignore[misc]  # noqa: SIM115
         return
     with zipfile.ZipFile(file.path) as archive:
         _check_archive(archive, file)

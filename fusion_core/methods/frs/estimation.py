@@ -20,6 +20,8 @@ MOST_ITERATIONS = 15
 _TOLERANCE = 5e-4
 """The gain in log-likelihood, for each value, below which EM stops."""
 _FEWEST_FOR_OWN_VARIANCE = 50
+_COARSER = 0.1
+"""A level starts with this share of the next finer one's variance, since the trend has taken the broad pattern."""
 _OVERLAP = 4
 """About how many times its weights' variance a level adds to the field's."""
 
@@ -44,7 +46,11 @@ class Parameters:
         total = max(total, min(float(part.noise.min()) for part in residuals if len(part)))
         levels, ceiling = np.ones(len(basis.levels)), total / _OVERLAP
         return cls(
-            basis, levels * ceiling / len(levels) / 2, levels / 2, np.full(len(residuals), total / 4), ceiling
+            basis,
+            ceiling / 4 * _COARSER ** np.arange(len(levels))[::-1],
+            levels / 2,
+            np.full(len(residuals), total / 4),
+            ceiling,
         )
 
     @cached_property
