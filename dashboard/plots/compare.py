@@ -91,7 +91,7 @@ def calibration_card(comparison: Comparison) -> Card:
         marks.append(Mark("line", data, _COLOURS[index % len(_COLOURS)], name, tips=tips))
     chart = Chart(tuple(marks), "Stated interval (%)", "Readings inside it (%)", (0, 100), (0, 101))
     help = "An honest method follows the diagonal. Under it the intervals are too narrow; over it, too wide."
-    return Card("Calibration", help, chart, width=1.5)
+    return Card("Calibration", help, chart, width=1.3)
 
 
 def worth_card(comparison: Comparison, sources: Sequence[str], stopped: bool) -> Card:
@@ -112,7 +112,7 @@ def worth_card(comparison: Comparison, sources: Sequence[str], stopped: bool) ->
     advice = overlap if sources else "This study has no source to leave out."
     html = (table(headings, rows) if rows else "") + _captions([*reasons, advice])
     title = f"What each source is worth{f' to {comparison.worth_method}' * bool(comparison.worth_method)}"
-    return Card(title, "The method in use, fitted and scored again without each source.", html=html, width=2)
+    return Card(title, "The method in use, fitted and scored again without each source.", html=html, width=1.9)
 
 
 def map_cards(inputs: Inputs, images: Mapping[str, Floats], step: int) -> list[Card]:

@@ -39,8 +39,9 @@ class Header(View):
         if status is None:
             return ()
         bar = tag("progress", value=f"{status.share:.2f}" if status.share else None)
-        return tag("span", escape(status.task), bar, role="status"), self.panel.button(
-            "cancel", "Cancel", self.state.cancel
+        return (
+            tag("span", tag("span", escape(status.task), title=status.task), bar, role="status"),
+            self.panel.button("cancel", "Cancel", self.state.cancel),
         )
 
 
