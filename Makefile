@@ -34,6 +34,7 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/lint-imports
 
 benchmarks: $(VENV)/.dev-installed
+	$(PIP) --only-binary :all: -c constraints.txt -e '.[benchmarks]'
 	$(BIN)/python -m benchmarks
 
 $(VENV)/.app-installed: pyproject.toml constraints.txt | $(BIN)/pip

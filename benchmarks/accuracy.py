@@ -4,7 +4,6 @@
 """
 
 import math
-import os
 import sys
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from benchmarks.timing import real_cases
 from dashboard.cli.terminal import progress_bars, ranged
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import suggestion
@@ -95,7 +95,7 @@ def rewritten(text: str, fresh: Mapping[str, list[str]]) -> str:
 
 
 def main(names: Sequence[str], page: Path = _ROOT / "docs" / "validation.md") -> None:
-    folder = Path(os.environ.get("SKYFUSE_TEST_DATA", _ROOT.parent / "shared" / "data")) / "cases"
+    folder = real_cases()
     for case in names:
         if case not in CASES:
             raise SystemExit(f"There is no case '{case}'. {suggestion(case, CASES)}")

@@ -1,7 +1,9 @@
 """Timing against a peer in the same run, so that the machine's speed cancels."""
 
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from time import perf_counter
 
 
@@ -21,6 +23,10 @@ class Row:
     @property
     def met(self) -> bool:
         return self.speedup >= self.target
+
+
+def real_cases() -> Path:
+    return Path(os.environ.get("SKYFUSE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data")) / "cases"
 
 
 def best_time(work: Callable[[], object], repeats: int) -> float:

@@ -18,13 +18,13 @@ from fusion_core.study import Study
 __all__ = ["METHODS", "Fit", "Method", "Prediction", "check_methods", "holding", "method_for"]
 
 _REGISTRY: tuple[type[Method], ...] = (
+    JointModel,
     UniversalKriging,
     OrdinaryKriging,
     ResidualKriging,
     SpatialFusion,
     FixedRankSmoothing,
     Coregionalization,
-    JointModel,
 )
 METHODS = {method.name: method for method in _REGISTRY}
 

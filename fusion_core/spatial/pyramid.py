@@ -12,7 +12,7 @@ _SMALLEST = 30
 
 
 class Pyramid:
-    """The points must be in random order. Results are indices, nearest first and padded with -1.
+    """Points are in random order, or better `spread_order`. Results are indices, nearest first, padded with -1.
 
     Nearest points alone all lie on one shore of a gap, and say nothing of the broad pattern.
     """
@@ -53,6 +53,23 @@ class Pyramid:
             self._trees[level] = KDTree(self._xyz[:size], balanced_tree=False, compact_nodes=False)
         found = self._trees[level].query(xyz, min(count, size), workers=-1 if len(xyz) > 2000 else 1)[1]
         return found.reshape(len(xyz), min(count, size))
+
+
+def spread_order(x: Floats, y: Floats, random: np.random.Generator) -> Integers:
+    """An order in which any first part covers the plane evenly, so that a lone pixel in a gap comes early."""
+    order = random.permutation(len(x))
+    if len(x) <= _SMALLEST:
+        return order
+    extent, depth = max(np.ptp(x), np.ptp(y)) * 1.001 or 1.0, int(np.log2(len(x)) / 2) + 1
+    column, row = (((each[order] - each.min()) * (2**depth / extent)).astype(np.intp) for each in (x, y))
+    level, kept = np.full(len(x), depth + 1, np.int8), np.arange(len(x))
+    for coarser in range(depth + 1):
+        side = 2 ** (depth - coarser)
+        chosen = np.full(side * side, -1)
+        chosen[(row[kept] >> coarser) * side + (column[kept] >> coarser)] = kept
+        kept = np.sort(chosen[chosen >= 0])
+        level[kept] = depth - coarser
+    return order[np.argsort(level, kind="stable")]
 
 
 def leading(indices: Integers, allowed: np.ndarray, count: int) -> Integers:

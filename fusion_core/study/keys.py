@@ -10,7 +10,7 @@ TOP = (
     Option("title", "text", "Untitled study"),
     Option("quantity", "text", required=True),
     Option("units", "text"),
-    Option("method", "text", "uk"),
+    Option("method", "text", "joint"),
     Option("transform", "choice", "none", choices=("none", "log")),
     Option("log_offset", "number"),
 )

@@ -71,6 +71,7 @@ class Coregionalization(Method):
             "One state in time for all variables, or one each.",
             ("shared", "separate"),
         ),
+        Option("most_pixels", "integer", minimum=50, maximum=5000, in_form=False),
         Option("loadings", "numbers", in_form=False),
         Option(
             "cross_correlation",
@@ -266,7 +267,7 @@ def _data(inputs: Inputs, settings: Mapping[str, Any], alone: bool) -> tuple[Dat
         [] if alone else other_layers(inputs),
         list(dict.fromkeys((*own.check(), *others.check()))),
     )
-    readings, most = other_readings(inputs, layers)
+    readings, most = other_readings(inputs, layers, settings["most_pixels"])
     variables = [Variable.of(inputs.reference_layer, inputs.reference, own)]
     for layer, rows in zip(layers, readings, strict=True):
         if len(rows) >= _FEWEST_READINGS:
@@ -278,7 +279,7 @@ def _data(inputs: Inputs, settings: Mapping[str, Any], alone: bool) -> tuple[Dat
             f"{lost.name} is left out: at the stations it is constant, or follows from the other covariates."
         )
     if most:
-        notes.append(f"Satellites are thinned to {most:,} values a step. 'joint' and 'ssdf' use them all.")
+        notes.append(f"Satellites are thinned to {most:,} values a step. Raise most_pixels, or use 'joint'.")
     return Data(inputs, tuple(variables), _loadings(inputs, settings, len(variables), alone)), notes
 
 

@@ -15,7 +15,7 @@ from fusion_core.spatial.sample import independent_columns
 
 MOST_STATIONS_A_STEP = 2000
 _MOST_POINTS_A_STEP = 1500
-_MOST_WORK = 5e10
+_MOST_WORK = 3e9
 """The sum over steps of the cube of their rows, which is what a pass over the data costs."""
 
 
@@ -114,14 +114,21 @@ def other_layers(inputs: Inputs) -> list[Layer]:
     ]
 
 
-def other_readings(inputs: Inputs, layers: Sequence[Layer]) -> tuple[list[Readings], int | None]:
+def other_readings(
+    inputs: Inputs, layers: Sequence[Layer], given: int | None
+) -> tuple[list[Readings], int | None]:
     """Each layer's readings, and the number a step to which they had to be thinned, if any."""
     steps = range(len(inputs.steps))
     counts = np.array([[len(layer.points(step)) for step in steps] for layer in layers]).reshape(
         -1, len(steps)
     )
     stations, most = np.bincount(inputs.reference.step, minlength=len(steps)), _MOST_POINTS_A_STEP
-    while most > 50 and ((np.minimum(counts, most).sum(axis=0) + stations) ** 3.0).sum() > _MOST_WORK:
+    most = given or most
+    while (
+        not given
+        and most > 50
+        and ((np.minimum(counts, most).sum(axis=0) + stations) ** 3.0).sum() > _MOST_WORK
+    ):
         most = int(most * 0.9)
     readings = [
         station_readings(layer, inputs.study.period.min_days)

@@ -31,6 +31,7 @@ class JointModel(Method):
         Option("scales", "integer", 2, "Scales", "One range of correlation, or two.", minimum=1, maximum=2),
         Option("neighbours", "number", 1.0, "Neighbours, ×", "More are nearer to exact.", minimum=0.5, maximum=4),
         Option("anisotropy", "switch", True, "Fit anisotropy", "Lets the range differ by direction."),
+        Option("edge_effect", "switch", True, in_form=False),
     )  # fmt: skip
 
     def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
@@ -48,7 +49,7 @@ class JointModel(Method):
         covariates = Drifts.covariates(inputs, self.settings["covariates"])
         notes = covariates.check()
         progress("Finding what persists", 0.0)
-        data = Data(covariates, self.settings["neighbours"])
+        data = Data(covariates, self.settings)
         if inputs.has_stations:
             lost = (layer.name for layer in covariates.layers if layer.name not in data.names)
             notes += tuple(
@@ -99,7 +100,7 @@ class JointFit(Fit):
         for fold in tracked(np.unique(folds[folds >= 0]).tolist(), "Cross-validating", progress):
             if (held := np.flatnonzero(folds == fold)).size < len(folds):
                 covariates = replace(model.data.covariates, inputs=self.inputs.without(folds == fold))
-                rest = replace(model, data=Data(covariates, self.method.settings["neighbours"], model.data))
+                rest = replace(model, data=Data(covariates, self.method.settings, model.data))
                 for step, rows in readings.take(held).by_step().items():
                     result.put(held[rows], rest.predict(step, readings.places.take(held[rows])))
         return result

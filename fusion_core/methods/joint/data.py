@@ -1,6 +1,8 @@
 """A study's sources as rows of one process: satellites first, and last the source that is mapped."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -24,18 +26,28 @@ ISOTROPIC = Variogram()
 
 
 class Data:
-    def __init__(self, covariates: Drifts, neighbours: float, like: "Data | None" = None) -> None:
+    def __init__(self, covariates: Drifts, settings: Mapping[str, Any], like: "Data | None" = None) -> None:
         """The satellites keep the scales that they have in `like`, so that its kernel suits them."""
         inputs = self.inputs = covariates.inputs
         self.covariates = covariates
         self.satellites = [
-            Satellite(layer, covariates, not inputs.has_stations) for layer in satellite_layers(inputs)
+            Satellite(
+                layer,
+                covariates,
+                not inputs.has_stations,
+                settings["edge_effect"] and layer is inputs.reference_layer,
+            )
+            for layer in satellite_layers(inputs)
         ]
         for own, model in zip(self.satellites, like.satellites if like else (), strict=False):
             own.scale = model.scale
         self.others = len(self.satellites) - (not inputs.has_stations)
         self.exact = _is_small(inputs)
-        self.quota = EVERYTHING if self.exact else Quota.usual(self.others, inputs.has_stations, neighbours)
+        self.quota = (
+            EVERYTHING
+            if self.exact
+            else Quota.usual(self.others, inputs.has_stations, settings["neighbours"])
+        )
         self._scenes = Memo(capacity=2)
         self.readings: dict[int, Integers] = {}
         """The stations' readings in each step, in the order of their rows."""

@@ -46,7 +46,7 @@ class Family:
             0.1,
         ]
         smoothness, second_smoothness = _ROUGHEST + (_SMOOTHEST - _ROUGHEST) / (
-            1 + [8, 3] * np.exp(-position[[6, 9]])
+            1 + np.array([8, 3]) * np.exp(-position[[6, 9]])
         )
         # Ranges here are the mean of the two axes', which does not change as the anisotropy turns.
         strength, angle = (

@@ -43,10 +43,11 @@ class Model:
         position: Floats = np.zeros(len(family.spreads))
         if data.inputs.has_stations:
             return cls._with_stations(data, extract, family, position, progress)
-        position, history = maximize(family, position, extract.rows, extract.pixel_sets, progress)
-        if family.kernel(position).variogram.anisotropy_ratio < 0.8 and not data.exact:
+        if not data.exact:
+            # A rough fit gives the anisotropy under which neighbours are then chosen.
+            position = maximize(family, position, extract.rows, extract.pixel_sets[::5], progress)[0]
             extract = Extract.of(data, family.kernel(position).variogram, progress)
-            position, history = maximize(family, position, extract.rows, extract.pixel_sets, progress)
+        position, history = maximize(family, position, extract.rows, extract.pixel_sets, progress)
         return cls(data, extract, family.kernel(position), None, tuple(history))
 
     @classmethod

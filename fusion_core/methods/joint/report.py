@@ -1,6 +1,7 @@
 """What the joint model shows about itself, in transformed units."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from fusion_core.spatial.sample import Sample
 
 def first_scale(model: Model) -> Variogram:
     own = model.kernel.variogram
-    return replace(own, **{name: float(getattr(own, name) * model.data.scale**2) for name in VARIANCES})
+    variances: dict[str, Any] = {name: float(getattr(own, name) * model.data.scale**2) for name in VARIANCES}
+    return replace(own, **variances)
 
 
 @dataclass(frozen=True, eq=False)

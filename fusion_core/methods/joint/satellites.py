@@ -7,8 +7,10 @@ from scipy.ndimage import uniform_filter
 
 from fusion_core.arrays import Floats
 from fusion_core.memo import Memo
+from fusion_core.methods.joint.edges import EdgeEffect
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
+from fusion_core.spatial.pyramid import spread_order
 from fusion_core.spatial.sphere import local_xyz
 from fusion_core.spatial.vecchia import as_rows
 
@@ -21,12 +23,13 @@ _FEWEST_FOR_SLOPES = 50
 class Satellite:
     """It owes nothing to any station."""
 
-    def __init__(self, layer: Layer, covariates: Drifts, fields: bool) -> None:
+    def __init__(self, layer: Layer, covariates: Drifts, fields: bool, edges: bool) -> None:
         """With `fields`, the trend also has slopes east and north, as the map itself does with no stations."""
         self.layer, self.inputs, self._covariates = layer, covariates.inputs, covariates
         self._slopes = fields and not self.inputs.grid.near_global
         self.persists = len(layer.by_step) >= _FEWEST_STEPS_TO_PERSIST
         self.usual_name, self._usual = f"{layer.name}, usual", Memo(capacity=2)
+        self.edges = EdgeEffect.found(self.inputs, layer) if edges else None
         terms, values = self._sample()
         self._centre = terms.mean(axis=0)
         spread = np.where(terms.std(axis=0) > 1e-9 * np.abs(self._centre), terms.std(axis=0), np.inf)
@@ -50,18 +53,17 @@ class Satellite:
         return self._usual.get(step, compute)
 
     def trend(self, step: int, places: Places) -> Floats:
-        return (
-            self.mean
-            + (self._terms(step, places, self._covariates.at(step, places)[0]) - self._centre) @ self._weights
-        )
+        terms = self._terms(step, places, self._covariates.at(step, places)[0])
+        return self.mean + (terms - self._centre) @ self._weights + self._near_gaps(step, places)
 
     def rows(self, step: int, source: int, stated: bool) -> Floats:
-        """In random order. With `stated`, each row has its stated error."""
+        """From coarse to fine. With `stated`, each row has its stated error."""
         places, value, error = self._values(step)
         left = value - self.mean - (self._pixel_terms(step, places) - self._centre) @ self._weights
         xyz = local_xyz(places.lon, places.lat, self.inputs.grid.centre)
         rows = as_rows(xyz, source, error / self.scale**2 * stated, left / self.scale)
-        return rows.take(np.random.default_rng(step).permutation(len(rows)), axis=0)
+        order = spread_order(self.inputs.grid.unwrap(places.lon), places.lat, np.random.default_rng(step))
+        return rows.take(order, axis=0)
 
     def _values(self, step: int) -> tuple[Places, Floats, Floats]:
         """The step's own points, or its cell means where those are far fewer."""
@@ -77,7 +79,11 @@ class Satellite:
                     for each in (grid.unwrap(lon), lat, value, error)
                 )
                 error = error / count[seen]
-        return Places(lon, lat, np.full(len(lon), np.nan)), value, error
+        places = Places(lon, lat, np.full(len(lon), np.nan))
+        return places, value - self._near_gaps(step, places), error
+
+    def _near_gaps(self, step: int, places: Places) -> Floats | float:
+        return self.edges.at(step, places) if self.edges else 0.0
 
     def _pixel_terms(self, step: int, places: Places) -> Floats:
         cells = self.inputs.grid.nearest_cell(places.lon, places.lat)

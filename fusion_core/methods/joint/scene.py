@@ -29,16 +29,16 @@ class Quota:
 
     @classmethod
     def usual(cls, others: int, stations: bool, scale: float) -> "Quota":
-        few = others <= 2
+        near, companions = (12, 20) if others == 1 else (8, 10) if others == 2 else (6, 6)
         counts = (20 if others else 40, 0) if stations else (16 if others else 24, 3 if others else 8)
-        return cls(*(round(scale * count) for count in (*counts, 8 if few else 6, 1, 10 if few else 6)))
+        return cls(*(round(scale * count) for count in (*counts, near, 1 + (others == 1), companions)))
 
 
 EVERYTHING = Quota(_ALL, 0, _ALL, 0, 0)
 
 
 class Scene:
-    """Sources lie one after another in `rows`, each in random order."""
+    """Sources lie one after another in `rows`, each in an order that `Pyramid` takes."""
 
     def __init__(self, parts: Sequence[Floats], metric: Variogram) -> None:
         self.rows, self._metric = np.vstack(parts), metric
