@@ -71,10 +71,14 @@ class Analysis:
         return revision
 
     def inputs(self, progress: Progress = silent) -> Inputs:
-        return self._prepared.get("inputs", lambda: prepare(self.study, self._given_data(), progress))
+        return self._prepared.shared(
+            "inputs",
+            lambda: prepare(self.study, self._given_data(), progress),
+            lambda: progress("Reading", 0.0),
+        )
 
     def fit(self, progress: Progress = silent) -> Fit:
-        return self._results.get("fit", lambda: self._fit(progress))
+        return self._results.shared("fit", lambda: self._fit(progress), lambda: progress("Fitting", 0.0))
 
     def preview(self) -> "Analysis | None":
         """The same with rougher, quicker maps, if the method has such."""
@@ -95,8 +99,10 @@ class Analysis:
         return to_dataset(self.study, fit, (fused_field(fit, step) for step in steps))
 
     def validation(self, folds: str = "site", progress: Progress = silent) -> Validation:
-        return self._results.get(
-            ("validation", folds), lambda: cross_validate(self.study, self.fit(progress), folds, progress)
+        return self._results.shared(
+            ("validation", folds),
+            lambda: cross_validate(self.study, self.fit(progress), folds, progress),
+            lambda: progress("Cross-validating", 0.0),
         )
 
     def notes(self, progress: Progress = silent) -> tuple[str, ...]:

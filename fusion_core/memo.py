@@ -2,7 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from threading import Lock
+from threading import Event, Lock
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
@@ -22,8 +22,29 @@ class Memo:
     def __init__(self, capacity: float, weight: Callable[[Any], float] = lambda value: 1) -> None:
         self._capacity, self._weigh = capacity, weight
         self._entries: OrderedDict[Hashable, tuple[Any, float]] = OrderedDict()
+        self._under_way: dict[Hashable, Event] = {}
         self._total = 0.0
         self._lock = Lock()
+
+    def shared(self, key: Hashable, compute: Callable[[], Value], waiting: Callable[[], None]) -> Value:
+        """Like `get`, for long work: wait for a thread that is at it already, and take over if that one gives up.
+
+        `waiting` is called now and then, and may raise.
+        """
+        while True:
+            with self._lock:
+                mine = Event()
+                under_way = self._under_way.setdefault(key, mine)
+            if under_way is mine:
+                break
+            while not under_way.wait(0.1):
+                waiting()
+        try:
+            return self.get(key, compute)
+        finally:
+            with self._lock:
+                del self._under_way[key]
+            mine.set()
 
     def get(self, key: Hashable, compute: Callable[[], Value]) -> Value:
         with self._lock:

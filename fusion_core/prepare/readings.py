@@ -117,8 +117,24 @@ def station_readings(layer: Layer, min_days: int) -> Readings:
 
 def satellite_readings(layer: Layer) -> Readings:
     """Each place that a satellite saw, for a study with no stations."""
-    rows = _frame(layer.name, {step: layer.points(step) for step in sorted(layer.by_step)})
-    return Readings.from_frame(rows.assign(site=""))
+    steps = sorted(layer.by_step)
+    parts = [layer.points(step) for step in steps]
+    rows = Observations.concatenate([replace(part, time=None, site=None) for part in parts])
+
+    def every_row(value: Any, kind: type) -> Any:
+        # There may be tens of millions of rows, and a broadcast column takes no memory.
+        return np.broadcast_to(np.array(value, kind), len(rows))
+
+    return Readings(
+        np.repeat(steps, [len(part) for part in parts]),
+        every_row(layer.name, object),
+        every_row("", object),
+        wrap_longitude(np.asarray(rows.lon, float)),
+        np.asarray(rows.lat, float),
+        every_row(np.nan, float) if rows.elevation is None else plausible_elevation(rows.elevation),
+        np.asarray(rows.value, float),
+        every_row(np.nan, float) if rows.error is None else np.asarray(rows.error, float),
+    )
 
 
 def _frame(name: str, by_step: dict[int, Observations]) -> pd.DataFrame:
