@@ -79,7 +79,7 @@ def area_chart(inputs: Inputs, means: pd.DataFrame, step: int, threshold: float)
     if now.mapped < 1:
         text += f" Only {now.mapped:.0%} of the area is mapped."
     help = "Cells count by their area inside it. Neighbours err together, and the interval allows for that."
-    return Card("Mean over the area", help, chart, _caption(text), 1.1)
+    return Card("Mean over the area", help, chart, _caption(text))
 
 
 def station_cards(inputs: Inputs, sites: pd.DataFrame, sd: Floats) -> list[Card]:

@@ -51,7 +51,8 @@ def _between_cells(fit: Fit, step: int, cells: Integers, parts: Floats, variance
         return 0.0
     if sampled:
         drawn = np.random.default_rng(0).choice(len(cells), _MOST_CELLS, p=parts / parts.sum())
-        rows, weight = np.unique(drawn, return_counts=True)
+        rows, counts = np.unique(drawn, return_counts=True)
+        weight = counts.astype(float)
     among = correlation(fit, step, cells[rows])
     if fit.inputs.transform.log:
         sd = np.sqrt(np.maximum(variance[rows], 1e-100))

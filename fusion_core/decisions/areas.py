@@ -38,7 +38,7 @@ class Area:
         if isinstance(given := getattr(given, "__geo_interface__", given), Mapping):
             return cls.from_geojson("The area", given)
         try:
-            west, east, south, north = map(float, given)  # type: ignore[arg-type]
+            west, east, south, north = map(float, given)
         except (TypeError, ValueError):
             raise SkyfuseError(
                 "An area is GeoJSON, its file, or four numbers: west, east, south, north."

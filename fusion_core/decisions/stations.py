@@ -92,7 +92,7 @@ def _block_areas(inputs: Inputs, allowed: Mask, cells: Integers) -> Floats:
     """The area of the allowed cells that are nearest to each candidate."""
     xyz = inputs.xyz(inputs.cells)
     nearest = KDTree(xyz[cells]).query(xyz[allowed])[1]
-    return np.bincount(nearest, cell_areas(inputs.grid)[allowed], len(cells))
+    return np.bincount(nearest, cell_areas(inputs.grid)[allowed], len(cells)).astype(float)
 
 
 def _doubt(fit: Fit, step: int, cells: Integers, areas: Floats) -> _Doubt:

@@ -43,7 +43,7 @@ class Texture:
         design = np.column_stack([1 - shape for shape in _shapes(apart)] + [np.ones(len(apart))])
         *sills, white = nnls(design * weight[:, None], (1 - found) * weight)[0] if len(found) else np.ones(1)
         covariance = (distance == 0) * (white + _LEAST_WHITE)
-        for index in np.flatnonzero(sills):
+        for index in np.flatnonzero(sills).tolist():
             covariance += sills[index] * _shape(distance, index)
         spectrum = np.maximum(fft.rfft2(covariance).real, _LEAST_WHITE)
         return cls(grid.shape, spectrum, fft.irfft2(spectrum, size))

@@ -108,7 +108,7 @@ class KrigingFit(Fit):
         return prediction
 
     def error_covariance(self, step: int, places: Places) -> Floats:
-        engine, drift = self._system(step).engine, with_constant(self._drifts.at(step, places)[0])
+        engine, drift = self._system(step).engine, with_constant(self._drifts.as_mapped(step, places)[0])
         covariance = engine.error_covariance(step, self.inputs.xyz(places), drift)
         return covariance + self._drifts.fill_covariance(step, places, engine.coefficients[1:])
 

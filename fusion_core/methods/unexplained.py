@@ -25,15 +25,13 @@ def unexplained_covariance(
         return np.zeros((len(places), len(places)))
     ranges = basis.levels[-1].spacing_km * np.array(_MULTIPLES)
     key = ("unexplained", basis, variance)
-    shares = inputs.memo.get(key, lambda: _shares(*_pairs(inputs, misses), ranges, variance))
+    shares = inputs.memo.get(key, lambda: _shares(_pairs(inputs, misses), ranges, variance))
     distance = cdist(*[inputs.xyz(places)] * 2)
-    return variance * sum(
-        share * np.exp(-distance / each) for share, each in zip(shares, ranges, strict=True)
-    )
+    return variance * np.exp(-distance[..., None] / ranges) @ shares
 
 
-def _shares(distance: Floats, product: Floats, ranges: Floats, variance: float) -> Floats:
-    shares = np.zeros(len(ranges))
+def _shares(pairs: Floats, ranges: Floats, variance: float) -> Floats:
+    (distance, product), shares = pairs, np.zeros(len(ranges))
     if len(distance):
         shares = nnls(np.exp(-distance[:, None] / ranges), product / variance)[0]
     shares /= max(1.0, shares.sum())

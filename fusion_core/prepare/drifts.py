@@ -70,9 +70,20 @@ class Drifts:
                 values[:, column], variance[:, column] = gap_filler(self.inputs, layer).fill(step, places)
         return values, variance
 
+    def as_mapped(self, step: int, places: Places) -> tuple[Floats, Floats]:
+        """Like `at`, but the centres of cells take the values of their cells, which the map has already."""
+        cells = self.inputs.cells
+        index = self.inputs.grid.nearest_cell(places.lon, places.lat)
+        if not (
+            np.array_equal(cells.lon[index], places.lon) and np.array_equal(cells.lat[index], places.lat)
+        ):
+            return self.at(step, places)
+        values, variance = self.at(step, cells)
+        return values[index], variance[index]
+
     def fill_covariance(self, step: int, places: Places, slopes: Floats) -> Floats:
         """What filled gaps add to the errors of an estimate that has these slopes on the drifts."""
-        variance = self.at(step, places)[1] * slopes**2
+        variance = self.as_mapped(step, places)[1] * slopes**2
         variance[self.inputs.reference.seen_at(step, places)] = 0
         total = np.zeros((len(places), len(places)))
         for layer, own in zip(self.layers, variance.T, strict=True):

@@ -11,7 +11,7 @@ from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.readings import Places
 from fusion_core.prepare.transform import Transform
 from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.errors import rescaled
+from fusion_core.spatial.errors import nearest_rows, rescaled
 from fusion_core.spatial.fitting import fit_variogram
 from fusion_core.spatial.kriging import Kriging, krige
 from fusion_core.spatial.sample import Sample, independent_columns
@@ -48,7 +48,9 @@ class GapFiller:
         if len(gaps):
             xyz, terms = self._geometry(places.take(gaps))
             if len(self.layer.rows(step)):
-                engine, trend = self._engine(self._seen(step), terms)
+                seen = self._seen(step)
+                near = seen.take(nearest_rows(seen.xyz, xyz, max(_MOST_FOR_EXACT, len(gaps))))
+                engine, trend = self._engine(near, terms, None)
                 among = engine.error_covariance(step, xyz, trend)
             else:
                 among = self.variogram().covariance(xyz, xyz)
@@ -76,20 +78,17 @@ class GapFiller:
         return Sample(xyz, value, np.zeros(len(value)), np.ones((len(value), 1)), step)
 
     def _krige(self, seen: Sample, xyz: Floats, terms: Floats) -> tuple[Floats, Floats]:
-        engine, trend = self._engine(seen, terms)
+        engine, trend = self._engine(seen, terms, _NEIGHBOURS if len(seen) > _MOST_FOR_EXACT else None)
         mean, variance = engine.predict(int(seen.step[0]), xyz, trend)
         return mean.clip(seen.value.min(), seen.value.max()), variance
 
-    def _engine(self, seen: Sample, terms: Floats) -> tuple[Kriging, Floats]:
+    def _engine(self, seen: Sample, terms: Floats, neighbours: int | None) -> tuple[Kriging, Floats]:
         """The solved system, and the targets' terms as it takes them."""
         columns = independent_columns(seen.drift) if len(seen) >= _FEWEST_FOR_TREND else [0]
         # A trend fitted to one narrow swath must not be extended far beyond it.
         trend = terms.clip(seen.drift.min(axis=0), seen.drift.max(axis=0))
         sample = Sample(seen.xyz, seen.value, seen.error_variance, seen.drift[:, columns], seen.step)
-        engine = krige(
-            self.variogram(), sample, neighbours=_NEIGHBOURS if len(seen) > _MOST_FOR_EXACT else None
-        )
-        return engine, trend[:, columns]
+        return krige(self.variogram(), sample, neighbours=neighbours), trend[:, columns]
 
     @serial_blas()
     def _fill(self, step: int, places: Places) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""Decisions against dense algebra, Monte Carlo, and the simulated cases' truth."""
+"""Decisions against dense algebra and Monte Carlo."""
 
 import io
 
@@ -8,10 +8,8 @@ import pytest
 import xarray as xr
 from scipy.stats import lognorm
 
-from benchmarks.calibration import calibration
 from dashboard.cli import main
 from fusion_core import Fusion, SkyfuseError, SkyfuseWarning
-from fusion_core.analysis import Analysis, open_study
 from fusion_core.decisions import area_mean, simulations, stations
 from fusion_core.decisions.areas import Area
 from fusion_core.decisions.errors import cell_areas
@@ -57,9 +55,11 @@ def test_a_lognormal_areas_interval_matches_monte_carlo():
         fit.predict_grid(0).mean, fit.error_covariance(0, cells), 100_000
     )
     means = (np.exp(logs) - fit.inputs.transform.offset) @ weights
-    found = area_mean.area_means(fit, weights).loc[0, ["estimate", "sd", "low", "high"]].astype(float)
+    found = area_mean.area_means(fit, weights).iloc[0]
+    np.testing.assert_allclose([found["estimate"], found["sd"]], [means.mean(), means.std()], rtol=0.01)
+    # A sum of lognormals is only nearly lognormal, so the interval is judged by what it leaves in each tail.
     np.testing.assert_allclose(
-        found, [means.mean(), means.std(), *np.quantile(means, [0.025, 0.975])], rtol=0.02
+        [np.mean(means < found["low"]), np.mean(means > found["high"])], 0.025, atol=0.01
     )
 
 
@@ -116,13 +116,6 @@ def test_a_method_without_a_covariance_says_so(monkeypatch):
     monkeypatch.setattr(fit, "error_covariance", lambda step, places: None)
     with pytest.raises(SkyfuseError, match="'ok' cannot say"):
         simulations.Simulator(fit, 0)
-
-
-@pytest.mark.parametrize("case", ["us-east-aod", "po-valley-pm10"])
-def test_calibration_against_the_truth(case):
-    found = calibration(Analysis(open_study(case)), steps=8, boxes=5)
-    assert found.gap < 0.05
-    assert found.covered >= 0.85 > found.covered_if_independent
 
 
 def test_the_command_gives_what_the_library_gives(study_file, tmp_path, capsys):

@@ -1,7 +1,5 @@
 """Each method's error covariance, against dense algebra and its own variances."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import sparse
@@ -79,9 +77,9 @@ def fitted(method, **changes):
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "joint"])
 def test_it_is_a_covariance_with_the_methods_own_variances(method):
     fit = fitted(method)
-    places = replace(fit.inputs.cells, cells=False)
+    places = fit.inputs.cells.take(slice(None))
     covariance = fit.error_covariance(1, places)
-    np.testing.assert_allclose(covariance.diagonal(), fit.predict(1, places).variance, rtol=1e-4)
+    np.testing.assert_allclose(covariance.diagonal(), fit.predict_grid(1).variance, rtol=1e-4)
     np.testing.assert_allclose(covariance, covariance.T, atol=1e-8)
     assert np.linalg.eigvalsh(rescaled(covariance, np.ones(len(places)))).min() > -1e-6
 
@@ -97,4 +95,6 @@ def test_filled_gaps_err_together():
 def test_the_unexplained_variance_is_split_as_the_pairs_show():
     distance, ranges = np.linspace(100, 2000, 50), np.array([50, 200, np.inf])
     product = 2 * (0.3 * np.exp(-distance / 200) + 0.2)
-    np.testing.assert_allclose(_shares(distance, product, ranges, 2.0), [0.5, 0.3, 0.2], atol=1e-6)
+    np.testing.assert_allclose(
+        _shares(np.stack([distance, product]), ranges, 2.0), [0.5, 0.3, 0.2], atol=1e-6
+    )
