@@ -185,6 +185,7 @@ class LiveMap:
         )
         style_axes(plot)
         plot.grid.visible = False
+        plot.xaxis.major_label_policy = models.NoOverlap()
         for axis, across in ((plot.xaxis[0], True), (plot.yaxis[0], False)):
             formatter = models.CustomJSTickFormatter(args={"across": across}, code=_DEGREES)
             axis.update(visible=True, axis_label=None, axis_line_color=None, formatter=formatter)

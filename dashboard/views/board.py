@@ -29,9 +29,6 @@ class CardBody(View):
         figure = [self._chart.panel] if self._chart else [figure_pane(self.map.figure)] if self.map else []
         self._overlay: Overlay | None = None
         self.panels = [*figure, self._foot]
-        if self.map:
-            # Cards can be narrow enough for the usual number of longitudes to run together.
-            self.map.figure.xaxis[0].ticker.desired_num_ticks = 4
         if self.map and leading:
             self.map.lead()
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import panel as pn
+from bokeh.models import NoOverlap
 
 from dashboard.plots.chart import Chart
 from dashboard.plots.live import LiveChart
@@ -42,6 +43,8 @@ class ChartPane:
             self._live.show(chart)
         else:
             self._live = LiveChart(chart)
+            if chart.dates:
+                self._live.figure.xaxis.major_label_policy = NoOverlap()
             self.panel.objects = [figure_pane(self._live.figure)]
 
 
