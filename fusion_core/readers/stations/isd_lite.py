@@ -2,6 +2,7 @@
 
 import io
 import re
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -88,14 +89,26 @@ def _history_path(file: DataFile, request: Request) -> Path:
         if not path.is_file():
             raise SkyfuseError(f"needs the station history that 'sites' names, but there is no file {path}.")
         return path
-    # NOAA keeps each year in a folder of its own, so the history may be one level up.
-    for folder in file.origin.absolute().parents[:2]:
-        for name in _HISTORY_NAMES:
-            if (folder / name).is_file():
-                return folder / name
+    if history := _history_near(file.origin):
+        return history
     raise SkyfuseError(
         "is ISD Lite, which holds no position. Put NOAA's isd-history.csv beside it, or name that with 'sites'."
     )
+
+
+def _history_near(path: Path) -> Path | None:
+    # NOAA keeps each year in a folder of its own, so the history may be one level up.
+    places = (folder / name for folder in path.absolute().parents[:2] for name in _HISTORY_NAMES)
+    return next(filter(Path.is_file, places), None)
+
+
+def history_read_with(path: Path) -> Path | None:
+    """The station history that reading this file would open, if its source names none."""
+    history = _history_near(path)
+    # An archive that is damaged further on may have had its first members read, so it counts too.
+    with suppress(Exception):
+        return history if history and any(map(is_lite, unpacked(DataFile.at(path)))) else None
+    return history
 
 
 def _place(site: str, history: Path) -> Floats:
