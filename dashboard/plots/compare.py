@@ -21,7 +21,7 @@ from fusion_core.prepare import Inputs
 from fusion_core.validation.cross import BASELINE
 from fusion_core.validation.scores import EXPLANATIONS
 
-_COLOURS = (ACCENT, *SENSORS, "#1f2933", "#8c6d31")
+_COLOURS = (ACCENT, *SENSORS, "#7b5ea7", "#8c6d31")
 _VERDICTS = {"best": ACCENT, "tie": ACCENT, "worse": MUTED, "better": TUNED}
 _WORTH = {"worse": "helps", "tie": "no clear effect", "better": "harms"}
 _LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
@@ -112,7 +112,9 @@ def worth_card(comparison: Comparison, sources: Sequence[str], stopped: bool) ->
     advice = overlap if sources else "This study has no source to leave out."
     html = (table(headings, rows) if rows else "") + _captions([*reasons, advice])
     title = f"What each source is worth{f' to {comparison.worth_method}' * bool(comparison.worth_method)}"
-    return Card(title, "The method in use, fitted and scored again without each source.", html=html, width=1.9)
+    return Card(
+        title, "The method in use, fitted and scored again without each source.", html=html, width=1.9
+    )
 
 
 def map_cards(inputs: Inputs, images: Mapping[str, Floats], step: int) -> list[Card]:

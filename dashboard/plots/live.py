@@ -149,6 +149,18 @@ def style_colour_bar(bar: Any) -> None:
     )
 
 
+def enlarge(plot: Any, on: bool) -> None:
+    """Type that the back of a room can read."""
+    for axis in plot.axis:
+        axis.major_label_text_font_size = axis.axis_label_text_font_size = "19px" if on else "12px"
+    for part in (*plot.above, *plot.below):
+        if isinstance(part, ColorBar):
+            size = "18px" if on else "11px"
+            part.update(title_text_font_size=size, major_label_text_font_size=size, height=14 if on else 8)
+        elif isinstance(part, Legend):
+            part.label_text_font_size = "19px" if on else "12px"
+
+
 def set_data(source: models.ColumnDataSource, data: dict[str, Any]) -> None:
     """Sends nothing when nothing has changed."""
     old = source.data

@@ -13,7 +13,8 @@ import pandas as pd
 from bokeh import models
 
 from dashboard.plots.colours import MUTED, palette
-from dashboard.plots.live import set_data, style_axes, style_colour_bar
+from dashboard.plots.live import enlarge, set_data, style_axes, style_colour_bar
+from dashboard.plots.projection import Projection, projection_for
 from dashboard.state.atlas import Scale
 from fusion_core.arrays import Floats
 from fusion_core.geography import outlines
@@ -24,6 +25,7 @@ _RENDERER = gv.renderer("bokeh")
 _RENDERER.webgl = False
 
 _INK = "#1f2933"
+_CELL_TIPS = [("Value", "@image{0,0.[000]}"), ("Longitude, latitude", "$x{0.00}, $y{0.00}")]
 _DEGREES = """
 const value = across ? ((tick + 180) % 360 + 360) % 360 - 180 : tick
 const side = value == 0 || Math.abs(value) == 180 ? "" : (across ? "EW" : "NS")[+(value < 0)]
@@ -55,22 +57,30 @@ class Basemap:
     def __init__(self) -> None:
         self.x_range, self.y_range = models.Range1d(), models.Range1d()
         self.coastlines, self.borders = (models.ColumnDataSource({"x": [], "y": []}) for _ in range(2))
-        self.region = models.ColumnDataSource({"west": [], "east": [], "south": [], "north": []})
+        self.region = models.ColumnDataSource({"x": [], "y": []})
         self.stations = _no_stations()
+        self.graticule = models.ColumnDataSource({"x": [], "y": []})
         self.grid: Grid | None = None
+        self.projection: Projection | None = None
 
     def with_own_stations(self) -> "Basemap":
         other = copy(self)
         other.stations = _no_stations()
         return other
 
-    def show(self, grid: Grid, stations: pd.DataFrame) -> None:
-        if grid != self.grid:
-            self._move_to(grid)
+    def show(self, grid: Grid, stations: pd.DataFrame, projected: bool = False) -> None:
+        if (grid, projected) != (self.grid, self.projection is not None):
+            self.grid, self.projection = grid, projection_for(grid) if projected else None
+            if self.projection:
+                self._project(self.projection)
+            else:
+                self._move_to(grid)
+        lon, lat = stations["lon"].to_numpy(), stations["lat"].to_numpy()
+        x, y = self.projection.forward(lon, lat) if self.projection else (lon, lat)
         size = 12 if len(stations) < 40 else 8 if len(stations) < 300 else 4
         silent, off = stations["value"].isna().to_numpy(), stations["off"].to_numpy(bool)
         readings = ["none in this step" if np.isnan(value) else f"{value:.4g}" for value in stations["value"]]
-        data = {"x": stations["lon"], "y": stations["lat"], "value": stations["value"], "reading": readings}
+        data = {"x": x, "y": y, "value": stations["value"], "reading": readings}
         data |= {"source": stations["source"].tolist(), "site": stations["site"].tolist()}
         data |= {
             "marker": np.where(off, "circle_x", "circle").tolist(),
@@ -87,8 +97,15 @@ class Basemap:
         """The browser fits the view whenever the tags change."""
         self.x_range.tags = [*self.x_range.tags[:1], uuid4().hex]
 
+    def _project(self, projection: Projection) -> None:
+        lines = projection.outlines("coastlines"), projection.outlines("borders"), projection.graticule()
+        for source, (x, y) in zip((self.coastlines, self.borders, self.graticule), lines, strict=True):
+            source.data = {"x": x.astype(np.float32), "y": y.astype(np.float32)}
+        self.region.data = dict(zip("xy", projection.border, strict=True))
+        self.x_range.tags = [[*projection.extent, 1]]
+
     def _move_to(self, grid: Grid) -> None:
-        self.grid = grid
+        self.graticule.data = {"x": [], "y": []}
         reach = max(grid.east - grid.west, grid.north - grid.south)
         across = min(reach, (360 - (grid.east - grid.west)) / 2)
         box = (
@@ -101,10 +118,8 @@ class Basemap:
             lon, lat = outlines(kind, *box)  # type: ignore[arg-type]
             source.data = {"x": lon.astype(np.float32), "y": lat.astype(np.float32)}
         self.region.data = {
-            "west": [grid.west],
-            "east": [grid.east],
-            "south": [grid.south],
-            "north": [grid.north],
+            "x": [grid.west, grid.east, grid.east, grid.west],
+            "y": [grid.south] * 2 + [grid.north] * 2,
         }
         self.x_range.tags = [
             [grid.west, grid.east, grid.south, grid.north, max(0.2, cos(radians(grid.centre[1])))]
@@ -139,17 +154,25 @@ class LiveMap:
         """`stations` are shown with their `values`, as bare `places`, or not at all."""
         grid = self._basemap.grid
         assert grid is not None
-        extent = {
-            "x": [grid.west],
-            "y": [grid.south],
-            "dw": [grid.east - grid.west],
-            "dh": [grid.north - grid.south],
-        }
-        set_data(self._image, {"image": [np.asarray(image, np.float32)], **extent})
+        projection = self._basemap.projection
+        left, right, bottom, top = (
+            projection.extent if projection else (grid.west, grid.east, grid.south, grid.north)
+        )
+        extent = {"x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
+        set_data(
+            self._image,
+            {"image": [projection.warp(image) if projection else np.asarray(image, np.float32)], **extent},
+        )
+        self.figure.axis.visible, self.figure.min_border_left = not projection, 10 if projection else 38
+        self._cell_tips.tooltips = _CELL_TIPS[:1] if projection else _CELL_TIPS
         self._mapper.update(low=scale.low, high=scale.high, palette=palette(scale.palette))
         self._colour_bar.title = scale.label.replace("$$", "$ $")
         self._borders.visible = borders
         self._readings.visible, self._places.visible = (stations == kind for kind in ("values", "places"))
+
+    def enlarge(self, on: bool) -> None:
+        enlarge(self.figure, on)
+        self._coastlines.glyph.line_width, self._borders.glyph.line_width = (1.6, 1.0) if on else (0.8, 0.6)
 
     def set_drawing(self, drawing: bool) -> None:
         self.figure.toolbar.active_drag = self._box if drawing else self._pan
@@ -194,11 +217,9 @@ class LiveMap:
 
     def _add_layers(self) -> None:
         plot, shared = self.figure, self._basemap
-        plot.quad(
-            "west",
-            "east",
-            "north",
-            "south",
+        plot.patch(
+            "x",
+            "y",
             source=shared.region,
             color=MUTED,
             alpha=0.28,
@@ -206,10 +227,13 @@ class LiveMap:
             level="image",
         )
         plot.renderers = plot.renderers[::-1]
+        plot.line("x", "y", source=shared.graticule, color=MUTED, line_width=0.5, alpha=0.35)
         self._borders = plot.line(
-            "x", "y", source=shared.borders, color="#52606d", line_width=0.6, alpha=0.55
+            "x", "y", source=shared.borders, color="#66737f", line_width=0.6, alpha=0.55
         )
-        plot.line("x", "y", source=shared.coastlines, color="#3e4c59", line_width=0.8, alpha=0.9)
+        self._coastlines = plot.line(
+            "x", "y", source=shared.coastlines, color="#55626f", line_width=0.8, alpha=0.9
+        )
         dots = {"x": "x", "y": "y", "source": shared.stations, "marker": "marker", "line_color": _INK}
         filled = {"field": "value", "transform": self._mapper}
         self._readings = plot.scatter(**dots, size="size", fill_color=filled, line_width="edge")
@@ -221,14 +245,14 @@ class LiveMap:
         plot, dots = self.figure, [self._readings, self._places]
         self._pan, self._box = models.PanTool(), models.BoxSelectTool(renderers=[])
         wheel = models.WheelZoomTool(zoom_on_axis=False)
-        cell = [("Value", "@image{0,0.[000]}"), ("Longitude, latitude", "$x{0.00}, $y{0.00}")]
+        self._cell_tips = models.HoverTool(renderers=[self._picture], tooltips=_CELL_TIPS, attachment="below")
         station = [("Station", "@site"), ("Reading", "@reading")]
         plot.tools = [
             self._pan,
             self._box,
             wheel,
             models.TapTool(renderers=dots, mode="replace"),
-            models.HoverTool(renderers=[self._picture], tooltips=cell, attachment="below"),
+            self._cell_tips,
             models.HoverTool(renderers=dots, tooltips=station, attachment="above", limit=1),
         ]
         plot.toolbar.update(active_drag=self._pan, active_scroll=wheel)

@@ -28,7 +28,7 @@ class Files:
     def __init__(self, given: Study, root: Path | None = None) -> None:
         self.root = (root or usual_folder(given)).resolve()
         self.uploads = Uploads()
-        self._given = given
+        self.given = given
 
     def open_study(self, name: str) -> Study:
         """A bundled case, or a study file named relative to the data directory."""
@@ -115,9 +115,7 @@ class Files:
         return names[:_MOST_STUDIES]
 
     def _is_given(self, source: Source, folder: Path) -> bool:
-        return _anchored(source, folder) in [
-            _anchored(own, self._given.folder) for own in self._given.sources
-        ]
+        return _anchored(source, folder) in [_anchored(own, self.given.folder) for own in self.given.sources]
 
 
 def _anchored(source: Source, folder: Path) -> Source:

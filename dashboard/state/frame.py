@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dashboard.state.atlas import MapKind, Scale, atlas, default_keys, scale_for, value_samples
+from dashboard.state.pin import CHANGE, PINNED, Pin
 from fusion_core.analysis import Analysis
 from fusion_core.arrays import Floats
 from fusion_core.geography import is_land
@@ -22,6 +23,10 @@ class Viewing:
     step: int | None = None
     """None until a person picks one."""
     maps: tuple[str, ...] = ()
+    only: tuple[str, ...] = ()
+    """The maps of a chapter in a presentation, in place of all others."""
+    pin: Pin | None = None
+    projected: bool = False
     land_only: bool = False
     borders: bool = True
     scale_each_step: bool = False
@@ -54,7 +59,11 @@ def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame
     inputs, kinds = analysis.inputs(), atlas(analysis)
     step = fullest_step(inputs) if viewing.step is None else min(viewing.step, len(inputs.steps) - 1)
     keys = default_keys(kinds, inputs)
-    if len(viewing.maps) == len(keys):
+    if viewing.pin and viewing.pin.result.analysis is not analysis and (pinned := viewing.pin.maps(analysis)):
+        kinds, keys = kinds | pinned, (*keys[:-4], PINNED, CHANGE, *keys[-2:])
+    if viewing.only:
+        keys = tuple(key for key in viewing.only if key in kinds) or keys
+    elif len(viewing.maps) == len(keys):
         keys = tuple(
             key if key in kinds else default for key, default in zip(viewing.maps, keys, strict=True)
         )
@@ -77,7 +86,10 @@ def _tile(key: str, kind: MapKind, inputs: Inputs, step: int, viewing: Viewing, 
     else:
         caption = _caption(kind, values)
     stride = -(-max(values.shape) // _MOST_PIXELS_A_SIDE)
-    scale = map_scale(key, kind, untuned, step if viewing.scale_each_step else None)
+    if key == CHANGE:
+        scale = scale_for(kind, [values], inputs.study.quantity)
+    else:
+        scale = map_scale(key, kind, untuned, step if viewing.scale_each_step else None)
     return Tile(key, kind, values[::stride, ::stride].astype(np.float32), scale, caption)
 
 

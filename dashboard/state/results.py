@@ -38,3 +38,4 @@ class Scores:
     validation: Validation | None = None
     untuned: Validation | None = None
     problem: str = ""
+    against_pin: str = ""

@@ -1,14 +1,18 @@
 """One browser tab's choices and results."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Any
 
 import param
 
 from dashboard.state.choices import Choices
+from dashboard.state.files import Files
 from dashboard.state.frame import Frame, Viewing, make_frame
+from dashboard.state.link import Link
+from dashboard.state.pin import Pin
 from dashboard.state.results import Result, Scores
 from dashboard.state.station import StationSeries, station_series
 from dashboard.state.work import Lane, Status
@@ -39,6 +43,8 @@ class State(param.Parameterized):
     )
     drawing = param.Boolean(doc="Whether a drag on a map draws the region.")
     presenting = param.Boolean()
+    chapter = param.String(doc="What the presentation shows: `maps`, or the `proof`.")
+    playing = param.Boolean()
     page = param.String("Overview")
 
     result: param.Parameter[Result | None] = param.Parameter()
@@ -49,9 +55,13 @@ class State(param.Parameterized):
     notes: param.Parameter[tuple[str, ...]] = param.Parameter(())
     status: param.Parameter[Status | None] = param.Parameter()
     error = param.String()
+    notice = param.String(doc="Stays until it is dismissed.")
 
-    def __init__(self, opening: Analysis, dispatch: Dispatch | None = None) -> None:
+    def __init__(
+        self, opening: Analysis, dispatch: Dispatch | None = None, data_dir: Path | None = None
+    ) -> None:
         super().__init__(choices=Choices(opening.study, opening.study))
+        self.files = Files(opening.study, data_dir)
         self.dispatch: Dispatch = dispatch or (lambda call: call())
         self._lanes: list[Lane] = []
         self._maps, self._details, self._scoring = self.lane(), self.lane(), self.lane()
@@ -91,6 +101,22 @@ class State(param.Parameterized):
     def view(self, **changes: Any) -> None:
         self.viewing = replace(self.viewing, **changes)
 
+    def follow(self, query: Mapping[str, str]) -> None:
+        """Restore the view that an address holds."""
+        try:
+            link = Link.read(query, self.choices.case, self.files.open_study)
+        except SkyfuseError as error:
+            self.notice = f"This link could not be followed: {error}"
+        else:
+            self.param.update(
+                choices=link.choices, viewing=replace(self.viewing, step=link.step), page=link.page
+            )
+
+    def switch_pin(self) -> None:
+        if self.scores:
+            self.scores = replace(self.scores, against_pin="")
+        self.view(pin=Pin(self.result) if self.result and not self.viewing.pin else None, maps=())
+
     def tune(self, **changes: Any) -> None:
         """Hold the whole variogram as it is on the screen, but for these changes."""
         if held := self._variogram():
@@ -129,6 +155,7 @@ class State(param.Parameterized):
 
     def close(self) -> None:
         self._closed = True
+        self.files.uploads.close()
         for lane in self._lanes:
             lane.cancel()
 
@@ -201,7 +228,13 @@ class State(param.Parameterized):
             own, untuned = (
                 analysis.validation(folds, progress) for analysis in (result.analysis, result.untuned)
             )
-            scores = Scores(result, folds, own, untuned)
+            pin = self.viewing.pin
+            against = (
+                pin
+                and pin.result is not result
+                and pin.verdict(own, pin.result.analysis.validation(folds, progress))
+            )
+            scores = Scores(result, folds, own, untuned, against_pin=against or "")
         except SkyfuseError as error:
             scores = Scores(result, folds, problem=str(error))
         self.publish(scores=scores)

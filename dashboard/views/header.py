@@ -9,28 +9,39 @@ from dashboard.state import State
 from dashboard.views.export import Exports
 from dashboard.views.markup import icon, line, menu, tag
 from dashboard.views.parts import View
+from dashboard.views.shell import Shell
+from fusion_core.study import Study
 
 _SIMULATED = "These data were generated from a seed. Nothing here was measured."
 
 
+def simulated_badge(study: Study) -> str:
+    return tag("span", "Simulated data", class_="badge", title=_SIMULATED) if study.simulation else ""
+
+
 class Header(View):
-    def __init__(self, state: State, pages: Sequence[str], exports: Exports) -> None:
+    def __init__(self, state: State, pages: Sequence[str], exports: Exports, shell: Shell) -> None:
         super().__init__(state)
+        self._shell = shell
         self._pages, self._exports = {page: page for page in pages}, exports
         self.panel = self.markup(styles={"min-width": "0"})
-        self.watch(self._show, "result", "status", "page", "presenting")
+        self.watch(self._show, "result", "status", "page")
 
     def _show(self) -> None:
         state, form = self.state, self.panel
         study = state.result.analysis.study if state.result else state.choices.study
-        badge = tag("span", "Simulated data", class_="badge", title=_SIMULATED) if study.simulation else ""
-        present = partial(setattr, state, "presenting", not state.presenting)
+        present = partial(setattr, state, "presenting", True)
         parts = (
-            line(tag("span", escape(study.title), class_="name"), badge, class_="grow bar"),
+            line(
+                tag("span", escape(study.title), class_="name", title=study.title),
+                simulated_badge(study),
+                class_="grow bar",
+            ),
             line(*self._status(), class_="bar"),
             form.segments("page", self._pages, state.page, partial(setattr, state, "page")),
             self._exports.menu(form),
-            form.button("present", icon("present") + ("Leave" if state.presenting else "Present"), present),
+            form.button("present", icon("present") + "Present", present, disabled=state.result is None),
+            form.icon_button("theme", "theme", "Light or dark", self._shell.switch_theme),
         )
         form.write(line(*parts, class_="bar"))
 
@@ -51,7 +62,7 @@ class Headline(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.panel = self.markup()
-        self.watch(self._show, "scores", "diagnostics", "error", "notes")
+        self.watch(self._show, "scores", "diagnostics", "error", "notes", "viewing", "notice")
 
     def _show(self) -> None:
         state = self.state
@@ -59,7 +70,26 @@ class Headline(View):
         alert = tag("div", escape(state.error), kept, role="alert", hidden=not state.error)
         count, items = len(state.notes), (tag("li", escape(note)) for note in state.notes)
         notes = menu(f"{count} note{'s' * (count > 1)}", tag("ul", *items), class_="notes") if count else ""
-        self.panel.write(alert, line(tag("p", self._sentence(), class_="grow"), notes, class_="headline"))
+        sentence = line(
+            tag("p", self._sentence(), class_="grow"), notes, self._pin_button(), class_="headline"
+        )
+        against = state.scores.against_pin if state.scores and state.viewing.pin else ""
+        dismiss = self.panel.icon_button("dismiss", "close", "Dismiss", partial(setattr, state, "notice", ""))
+        notice = tag("div", line(tag("span", escape(state.notice), class_="grow"), dismiss), role="alert")
+        self.panel.write(
+            alert,
+            sentence,
+            tag("p", escape(against), class_="against", hidden=not against),
+            notice if state.notice else "",
+        )
+
+    def _pin_button(self) -> str:
+        state, pinned = self.state, self.state.viewing.pin is not None
+        help = "Stop comparing" if pinned else "Keep this result, and compare the next ones against it"
+        label = icon("pin") + ("Unpin" if pinned else "Pin")
+        return self.panel.button(
+            "pin", label, state.switch_pin, pinned, title=help, disabled=not state.result
+        )
 
     def _sentence(self) -> str:
         scores, result = self.state.scores, self.state.result

@@ -48,17 +48,21 @@ class Maps(View):
     def _show(self) -> None:
         if frame := self.state.frame:
             self._grow_to(len(frame.tiles))
-            self.basemap.show(frame.analysis.inputs().grid, frame.stations)
+            presenting = bool(frame.viewing.only)
+            projected = (presenting or frame.viewing.projected) and not self.state.drawing
+            self.basemap.show(frame.analysis.inputs().grid, frame.stations, projected)
             for index, shown in enumerate(self._cards):
                 shown.panel.visible = index < len(frame.tiles)
                 if shown.panel.visible:
                     tile = frame.tiles[index]
                     shown.map.show(tile.image, tile.scale, tile.kind.stations, frame.viewing.borders)
+                    shown.map.enlarge(presenting)
                     self._show_head(shown.head, frame, index)
 
     def _show_head(self, head: Markup, frame: Frame, index: int) -> None:
         tile, titles = frame.tiles[index], {title: key for key, title in frame.offered.items()}
         title = head.dropdown(f"map {index + 1}", "", titles, tile.key, partial(self._choose, frame, index))
+        title = tag("span", escape(tile.kind.title), class_="heading") if frame.viewing.only else title
         summary = tag("span", escape(tile.caption), why(tile.kind.help), class_="caption")
         head.write(line(title, summary, class_="head map-head"))
 
@@ -68,6 +72,8 @@ class Maps(View):
     def _set_drawing(self) -> None:
         for shown in self._cards:
             shown.map.set_drawing(self.state.drawing)
+        if self.state.viewing.projected:
+            self._show()
 
     def _draw_region(self, event: Any) -> None:
         box, state = event.geometry, self.state

@@ -1,12 +1,14 @@
 """The whole screen."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from urllib.parse import quote
 
 import panel as pn
 
 from dashboard.state import State
+from dashboard.state.link import UNSAVED, Link
 from dashboard.views.compare import ComparePage
 from dashboard.views.decide import DecidePage
 from dashboard.views.experiments import ExperimentsPage
@@ -17,6 +19,7 @@ from dashboard.views.markup import WEB
 from dashboard.views.means import MeansPage
 from dashboard.views.model import ModelCard, ModelPage
 from dashboard.views.parts import View, column, row
+from dashboard.views.presentation import Presentation
 from dashboard.views.sensors import SensorsPage
 from dashboard.views.shell import Shell
 from dashboard.views.sidebar import Sidebar
@@ -42,15 +45,18 @@ class Screen(View):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._shell, self._deeper = Shell(margin=0), column()
+        presentation, self._deeper = Presentation(state), column()
+        self._shell = Shell(lambda key: state.dispatch(partial(presentation.press, key)))
         self._pages: dict[str, Any] = {}
         maps = Maps(state)
         cards = [view(state).panel for view in (VariogramCard, ModelCard, ValidationCard)]
         roots = {
             "shell": self._shell,
-            "header": Header(state, ["Overview", *_PAGES], Exports(state, self._shell)).panel,
+            "header": Header(state, ["Overview", *_PAGES], Exports(state, self._shell), self._shell).panel,
             "sidebar": Sidebar(state).panel,
             "headline": Headline(state).panel,
+            "slide": presentation.panel,
+            "proof": presentation.proof,
             "timeline": Timeline(state, maps.basemap.show_whole).panel,
             "maps": maps.panel,
             "diagnostics": row(*cards, wrap=True, css_classes=["cards"]),
@@ -60,16 +66,24 @@ class Screen(View):
         self.panel = pn.Template(_web("page.html"), items=roots)
         self.panel.add_variable("page_css", _web("page.css"))
         self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
-        self.watch(self._show, "page", "presenting")
+        self.watch(self._show, "page", "presenting", "chapter")
+        self.watch(self._show_address, "result", "viewing", "page", "playing")
 
     def _show(self) -> None:
-        name = self.state.page
-        self._shell.flags = {"page": name, "presenting": self.state.presenting}
+        name = self.state.page = self.state.page if self.state.page in _PAGES else "Overview"
+        self._shell.flags = {"page": name, "presenting": self.state.presenting, "chapter": self.state.chapter}
         if name in _PAGES and name not in self._pages:
             self._pages[name] = _PAGES[name](self.state).panel
             self._deeper.append(self._pages[name])
         for other, page in self._pages.items():
             page.visible = other == name
+
+    def _show_address(self) -> None:
+        state = self.state
+        if state.result and not state.playing:
+            link = Link(state.result.choices, state.viewing.step, state.page)
+            name, given = state.files.name_of(link.choices.case), link.choices.case == state.files.given
+            self._shell.query = link.query(name or "") if name or given else f"{UNSAVED}=1"
 
 
 def _web(name: str) -> str:

@@ -11,7 +11,12 @@ from dashboard.views.markup import line, tag
 from dashboard.views.parts import View
 
 _PLAY_MILLISECONDS = 700
-_SWITCHES = {"borders": "Borders", "land_only": "Land only", "scale_each_step": "Rescale each step"}
+_SWITCHES = {
+    "projected": "Equal area",
+    "borders": "Borders",
+    "land_only": "Land only",
+    "scale_each_step": "Rescale each step",
+}
 
 
 class Timeline(View):
@@ -20,10 +25,11 @@ class Timeline(View):
         self._show_whole = show_whole
         self._player = pn.io.PeriodicCallback(callback=self._advance, period=_PLAY_MILLISECONDS)
         self.panel = self.markup(height=30)
-        self.watch(self._show, "frame", "presenting", "page")
+        self.watch(self._show, "frame", "page", "playing")
 
     def _show(self) -> None:
         frame, form = self.state.frame, self.panel
+        self._player.running = self.state.playing
         if frame is None:
             return
         steps = frame.analysis.inputs().steps
@@ -36,11 +42,13 @@ class Timeline(View):
             tag("span", escape(steps.label(frame.step)), class_="when"),
             tag("span", "" if one else slider, class_="grow line"),
         )
-        form.write(line(*controls, *self._map_switches(), class_="timeline"))
+        form.write(
+            line(*controls, tag("span", *self._map_switches(), class_="line switches"), class_="timeline")
+        )
 
     def _map_switches(self) -> list[str]:
         state, form = self.state, self.panel
-        if state.presenting or state.page != "Overview":
+        if state.page != "Overview":
             return []
         ticks = [
             form.tick(name, label, getattr(state.viewing, name), partial(self._switch, name))
@@ -65,5 +73,4 @@ class Timeline(View):
             self._move(1)
 
     def _toggle(self) -> None:
-        self._player.running = not self._player.running
-        self._show()
+        self.state.playing = not self.state.playing

@@ -41,13 +41,12 @@ class VariogramCard(View):
         self._by_direction = False
         body = row(self._chart.panel, self._controls, styles={"min-height": "0"})
         self.panel = card(self._head, body, flex="1.35 1 520px", name="variogram")
-        self.watch(self._show, "diagnostics", "presenting")
+        self.watch(self._show, "diagnostics")
 
     def _show(self) -> None:
         result = self.state.result
         shown = next((item for item in self.state.diagnostics if isinstance(item, VariogramDiagnostic)), None)
         self.panel.visible = shown is not None or not self.state.diagnostics
-        self._controls.visible = not self.state.presenting
         if shown and result:
             fitted, study = result.untuned.fit().variogram or shown.variogram, result.analysis.study
             self._chart.show(
@@ -68,9 +67,7 @@ class VariogramCard(View):
                 "reset", "Reset", state.reset_tuning, title="Go back to the automatic fit", disabled=not tuned
             ),
         )
-        form.write(
-            card_head("Variogram", _EXPLANATION.format(shown.origin), *(() if state.presenting else controls))
-        )
+        form.write(card_head("Variogram", _EXPLANATION.format(shown.origin), *controls))
 
     def _show_controls(self, shown: VariogramDiagnostic, limits: dict[str, Limits]) -> None:
         form, model, directed = self._controls, shown.variogram, bool(shown.directional)

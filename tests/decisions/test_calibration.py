@@ -17,7 +17,13 @@ def measured(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["conus-nsat", pytest.param("us-east-aod:uk", marks=OFF), pytest.param("us-east-aod:joint", marks=OFF)],
+    [
+        "conus-nsat",
+        *(
+            pytest.param(name, marks=OFF)
+            for name in ("us-east-aod:uk", "us-east-aod:joint", "po-valley-pm10")
+        ),
+    ],
 )
 def test_probabilities_are_frequencies(name):
     assert measured(name).gap < 0.05

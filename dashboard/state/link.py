@@ -1,0 +1,91 @@
+"""The view as the query of an address, so that a reload or a link restores it."""
+
+import json
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+from urllib.parse import urlencode
+
+import tomli_w
+
+from dashboard.state.choices import Choices
+from fusion_core.errors import SkyfuseError
+from fusion_core.methods import METHODS, VARIOGRAM_KEYS, check_methods
+from fusion_core.options import check_table
+from fusion_core.study import Study, parse_study, study_text
+
+UNSAVED = "unsaved"
+"""The query of a study that no address can name."""
+# A link can change how data are used, but never which files are read.
+_CHANGEABLE = ("region", "period", "transform", *METHODS)
+
+
+@dataclass(frozen=True)
+class Link:
+    choices: Choices
+    step: int | None = None
+    page: str = "Overview"
+
+    def query(self, case: str) -> str:
+        """Only what differs from the case is spelled out. Steps count from one."""
+        choices = self.choices
+        own, original = _document(choices.study), _document(choices.case)
+        sites = {s.name: s.exclude_sites for s in choices.study.sources if s not in choices.case.sources}
+        changes = {key: own.get(key, {}) for key in _CHANGEABLE if own.get(key) != original.get(key)}
+        parts = {
+            "tuning": dict(choices.tuning),
+            "off": sorted(choices.off),
+            "sites": sites,
+            "changes": changes,
+        }
+        written = {
+            key: json.dumps(part, separators=(",", ":"), default=str) for key, part in parts.items() if part
+        }
+        view = {
+            "step": None if self.step is None else self.step + 1,
+            "page": self.page != "Overview" and self.page,
+        }
+        given = {"case": case, "method": choices.study.method} | view | written
+        return urlencode({key: value for key, value in given.items() if value})
+
+    @classmethod
+    def read(cls, query: Mapping[str, str], usual: Study, open_case: Callable[[str], Study]) -> "Link":
+        if UNSAVED in query:
+            raise SkyfuseError("its study was never saved.")
+        case = open_case(query["case"]) if query.get("case") else usual
+        changes = {key: value for key, value in _json(query, "changes", dict).items() if key in _CHANGEABLE}
+        try:
+            document = _document(case) | changes | {"method": query.get("method", case.method)}
+            text = tomli_w.dumps({key: value for key, value in document.items() if value != {}})
+            step = max(0, int(query["step"]) - 1) if "step" in query else None
+        except (TypeError, ValueError):
+            raise SkyfuseError("its 'changes' or 'step' cannot be read.") from None
+        study = parse_study(text, case.folder, case.origin)
+        check_methods(study)
+        tuning = check_table(_json(query, "tuning", dict), VARIOGRAM_KEYS, "its 'tuning'")
+        off = frozenset(map(str, _json(query, "off", list)))
+        choices = Choices(
+            case, study, off, {key: value for key, value in tuning.items() if value is not None}
+        )
+        for name, sites in _json(query, "sites", dict).items():
+            choices = choices.with_sites_off(name, tuple(map(str, sites)) if isinstance(sites, list) else ())
+        return cls(
+            replace(choices, study=case) if choices.study == case else choices,
+            step,
+            query.get("page", "Overview"),
+        )
+
+
+def _document(study: Study) -> dict[str, Any]:
+    return tomllib.loads(study_text(study))
+
+
+def _json(query: Mapping[str, str], key: str, kind: type) -> Any:
+    try:
+        value = json.loads(query[key]) if key in query else kind()
+    except (ValueError, RecursionError):
+        value = None
+    if not isinstance(value, kind):
+        raise SkyfuseError(f"its '{key}' is cut short or misspelled.")
+    return value

@@ -1,0 +1,75 @@
+"""A result that is kept, for later ones to be set against."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dashboard.state.atlas import MapKind
+from dashboard.state.results import Result
+from fusion_core.analysis import Analysis
+from fusion_core.arrays import Floats
+from fusion_core.experiments.ranking import Judge
+from fusion_core.experiments.trials import Trial
+from fusion_core.quantities import symbol, value_label, with_units
+from fusion_core.validation import Validation
+from fusion_core.validation.folds import blocks
+
+PINNED, CHANGE = "pinned", "pinned:change"
+_SAME_READING = ["source", "site", "lon", "lat", "time", "observed"]
+_VERDICTS = {"better": "this one is better", "worse": "this one is worse", "tie": "a tie, within the doubt"}
+
+
+@dataclass(frozen=True, eq=False)
+class Pin:
+    result: Result
+
+    @property
+    def label(self) -> str:
+        return f"{self.result.analysis.study.method}{', tuned by hand' * self.result.tuned}"
+
+    def maps(self, analysis: Analysis) -> dict[str, MapKind]:
+        """Nothing, unless the two share their grid, steps and units."""
+        pinned, study = self.result.analysis, analysis.study
+        if any(
+            getattr(pinned.study, name) != getattr(study, name)
+            for name in ("region", "period", "quantity", "units")
+        ):
+            return {}
+
+        def kept(step: int) -> Floats:
+            return pinned.field(step).estimate
+
+        def change(step: int) -> Floats:
+            return analysis.field(step).estimate - kept(step)
+
+        label = value_label(study.quantity, study.units)
+        return {
+            PINNED: MapKind(f"Pinned ({self.label})", "value", label, kept, "The fused map that you pinned."),
+            CHANGE: MapKind(
+                "Fused minus pinned",
+                "difference",
+                with_units("Change", study.units),
+                change,
+                "What has changed since.",
+                "places",
+            ),
+        }
+
+    def verdict(self, own: Validation, pinned: Validation) -> str:
+        """On the readings that both held out, resampling sites so that a tie shows as a tie."""
+        both = own.rows.merge(pinned.rows, on=_SAME_READING, suffixes=("", " pinned"))
+        if not len(both):
+            return f"The pinned result ({self.label}) shares no held-out reading with this one."
+        sites = (
+            pd.factorize(both["source"] + both["site"])[0]
+            if own.inputs.has_stations
+            else blocks(both["lon"].to_numpy(), both["lat"].to_numpy())
+        )
+        judge = Judge(both["observed"].to_numpy(), sites, np.ones(len(both), bool))
+        found = judge.standing(
+            *(Trial(name, both[name].to_numpy()) for name in ("estimate", "estimate pinned"))
+        )
+        now, units = found.score.rmse, symbol(own.inputs.study.units)
+        change = f"{now - found.difference:#.3g} to {now:#.3g} {units}".strip()
+        return f"From the pinned result ({self.label}), RMSE goes from {change}: {_VERDICTS[found.verdict]}."

@@ -1,0 +1,116 @@
+"""The result as a short story for a room. The Overview's own maps show each chapter."""
+
+import re
+from functools import partial
+from html import escape
+
+from dashboard.plots.live import enlarge
+from dashboard.plots.tables import scores_table
+from dashboard.plots.validation import scatter_chart
+from dashboard.state import State
+from dashboard.state.story import Chapter, story
+from dashboard.views.header import simulated_badge
+from dashboard.views.markup import line, tag
+from dashboard.views.parts import ChartPane, View, card, row
+from fusion_core.quantities import value_label
+
+_MOVES = {"ArrowRight": 1, "ArrowDown": 1, "PageDown": 1, "ArrowLeft": -1, "ArrowUp": -1, "PageUp": -1}
+
+
+class Presentation(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.panel, self._table, self._chart = self.markup(), self.markup(), ChartPane()
+        self._scatter = card(self._chart.panel)
+        self.proof = row(self._scatter, card(self._table, name="centred"), gap=16)
+        self._chapters: tuple[Chapter, ...] = ()
+        self._number, self._lane = 0, state.lane()
+        self.watch(self._start_or_stop, "presenting")
+        self.watch(self._write, "frame", "scores")
+
+    def press(self, key: str) -> None:
+        if key == "Escape":
+            self.state.presenting = False
+        elif key == " ":
+            self.state.playing = not self.state.playing
+        elif key in _MOVES:
+            self._turn_to(self._number + _MOVES[key])
+
+    def _start_or_stop(self) -> None:
+        state, self._number = self.state, 0
+        if state.presenting:
+            state.param.update(page="Overview", station=None, drawing=False, playing=True)
+            self._write()
+        elif self._chapters:
+            self._chapters = ()
+            state.param.update(playing=False, chapter="")
+            state.view(only=())
+
+    def _write(self) -> None:
+        state, frame = self.state, self.state.frame
+        if state.presenting and frame:
+            validation = state.scores.validation if state.scores else None
+
+            def compose(progress: object) -> None:
+                state.dispatch(partial(self._take, story(frame.analysis, validation, frame.step)))
+
+            self._lane.submit("Writing", compose, lambda: True)
+
+    def _take(self, chapters: tuple[Chapter, ...]) -> None:
+        if self.state.presenting:
+            self._chapters = chapters
+            self._turn_to(self._number)
+
+    def _turn_to(self, number: int) -> None:
+        if not self._chapters:
+            return
+        state, self._number = self.state, min(max(number, 0), len(self._chapters) - 1)
+        chapter = self._chapters[self._number]
+        state.chapter = "maps" if chapter.maps else "proof"
+        if chapter.maps:
+            state.view(only=chapter.maps)
+        else:
+            self._show_proof()
+        study = state.choices.study
+        # Only whole percentages are picked out, which no escaped character can hold.
+        text = re.sub(r"\d+%", r"<b>\g<0></b>", escape(chapter.text))
+        top = line(
+            tag("span", escape(study.title)),
+            simulated_badge(study),
+            tag("span", class_="grow"),
+            *self._keys(),
+        )
+        self.panel.write(
+            tag(
+                "div",
+                top,
+                tag("h1", escape(chapter.title)),
+                tag("p", text),
+                class_="slide",
+                aria_live="polite",
+            )
+        )
+
+    def _keys(self) -> list[str]:
+        form = self.panel
+        dots = [
+            form.button(
+                f"chapter {n + 1}",
+                "",
+                partial(self._turn_to, n),
+                n == self._number,
+                class_="dot",
+                title=each.title,
+                aria_label=each.title,
+            )
+            for n, each in enumerate(self._chapters)
+        ]
+        return [*dots, form.icon_button("leave", "close", "Leave (Esc)", partial(self.press, "Escape"))]
+
+    def _show_proof(self) -> None:
+        scores = self.state.scores
+        if scores and scores.validation:
+            study = scores.result.analysis.study
+            self._chart.show(scatter_chart(scores.validation, value_label(study.quantity, study.units)))
+            enlarge(self._chart.panel.objects[0].object, True)
+            self._table.write(tag("div", scores_table(scores.validation, brief=True), class_="large"))
