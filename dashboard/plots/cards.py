@@ -25,6 +25,8 @@ class Picture:
     outline: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
     on_box: Callable[[float, float, float, float], None] | None = None
     """With this, dragging draws a box, and gives it the west, east, south and north."""
+    readings: Floats | None = None
+    """Colour the `dots` in a saved figure."""
 
 
 @dataclass(frozen=True, eq=False)

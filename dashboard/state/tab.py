@@ -46,6 +46,7 @@ class State(param.Parameterized):
     chapter = param.String(doc="What the presentation shows: `maps`, or the `proof`.")
     playing = param.Boolean()
     page = param.String("Overview")
+    figure_to_save: param.Parameter[Any] = param.Parameter(doc="The title, format and maker of an image.")
 
     result: param.Parameter[Result | None] = param.Parameter()
     frame: param.Parameter[Frame | None] = param.Parameter()

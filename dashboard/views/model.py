@@ -58,13 +58,14 @@ class ModelCard(View):
         self._bodies[kind].show(content)
         if self.panel.objects[1:] != self._bodies[kind].panels:
             self.panel.objects = [self._head, *self._bodies[kind].panels]
+        save = self.save_menu(self._head, content)
         if len(titles) == 1:
-            self._head.write(card_head(content.title, content.help))
+            self._head.write(card_head(content.title, content.help, save))
         else:
             title = self._head.dropdown(
                 "diagnostic", "", {text: text for text in titles}, content.title, self._choose
             )
-            self._head.write(line(title, why(content.help), class_="head map-head"))
+            self._head.write(line(title, why(content.help), save, class_="head map-head"))
 
     def _choose(self, title: str) -> None:
         self._chosen = title

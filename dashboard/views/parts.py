@@ -1,15 +1,18 @@
 """The pieces that every view is laid out with."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
 from bokeh.models import NoOverlap
 
+from dashboard.plots.cards import Card
 from dashboard.plots.chart import Chart
 from dashboard.plots.live import LiveChart
 from dashboard.state import State
-from dashboard.views.markup import Markup, heading, line
+from dashboard.views.markup import Markup, heading, icon, line, tag
+from fusion_core.study import Study
 
 
 class View:
@@ -27,6 +30,27 @@ class View:
 
     def markup(self, *content: str, **layout: Any) -> Markup:
         return Markup(self.state.dispatch, html="".join(content), **layout)
+
+    def save_menu(self, form: Markup, content: Card) -> str:
+        """A control for a card's head, which downloads its figure."""
+        state = self.state
+        if content.figure is None or state.result is None:
+            return ""
+        study = state.result.analysis.study
+
+        def save(format: str) -> None:
+            state.figure_to_save = content.title, format, partial(_image, content, study, format)
+
+        items = (form.button(f"save {f}", f"Save as {f.upper()}", partial(save, f)) for f in ("png", "svg"))
+        summary = tag("summary", icon("download"), title="Save this figure", aria_label="Save this figure")
+        return tag("details", summary, tag("div", *items), class_="menu save")
+
+
+def _image(content: Card, study: Study, format: str) -> bytes:
+    # Matplotlib's figures are slow to import, and most visits save nothing.
+    from dashboard.plots.static import Sheet
+
+    return Sheet([content], study).image(format)
 
 
 class ChartPane:

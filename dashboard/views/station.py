@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from dashboard.plots.cards import Card
 from dashboard.plots.validation import series_chart
 from dashboard.state import State
 from dashboard.views.markup import caption
@@ -26,10 +27,12 @@ class StationPopup(View):
         east, study = (series.lon + 180) % 360 - 180, state.choices.study
         place = f"{abs(series.lat):.2f}°{'NS'[series.lat < 0]} {abs(east):.2f}°{'EW'[east < 0]}"
         switch = partial(state.switch_station, series.source, series.site)
+        chart = series_chart(series, value_label(study.quantity, study.units))
         controls = (
             caption(f"{series.source}, {place}"),
             form.tick("used", "Use this station", not series.off, switch),
+            self.save_menu(form, Card(series.site, "", chart)),
             form.icon_button("close", "close", "Close", partial(setattr, state, "station", None)),
         )
         form.write(card_head(series.site, "", *controls))
-        self._chart.show(series_chart(series, value_label(study.quantity, study.units)))
+        self._chart.show(chart)

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from dashboard.plots.cards import Card
 from dashboard.plots.tables import scores_table
 from dashboard.plots.validation import scatter_chart, stations_chart
 from dashboard.state import State
@@ -58,13 +59,16 @@ class ValidationCard(View):
         views = self._head.segments(
             "plot", {"Scatter": False, "By station": True}, self._by_station, self._choose
         )
-        self._head.write(card_head("Cross-validation", _EXPLANATION, views if stations else ""))
         self._table.write(_table(state, brief=True))
         self._chart.panel.visible = validation is not None or state.scores is None
         if validation and state.frame and self._by_station and stations:
             self._chart.show(stations_chart(validation, state.frame.step, _label(state)))
         elif validation:
             self._chart.show(scatter_chart(validation, _label(state)))
+        save = (
+            self.save_menu(self._head, Card("Cross-validation", "", self._chart.chart)) if validation else ""
+        )
+        self._head.write(card_head("Cross-validation", _EXPLANATION, views if stations else "", save))
 
     def _choose(self, by_station: bool) -> None:
         self._by_station = by_station
@@ -75,10 +79,10 @@ class ValidationPage(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self._scores, self._scatter, self._stations = self.markup(), ChartPane(), ChartPane()
-        scatter = card(self.markup(card_head("All steps", _EXPLANATION)), self._scatter.panel)
-        self._by_station = card(
-            self.markup(card_head("By station", _STATIONS)), self._stations.panel, flex="2 1 0"
-        )
+        self._scatter_head = self.markup(card_head("All steps", _EXPLANATION))
+        self._stations_head = self.markup(card_head("By station", _STATIONS))
+        scatter = card(self._scatter_head, self._scatter.panel)
+        self._by_station = card(self._stations_head, self._stations.panel, flex="2 1 0")
         scores = card(self._scores, flex="0 0 auto", sizing_mode="stretch_width")
         self._errors = ErrorsBoard(state)
         charts = row(scatter, self._by_station, height=370, sizing_mode="stretch_width")
@@ -97,5 +101,10 @@ class ValidationPage(View):
         self._by_station.visible = stations
         if validation and state.frame:
             self._scatter.show(scatter_chart(validation, _label(state)))
+            save = self.save_menu(self._scatter_head, Card("Cross-validation", "", self._scatter.chart))
+            self._scatter_head.write(card_head("All steps", _EXPLANATION, save))
             if stations:
                 self._stations.show(stations_chart(validation, state.frame.step, _label(state)))
+                title = f"By station · {state.frame.analysis.inputs().steps.label(state.frame.step)}"
+                save = self.save_menu(self._stations_head, Card(title, "", self._stations.chart))
+                self._stations_head.write(card_head("By station", _STATIONS, save))

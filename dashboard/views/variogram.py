@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from math import floor, log10
 
+from dashboard.plots.cards import Card
 from dashboard.plots.tables import number
 from dashboard.plots.variogram import reach_km, variogram_chart
 from dashboard.state import State
@@ -66,6 +67,7 @@ class VariogramCard(View):
             form.button(
                 "reset", "Reset", state.reset_tuning, title="Go back to the automatic fit", disabled=not tuned
             ),
+            self.save_menu(form, Card("Variogram", "", self._chart.chart)),
         )
         form.write(card_head("Variogram", _EXPLANATION.format(shown.origin), *controls))
 

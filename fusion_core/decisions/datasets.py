@@ -38,7 +38,11 @@ def simulation_dataset(
     attributes = {"long_name": "conditional simulation of the true value", "units": study.units, "seed": seed}
     dataset = blank_dataset(study, fit).isel(time=[step])
     dataset = dataset.assign_coords(
-        realization=("realization", np.arange(count, dtype=np.int32), {"standard_name": "realization"})
+        realization=(
+            "realization",
+            np.arange(count, dtype=np.int32),
+            {"standard_name": "realization", "long_name": "realization", "units": "1"},
+        )
     )
     return dataset.assign(simulation=(("realization", "time", "lat", "lon"), maps[:, None], attributes))
 

@@ -42,12 +42,12 @@ def to_dataset(study: Study, fit: Fit, fields: Iterable[Field]) -> xr.Dataset:
         dataset[extra.name] = _DIMENSIONS, maps, extra.attributes
     for name in ("estimate", "sd", *(extra.name for extra, _ in extras)):
         dataset[name].encoding = {"zlib": True, "complevel": 1, "chunksizes": (1, *inputs.grid.shape)}
-    return dataset.assign_attrs(_global_attributes(study, fit))
+    return dataset.assign_attrs(global_attributes(study, fit))
 
 
 def blank_dataset(study: Study, fit: Fit) -> xr.Dataset:
     """The axes and the provenance, for other results on the same grid."""
-    return _axes(fit.inputs).assign_attrs(_global_attributes(study, fit))
+    return _axes(fit.inputs).assign_attrs(global_attributes(study, fit))
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -115,7 +115,7 @@ def _variable_attributes(study: Study) -> tuple[dict[str, str], dict[str, str]]:
     return estimate, sd
 
 
-def _global_attributes(study: Study, fit: Fit) -> dict[str, Any]:
+def global_attributes(study: Study, fit: Fit) -> dict[str, Any]:
     origin = "simulated data" if study.simulation else ", ".join(source.name for source in study.sources)
     attributes: dict[str, Any] = {
         "Conventions": "CF-1.8",

@@ -52,6 +52,7 @@ SOURCE = (
     Option("sheet", "text"),
     Option("overpass", "text"),
     Option("overpass_minutes", "number", 30.0, positive=True),
+    Option("credit", "text"),
 )
 SUBREGION = (
     Option("name", "text", required=True),

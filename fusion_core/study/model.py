@@ -59,6 +59,7 @@ class Source:
     sheet: str | None = None
     overpass: str | None = None
     overpass_minutes: float = 30.0
+    credit: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,153 @@
+"""The report: one HTML file with no scripts, which asks nothing of the network."""
+
+from base64 import b64encode
+from dataclasses import dataclass, replace
+from datetime import date
+from html import escape
+
+import jinja2
+
+from dashboard.plots.cards import Card, Picture
+from dashboard.plots.diagnostics import diagnostic_card, map_card
+from dashboard.plots.projection import projection_for
+from dashboard.plots.static import Sheet
+from dashboard.plots.tables import scores_table, table
+from dashboard.plots.tiles import tile_card
+from dashboard.plots.validation import scatter_chart, stations_chart
+from dashboard.plots.variogram import variogram_chart
+from dashboard.report import facts
+from dashboard.report.subject import Subject
+from dashboard.state.atlas import FUSED, SD
+from dashboard.state.frame import Frame
+from dashboard.state.story import story
+from fusion_core.errors import SkyfuseError
+from fusion_core.geography import ASSETS
+from fusion_core.methods.diagnostics import Coefficients, Diagnostic, VariogramDiagnostic
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.quantities import value_label
+from fusion_core.study import Study, study_text
+from fusion_core.validation import Validation
+from fusion_core.validation.scores import EXPLANATIONS
+from fusion_core.version import __version__
+
+_THIRD, _HALF, _WHOLE = 2 / 3, 1, 2
+_INCHES = {_THIRD: 2.2, _HALF: 3.4, _WHOLE: 7.0}
+_SCORES = {"rmse": "RMSE", "mae": "MAE", "bias": "Bias", "r": "R", "rmspe": "RMSPE", "crps": "CRPS"}
+_SCORES |= {"within_2sd": "In 2σ"}
+_FUSED = "The best estimate of the true value. Any dots are stations, coloured by their readings."
+_SCATTER = (
+    "Each reading against the estimate that was made without it. A perfect map would follow the diagonal."
+)
+_STATIONS = (
+    "Stations from west to east: the reading, the estimate made without it, and what each satellite saw."
+)
+_VARIOGRAM = "How much values differ with distance; here, the {}. Larger dots rest on more pairs."
+
+
+@dataclass(frozen=True)
+class _Exhibit:
+    """A card on paper."""
+
+    card: Card
+    image: str
+
+    @property
+    def sixths(self) -> int:
+        return round(3 * self.card.width)
+
+
+def report_html(subject: Subject, progress: Progress = silent) -> str:
+    analysis, study = subject.analysis, subject.analysis.study
+    fit = analysis.fit(progress)
+    try:
+        validation, problem = analysis.validation(subject.folds, progress), ""
+    except SkyfuseError as error:
+        validation, problem = None, str(error)
+    inputs = (f"input:{layer.name}" for layer in fit.inputs.layers if layer.source.role != "ground")
+    frame = subject.frame((FUSED, SD, *inputs))
+    fused, sd, *sensors = (tile_card(frame, tile) for tile in frame.tiles)
+    left, right, bottom, top = projection_for(fit.inputs.grid).extent
+    shape = (right - left) / (top - bottom)
+    small = _THIRD if shape < 1.2 and len(sensors) > 2 else _HALF
+    result = [replace(fused, help=_FUSED), sd]
+    sections = {
+        "result": [replace(card, width=_WHOLE if shape > 1.9 else _HALF) for card in result],
+        "sensors": [replace(card, width=small) for card in sensors],
+        "model": _model(frame),
+        "checks": _checks(validation, frame) if validation else [],
+    }
+    exhibits = {
+        name: [_exhibit(card, study) for card in sections[name]]
+        for name in tracked(list(sections), "Drawing", progress)
+    }
+    return _template().render(
+        **exhibits,
+        study=study,
+        study_text=study_text(study),
+        made=f"Skyfuse {__version__}, {date.today().day} {date.today():%B %Y}",
+        when=fit.inputs.steps.label(frame.step),
+        story=story(analysis, validation, frame.step),
+        scope=facts.scope(analysis),
+        validation=validation,
+        figures=facts.key_figures(analysis, validation) if validation else [],
+        scores=_scores(subject, validation, progress) if validation else "",
+        glossary=[(name, EXPLANATIONS[key]) for key, name in _SCORES.items()],
+        method=fit.method,
+        settings=facts.settings(analysis),
+        sources=[(layer, facts.credit(layer)) for layer in fit.inputs.layers],
+        caveats=facts.caveats(subject, validation, problem),
+    )
+
+
+def _template() -> jinja2.Template:
+    loader = jinja2.FileSystemLoader(ASSETS / "web")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template("report.html")
+
+
+def _exhibit(card: Card, study: Study) -> _Exhibit:
+    """As an image, an SVG can neither run anything nor clash with its neighbours' names."""
+    if card.figure is None:
+        return _Exhibit(card, "")
+    sheet = Sheet([card], study, _INCHES[card.width], titled=False)
+    content = sheet.image("svg", dpi=250, cropped=False)
+    return _Exhibit(card, f"data:image/svg+xml;base64,{b64encode(content).decode()}")
+
+
+def _model(frame: Frame) -> list[Card]:
+    """Half-page figures come in one run, so that they pair up."""
+    fit = frame.analysis.fit()
+    cards = [card for shown in fit.diagnostics(frame.step) for card in _diagnostic(shown, frame)]
+    cards += [map_card(shown, frame.untuned, frame.step) for shown in fit.maps()]
+    return sorted(cards, key=lambda card: (card.width > 1, isinstance(card.figure, Picture)))
+
+
+def _diagnostic(shown: Diagnostic, frame: Frame) -> list[Card]:
+    analysis, study = frame.analysis, frame.analysis.study
+    if isinstance(shown, VariogramDiagnostic):
+        fitted = None if frame.untuned is analysis else frame.untuned.fit().variogram
+        rows = (("", pair) for pair in facts.variogram(analysis, shown.variogram))
+        chart, values = variogram_chart(shown, study, fitted), table([("Parameter", ""), ("Value", "")], rows)
+        if analysis.fit().method.held and not fitted:
+            # The study file holds this curve, in whole or in part.
+            chart = replace(chart, marks=(replace(chart.marks[0], label="Model"), *chart.marks[1:]))
+        return [Card("Variogram", _VARIOGRAM.format(shown.origin), chart, values)]
+    card = diagnostic_card(shown, study)
+    return [replace(card, width=_HALF if card.figure or isinstance(shown, Coefficients) else _WHOLE)]
+
+
+def _checks(validation: Validation, frame: Frame) -> list[Card]:
+    study, inputs = frame.analysis.study, frame.analysis.inputs()
+    label = value_label(study.quantity, study.units)
+    cards = [Card("Held-out readings, all steps", _SCATTER, scatter_chart(validation, label))]
+    if inputs.has_stations and (validation.rows["step"] == frame.step).any():
+        chart = stations_chart(validation, frame.step, label)
+        cards.append(Card(f"By station · {inputs.steps.label(frame.step)}", _STATIONS, chart, width=_WHOLE))
+    return cards
+
+
+def _scores(subject: Subject, validation: Validation, progress: Progress) -> str:
+    untuned = subject.untuned.validation(subject.folds, progress) if subject.untuned else None
+    study = subject.analysis.study
+    note = f"{value_label(study.quantity, study.units)}, held out by {validation.folds}."
+    return f'{scores_table(validation, untuned)}<p class="caption">{escape(note)}</p>'

@@ -1,0 +1,80 @@
+"""The files that a result can be written to. What draws is imported when it is first used."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from dashboard.report.subject import Subject
+from fusion_core.errors import SkyfuseError
+from fusion_core.outputs.atomic import atomic
+from fusion_core.outputs.dataset import write_netcdf
+from fusion_core.outputs.geotiff import write_geotiff
+from fusion_core.outputs.tables import write_held_out, write_maps_csv
+from fusion_core.progress import Progress
+from fusion_core.study import study_text
+
+Writer = Callable[[Subject, Path, Progress], None]
+
+
+def netcdf(subject: Subject, path: Path, progress: Progress) -> None:
+    write_netcdf(subject.analysis.dataset(progress), path)
+
+
+def geotiff(subject: Subject, path: Path, progress: Progress) -> None:
+    write_geotiff(subject.analysis.study, subject.analysis.fit(progress), path, progress)
+
+
+def maps_csv(subject: Subject, path: Path, progress: Progress) -> None:
+    write_maps_csv(subject.analysis.study, subject.analysis.fit(progress), path, progress)
+
+
+def held_out(subject: Subject, path: Path, progress: Progress) -> None:
+    write_held_out(subject.analysis.study, subject.analysis.validation(subject.folds, progress).rows, path)
+
+
+def study_file(subject: Subject, path: Path, progress: Progress) -> None:
+    _write(study_text(subject.analysis.study).encode(), path)
+
+
+def animation(subject: Subject, path: Path, progress: Progress) -> None:
+    from dashboard.report.animation import write_animation
+
+    write_animation(subject, path, progress)
+
+
+def maps_image(subject: Subject, path: Path, progress: Progress) -> None:
+    from dashboard.plots.static import Sheet
+    from dashboard.plots.tiles import tile_cards
+
+    progress("Drawing", 0.0)
+    sheet = Sheet(tile_cards(subject.frame()), subject.analysis.study, width=3.6)
+    _write(sheet.image(path.suffix.lower().lstrip(".")), path)
+
+
+def report(subject: Subject, path: Path, progress: Progress) -> None:
+    from dashboard.report.document import report_html
+
+    _write(report_html(subject, progress).encode(), path)
+
+
+_MAPS: dict[str, Writer] = {
+    ".nc": netcdf,
+    ".nc4": netcdf,
+    "": netcdf,
+    ".tif": geotiff,
+    ".tiff": geotiff,
+    ".csv": maps_csv,
+    ".gif": animation,
+    ".png": maps_image,
+    ".svg": maps_image,
+}
+
+
+def maps_writer(path: Path) -> Writer:
+    if path.suffix.lower() not in _MAPS:
+        raise SkyfuseError(f"{path}: name a file that ends in .nc, .tif, .csv, .gif, .png or .svg.")
+    return _MAPS[path.suffix.lower()]
+
+
+def _write(content: bytes, path: Path) -> None:
+    with atomic(path) as partial:
+        partial.write_bytes(content)

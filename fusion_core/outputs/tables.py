@@ -1,0 +1,35 @@
+"""Maps and held-out readings as CSV."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from fusion_core.methods import Fit
+from fusion_core.outputs.atomic import atomic
+from fusion_core.outputs.field import fused_field
+from fusion_core.outputs.points import inert, write_csv
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.study import Study
+
+
+def write_maps_csv(study: Study, fit: Fit, path: Path, progress: Progress = silent) -> None:
+    """A row for each cell in each step."""
+    steps, (lon, lat) = fit.inputs.steps, fit.inputs.grid.centres()
+    lon = ((lon + 180) % 360 - 180).round(10)
+    with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        for step in tracked(range(len(steps)), "Mapping", progress):
+            field = fused_field(fit, step)
+            values = {name: getattr(field, name).ravel().astype("float32") for name in ("estimate", "sd")}
+            # As categories, the texts are guarded once and not once a cell.
+            time = pd.Categorical([str(steps.starts[step])]).repeat(len(lon))
+            table = pd.DataFrame({"time": time, "lon": lon, "lat": lat, **values})
+            inert(_labelled(table, study)).to_csv(file, index=False, header=step == 0)
+
+
+def write_held_out(study: Study, rows: pd.DataFrame, path: Path) -> None:
+    """`rows` are those of a cross-validation."""
+    write_csv(_labelled(rows.drop(columns="step"), study), path)
+
+
+def _labelled(table: pd.DataFrame, study: Study) -> pd.DataFrame:
+    return table.assign(simulated=True) if study.simulation else table
