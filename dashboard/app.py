@@ -1,12 +1,15 @@
 """Serving the dashboard."""
 
+import signal
 import socket
 import sys
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import panel as pn
 
+from dashboard.access import Access
 from dashboard.mailbox import Mailbox
 from dashboard.state import State
 from dashboard.views.markup import WEB
@@ -14,29 +17,33 @@ from dashboard.views.page import Screen
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 
-_LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 5006
 
 
-def serve(first: Analysis, port: int | None = None, show: bool = True) -> None:
+def serve(
+    first: Analysis, access: Access, data_dir: Path | None, port: int | None = None, show: bool = True
+) -> None:
     """Serve until interrupted."""
-    pn.extension(raw_css=[(WEB / "parts.css").read_text(encoding="utf-8")])
-    port = _free_port(port)
+    pn.extension(raw_css=[(WEB / name).read_text(encoding="utf-8") for name in ("parts.css", "data.css")])
+    port = _free_port(access.host, port)
     openings = _openings(first)
     server = pn.serve(
-        lambda: page(next(openings)),
-        address=_LOOPBACK,
+        lambda: page(next(openings), data_dir),
         port=port,
-        websocket_origin=[f"localhost:{port}", f"{_LOOPBACK}:{port}"],
         title="Skyfuse",
         show=show,
         start=False,
         verbose=False,
         check_unused_sessions_milliseconds=2000,
         unused_session_lifetime_milliseconds=15_000,
+        **access.server_options(port),
+    )
+    # Leaving in good order is what removes the uploads of tabs that are still open.
+    signal.signal(
+        signal.SIGTERM, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
     )
     server.start()
-    print(f"Skyfuse is at http://localhost:{port}/ (press Ctrl+C to stop)", file=sys.stderr, flush=True)
+    print(f"Skyfuse is at {access.address(port)} (press Ctrl+C to stop)", file=sys.stderr, flush=True)
     server.io_loop.start()
 
 
@@ -47,11 +54,15 @@ def _openings(first: Analysis) -> Iterator[Analysis]:
         yield first if first.study.simulation else Analysis(first.study)
 
 
-def page(opening: Analysis) -> Any:
+def page(opening: Analysis, data_dir: Path | None) -> Any:
     """One browser tab."""
     document: Any = pn.state.curdoc
     mailbox = Mailbox(document)
-    state = State(opening, mailbox.post)
+    state = State(opening, mailbox.post, data_dir)
+    if query := {
+        key: values[0].decode(errors="replace") for key, values in (pn.state.session_args or {}).items()
+    }:
+        state.follow(query)
     state.refresh()
     screen = Screen(state)
     # Whatever is ready by now goes out with the page itself.
@@ -61,12 +72,16 @@ def page(opening: Analysis) -> Any:
     return screen.panel
 
 
-def _free_port(wanted: int | None) -> int:
+def _free_port(host: str, wanted: int | None) -> int:
     """The port that was asked for; or else the usual one, or any that is free."""
     for port in (_USUAL_PORT, 0) if wanted is None else (wanted,):
         try:
-            with socket.create_server((_LOOPBACK, port)) as probe:
+            with socket.create_server(
+                (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+            ) as probe:
                 return int(probe.getsockname()[1])
         except OSError as error:
             cause = error.strerror
-    raise SkyfuseError(f"Port {wanted} cannot be used ({cause}). Give another with --port.")
+    raise SkyfuseError(
+        f"Port {wanted or _USUAL_PORT} cannot be used on {host} ({cause}). Give another --port or --host."
+    )

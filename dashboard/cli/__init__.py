@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
+from dashboard.access import LOOPBACK, PASSWORD_VARIABLE
 from dashboard.cli import commands
 from dashboard.cli.decisions import add_questions
 from fusion_core import SkyfuseError, __version__
@@ -64,14 +65,38 @@ def _parser() -> argparse.ArgumentParser:
     app = command(commands.app, "optional")
     app.add_argument("--port", type=_port, metavar="N", help="default: 5006, or a free one")
     app.add_argument("--no-browser", action="store_true", help="serve without opening a browser")
+    app.add_argument(
+        "--data-dir",
+        type=Path,
+        metavar="FOLDER",
+        help="all that the browser may read and save in (default: the study's folder, else this one)",
+    )
+    app.add_argument(
+        "--host",
+        "--address",
+        default=LOOPBACK,
+        help=f"where to listen; beyond loopback, needs a password in {PASSWORD_VARIABLE} or at the prompt",
+    )
+    app.add_argument(
+        "--origin",
+        action="append",
+        default=[],
+        metavar="URL",
+        help="an address by which others reach the server",
+    )
     command(commands.cases, None)
-    command(commands.run).add_argument("--out", type=Path, required=True, metavar="FILE.nc")
+    command(commands.run).add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help=".nc, .tif, .csv, .gif, .png or .svg"
+    )
+    command(commands.report).add_argument("--out", type=Path, required=True, metavar="FILE.html")
     predict = command(commands.predict)
     predict.add_argument(
         "--at", type=Path, required=True, metavar="POINTS.csv", help="rows of lon, lat, time"
     )
     predict.add_argument("--out", type=Path, required=True, metavar="FILE.csv")
-    for scoring in (command(commands.validate), command(commands.compare)):
+    validate = command(commands.validate)
+    validate.add_argument("--out", type=Path, metavar="FILE.csv", help="also write the held-out readings")
+    for scoring in (validate, command(commands.compare)):
         scoring.add_argument("--folds", choices=FOLDS, default="site", help="what is held out at a time")
         scoring.add_argument("--json", action="store_true", help="print JSON")
     add_questions(command(commands.decide))

@@ -9,8 +9,11 @@ from threading import Thread
 
 import xarray as xr
 
+from dashboard.access import Access
 from dashboard.cli.decisions import question
 from dashboard.cli.terminal import comparison_text, progress_bars, say, score_table, summary_text
+from dashboard.report import writers
+from dashboard.report.subject import Subject
 from fusion_core import simulation
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
@@ -18,6 +21,7 @@ from fusion_core.experiments.comparison import compare as compare_methods
 from fusion_core.outputs.atomic import check_writable
 from fusion_core.outputs.dataset import write_netcdf
 from fusion_core.outputs.points import predict_table, write_csv
+from fusion_core.outputs.tables import write_held_out
 from fusion_core.prepare.files import source_files
 from fusion_core.progress import Progress
 from fusion_core.readers import Request, naming, read_file
@@ -33,13 +37,22 @@ _SIMULATED = "This case's data are simulated."
 def app(arguments: Namespace) -> None:
     """Serve the dashboard on this computer, and open it."""
     first = Analysis(open_study(arguments.study or simulation.DEFAULT_CASE, arguments.method))
+    if arguments.data_dir and not arguments.data_dir.expanduser().is_dir():
+        raise SkyfuseError(f"--data-dir {arguments.data_dir}: there is no such folder.")
+    access = Access.asked_for(arguments.host, arguments.origin)
     if first.study.simulation:
         # A bundled case is quick enough to be finished while the server starts.
         Thread(target=_warm, args=(first,), daemon=True).start()
     # Panel takes seconds to import, and no other command needs it.
     from dashboard.app import serve
 
-    serve(first, arguments.port, show=not arguments.no_browser)
+    serve(
+        first,
+        access,
+        arguments.data_dir and arguments.data_dir.expanduser(),
+        arguments.port,
+        show=not arguments.no_browser,
+    )
 
 
 def _warm(analysis: Analysis) -> None:
@@ -56,13 +69,25 @@ def cases(arguments: Namespace) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    """Write the fused maps and their standard deviation as NetCDF."""
+    """Write the fused maps and their standard deviation: NetCDF, GeoTIFF, CSV, an animation or a figure."""
     study = open_study(arguments.study, arguments.method)
-    if arguments.out.suffix.lower() in (".tif", ".tiff", ".csv"):
-        raise SkyfuseError(f"{arguments.out}: 'run' writes NetCDF, so name a file that ends in .nc.")
+    _check_output(arguments.out, study)
+    write = writers.maps_writer(arguments.out)
+    with progress_bars() as progress:
+        write(Subject(_fitted(study, progress)), arguments.out, progress)
+    say(f"Wrote {arguments.out}")
+
+
+def report(arguments: Namespace) -> None:
+    """Write a report: one HTML file that needs no network, and prints to PDF."""
+    study = open_study(arguments.study, arguments.method)
+    if arguments.out.suffix.lower() not in (".html", ".htm"):
+        raise SkyfuseError(
+            f"{arguments.out}: name a file that ends in .html. For a PDF, print it from a browser."
+        )
     _check_output(arguments.out, study)
     with progress_bars() as progress:
-        write_netcdf(_fitted(study, progress).dataset(progress), arguments.out)
+        writers.report(Subject(_fitted(study, progress)), arguments.out, progress)
     say(f"Wrote {arguments.out}")
 
 
@@ -81,8 +106,15 @@ def predict(arguments: Namespace) -> None:
 def validate(arguments: Namespace) -> None:
     """Cross-validate, beside each satellite alone and the stations alone."""
     study = open_study(arguments.study, arguments.method)
+    if arguments.out:
+        if arguments.out.suffix.lower() != ".csv":
+            raise SkyfuseError(f"{arguments.out}: name a file that ends in .csv.")
+        _check_output(arguments.out, study)
     with progress_bars() as progress:
         validation = _fitted(study, progress).validation(arguments.folds, progress)
+    if arguments.out:
+        write_held_out(study, validation.rows, arguments.out)
+        say(f"Wrote {arguments.out}")
     if arguments.json:
         print(json.dumps(_described(study) | validation.to_dict(), indent=2))
     else:

@@ -10,6 +10,7 @@ import panel as pn
 from dashboard.state import State
 from dashboard.state.link import UNSAVED, Link
 from dashboard.views.compare import ComparePage
+from dashboard.views.data import DataPage
 from dashboard.views.decide import DecidePage
 from dashboard.views.experiments import ExperimentsPage
 from dashboard.views.export import Exports
@@ -29,6 +30,7 @@ from dashboard.views.validation import ValidationCard, ValidationPage
 from dashboard.views.variogram import VariogramCard
 
 _PAGES: dict[str, Callable[[State], View]] = {
+    "Data": DataPage,
     "Sensors": SensorsPage,
     "Model": ModelPage,
     "Validation": ValidationPage,

@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from dashboard.state import State
-from dashboard.views.markup import caption, line, tag, why
+from dashboard.views.markup import caption, icon, line, tag, why
 from dashboard.views.method import method_form
 from dashboard.views.parts import View
 from fusion_core.analysis import open_study
@@ -29,8 +29,12 @@ class Sidebar(View):
         self.watch(self._show, "choices", "drawing", "result")
 
     def _show(self) -> None:
+        go = partial(setattr, self.state, "page", "Data")
+        own = self.panel.button(
+            "own data", icon("upload") + "Your own data", go, title="Add files, save or reopen"
+        )
         self.panel.write(
-            self._case(),
+            tag("div", self._case(), own, class_="stack"),
             _section("Sensors", *self._sensors()),
             _section("Region", *self._region()),
             _section("Period", *self._period(), explanation=_PERIOD),

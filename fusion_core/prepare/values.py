@@ -13,7 +13,7 @@ IMPLAUSIBLE = "outside plausible limits"
 ERROR_MISSING = "with no valid error"
 _USUAL_FILL_VALUES = (-999.0, -9999.0, -99999.0, -32768.0)
 # No air on Earth is this hot in degrees Celsius or Fahrenheit, or this cold in kelvin.
-_SURELY_KELVIN = 150
+SURELY_KELVIN = 150
 # Above the hottest air on record in degrees Celsius.
 _LIKELY_FAHRENHEIT = 57
 
@@ -55,7 +55,7 @@ def _assumed_units(values: np.ndarray, measured: Quantity, units: str | None) ->
     """A source that states no units is in the study's, unless that is impossible."""
     if measured.name != "temperature" or not len(values) or not units:
         return units
-    kelvin = np.median(values) > _SURELY_KELVIN
+    kelvin = np.median(values) > SURELY_KELVIN
     if kelvin != (canonical(units) == "K"):
         example = "K" if kelvin else "degC"
         raise Ambiguous(

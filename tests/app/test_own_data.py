@@ -1,0 +1,190 @@
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+import rasterio
+import xarray as xr
+
+from dashboard.cli import main
+from dashboard.state import State
+from dashboard.state.draft import Draft
+from dashboard.state.files import Files
+from dashboard.state.uploads import Uploads
+from fusion_core.analysis import Analysis, open_study
+from fusion_core.errors import SkyfuseError
+from fusion_core.spans import Span
+from fusion_core.study import Period, Region, Source, study_text
+from tests.app.own_files import write_pair
+
+CASE = open_study("us-east-aod")
+
+
+@pytest.fixture
+def root(tmp_path):
+    (tmp_path / "data").mkdir()
+    return tmp_path / "data"
+
+
+@pytest.fixture
+def state(root):
+    state = State(Analysis(CASE), data_dir=root)
+    yield state
+    state.close()
+
+
+def upload(state, draft, *paths):
+    receive = state.files.uploads.receive
+    draft.take_uploads([receive(p.name, p.stat().st_size, 0, p.read_bytes()) for p in paths], [])
+    state.wait()
+
+
+def picked(state, name="."):
+    draft = Draft(state)
+    draft.pick(name)
+    state.wait()
+    return draft
+
+
+def write_study(path, source):
+    path.write_text(study_text(replace(CASE, simulation=None, options={}, sources=(source,))))
+
+
+def test_a_saved_study_runs_to_the_numbers_on_the_screen(state, root, tmp_path):
+    draft = Draft(state)
+    upload(state, draft, *write_pair(tmp_path))
+    draft.fuse()
+    assert state.choices.study.method == "joint"
+    state.revise(method="uk")
+    state.wait()
+    state.tune(range_km=77.0)
+    state.wait()
+    shown = state.result.analysis.dataset()
+    assert not np.allclose(shown.sd, state.result.untuned.dataset().sd)
+    draft.save("../mine")
+    state.wait()
+    assert state.files.name_of(state.choices.case) == "mine.toml"
+    written = (root / "mine.toml").read_text()
+    draft.save("mine")
+    assert "there already" in draft.saved
+    assert (root / "mine.toml").read_text() == written
+    state.close()
+    assert not state.files.uploads.folder.exists()
+    moved = root.rename(tmp_path / "moved")
+    assert main(["run", str(moved / "mine.toml"), "--out", str(tmp_path / "out.nc")]) == 0
+    with xr.open_dataset(tmp_path / "out.nc") as run:
+        for name in ("estimate", "sd"):
+            np.testing.assert_allclose(run[name], shown[name], rtol=1e-6)
+
+
+def test_the_proposal_leaves_out_a_bad_file_and_a_removed_one(state, root):
+    write_pair(root)
+    (root / "broken.nc").write_bytes(b"\x89HDF and no more")
+    draft = picked(state)
+    study = draft.proposal()
+    assert [(s.name, s.role) for s in study.sources] == [("Satellite", "satellite"), ("Stations", "ground")]
+    assert (study.quantity, study.region) == ("aod", Region(8, 14, 44, 48, 0.25))
+    assert study.period == Period(date(2021, 6, 1), date(2021, 6, 3), Span(days=1))
+    broken, satellite, stations = draft.entries
+    assert broken.finding.problem.startswith("broken.nc")
+    assert (stations.finding.summary["count"], sum(stations.finding.summary["dropped"].values())) == (71, 1)
+    draft.remove(satellite.path)
+    assert [s.name for s in draft.proposal().sources] == ["Stations"]
+    assert (root / "satellite.nc").exists()
+
+
+def test_only_what_is_ambiguous_is_asked(state, root):
+    (root / "a.csv").write_text("site,lon,lat,date,pm10,pm25\nA,9,45,01/02/2021,9,4\nB,8,44,01/03/2021,8,3\n")
+    draft = picked(state)
+    for key, choices in (("date_format", {"%d/%m/%Y", "%m/%d/%Y"}), ("variable", {"pm10", "pm25"})):
+        question = draft.entries[0].finding.question
+        assert (question.key, set(question.choices)) == (key, choices)
+        draft.set_key(draft.entries[0].path, key, min(choices))
+        state.wait()
+    assert (draft.proposal().quantity, draft.proposal().period.end) == ("pm10", date(2021, 3, 1))
+
+
+def test_dated_images_become_one_source_beside_a_covariate(state, root):
+    layout = {"width": 4, "height": 4, "count": 1, "dtype": "uint16", "crs": "EPSG:4326"}
+    names = {"LST2006_01_01.tif": 14000, "LST2006_01_09.tif": 14500, "LST2006_01_17.tif": 15000, "dem.tif": 9}
+    for name, value in names.items():
+        place = rasterio.Affine(0.5, 0, 179, 0, -0.5, 2)
+        with rasterio.open(root / name, "w", transform=place, **layout) as image:
+            image.write(np.full((1, 4, 4), value, "uint16"))
+    draft = picked(state)
+    study = draft.proposal()
+    assert [source.role for source in study.sources] == ["satellite", "covariate"]
+    assert (study.units, study.region) == ("K", Region(179, -179, 0, 2, 0.5))
+    assert study.period == Period(date(2006, 1, 1), date(2006, 1, 24), Span(days=8))
+    assert draft.findings()[0].summary["mean"] == pytest.approx(290)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"path": "../stations.csv"},
+        {"path": "../absent.csv"},
+        {"path": "..\\stations.csv"},
+        {"path": "{outside}/stations.csv"},
+        {"path": "~/stations.csv"},
+        {"path": "link.csv"},
+        {"path": "l*.csv"},
+        {"path": "."},
+        {"path": "*/../../stations.csv"},
+        {"path": "door/*.csv"},
+        {"path": ".hidden.csv"},
+        {"path": "stations.csv", "sites": "../stations.csv"},
+        {"path": "010010-99999-2016"},
+    ],
+)
+def test_a_study_cannot_lead_out_of_the_data_directory(state, root, tmp_path, monkeypatch, keys):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    for folder in (root, tmp_path):
+        (folder / "stations.csv").write_text("lon,lat,aod\n1,2,3\n")
+    (root / "link.csv").symlink_to(tmp_path / "stations.csv")
+    (root / "door").symlink_to(tmp_path)
+    (root / "010010-99999-2016").write_text("2016 01 01 00 1 2 3 4 5 6 7 8\n")
+    (tmp_path / "isd-history.csv").touch()
+    source = Source("S", "ground", **{key: text.format(outside=tmp_path) for key, text in keys.items()})
+    write_study(root / "study.toml", source)
+    with pytest.raises(SkyfuseError, match="outside the data directory"):
+        state.files.open_study("study.toml")
+    upload(state, draft := Draft(state), root / "study.toml")
+    assert "outside the data directory" in draft.problem
+    assert state.choices.case is CASE
+    assert not {"link.csv", "door"} & {path.name for path in state.files.listing(root)}
+
+
+def test_only_the_study_from_the_command_line_keeps_sources_elsewhere(root, tmp_path):
+    write_pair(tmp_path)
+    write_study(root / "study.toml", Source("S", "ground", "../stations.csv"))
+    write_study(root / "other.toml", Source("S", "ground", "../satellite.nc"))
+    write_study(tmp_path / "outer.toml", Source("S", "ground", "data/study.toml"))
+    given = open_study(root / "study.toml")
+    files = Files(given)
+    assert files.open_study(files.name_of(given)) == given
+    for name in ("other.toml", "../outer.toml", str(tmp_path / "outer.toml")):
+        with pytest.raises(SkyfuseError, match="outside the data directory"):
+            files.open_study(name)
+
+
+def test_uploads_come_in_pieces_within_a_limit():
+    uploads = Uploads(most_bytes=10)
+    assert uploads.receive("../a.csv", 6, 0, b"abc") is None
+    path = uploads.receive("../a.csv", 6, 3, b"def")
+    assert (path.parent, path.read_bytes()) == (uploads.folder, b"abcdef")
+    assert uploads.receive("a.csv", 1, 0, b"x").name == "a (2).csv"
+    for size, content in ((4, b"a"), (1, b"more than it said")):
+        with pytest.raises(SkyfuseError, match="over the limit"):
+            uploads.receive("b.csv", size, 0, content)
+    uploads.close()
+    assert not path.exists()
+
+
+@pytest.mark.parametrize("flags", [["--host", "0.0.0.0"], ["--origin", "https://maps.example.org"]])
+def test_serving_to_others_is_refused_without_a_password(flags, monkeypatch, capsys):
+    monkeypatch.delenv("SKYFUSE_PASSWORD", raising=False)
+    monkeypatch.setattr("sys.stdin", None)
+    monkeypatch.setattr("dashboard.app.serve", lambda *given, **more: pytest.fail("It was served."))
+    assert main(["app", *flags]) == 2
+    assert "SKYFUSE_PASSWORD" in capsys.readouterr().err
