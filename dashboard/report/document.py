@@ -118,7 +118,7 @@ def _model(frame: Frame) -> list[Card]:
     """Half-page figures come in one run, so that they pair up."""
     fit = frame.analysis.fit()
     cards = [card for shown in fit.diagnostics(frame.step) for card in _diagnostic(shown, frame)]
-    cards += [map_card(shown, frame.untuned, frame.step) for shown in fit.maps()]
+    cards += [map_card(shown, frame.analysis, frame.step) for shown in fit.maps()]
     return sorted(cards, key=lambda card: (card.width > 1, isinstance(card.figure, Picture)))
 
 

@@ -19,4 +19,6 @@ class Subject:
     def frame(self, only: tuple[str, ...] = (), step: int | None = None) -> Frame:
         """By default, the maps and the step that are being looked at."""
         viewing = replace(self.viewing, only=only, step=self.viewing.step if step is None else step)
-        return make_frame(self.analysis, self.untuned or self.analysis, viewing)
+        # On the screen, scales stay put while a variogram is tuned; in a file they must fit the maps.
+        frame = make_frame(self.analysis, self.analysis, viewing)
+        return replace(frame, untuned=self.untuned or self.analysis)

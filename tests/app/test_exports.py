@@ -63,6 +63,13 @@ def test_a_report_with_no_stations_says_so():
     assert "There are no stations" in html and "By station" not in html and "Held-out readings" in html
 
 
+def test_a_tuned_map_is_exported_on_a_scale_that_fits_it():
+    untuned = analysis(document(method="ok", ok={"variogram": HELD}), Stations=stations())
+    tuned = untuned.revised(untuned.study.with_options("ok", variogram=HELD | {"nugget": 25.0}))
+    (tile,) = Subject(tuned, untuned).frame(("sd",)).tiles
+    assert tile.scale.low < 5 < tile.image.max() < tile.scale.high
+
+
 def test_held_out_names_cannot_run_in_a_spreadsheet(awkward):
     path = awkward.with_name("held-out.csv")
     assert main(["validate", str(awkward), "--out", str(path)]) == 0
