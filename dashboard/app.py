@@ -4,7 +4,9 @@ import signal
 import socket
 import sys
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import panel as pn
@@ -14,6 +16,7 @@ from dashboard.mailbox import Mailbox
 from dashboard.state import State
 from dashboard.views.markup import WEB
 from dashboard.views.page import Screen
+from dashboard.window import show_window
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 
@@ -21,7 +24,12 @@ _USUAL_PORT = 5006
 
 
 def serve(
-    first: Analysis, access: Access, data_dir: Path | None, port: int | None = None, show: bool = True
+    first: Analysis,
+    access: Access,
+    data_dir: Path | None,
+    port: int | None = None,
+    show: bool = True,
+    window: bool = False,
 ) -> None:
     """Serve until interrupted."""
     pn.extension(raw_css=[(WEB / name).read_text(encoding="utf-8") for name in ("parts.css", "data.css")])
@@ -31,7 +39,7 @@ def serve(
         lambda: page(next(openings), data_dir),
         port=port,
         title="Skyfuse",
-        show=show,
+        show=show and not window,
         start=False,
         verbose=False,
         check_unused_sessions_milliseconds=2000,
@@ -39,10 +47,11 @@ def serve(
         **access.server_options(port),
     )
     # Leaving in good order is what removes the uploads of tabs that are still open.
-    signal.signal(
-        signal.SIGTERM, lambda *_: server.io_loop.asyncio_loop.call_soon_threadsafe(server.io_loop.stop)
-    )
+    stop = partial(server.io_loop.asyncio_loop.call_soon_threadsafe, server.io_loop.stop)
+    signal.signal(signal.SIGTERM, lambda *_: stop())
     server.start()
+    if window:
+        Thread(target=show_window, args=(access.address(port), stop), daemon=True).start()
     print(f"Skyfuse is at {access.address(port)} (press Ctrl+C to stop)", file=sys.stderr, flush=True)
     server.io_loop.start()
 

@@ -25,12 +25,13 @@ webview.start()
 """
 
 
-def show_window(address: str, closed: Callable[[], None]) -> None:
+def show_window(address: str, closed: Callable[[], object]) -> None:
     """Blocks until the window is closed, and then calls `closed`. If none opens, the server is left running."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
         for command in _commands(address, Path(profile)):
             if subprocess.run(command, stderr=subprocess.DEVNULL, check=False).returncode == 0:
-                return closed()
+                closed()
+                return
     print(
         f"No window could be opened. Open {address} in a browser, or install Chrome, Edge or Skyfuse's 'window' extra.",
         file=sys.stderr,

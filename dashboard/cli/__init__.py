@@ -64,7 +64,11 @@ def _parser() -> argparse.ArgumentParser:
 
     app = command(commands.app, "optional")
     app.add_argument("--port", type=_port, metavar="N", help="default: 5006, or a free one")
-    app.add_argument("--no-browser", action="store_true", help="serve without opening a browser")
+    opening = app.add_mutually_exclusive_group()
+    opening.add_argument("--no-browser", action="store_true", help="serve without opening a browser")
+    opening.add_argument(
+        "--window", action="store_true", help="open a window of its own, and stop when it closes"
+    )
     app.add_argument(
         "--data-dir",
         type=Path,

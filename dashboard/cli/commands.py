@@ -52,6 +52,7 @@ def app(arguments: Namespace) -> None:
         arguments.data_dir and arguments.data_dir.expanduser(),
         arguments.port,
         show=not arguments.no_browser,
+        window=arguments.window,
     )
 
 

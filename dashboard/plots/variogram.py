@@ -118,7 +118,7 @@ def coefficients_chart(coefficients: Coefficients, study: Study) -> Chart:
         Mark("dots", {"x": effect, "y": position, "colour": colour}, size=11, tips=(("Effect", "x"),)),
     )
     units = "log scale" if study.transform == "log" else symbol(study.units)
-    label = f"Effect of 1 sd of the drift{f' ({units})' if units else ''}, with 95% interval"
+    label = f"Effect of 1 sd{f' ({units})' if units else ''}, 95% interval"
     return Chart(
         marks, label, "", padded(0, effect - reach, effect + reach), limits, y_names=[r.name for r in rows]
     )

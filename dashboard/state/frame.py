@@ -73,7 +73,17 @@ def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame
 
 
 def fullest_step(inputs: Inputs) -> int:
-    return int(np.bincount(inputs.reference.step).argmax())
+    """The step in which the readings and each satellite come nearest to their most."""
+
+    def compute() -> int:
+        steps = range(len(inputs.steps))
+        counts = [np.bincount(inputs.reference.step, minlength=len(steps))]
+        counts += [
+            np.array([len(layer.rows(step)) for step in steps]) for layer in inputs.with_role("satellite")
+        ]
+        return int(np.argmax(np.sum([np.sqrt(each / max(1, each.max())) for each in counts], axis=0)))
+
+    return inputs.memo.get("fullest step", compute)
 
 
 def _tile(key: str, kind: MapKind, inputs: Inputs, step: int, viewing: Viewing, untuned: Analysis) -> Tile:

@@ -62,7 +62,7 @@ class Headline(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.panel = self.markup()
-        self.watch(self._show, "scores", "diagnostics", "error", "notes", "viewing", "notice")
+        self.watch(self._show, "scores", "diagnostics", "error", "notes", "result", "viewing", "notice")
 
     def _show(self) -> None:
         state = self.state

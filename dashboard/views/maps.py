@@ -8,6 +8,7 @@ from typing import Any
 from bokeh.events import SelectionGeometry
 
 from dashboard.plots.maps import Basemap, LiveMap
+from dashboard.plots.tiles import tile_card
 from dashboard.state import State
 from dashboard.state.choices import drawn
 from dashboard.state.frame import Frame
@@ -64,7 +65,8 @@ class Maps(View):
         title = head.dropdown(f"map {index + 1}", "", titles, tile.key, partial(self._choose, frame, index))
         title = tag("span", escape(tile.kind.title), class_="heading") if frame.viewing.only else title
         summary = tag("span", escape(tile.caption), why(tile.kind.help), class_="caption")
-        head.write(line(title, summary, class_="head map-head"))
+        save = "" if frame.viewing.only else self.save_menu(head, tile_card(frame, tile))
+        head.write(line(title, summary, save, class_="head map-head"))
 
     def _choose(self, frame: Frame, index: int, key: str) -> None:
         self.state.view(maps=tuple(key if i == index else tile.key for i, tile in enumerate(frame.tiles)))

@@ -9,7 +9,7 @@ from fusion_core.methods import bases
 from fusion_core.methods.base import Extra, Fit, Method, Prediction, Slider
 from fusion_core.methods.diagnostics import Diagnostic, Map
 from fusion_core.methods.frs import report
-from fusion_core.methods.frs.constraint import Checks, criteria_for
+from fusion_core.methods.frs.constraint import FEWEST, Checks, criteria_for
 from fusion_core.methods.frs.model import Model
 from fusion_core.methods.unexplained import unexplained_covariance
 from fusion_core.options import Option
@@ -107,7 +107,10 @@ class SmoothedFit(Fit):
         self.method, self.inputs, self._smoothed = method, smoothed.model.inputs, smoothed
         criteria = criteria_for(self.inputs.study.quantity, method.settings)
         threshold = method.settings["threshold"]
-        if threshold is None and criteria and self.inputs.has_stations:
+        searched = threshold is None and criteria and self.inputs.has_stations
+        if searched and np.sum(smoothed.checks.tuning & ~smoothed.checks.seen) < FEWEST:
+            self.notes = ("Too few stations lie in gaps to search for a threshold, so every cell is kept.",)
+        elif searched:
             threshold = smoothed.checks.search(criteria)
             if threshold is None:
                 threshold = 0.0

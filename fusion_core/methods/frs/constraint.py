@@ -55,8 +55,6 @@ class Checks:
     def search(self, criteria: Mapping[str, float]) -> float | None:
         """The greatest threshold whose gaps meet the criteria at the tuning sites; None if there is none."""
         variances = self.variance[self.tuning & ~self.seen]
-        if len(variances) < FEWEST:
-            return None
         thresholds = np.quantile(variances, np.linspace(1, 0, _THRESHOLDS), method="lower")
         return next(
             (float(t) for t in thresholds if self.accuracy(self.tuning & self.kept_gaps(t)).meets(criteria)),

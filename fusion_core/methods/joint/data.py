@@ -8,6 +8,7 @@ import numpy as np
 
 from fusion_core.arrays import Floats, Integers
 from fusion_core.memo import Memo
+from fusion_core.methods.joint.edges import EdgeEffect
 from fusion_core.methods.joint.satellites import Satellite, satellite_layers
 from fusion_core.methods.joint.scene import EVERYTHING, Quota, Scene, Stations
 from fusion_core.prepare import Inputs, Places
@@ -27,20 +28,18 @@ ISOTROPIC = Variogram()
 
 class Data:
     def __init__(self, covariates: Drifts, settings: Mapping[str, Any], like: "Data | None" = None) -> None:
-        """The satellites keep the scales that they have in `like`, so that its kernel suits them."""
+        """The satellites keep the scales and the gaps that they have in `like`: a hidden block is no cloud."""
         inputs = self.inputs = covariates.inputs
         self.covariates = covariates
-        self.satellites = [
-            Satellite(
-                layer,
-                covariates,
-                not inputs.has_stations,
-                settings["edge_effect"] and layer is inputs.reference_layer,
+        self.satellites: list[Satellite] = []
+        for index, layer in enumerate(satellite_layers(inputs)):
+            mapped = layer is inputs.reference_layer and settings["edge_effect"]
+            edges = (
+                like.satellites[index].edges if like else EdgeEffect.found(inputs, layer) if mapped else None
             )
-            for layer in satellite_layers(inputs)
-        ]
-        for own, model in zip(self.satellites, like.satellites if like else (), strict=False):
-            own.scale = model.scale
+            own = Satellite(layer, covariates, not inputs.has_stations, edges)
+            own.scale = like.satellites[index].scale if like else own.scale
+            self.satellites.append(own)
         self.others = len(self.satellites) - (not inputs.has_stations)
         self.exact = _is_small(inputs)
         self.quota = (

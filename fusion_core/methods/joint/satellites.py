@@ -23,13 +23,13 @@ _FEWEST_FOR_SLOPES = 50
 class Satellite:
     """It owes nothing to any station."""
 
-    def __init__(self, layer: Layer, covariates: Drifts, fields: bool, edges: bool) -> None:
+    def __init__(self, layer: Layer, covariates: Drifts, fields: bool, edges: EdgeEffect | None) -> None:
         """With `fields`, the trend also has slopes east and north, as the map itself does with no stations."""
         self.layer, self.inputs, self._covariates = layer, covariates.inputs, covariates
         self._slopes = fields and not self.inputs.grid.near_global
         self.persists = len(layer.by_step) >= _FEWEST_STEPS_TO_PERSIST
         self.usual_name, self._usual = f"{layer.name}, usual", Memo(capacity=2)
-        self.edges = EdgeEffect.found(self.inputs, layer) if edges else None
+        self.edges = edges
         terms, values = self._sample()
         self._centre = terms.mean(axis=0)
         spread = np.where(terms.std(axis=0) > 1e-9 * np.abs(self._centre), terms.std(axis=0), np.inf)
