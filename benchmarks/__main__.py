@@ -1,11 +1,39 @@
-"""Run every benchmark, or those that are named: `python -m benchmarks [NAME ...]`."""
+"""Run every benchmark, or those that are named, and rewrite their rows in docs/speed.md.
+
+`python -m benchmarks [NAME ...]` exits 1 if a target is missed. Each runs in a process of its own.
+"""
 
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
+from multiprocessing import get_context
+from pathlib import Path
 
-from benchmarks.timing import report
+from benchmarks import scaling
+from benchmarks.timing import rewrite
 
-NAMES = ("kriging", "variogram", "sliders", "ssdf", "frs", "dcm", "heaton")
+NAMES = ("kriging", "variogram", "start", "sliders", "ssdf", "frs", "dcm", "heaton")
+_HEADINGS = ("Name", "Task", "Skyfuse", "Peer", "Ratio", "Target")
+_PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
 
-modules = (import_module(f"benchmarks.{name}") for name in sys.argv[1:] or NAMES)
-raise SystemExit(report(row for module in modules for row in module.measure()))
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - {*NAMES, "scaling"}:
+        raise SystemExit(
+            f"There is no benchmark '{unknown.pop()}'. Choose from {', '.join(NAMES)} and scaling."
+        )
+    missed = False
+    for name in (each for each in NAMES if each in names):
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            rows = pool.submit(import_module(f"benchmarks.{name}").measure).result()
+        lines = [row.line(name) for row in rows]
+        print(*lines, sep="\n", flush=True)
+        rewrite(_PAGE, "speed", _HEADINGS, {name: lines} if lines else {}, NAMES)
+        missed |= not all(row.met for row in rows)
+    if "scaling" in names:
+        scaling.main(_PAGE)
+    return int(missed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main(sys.argv[1:] or [*NAMES, "scaling"]))

@@ -5,13 +5,13 @@
 
 import math
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from benchmarks.timing import real_cases
+from benchmarks.timing import real_cases, rewrite
 from dashboard.cli.terminal import progress_bars, ranged
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import suggestion
@@ -84,16 +84,6 @@ def _line(cells: Sequence[str]) -> str:
     return f"| {' | '.join(cells)} |"
 
 
-def rewritten(text: str, fresh: Mapping[str, list[str]]) -> str:
-    """The page with these cases' rows replaced, and the other cases' kept."""
-    before, rest = text.split(START)
-    old, after = rest.split(END)
-    lines = [_line(_HEADINGS), "|---" * len(_HEADINGS) + "|"]
-    for case in CASES:
-        lines += fresh.get(case, [line for line in old.splitlines() if line.startswith(f"| `{case}` |")])
-    return "\n".join([before + START, "", *lines, "", END + after])
-
-
 def main(names: Sequence[str], page: Path = _ROOT / "docs" / "validation.md") -> None:
     folder = real_cases()
     for case in names:
@@ -111,7 +101,7 @@ def main(names: Sequence[str], page: Path = _ROOT / "docs" / "validation.md") ->
             *rows, *(f"{name}: {reason}" for name, reason in comparison.reasons.items()), sep="\n", flush=True
         )
         # Case by case, so that a run which is stopped keeps what it has finished.
-        page.write_text(rewritten(page.read_text(encoding="utf-8"), {case: rows}), encoding="utf-8")
+        rewrite(page, "accuracy", _HEADINGS, {case: rows}, CASES)
 
 
 if __name__ == "__main__":

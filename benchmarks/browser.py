@@ -38,6 +38,7 @@ def serving(*arguments: str) -> Iterator[tuple[str, Path]]:
     """Run Python with these arguments until it prints an address; yield that, and the file of its output."""
     with tempfile.TemporaryDirectory() as folder, (log := Path(folder) / "log").open("w") as output:
         server = subprocess.Popen([sys.executable, *arguments], stdout=output, stderr=output)
+        log.with_name("pid").write_text(str(server.pid))
         try:
             deadline = time.monotonic() + 120
             while not (address := re.search(r"http://localhost:\d+/", log.read_text())):
@@ -48,6 +49,12 @@ def serving(*arguments: str) -> Iterator[tuple[str, Path]]:
         finally:
             server.kill()
             server.wait()
+
+
+def megabytes_served(log: Path) -> float:
+    """The resident memory of the server that writes this log, on Linux."""
+    status = Path(f"/proc/{log.with_name('pid').read_text()}/status").read_text()
+    return int(re.findall(r"VmRSS:\s+(\d+)", status)[0]) / 1000
 
 
 def skyfuse_app(*arguments: str) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from time import perf_counter
 
 import numpy as np
 
-from benchmarks.timing import Row, best_time, report
+from benchmarks.timing import Row, best_time
 from fusion_core.analysis import Analysis, open_study
 
 _SITES, _DAYS = 1241, 214
@@ -24,9 +24,11 @@ def measure() -> list[Row]:
     # Keeping the missing rows, an iteration inverts a matrix of all the sites for every day.
     peer = 100 * _DAYS * best_time(lambda: np.linalg.inv(matrix), 3)
     return [
-        Row("dcm with standard errors, against the inversions of 100 plain EM iterations", seconds, peer, 5)
+        Row(
+            "1,241 sites and 214 days, with standard errors (aim: 180 s)",
+            "The inversions alone of 100 plain EM iterations",
+            seconds,
+            peer,
+            5,
+        )
     ]
-
-
-if __name__ == "__main__":
-    raise SystemExit(report(measure()))

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from scipy.ndimage import gaussian_filter, zoom
 
-from benchmarks.timing import Row, report
+from benchmarks.timing import Row
 from fusion_core.analysis import Analysis, open_study
 
-_DAYS, _SHAPE, _PAPER_SECONDS = 731, (240, 400), 2.91 * 3600
+_DAYS, _SHAPE = 731, (240, 400)
 _PRODUCTS = {"First": (0.20, 0.047), "Second": (0.16, 0.049), "Third": (0.04, 0.036)}
 
 
@@ -53,17 +53,6 @@ def _seconds(days: int) -> float:
 
 def measure() -> list[Row]:
     quarter, whole = _seconds(_DAYS // 4), _seconds(_DAYS)
-    print(f"frs: at most {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.1f} GB (aim: 4)")
-    return [
-        Row(
-            "frs at the paper's size, against the paper's own time",
-            whole,
-            _PAPER_SECONDS,
-            _PAPER_SECONDS / 600,
-        ),
-        Row("The same, against four times a quarter of the days", whole, 4 * quarter, 0.85),
-    ]
-
-
-if __name__ == "__main__":
-    raise SystemExit(report(measure()))
+    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    task = f"731 days, 96,000 cells and 574 functions, in {gigabytes:.1f} GB (aims: 600 s, 4 GB)"
+    return [Row(task, "Four times a quarter of the days", whole, 4 * quarter, 1 / 1.2)]

@@ -6,7 +6,7 @@ import gpboost
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import Row, real_cases, report
+from benchmarks.timing import Row, real_cases
 from fusion_core import Fusion
 
 
@@ -37,8 +37,4 @@ def measure() -> list[Row]:
         start = perf_counter()
         print(f"heaton: {name} has an RMSE of {np.sqrt(np.mean((work() - test['observed']) ** 2)):.2f}")
         seconds.append(perf_counter() - start)
-    return [Row("`joint` on 105,569 pixels, fitted and predicted; GPBoost", *seconds, 4)]
-
-
-if __name__ == "__main__":
-    raise SystemExit(report(measure()))
+    return [Row("`joint` on 105,569 pixels, fitted and predicted", "GPBoost", *seconds, 4)]

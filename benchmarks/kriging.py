@@ -1,9 +1,9 @@
-"""Universal kriging of 500 simulated stations with two drifts onto 24,000 cells, with variance."""
+"""Universal kriging of simulated stations with two drifts onto 24,000 cells, with variance."""
 
 import numpy as np
 from pykrige.uk import UniversalKriging
 
-from benchmarks.timing import Row, best_time, report
+from benchmarks.timing import Row, best_time
 from fusion_core.arrays import Floats
 from fusion_core.spatial.covariance import Variogram
 from fusion_core.spatial.kriging import krige
@@ -13,20 +13,36 @@ VARIOGRAM = Variogram(nugget=0.1, partial_sill=1.0, range_km=200.0)
 
 
 def measure() -> list[Row]:
-    problem = _problem()
+    problem, large = _problem(500), _problem(2000)
     np.testing.assert_allclose(_ours(*problem), _pykrige(*problem), atol=1e-8)
     ours, peer = best_time(lambda: _ours(*problem), 15), best_time(lambda: _pykrige(*problem), 3)
-    return [Row("Kriging 500 stations onto 24,000 cells, against PyKrige", ours, peer, 10)]
+    square = np.random.default_rng(0).normal(size=(3000, 3000))
+    rate = 2 * len(square) ** 3 / best_time(lambda: square @ square, 4)
+    floor = 2000**2 * len(large[1]) / rate
+    return [
+        Row("500 stations and two drifts onto 24,000 cells, with variance", "PyKrige", ours, peer, 15),
+        Row(
+            "The same with 2,000 stations",
+            f"n²m operations at {rate / 1e9:.0f} GFLOPS",
+            best_time(lambda: _ours(*large), 4),
+            floor,
+            0.5,
+        ),
+    ]
 
 
-def _problem() -> tuple[Sample, Floats, Floats]:
+def _problem(count: int) -> tuple[Sample, Floats, Floats]:
     random = np.random.default_rng(0)
-    stations = random.uniform(0, [2400, 1000, 0], (500, 3))
+    stations = random.uniform(0, [2400, 1000, 0], (count, 3))
     east, north = np.meshgrid(np.arange(5.0, 2400, 10), np.arange(5.0, 1000, 10))
     cells = np.column_stack([east.ravel(), north.ravel(), np.zeros(east.size)])
-    residual = np.linalg.cholesky(VARIOGRAM.covariance(stations, stations)) @ random.normal(size=500)
+    residual = np.linalg.cholesky(VARIOGRAM.covariance(stations, stations)) @ random.normal(size=count)
     value = _drift(stations) @ [1.0, 2.0, -1.0] + residual
-    return Sample(stations, value, np.zeros(500), _drift(stations), np.zeros(500, int)), cells, _drift(cells)
+    return (
+        Sample(stations, value, np.zeros(count), _drift(stations), np.zeros(count, int)),
+        cells,
+        _drift(cells),
+    )
 
 
 def _drift(xyz: Floats) -> Floats:
@@ -52,7 +68,3 @@ def _pykrige(sample: Sample, cells: Floats, drift: Floats) -> tuple[Floats, Floa
         specified_drift=list(sample.drift.T[1:]),
     )
     return model.execute("points", *cells.T[:2], specified_drift_arrays=list(drift.T[1:]))
-
-
-if __name__ == "__main__":
-    raise SystemExit(report(measure()))

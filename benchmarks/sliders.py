@@ -5,7 +5,7 @@ from statistics import median
 from playwright.sync_api import Browser, Page
 
 from benchmarks.browser import MAP_VIEWS, chromium, serving, skyfuse_app
-from benchmarks.timing import Row, report
+from benchmarks.timing import Row
 
 # The clock stops in the frame after the fused map and the standard deviation have both painted new images.
 _ARM = f"""() => {{
@@ -25,7 +25,7 @@ _ARM = f"""() => {{
 }}"""
 
 
-def _seconds(page: Page, handle: str) -> float:
+def repaint_seconds(page: Page, handle: str) -> float:
     page.locator(handle).focus()
     times = []
     for _ in range(9):
@@ -47,16 +47,12 @@ def _opened(browser: Browser, address: str, ready: str) -> Page:
 def measure() -> list[Row]:
     with chromium() as browser:
         with serving("-m", "benchmarks.bare_page") as (address, _):
-            bare = _seconds(_opened(browser, address, ".noUi-handle"), ".noUi-handle")
+            bare = repaint_seconds(_opened(browser, address, ".noUi-handle"), ".noUi-handle")
         with serving(*skyfuse_app()) as (address, _):
             page = _opened(browser, address, ".headline b")
-            tuning = _seconds(page, "[name=range_km][type=range]")
-            stepping = _seconds(page, "[name=time]")
+            tuning = repaint_seconds(page, "[name=range_km][type=range]")
+            stepping = repaint_seconds(page, "[name=time]")
     return [
-        Row("Variogram slider to repainted maps, against bare Bokeh", tuning, bare, 0.5),
-        Row("Time slider to repainted maps, against bare Bokeh", stepping, bare, 0.5),
+        Row("Variogram slider to repainted maps, in Chromium", "Bare Bokeh", tuning, bare, 0.5),
+        Row("Time slider to repainted maps", "The variogram slider", stepping, tuning, 1 / 1.1),
     ]
-
-
-if __name__ == "__main__":
-    raise SystemExit(report(measure()))

@@ -3,7 +3,7 @@
 import numpy as np
 from pykrige.ok import OrdinaryKriging
 
-from benchmarks.timing import Row, best_time, report
+from benchmarks.timing import Row, best_time
 from fusion_core.analysis import Analysis, open_study
 
 _PEER_SHARE = 4
@@ -25,9 +25,11 @@ def measure() -> list[Row]:
         model.execute("grid", inputs.grid.lon, inputs.grid.lat, backend="loop", n_closest_points=32)
 
     return [
-        Row("One SSDF step of conus-nsat, against PyKrige's moving window", seconds, best_time(peer, 1), 1)
+        Row(
+            "One step of `conus-nsat` (aim: 2 s)",
+            "PyKrige's moving window on a quarter of the data",
+            seconds,
+            best_time(peer, 1),
+            1,
+        )
     ]
-
-
-if __name__ == "__main__":
-    raise SystemExit(report(measure()))

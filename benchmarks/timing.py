@@ -1,7 +1,7 @@
 """Timing against a peer in the same run, so that the machine's speed cancels."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
@@ -11,7 +11,8 @@ from time import perf_counter
 class Row:
     """One comparison. `target` is the least speed-up over the peer that counts as met."""
 
-    name: str
+    task: str
+    peer: str
     seconds: float
     peer_seconds: float
     target: float
@@ -23,6 +24,20 @@ class Row:
     @property
     def met(self) -> bool:
         return self.speedup >= self.target
+
+    def line(self, name: str) -> str:
+        times = (
+            f"{seconds:,.0f} s" if seconds >= 100 else f"{seconds:#.3g} s"
+            for seconds in (self.seconds, self.peer_seconds)
+        )
+        ours, theirs = times
+        verdict = f"{_ratio(self.target)}, {'met' if self.met else '**missed**'}"
+        return f"| `{name}` | {self.task} | {ours} | {self.peer}, {theirs} | {_ratio(self.speedup)} | {verdict} |"
+
+
+def _ratio(speedup: float) -> str:
+    size = max(speedup, 1 / speedup)
+    return f"{size:,.{0 if size >= 10 else 1}f}× as {'fast' if speedup >= 1 else 'long'}"
 
 
 def real_cases() -> Path:
@@ -39,13 +54,14 @@ def best_time(work: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
-def report(rows: Iterable[Row]) -> int:
-    """Print the rows, and return the exit status: 1 if a target was missed."""
-    missed = False
-    for row in rows:
-        print(
-            f"{row.name}: {row.seconds:.3f} s against {row.peer_seconds:.3f} s, {row.speedup:.1f} times "
-            f"as fast (target {row.target:g}, {'met' if row.met else 'MISSED'})"
-        )
-        missed |= not row.met
-    return int(missed)
+def rewrite(
+    page: Path, table: str, headings: Sequence[str], rows: Mapping[str, list[str]], order: Sequence[str]
+) -> None:
+    """Replace some of the rows of a table that stands between two comments. Each row starts with its key."""
+    start, end = f"<!-- {table}: start -->", f"<!-- {table}: end -->"
+    before, rest = page.read_text(encoding="utf-8").split(start)
+    old, after = rest.split(end)
+    lines = [f"| {' | '.join(headings)} |", "|---" * len(headings) + "|"]
+    for key in order:
+        lines += rows.get(key, [line for line in old.splitlines() if line.startswith(f"| `{key}` |")])
+    page.write_text("\n".join([before + start, "", *lines, "", end + after]), encoding="utf-8")

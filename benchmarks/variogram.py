@@ -3,7 +3,7 @@
 import gstools
 import numpy as np
 
-from benchmarks.timing import Row, best_time, report
+from benchmarks.timing import Row, best_time
 from fusion_core.arrays import Floats
 from fusion_core.spatial.empirical import default_cutoff_km, empirical_variogram
 from fusion_core.spatial.sphere import EARTH_RADIUS_KM, local_xyz
@@ -26,10 +26,8 @@ def measure() -> list[Row]:
     def peer() -> None:
         results["peer"] = gstools.vario_estimate((lat, lon), value, arcs, latlon=True)[1]
 
-    row = Row("Variogram of 10,000 points, against GSTools", best_time(ours, 15), best_time(peer, 1), 200)
+    row = Row(
+        "Variogram of 10,000 points on the sphere", "GSTools", best_time(ours, 15), best_time(peer, 1), 200
+    )
     np.testing.assert_allclose(results["ours"], results["peer"], rtol=1e-8)
     return [row]
-
-
-if __name__ == "__main__":
-    raise SystemExit(report(measure()))

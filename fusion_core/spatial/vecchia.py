@@ -1,6 +1,6 @@
 """A Gaussian process that several sources see, with each value conditioned on a few neighbours (Vecchia 1988)."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -59,7 +59,7 @@ class Kernel:
             [
                 scales,
                 [own.step_variance, *shape, own.nugget, self.second_smoothness],
-                *map(astuple, self.sights),
+                *([*vars(sight).values()] for sight in self.sights),
             ]
         )
 

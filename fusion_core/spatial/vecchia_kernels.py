@@ -10,6 +10,8 @@ from fusion_core.arrays import Floats, Integers
 from fusion_core.spatial.vecchia import LAST_ROOT, OWN, SHARED
 
 _compiled = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
+# Counting references to arrays costs more than the arithmetic, and these allocate none.
+_lean = njit(nogil=True, cache=True, fastmath=True, error_model="numpy", _nrt=False)
 _inlined = njit(nogil=True, cache=True, fastmath=True, error_model="numpy", inline="always")
 _SAME_PLACE_SQUARED = 1e-12
 _JITTER = 1 + 2e-6
@@ -47,17 +49,24 @@ def _covariance(a: Floats, i: int, b: Floats, j: int, theta: Floats, rates: Floa
     return total
 
 
+@_lean
+def _towards(
+    a: Floats, i: int, b: Floats, count: int, theta: Floats, rates: Floats, table: Floats, out: Floats
+) -> None:
+    for j in range(count):
+        out[j] = _covariance(a, i, b, j, theta, rates, table)
+
+
 @_compiled
 def covariances(first: Floats, second: Floats, theta: Floats, table: Floats) -> Floats:
     """Between true values and signals, with no noise."""
     result, rates = np.empty((len(first), len(second))), _rates(theta, table)
     for i in range(len(first)):
-        for j in range(len(second)):
-            result[i, j] = _covariance(first, i, second, j, theta, rates, table)
+        _towards(first, i, second, len(second), theta, rates, table, result[i])
     return result
 
 
-@_compiled
+@_lean
 def _gather(rows: Floats, chosen: Integers, own: Floats, columns: Integers) -> int:
     """Copy the distinct chosen rows to `own`, with the column that each came from. Returns their count."""
     size = 0
@@ -73,11 +82,10 @@ def _gather(rows: Floats, chosen: Integers, own: Floats, columns: Integers) -> i
     return size
 
 
-@_compiled
+@_lean
 def _factor(own: Floats, size: int, theta: Floats, rates: Floats, table: Floats, lower: Floats) -> None:
     for i in range(size):
-        for j in range(i + 1):
-            lower[i, j] = _covariance(own, i, own, j, theta, rates, table)
+        _towards(own, i, own, i + 1, theta, rates, table, lower[i])
         whole = lower[i, i] * _JITTER + theta[SHARED + OWN * int(own[i, 3]) + 5] + own[i, 4] + 1e-12
         _forward(lower, i, lower[i])
         lower[i, i] = np.sqrt(max(whole - _dot(lower[i], lower[i], i), 1e-7 * whole))
@@ -91,7 +99,7 @@ def _dot(first: Floats, second: Floats, size: int) -> float:
     return total
 
 
-@_compiled
+@_lean
 def _forward(lower: Floats, size: int, vector: Floats) -> None:
     for i in range(size):
         total = 0.0
@@ -100,7 +108,7 @@ def _forward(lower: Floats, size: int, vector: Floats) -> None:
         vector[i] = (vector[i] - total) / lower[i, i]
 
 
-@_compiled
+@_lean
 def _backward(lower: Floats, size: int, vector: Floats) -> None:
     for i in range(size - 1, -1, -1):
         solved = vector[i] = vector[i] / lower[i, i]
@@ -123,8 +131,7 @@ def krige(
             whitened[i] = own[i, 5]
         _forward(lower, size, whitened)
         for target in range(edges[group], edges[group + 1]):
-            for i in range(size):
-                weights[i] = _covariance(targets, target, own, i, theta, rates, table)
+            _towards(targets, target, own, size, theta, rates, table, weights)
             _forward(lower, size, weights)
             prior, row = _covariance(targets, target, targets, target, theta, rates, table), target - edges[0]
             result[row, 0], result[row, 1] = (
@@ -186,6 +193,24 @@ def _add_pair(
     _add(slopes, p + 5, 1.0 * (i == j), v, e)
 
 
+@_lean
+def _add_pairs(
+    own: Floats,
+    size: int,
+    contrast: Floats,
+    solved: Floats,
+    theta: Floats,
+    rates: Floats,
+    table: Floats,
+    slopes: Floats,
+) -> None:
+    for i in range(size):
+        for j in range(i + 1):
+            share = 0.5 if i == j else 1.0
+            of_miss = -share * (solved[i] * contrast[j] + solved[j] * contrast[i])
+            _add_pair(own, i, j, theta, rates, table, slopes, 2 * share * contrast[i] * contrast[j], of_miss)
+
+
 @_compiled
 def conditionals(rows: Floats, sets: Integers, theta: Floats, table: Floats) -> Floats:
     """The last row of each set given the others: its variance and its miss, first as values and then as slopes."""
@@ -204,12 +229,6 @@ def conditionals(rows: Floats, sets: Integers, theta: Floats, table: Floats) -> 
         )
         _backward(lower, last, contrast)
         _backward(lower, last, solved)
-        contrast[last], solved[last], slopes = 1.0, 0.0, result[term, 1:]
-        for i in range(last + 1):
-            for j in range(i + 1):
-                share = 0.5 if i == j else 1.0
-                of_miss = -share * (solved[i] * contrast[j] + solved[j] * contrast[i])
-                _add_pair(
-                    own, i, j, theta, rates, table, slopes, 2 * share * contrast[i] * contrast[j], of_miss
-                )
+        contrast[last], solved[last] = 1.0, 0.0
+        _add_pairs(own, last + 1, contrast, solved, theta, rates, table, result[term, 1:])
     return result

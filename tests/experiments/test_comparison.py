@@ -117,7 +117,9 @@ def test_the_docs_table_scores_test_points_and_keeps_other_cases(study_file, tmp
     study_file.parent.rename(case := data / "cases" / "heaton-lst")
     monkeypatch.setenv("SKYFUSE_TEST_DATA", str(data))
     old = "| `airs-co2` | kept |\n| `heaton-lst` | stale |"
-    (page := data / "page.md").write_text(f"Before\n{accuracy.START}\n{old}\n{accuracy.END}\nAfter\n")
+    (page := data / "page.md").write_text(
+        f"Before\n<!-- accuracy: start -->\n{old}\n<!-- accuracy: end -->\nAfter\n"
+    )
     accuracy.main(["heaton-lst"], page)
     rmse = np.sqrt(np.mean((Fusion(case).predict(points).estimate - points.observed) ** 2))
     text = page.read_text()

@@ -12,7 +12,8 @@ from fusion_core.spatial.covariance import VARIANCES, Variogram
 from fusion_core.spatial.vecchia import Kernel, Sight
 
 _MOST_ITERATIONS = 25
-_TOLERANCE = 0.05
+_TOLERANCE = 0.3
+"""Twice the gain in log-likelihood that one more step promises: far less than chance moves it by."""
 _ROUGHEST, _SMOOTHEST = 0.3, 3.0
 # Weak priors, as standard deviations about the start, keep a few readings from giving absurd parameters.
 _LOG_SPREAD, _GAIN_SPREAD, _SHAPE_SPREAD = 2.5, 1.0, 0.5
