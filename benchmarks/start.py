@@ -3,7 +3,7 @@
 import time
 from time import perf_counter
 
-from playwright.sync_api import Browser, Page
+from playwright.sync_api import BrowserContext, Page
 
 from benchmarks.browser import MAP_VIEWS, chromium, megabytes_served, serving, skyfuse_app
 from benchmarks.sliders import repaint_seconds
@@ -16,20 +16,20 @@ _TABS, _ROUNDS = 10, 3
 _SECONDS_TO_FORGET = 20
 
 
-def _opened(browser: Browser, address: str) -> Page:
-    page = browser.new_page(viewport={"width": 1920, "height": 1080})
+def _opened(browser: BrowserContext, address: str) -> Page:
+    page = browser.new_page()
     page.goto(address, wait_until="commit")
     page.wait_for_function(_PAINTED, polling=50, timeout=120_000)
     return page
 
 
-def _starts(browser: Browser, command: tuple[str, ...]) -> tuple[float, float]:
+def _starts(browser: BrowserContext, command: tuple[str, ...]) -> tuple[float, float]:
     """Seconds to the first tab's map, and then to a second tab's."""
     start = perf_counter()
     with serving(*command) as (address, _):
         first = _opened(browser, address)
         seconds = perf_counter() - start
-        time.sleep(3)
+        time.sleep(5)
         start = perf_counter()
         second = _opened(browser, address)
         both = seconds, perf_counter() - start
@@ -38,7 +38,7 @@ def _starts(browser: Browser, command: tuple[str, ...]) -> tuple[float, float]:
     return both
 
 
-def _many_tabs(browser: Browser) -> Row:
+def _many_tabs(browser: BrowserContext) -> Row:
     with serving(*skyfuse_app()) as (address, log):
         kept, memory = _opened(browser, address), []
         alone = repaint_seconds(kept, _SLIDER)
@@ -54,7 +54,8 @@ def _many_tabs(browser: Browser) -> Row:
 
 
 def measure() -> list[Row]:
-    with chromium() as browser:
+    with chromium() as started:
+        browser = started.new_context(viewport={"width": 1920, "height": 1080})
         bare, ours = (
             [min(times) for times in zip(*(_starts(browser, command) for _ in range(3)), strict=True)]
             for command in (("-m", "benchmarks.bare_geoviews"), skyfuse_app())

@@ -1,21 +1,19 @@
 """Serving the dashboard."""
 
+import gc
 import signal
 import socket
 import sys
-from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from threading import Thread
-from typing import Any
 
 import panel as pn
 
 from dashboard.access import Access
-from dashboard.mailbox import Mailbox
-from dashboard.state import State
+from dashboard.tabs import Tabs
 from dashboard.views.markup import WEB
-from dashboard.views.page import Screen
 from dashboard.window import show_window
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
@@ -33,10 +31,14 @@ def serve(
 ) -> None:
     """Serve until interrupted."""
     pn.extension(raw_css=[(WEB / name).read_text(encoding="utf-8") for name in ("parts.css", "data.css")])
+    # What was imported stays for good, and need not be searched for garbage again and again.
+    gc.freeze()
+    gc.set_threshold(20_000)
+    gc.enable()
     port = _free_port(access.host, port)
-    openings = _openings(first)
+    tabs = Tabs(first, data_dir)
     server = pn.serve(
-        lambda: page(next(openings), data_dir),
+        lambda: tabs.page(),
         port=port,
         title="Skyfuse",
         show=show and not window,
@@ -50,35 +52,19 @@ def serve(
     stop = partial(server.io_loop.asyncio_loop.call_soon_threadsafe, server.io_loop.stop)
     signal.signal(signal.SIGTERM, lambda *_: stop())
     server.start()
+    if first.study.simulation:
+        # A bundled case is quick enough to be finished while the browser starts.
+        Thread(target=_warm, args=(first,), daemon=True).start()
     if window:
         Thread(target=show_window, args=(access.address(port), stop), daemon=True).start()
     print(f"Skyfuse is at {access.address(port)} (press Ctrl+C to stop)", file=sys.stderr, flush=True)
     server.io_loop.start()
 
 
-def _openings(first: Analysis) -> Iterator[Analysis]:
-    """What each new tab starts from. Files may change on disk, so a later tab looks at them afresh."""
-    yield first
-    while True:
-        yield first if first.study.simulation else Analysis(first.study)
-
-
-def page(opening: Analysis, data_dir: Path | None) -> Any:
-    """One browser tab."""
-    document: Any = pn.state.curdoc
-    mailbox = Mailbox(document)
-    state = State(opening, mailbox.post, data_dir)
-    if query := {
-        key: values[0].decode(errors="replace") for key, values in (pn.state.session_args or {}).items()
-    }:
-        state.follow(query)
-    state.refresh()
-    screen = Screen(state)
-    # Whatever is ready by now goes out with the page itself.
-    mailbox.empty()
-    document.on_event("document_ready", lambda event: mailbox.open())
-    pn.state.on_session_destroyed(lambda context: state.close())
-    return screen.panel
+def _warm(analysis: Analysis) -> None:
+    """Any mistake is met again by the page, which shows it."""
+    with suppress(SkyfuseError):
+        analysis.validation()
 
 
 def _free_port(host: str, wanted: int | None) -> int:

@@ -15,10 +15,13 @@ class Mailbox:
     Changes made between serving a page and its connecting would be lost, so calls wait for `open`.
     """
 
-    def __init__(self, document: Any) -> None:
-        self._document = weakref.ref(document)
+    def __init__(self) -> None:
+        self._document: Callable[[], Any] = lambda: None
         self._calls: deque[Callable[[], None]] = deque()
         self._open = False
+
+    def attach(self, document: Any) -> None:
+        self._document = weakref.ref(document)
 
     def post(self, call: Callable[[], None]) -> None:
         self._calls.append(call)

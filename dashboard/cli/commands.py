@@ -1,11 +1,10 @@
 """What each command does. The first line of each docstring is its help."""
 
+import gc
 import json
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from threading import Thread
 
 import xarray as xr
 
@@ -40,10 +39,8 @@ def app(arguments: Namespace) -> None:
     if arguments.data_dir and not arguments.data_dir.expanduser().is_dir():
         raise SkyfuseError(f"--data-dir {arguments.data_dir}: there is no such folder.")
     access = Access.asked_for(arguments.host, arguments.origin)
-    if first.study.simulation:
-        # A bundled case is quick enough to be finished while the server starts.
-        Thread(target=_warm, args=(first,), daemon=True).start()
-    # Panel takes seconds to import, and no other command needs it.
+    # Panel takes seconds to import, and no other command needs it. The collector would add one more.
+    gc.disable()
     from dashboard.app import serve
 
     serve(
@@ -54,12 +51,6 @@ def app(arguments: Namespace) -> None:
         show=not arguments.no_browser,
         window=arguments.window,
     )
-
-
-def _warm(analysis: Analysis) -> None:
-    """Any mistake is met again by the page, which shows it."""
-    with suppress(SkyfuseError):
-        analysis.validation()
 
 
 def cases(arguments: Namespace) -> None:

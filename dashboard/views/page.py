@@ -1,7 +1,7 @@
 """The whole screen."""
 
-from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any
 from urllib.parse import quote
 
@@ -9,37 +9,29 @@ import panel as pn
 
 from dashboard.state import State
 from dashboard.state.link import UNSAVED, Link
-from dashboard.views.compare import ComparePage
-from dashboard.views.data import DataPage
-from dashboard.views.decide import DecidePage
-from dashboard.views.experiments import ExperimentsPage
 from dashboard.views.export import Exports
 from dashboard.views.header import Header, Headline
 from dashboard.views.maps import Maps
 from dashboard.views.markup import WEB
-from dashboard.views.means import MeansPage
-from dashboard.views.model import ModelCard, ModelPage
+from dashboard.views.model import ModelCard
 from dashboard.views.parts import View, column, row
 from dashboard.views.presentation import Presentation
-from dashboard.views.sensors import SensorsPage
 from dashboard.views.shell import Shell
 from dashboard.views.sidebar import Sidebar
 from dashboard.views.station import StationPopup
 from dashboard.views.timeline import Timeline
-from dashboard.views.validation import ValidationCard, ValidationPage
+from dashboard.views.validation import ValidationCard
 from dashboard.views.variogram import VariogramCard
 
-_PAGES: dict[str, Callable[[State], View]] = {
-    "Data": DataPage,
-    "Sensors": SensorsPage,
-    "Model": ModelPage,
-    "Validation": ValidationPage,
-    "Compare": ComparePage,
-    "Decide": DecidePage,
-    "Means": MeansPage,
-    "Experiments": ExperimentsPage,
-}
-"""The deeper views, each built when it is first opened."""
+_PAGES = ("Data", "Sensors", "Model", "Validation", "Compare", "Decide", "Means", "Experiments")
+"""The deeper views. Each is `NamePage` in the module of its name, imported and built when it is first opened."""
+
+
+class _Template(pn.Template):
+    def server_doc(self, doc: Any = None, *arguments: Any, **options: Any) -> Any:
+        # Bokeh would otherwise search all the models again for each root that is added.
+        with (doc or pn.state.curdoc).models.freeze():
+            return super().server_doc(doc, *arguments, **options)
 
 
 class Screen(View):
@@ -65,7 +57,7 @@ class Screen(View):
             "deeper": self._deeper,
             "station": StationPopup(state).panel,
         }
-        self.panel = pn.Template(_web("page.html"), items=roots)
+        self.panel = _Template(_web("page.html"), items=roots)
         self.panel.add_variable("page_css", _web("page.css"))
         self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
         self.watch(self._show, "page", "presenting", "chapter")
@@ -75,7 +67,8 @@ class Screen(View):
         name = self.state.page = self.state.page if self.state.page in _PAGES else "Overview"
         self._shell.flags = {"page": name, "presenting": self.state.presenting, "chapter": self.state.chapter}
         if name in _PAGES and name not in self._pages:
-            self._pages[name] = _PAGES[name](self.state).panel
+            view = getattr(import_module(f"dashboard.views.{name.lower()}"), f"{name}Page")
+            self._pages[name] = view(self.state).panel
             self._deeper.append(self._pages[name])
         for other, page in self._pages.items():
             page.visible = other == name

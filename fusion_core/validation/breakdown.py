@@ -5,7 +5,6 @@ from math import cos, radians, sqrt
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import SkyfuseError, suggestion
@@ -124,6 +123,9 @@ def _trend(annual: pd.DataFrame) -> tuple[int, float, float, float, float, str]:
         note = f"A trend needs {FEWEST_YEARS} full calendar years with readings; this has {len(annual)}."
         return len(annual), np.nan, np.nan, np.nan, np.nan, note
     year, bias = annual["year"].to_numpy(float), annual["bias"].to_numpy()
+    # It takes longer to import than all the rest of SciPy that is used.
+    from scipy import stats
+
     slope, _, low, high = stats.theilslopes(bias, year)
     # Mann and Kendall's test is that of Kendall's tau against time.
     return len(annual), slope, low, high, stats.kendalltau(year, bias).pvalue, ""

@@ -1,0 +1,100 @@
+"""Browser tabs. The next one is built while nobody is waiting for it."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Thread
+from typing import Any
+
+import panel as pn
+
+from dashboard.mailbox import Mailbox
+from dashboard.state import State
+from dashboard.views.page import Screen
+from fusion_core.analysis import Analysis
+from fusion_core.errors import SkyfuseError
+from fusion_core.prepare.files import source_files
+from fusion_core.study import Study
+
+_PAUSE_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class _Tab:
+    opening: Analysis
+    mailbox: Mailbox
+    state: State
+    screen: Screen
+
+
+class Tabs:
+    """Tabs share the opening analysis for as long as its files stay as they were."""
+
+    def __init__(self, first: Analysis, data_dir: Path | None) -> None:
+        self._opening, self._versions, self._data_dir = first, _versions(first.study), data_dir
+        self._spares: list[_Tab] = []
+        self._builder = Thread()
+
+    def page(self) -> Any:
+        """For the session that is being created."""
+        document: Any = pn.state.curdoc
+        query = {
+            key: values[0].decode(errors="replace") for key, values in (pn.state.session_args or {}).items()
+        }
+        if (versions := _versions(self._opening.study)) != self._versions:
+            self._opening, self._versions = Analysis(self._opening.study), versions
+        tab = self._spare(query) or self._built(query)
+        mailbox, state = tab.mailbox, tab.state
+        # Whatever is ready by now goes out with the page itself.
+        mailbox.empty()
+        mailbox.attach(document)
+        document.on_event("document_ready", lambda event: self._connected(mailbox, state))
+        pn.state.on_session_destroyed(lambda context: state.close())
+        return tab.screen.panel
+
+    def _built(self, query: dict[str, str]) -> _Tab:
+        opening, mailbox = self._opening, Mailbox()
+        state = State(opening, mailbox.post, self._data_dir)
+        if query:
+            state.follow(query)
+        state.refresh()
+        return _Tab(opening, mailbox, state, Screen(state))
+
+    def _spare(self, query: dict[str, str]) -> _Tab | None:
+        if query or not self._spares:
+            return None
+        tab = self._spares.pop()
+        return tab if tab.opening is self._opening and not tab.state.error else None
+
+    def _connected(self, mailbox: Mailbox, state: State) -> None:
+        mailbox.open()
+        if not self._spares and not self._builder.is_alive():
+            self._builder = Thread(target=self._build_spare, args=(state,), daemon=True)
+            self._builder.start()
+
+    def _build_spare(self, first: State) -> None:
+        try:
+            first.wait()
+            time.sleep(_PAUSE_SECONDS)
+            # A spare must not start long work that the tab before it has left or cancelled.
+            if first.scores and first.scores.validation and first.scores.result.analysis is self._opening:
+                tab = self._built({})
+                tab.state.wait()
+                tab.mailbox.empty()
+                self._spares.append(tab)
+        except TimeoutError:
+            pass
+
+
+def _versions(study: Study) -> list[tuple[Path, int, int]] | None:
+    names = [
+        name
+        for s in study.sources
+        for name in (s.path, s.sites)
+        if name and not name.startswith("simulated:")
+    ]
+    try:
+        files = [file for name in names for file in source_files(name, study.folder)]
+        return [(file, file.stat().st_mtime_ns, file.stat().st_size) for file in files]
+    except (SkyfuseError, OSError):
+        return None
