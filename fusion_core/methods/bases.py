@@ -18,6 +18,8 @@ LEVELS = Option(
     help="Resolutions of basis functions. The Model tab shows each level's centres and cost before you choose it.",
 )  # fmt: skip
 
+MOST_CELLS = 4_000_000
+"""The basis takes about a kilobyte a cell."""
 _POINTS_SHOWN = 1000
 
 
@@ -30,6 +32,9 @@ def fused_layers(inputs: Inputs) -> list[Layer]:
 
 
 def obstacle(inputs: Inputs) -> str | None:
+    if inputs.grid.size > MOST_CELLS:
+        coarser = 1.05 * inputs.grid.resolution * (inputs.grid.size / MOST_CELLS) ** 0.5
+        return f"It takes at most {MOST_CELLS:,} cells. Use a resolution of {coarser:.2g} or coarser, or 'joint'."
     if fused_layers(inputs):
         return None
     return f"It merges satellites that measure {inputs.study.quantity}, and there is none."

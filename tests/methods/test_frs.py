@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
-from fusion_core import Fusion
+from fusion_core import Fusion, SkyfuseError
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.methods import method_for
 from fusion_core.methods.frs.cells import Seen
@@ -161,3 +161,11 @@ def test_west_africa(real_data):
     scores = Fusion(real_data / "cases" / "west-africa-aod", method="frs").validate().to_frame()
     assert scores.loc["frs where MODIS observed", "rmse"] < 1.02 * scores.loc["MODIS", "rmse"]
     assert 0.90 <= scores.loc["frs", "within_2sd"] <= 0.98
+
+
+@pytest.mark.parametrize("method", ["frs", "ssdf"])
+def test_too_fine_a_grid_is_refused_with_a_resolution_that_works(method):
+    study = document(SATELLITE, method=method)
+    study["region"] = study["region"] | {"resolution": 0.001}
+    with pytest.raises(SkyfuseError, match=r"resolution of 0.0018 or coarser, or 'joint'"):
+        analysis(study, Satellite=image()).fit()

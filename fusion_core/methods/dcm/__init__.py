@@ -88,7 +88,7 @@ class Coregionalization(Method):
         if not inputs.has_stations or len(inputs.reference) < _FEWEST_READINGS:
             return f"It needs at least {_FEWEST_READINGS} station readings."
         if np.bincount(inputs.reference.step).max() > MOST_STATIONS_A_STEP:
-            return f"It takes at most {MOST_STATIONS_A_STEP:,} stations a step. Use 'uk'."
+            return f"It takes at most {MOST_STATIONS_A_STEP:,} stations a step. Use 'joint'."
         return None
 
     def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
