@@ -6,6 +6,9 @@ import tomli_w
 
 from tests.builders import GROUND, HELD, SATELLITE, document, image, stations
 
+# Not an address, so a download with no mock server is refused before it connects, in subprocesses too.
+os.environ["SKYFUSE_MOCK_SERVICES"] = "none"
+
 
 @pytest.fixture(scope="session")
 def real_data():

@@ -9,6 +9,7 @@ from typing import NoReturn
 from dashboard.access import LOOPBACK, PASSWORD_VARIABLE
 from dashboard.cli import commands
 from dashboard.cli.decisions import add_questions
+from dashboard.cli.download import add_download_options, download
 from fusion_core import SkyfuseError, __version__
 from fusion_core.methods import METHODS
 from fusion_core.validation import FOLDS
@@ -104,6 +105,7 @@ def _parser() -> argparse.ArgumentParser:
         scoring.add_argument("--folds", choices=FOLDS, default="site", help="what is held out at a time")
         scoring.add_argument("--json", action="store_true", help="print JSON")
     add_questions(command(commands.decide))
+    add_download_options(command(download, None))
     inspect = command(commands.inspect, None)
     inspect.add_argument("file", type=Path, metavar="FILE")
     inspect.add_argument("--variable", metavar="V", help="needed where the file offers several")

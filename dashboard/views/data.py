@@ -8,6 +8,7 @@ from typing import Any
 
 from dashboard.state import State
 from dashboard.state.draft import Draft
+from dashboard.views.data_download import DownloadCard
 from dashboard.views.data_source import SourceCard
 from dashboard.views.data_upload import DropZone
 from dashboard.views.markup import caption, line, tag
@@ -31,7 +32,8 @@ class DataPage(View):
         wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
         zone = DropZone(state, self._draft.take_uploads, **wide)
         cards = (card(part, flex="1 1 280px", **wide) for part in (zone, self._picker, self._keeping))
-        self.panel = column(row(*cards, wrap=True, **wide), self._proposal, self._sources, **wide)
+        below = self._proposal, self._sources, DownloadCard(state).panel
+        self.panel = column(row(*cards, wrap=True, **wide), *below, **wide)
         self._draft.param.watch(lambda *events: self._show_draft(), ["entries", "given", "problem"])
         self._draft.param.watch(lambda *events: self._show_folder(), ["saved"])
         self.watch(self._show_folder, "page", "result")

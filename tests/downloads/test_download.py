@@ -1,0 +1,196 @@
+import io
+import logging
+import sys
+from datetime import date
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from dashboard.cli import main
+from dashboard.state import State
+from dashboard.state.download import Download
+from fusion_core.analysis import Analysis, open_study
+from fusion_core.downloads.order import custom, twin
+from fusion_core.downloads.plan import fetch, make_plan
+from fusion_core.errors import SkyfuseError
+from fusion_core.simulation import cases
+from tests.downloads.services import BOX, PASSWORD, SITES, TOKEN, USER, celsius, haze
+
+DAYS = [date(2001, 9, day) for day in (3, 4, 5)]
+WHEN = "--start", "2001-09-03", "--end", "2001-09-05"
+GIVEN = {"west": -80, "east": -76, "south": 36, "north": 40, "start": DAYS[0], "end": DAYS[-1]}
+
+
+@pytest.fixture
+def download(services, tmp_path, capsys):
+    def run(*words, status=0):
+        code = main(["download", "--out", str(tmp_path / "out"), *words])
+        said = capsys.readouterr().err
+        assert code == status, said
+        return said
+
+    return run
+
+
+def fused_error(folder, truth):
+    assert main(["run", str(folder / "out/study.toml"), "--out", str(folder / "maps.nc")]) == 0
+    with xr.open_dataset(folder / "maps.nc") as maps:
+        assert np.isfinite(maps.estimate).all()
+        return float(np.sqrt(((maps.estimate - truth(maps.lon, maps.lat)) ** 2).mean()))
+
+
+def test_a_twin_is_fetched_fused_and_not_fetched_again(download, services, tmp_path):
+    services.add_aerosol(tmp_path, DAYS)
+    said = download("us-east-aod", *BOX, *WHEN, "--yes")
+    assert "AERONET: 1 file, about 3 kB (an estimate)" in said
+    size = sum(len(body) for path, body in services.files.items() if "MOD04" in path)
+    assert f"MODIS Terra: 3 files, {size / 1000:.3g} kB\n" in said
+    asked = services.requests_for("print_web_data")[0][0]
+    assert [asked[key] for key in ("AOD20", "AVG", "if_no_html", "day", "day2")] == ["1", "20", "1", "3", "5"]
+    search = services.requests_for("granules")[0][0]
+    assert search["bounding_box"] == "-80.0,36.0,-76.0,40.0"
+    assert search["temporal[]"] == "2001-09-03T00:00:00Z,2001-09-05T23:59:59Z"
+    assert "simulat" not in (tmp_path / "out/study.toml").read_text()
+    # MODIS alone is 0.06 too high.
+    assert fused_error(tmp_path, haze) < 0.02
+    services.asked.clear()
+    (tmp_path / "out/study.toml").write_text("# edited")
+    assert "study-2.toml" in download("us-east-aod", *BOX, *WHEN)
+    assert (tmp_path / "out/study.toml").read_text() == "# edited"
+    assert {path for path, _, _ in services.asked} == {"/search/granules.umm_json"}
+
+
+@pytest.mark.parametrize(
+    ("what", "day", "files"),
+    [(["conus-nsat"], date(2013, 10, 14), 25), (["--sources", "ghcnh", "airs"], date(2025, 10, 14), 23)],
+)
+def test_temperature_from_either_archive(download, services, tmp_path, what, day, files):
+    services.add_isd(day), services.add_ghcnh(day), services.add_sounders(tmp_path, day)
+    said = download(*what, *BOX, "--start", str(day), "--end", str(day), "--yes")
+    assert len(services.requests_for(f"/{day.year}/")) == files
+    assert ("no data for 1 of 25 files" in said) == (files == 25)
+    assert fused_error(tmp_path, lambda lon, lat: celsius(lon, lat) + 273.15) < 0.6
+
+
+@pytest.mark.parametrize("case", cases())
+def test_every_case_has_a_twin(case):
+    simulated, order = open_study(case), twin(case, {})
+    for key in ("region", "period", "method", "options", "transform"):
+        assert getattr(order.study, key) == getattr(simulated, key)
+    assert order.products and "simulated" not in repr(order.study)
+
+
+def test_missing_monitors_are_asked_for(download, services, tmp_path):
+    services.add_aerosol(tmp_path, DAYS)
+    said = download("po-valley-pm10", *BOX, *WHEN, "--yes")
+    for text in (said, (tmp_path / "out/study.toml").read_text()):
+        assert "You must add the ground data" in text and "Rain is left out" in text
+    noise = np.random.default_rng(0)
+    rows = (
+        f"s{n},{lon},{lat},{day},{100 * haze(lon, lat) + noise.normal()}\n"
+        for n, (lon, lat) in enumerate(SITES)
+        for day in DAYS
+    )
+    (tmp_path / "out/monitors.csv").write_text("site,lon,lat,time,pm10\n" + "".join(rows))
+    assert fused_error(tmp_path, lambda lon, lat: 100 * haze(lon, lat)) < 4
+
+
+def test_an_empty_source_is_left_out(download, services, tmp_path):
+    services.add_aerosol(tmp_path, DAYS)
+    del services.granules["MIL2ASAE"]
+    assert "MISR is left out" in download("us-east-aod", *BOX, *WHEN, "--yes")
+    assert fused_error(tmp_path, haze) < 0.02
+
+
+def test_aeronet_is_asked_slowly_by_year_and_side_of_the_date_line(download, services, waits, tmp_path):
+    where = "--box", "170", "-170", "0", "10", "--start", "2001-12-30", "--end", "2002-01-02"
+    assert "no data" in download("--sources", "aeronet", *where, "--yes", status=2)
+    asked = [(q["year"], q["lon1"], q["lon2"]) for q, _ in services.requests_for("print_web_data")]
+    sides = ("170.0", "180.0"), ("-180.0", "-170.0")
+    assert asked == [(year, *side) for year in ("2001", "2002") for side in sides]
+    assert len(waits) > 0 and not [path for path in (tmp_path / "out").rglob("*") if path.is_file()]
+
+
+@pytest.mark.parametrize(("answer", "status", "fetched"), [("y\n", 0, 1), ("\n", 0, 0), ("", 2, 0)])
+def test_it_asks_first(download, services, monkeypatch, answer, status, fetched):
+    monkeypatch.setattr("sys.stdin", io.StringIO(answer))
+    said = download("--sources", "aeronet", *BOX, *WHEN, status=status)
+    assert said.index("In all") < said.index("Download?")
+    assert len(services.asked) == fetched
+
+
+def test_a_full_disk_is_refused_first(download, services, monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=1000))
+    assert "Make room" in download("--sources", "aeronet", *BOX, *WHEN, "--yes", status=2)
+    assert services.asked == []
+
+
+def test_the_catalogue_is_paged_and_retried(services, tmp_path):
+    for n in range(2001):
+        services.add_granule("MOD04_L2", f"{n}.hdf", b"1234")
+    services.faults["granules"] = [(503, b""), (200, b"<html>")]
+    assert "2,001 files, 8 kB" in make_plan(custom(["modis"], GIVEN), tmp_path).sizes()[0]
+
+
+def test_a_catalogues_name_cannot_escape(download, services):
+    services.add_granule("MOD04_L2", "..%2F..%2Fa.hdf", b"CDF")
+    assert "not safe to write" in download("--sources", "modis", *BOX, *WHEN, "--yes", status=2)
+
+
+@pytest.mark.parametrize("place", ["environment", "netrc"])
+def test_a_password_goes_only_to_the_login(download, services, tmp_path, monkeypatch, caplog, place):
+    caplog.set_level(logging.DEBUG)
+    services.add_aerosol(tmp_path, DAYS[:1])
+    monkeypatch.delenv("EARTHDATA_TOKEN")
+    words = "us-east-aod", *BOX, *WHEN, "--yes"
+    said = download(*words, status=2)
+    assert "need a free Earthdata login" in said
+    for password, status in (("wrong", 2), (PASSWORD, 0)):
+        if place == "netrc":
+            (tmp_path / "netrc").write_text(f"machine 127.0.0.1 login {USER} password {password}\n")
+        else:
+            monkeypatch.setenv("EARTHDATA_USERNAME", USER), monkeypatch.setenv("EARTHDATA_PASSWORD", password)
+        said += download(*words, status=status)
+    assert "were not accepted" in said
+    written = b"".join(path.read_bytes() for path in (tmp_path / "out").rglob("*") if path.is_file())
+    assert not any(secret in said + caplog.text + written.decode("latin-1") for secret in (TOKEN, PASSWORD))
+    signed = {
+        (path.split("/")[1], h["Authorization"][:5]) for path, _, h in services.asked if h["Authorization"]
+    }
+    assert signed == {("api", "Basic"), ("archive", "Beare")}
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["us-east"], "Did you mean 'us-east-aod'"),
+        (["us-east-aod"], "skyfuse[earthdata]"),
+        (["--sources", "modis"], "also needs --box, --start, --end"),
+        (["--sources", "modis", "airs", *BOX, *WHEN], "not of both"),
+        (["--sources", "modus", *BOX, *WHEN], "Did you mean 'modis'"),
+        (["us-east-aod", "--end", "1999-01-01"], "[period]"),
+    ],
+)
+def test_mistakes(download, monkeypatch, words, said):
+    monkeypatch.setitem(sys.modules, "earthaccess", None)
+    assert said in download(*words, status=2)
+
+
+def test_two_downloads_cannot_share_a_folder(services, tmp_path):
+    plan = make_plan(custom(["aeronet"], GIVEN), tmp_path)
+    with pytest.raises(SkyfuseError, match="another download"):
+        fetch(plan, lambda task, share: fetch(plan))
+
+
+@pytest.mark.parametrize("folder", ["../beside", ".hidden"])
+def test_the_dashboard_writes_only_in_the_data_directory(services, study_file, tmp_path, folder):
+    (root := tmp_path / "root").mkdir()
+    state = State(Analysis(open_study(study_file)), data_dir=root)
+    download = Download(state)
+    download.change(folder=folder)
+    download.measure()
+    state.wait()
+    assert "outside the data directory" in download.problem
+    assert not (root / folder).exists() and services.asked == []
