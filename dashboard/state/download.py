@@ -53,7 +53,10 @@ class Download(param.Parameterized):
         self.change(given={**self.given, key: value})
 
     def switch(self, product: str, on: bool) -> None:
-        self.change(products=tuple(p for p in PRODUCTS if (on if p == product else p in self.products)))
+        """The ground products of a quantity hold the same stations, so one takes the other's place."""
+        replacing = on and PRODUCTS[product].role == "ground"
+        kept = {p for p in self.products if not (replacing and PRODUCTS[p].role == "ground")}
+        self.change(products=tuple(p for p in PRODUCTS if (on if p == product else p in kept)))
 
     def change(self, **values: Any) -> None:
         """A size holds only for what it was worked out for."""

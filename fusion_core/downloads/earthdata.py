@@ -54,7 +54,7 @@ def log_in(client: Client) -> str:
             except earthaccess.exceptions.LoginStrategyUnavailable:
                 continue
             except earthaccess.exceptions.LoginAttemptFailure:
-                raise SkyfuseError("the user name and password were not accepted.") from None
+                raise SkyfuseError("the user name and password were not accepted, or it is down.") from None
             if auth.authenticated:
                 return str(auth.token["access_token"]).strip()
         return ""

@@ -194,3 +194,10 @@ def test_the_dashboard_writes_only_in_the_data_directory(services, study_file, t
     state.wait()
     assert "outside the data directory" in download.problem
     assert not (root / folder).exists() and services.asked == []
+
+
+def test_one_station_archive_takes_the_others_place(study_file):
+    download = Download(State(Analysis(open_study(study_file))))
+    download.choose("temperature")
+    download.switch("isd", True)
+    assert download.products == ("isd", "airs")
