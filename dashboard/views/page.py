@@ -30,7 +30,8 @@ _PAGES = ("Data", "Sensors", "Model", "Validation", "Compare", "Decide", "Means"
 class _Template(pn.Template):
     def server_doc(self, doc: Any = None, *arguments: Any, **options: Any) -> Any:
         # Bokeh would otherwise search all the models again for each root that is added.
-        with (doc or pn.state.curdoc).models.freeze():
+        doc = doc or pn.state.curdoc
+        with doc.models.freeze():
             return super().server_doc(doc, *arguments, **options)
 
 

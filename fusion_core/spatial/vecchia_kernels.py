@@ -11,7 +11,7 @@ from fusion_core.spatial.vecchia import LAST_ROOT, OWN, SHARED
 
 _compiled = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 # Counting references to arrays costs more than the arithmetic, and these allocate none.
-_lean = njit(nogil=True, cache=True, fastmath=True, error_model="numpy", _nrt=False)
+_lean = njit(nogil=True, cache=True, fastmath=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 _inlined = njit(nogil=True, cache=True, fastmath=True, error_model="numpy", inline="always")
 _SAME_PLACE_SQUARED = 1e-12
 _JITTER = 1 + 2e-6
