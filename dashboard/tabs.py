@@ -12,9 +12,7 @@ from dashboard.mailbox import Mailbox
 from dashboard.state import State
 from dashboard.views.page import Screen
 from fusion_core.analysis import Analysis
-from fusion_core.errors import SkyfuseError
-from fusion_core.prepare.files import source_files
-from fusion_core.study import Study
+from fusion_core.prepare.files import file_versions
 
 _PAUSE_SECONDS = 1.0
 
@@ -31,7 +29,7 @@ class Tabs:
     """Tabs share the opening analysis for as long as its files stay as they were."""
 
     def __init__(self, first: Analysis, data_dir: Path | None) -> None:
-        self._opening, self._versions, self._data_dir = first, _versions(first.study), data_dir
+        self._opening, self._versions, self._data_dir = first, file_versions(first.study), data_dir
         self._spares: list[_Tab] = []
         self._builder = Thread()
 
@@ -41,7 +39,7 @@ class Tabs:
         query = {
             key: values[0].decode(errors="replace") for key, values in (pn.state.session_args or {}).items()
         }
-        if (versions := _versions(self._opening.study)) != self._versions:
+        if (versions := file_versions(self._opening.study)) != self._versions:
             self._opening, self._versions = Analysis(self._opening.study), versions
         tab = self._spare(query) or self._built(query)
         mailbox, state = tab.mailbox, tab.state
@@ -84,17 +82,3 @@ class Tabs:
                 self._spares.append(tab)
         except TimeoutError:
             pass
-
-
-def _versions(study: Study) -> list[tuple[Path, int, int]] | None:
-    names = [
-        name
-        for s in study.sources
-        for name in (s.path, s.sites)
-        if name and not name.startswith("simulated:")
-    ]
-    try:
-        files = [file for name in names for file in source_files(name, study.folder)]
-        return [(file, file.stat().st_mtime_ns, file.stat().st_size) for file in files]
-    except (SkyfuseError, OSError):
-        return None

@@ -17,7 +17,7 @@ from fusion_core.outputs.dataset import to_dataset
 from fusion_core.outputs.field import Field, fused_field
 from fusion_core.prepare import Inputs, prepare
 from fusion_core.prepare.files import from_home
-from fusion_core.progress import Progress, silent, tracked
+from fusion_core.progress import Progress, silent
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Study, load_study, study_from_dict
 from fusion_core.validation import Validation, cross_validate
@@ -94,9 +94,7 @@ class Analysis:
         return self._fields.get(step, lambda: fused_field(self.fit(progress), step))
 
     def dataset(self, progress: Progress = silent) -> xr.Dataset:
-        fit = self.fit(progress)
-        steps = tracked(range(len(fit.inputs.steps)), "Mapping", progress)
-        return to_dataset(self.study, fit, (fused_field(fit, step) for step in steps))
+        return to_dataset(self.study, self.fit(progress), progress)
 
     def validation(self, folds: str = "site", progress: Progress = silent) -> Validation:
         return self._results.shared(

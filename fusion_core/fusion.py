@@ -1,7 +1,9 @@
 """The library's front door."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -17,7 +19,9 @@ from fusion_core.experiments.comparison import Comparison, compare
 from fusion_core.experiments.gap_check import check_gap_filling
 from fusion_core.experiments.means import means
 from fusion_core.experiments.thinning import DRAWS, SIZES, Thinning
+from fusion_core.outputs.atomic import check_not_input
 from fusion_core.outputs.points import predict_table
+from fusion_core.outputs.streaming import check_destination, write_maps
 from fusion_core.progress import Progress, silent
 from fusion_core.validation import Validation
 
@@ -41,6 +45,14 @@ class Fusion:
     def run(self, *, progress: Progress = silent) -> xr.Dataset:
         """`estimate` and `sd` on (`time`, `lat`, `lon`), with the study in the attributes."""
         return self._fitted(progress).dataset(progress)
+
+    def write(
+        self, path: str | os.PathLike[str], *, resume: bool = False, progress: Progress = silent
+    ) -> None:
+        """Write the same as NetCDF, or as Zarr if `path` ends in `.zarr`, a step at a time."""
+        check_destination(Path(path))
+        check_not_input(Path(path), self._analysis.study)
+        write_maps(self._analysis.study, self._fitted(progress).fit(), Path(path), resume, progress)
 
     def predict(self, points: pd.DataFrame, *, progress: Progress = silent) -> pd.DataFrame:
         """The rows of `lon`, `lat` and `time`, with `estimate`, `sd` and `sd_with_error` added."""

@@ -19,12 +19,20 @@ class Memo:
     (1, 1, 3, 4)
     """
 
-    def __init__(self, capacity: float, weight: Callable[[Any], float] = lambda value: 1) -> None:
-        self._capacity, self._weigh = capacity, weight
+    def __init__(
+        self, capacity: float, weight: Callable[[Any], float] = lambda value: 1, travels: bool = False
+    ) -> None:
+        """A memo that is sent to a worker arrives empty, unless its values `travel` with it."""
+        self._capacity, self._weigh, self._travels = capacity, weight, travels
         self._entries: OrderedDict[Hashable, tuple[Any, float]] = OrderedDict()
         self._under_way: dict[Hashable, Event] = {}
         self._total = 0.0
         self._lock = Lock()
+
+    def __reduce__(self) -> Any:
+        with self._lock:
+            kept = {"_entries": self._entries.copy(), "_total": self._total} if self._travels else None
+        return Memo, (self._capacity, self._weigh, self._travels), kept
 
     def shared(self, key: Hashable, compute: Callable[[], Value], waiting: Callable[[], None]) -> Value:
         """Like `get`, for long work: wait for a thread that is at it already, and take over if that one gives up.

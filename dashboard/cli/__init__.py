@@ -10,7 +10,7 @@ from dashboard.access import LOOPBACK, PASSWORD_VARIABLE
 from dashboard.cli import commands
 from dashboard.cli.decisions import add_questions
 from dashboard.cli.download import add_download_options, download
-from fusion_core import SkyfuseError, __version__
+from fusion_core import SkyfuseError, __version__, cluster
 from fusion_core.methods import METHODS
 from fusion_core.validation import FOLDS
 
@@ -24,7 +24,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         words.insert(0, "app")
     try:
         arguments = _parser().parse_args(words)
-        arguments.action(arguments)
+        with cluster(workers=arguments.workers, scheduler=arguments.scheduler):
+            arguments.action(arguments)
     except (SkyfuseError, OSError) as error:
         print(f"skyfuse: {error}", file=sys.stderr)
         return USER_MISTAKE
@@ -48,6 +49,7 @@ def _parser() -> argparse.ArgumentParser:
         description="Fuse satellite and station data into maps. With no command, open the dashboard.",
     )
     parser.add_argument("--version", action="version", version=f"skyfuse {__version__}")
+    parser.set_defaults(workers=None, scheduler=None)
     group = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(action: commands.Command, study: str | None = "required") -> argparse.ArgumentParser:
@@ -90,9 +92,11 @@ def _parser() -> argparse.ArgumentParser:
         help="an address by which others reach the server",
     )
     command(commands.cases, None)
-    command(commands.run).add_argument(
-        "--out", type=Path, required=True, metavar="FILE", help=".nc, .tif, .csv, .gif, .png or .svg"
+    run = command(commands.run)
+    run.add_argument(
+        "--out", type=Path, required=True, metavar="FILE", help=".nc, .zarr, .tif, .csv, .gif, .png or .svg"
     )
+    run.add_argument("--resume", action="store_true", help="keep the steps of a run that was stopped")
     command(commands.report).add_argument("--out", type=Path, required=True, metavar="FILE.html")
     predict = command(commands.predict)
     predict.add_argument(
@@ -101,7 +105,14 @@ def _parser() -> argparse.ArgumentParser:
     predict.add_argument("--out", type=Path, required=True, metavar="FILE.csv")
     validate = command(commands.validate)
     validate.add_argument("--out", type=Path, metavar="FILE.csv", help="also write the held-out readings")
-    for scoring in (validate, command(commands.compare)):
+    compare = command(commands.compare)
+    for long in (run, predict, validate, compare):
+        where = long.add_mutually_exclusive_group()
+        where.add_argument(
+            "--workers", type=int, metavar="N", help="spread files, steps and folds over N processes"
+        )
+        where.add_argument("--scheduler", metavar="ADDRESS", help="or over a Dask scheduler's workers")
+    for scoring in (validate, compare):
         scoring.add_argument("--folds", choices=FOLDS, default="site", help="what is held out at a time")
         scoring.add_argument("--json", action="store_true", help="print JSON")
     add_questions(command(commands.decide))

@@ -17,11 +17,11 @@ from fusion_core import simulation
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
 from fusion_core.experiments.comparison import compare as compare_methods
-from fusion_core.outputs.atomic import check_writable
+from fusion_core.outputs.atomic import check_not_input, check_writable
 from fusion_core.outputs.dataset import write_netcdf
 from fusion_core.outputs.points import predict_table, write_csv
+from fusion_core.outputs.streaming import check_destination, write_maps
 from fusion_core.outputs.tables import write_held_out
-from fusion_core.prepare.files import source_files
 from fusion_core.progress import Progress
 from fusion_core.readers import Request, naming, read_file
 from fusion_core.readers.summary import summary
@@ -61,12 +61,20 @@ def cases(arguments: Namespace) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    """Write the fused maps and their standard deviation: NetCDF, GeoTIFF, CSV, an animation or a figure."""
+    """Write the fused maps and their standard deviation: NetCDF, Zarr, GeoTIFF, CSV or pictures."""
     study = open_study(arguments.study, arguments.method)
-    _check_output(arguments.out, study)
-    write = writers.maps_writer(arguments.out)
+    out = arguments.out
+    check_destination(out)
+    check_not_input(out, study)
+    write = writers.maps_writer(out)
+    if arguments.resume and write is not writers.cube:
+        raise SkyfuseError(f"{out}: only NetCDF and Zarr can be resumed.")
     with progress_bars() as progress:
-        write(Subject(_fitted(study, progress)), arguments.out, progress)
+        analysis = _fitted(study, progress)
+        if write is writers.cube:
+            say(*write_maps(study, analysis.fit(), out, arguments.resume, progress))
+        else:
+            write(Subject(analysis), out, progress)
     say(f"Wrote {arguments.out}")
 
 
@@ -168,12 +176,4 @@ def _fitted(study: Study, progress: Progress) -> Analysis:
 
 def _check_output(path: Path, study: Study) -> None:
     check_writable(path)
-    if not path.exists():
-        return
-    inputs = [Path(study.origin)]
-    for source in study.sources if study.simulation is None else ():
-        inputs += source_files(source.path, study.folder)
-    if any(file.exists() and path.samefile(file) for file in inputs):
-        raise SkyfuseError(
-            f"{path}: is one of the study's own files, and would be lost. Name another output."
-        )
+    check_not_input(path, study)

@@ -6,8 +6,8 @@ from pathlib import Path
 from dashboard.report.subject import Subject
 from fusion_core.errors import SkyfuseError
 from fusion_core.outputs.atomic import atomic
-from fusion_core.outputs.dataset import write_netcdf
 from fusion_core.outputs.geotiff import write_geotiff
+from fusion_core.outputs.streaming import write_maps
 from fusion_core.outputs.tables import write_held_out, write_maps_csv
 from fusion_core.progress import Progress
 from fusion_core.study import study_text
@@ -15,8 +15,8 @@ from fusion_core.study import study_text
 Writer = Callable[[Subject, Path, Progress], None]
 
 
-def netcdf(subject: Subject, path: Path, progress: Progress) -> None:
-    write_netcdf(subject.analysis.dataset(progress), path)
+def cube(subject: Subject, path: Path, progress: Progress) -> None:
+    write_maps(subject.analysis.study, subject.analysis.fit(progress), path, progress=progress)
 
 
 def geotiff(subject: Subject, path: Path, progress: Progress) -> None:
@@ -57,9 +57,10 @@ def report(subject: Subject, path: Path, progress: Progress) -> None:
 
 
 _MAPS: dict[str, Writer] = {
-    ".nc": netcdf,
-    ".nc4": netcdf,
-    "": netcdf,
+    ".nc": cube,
+    ".nc4": cube,
+    ".zarr": cube,
+    "": cube,
     ".tif": geotiff,
     ".tiff": geotiff,
     ".csv": maps_csv,
@@ -71,7 +72,7 @@ _MAPS: dict[str, Writer] = {
 
 def maps_writer(path: Path) -> Writer:
     if path.suffix.lower() not in _MAPS:
-        raise SkyfuseError(f"{path}: name a file that ends in .nc, .tif, .csv, .gif, .png or .svg.")
+        raise SkyfuseError(f"{path}: name a file that ends in .nc, .zarr, .tif, .csv, .gif, .png or .svg.")
     return _MAPS[path.suffix.lower()]
 
 

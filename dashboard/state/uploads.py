@@ -7,6 +7,7 @@ import unicodedata
 from pathlib import Path
 
 from fusion_core.errors import SkyfuseError
+from fusion_core.prepare.cache import UPLOADS
 
 MOST_BYTES = 2_000_000_000
 """For all that one tab uploads."""
@@ -72,7 +73,7 @@ class Uploads:
         if self._closed:
             raise SkyfuseError("This tab is closed.")
         if self.folder is None:
-            self._keeper = tempfile.TemporaryDirectory(prefix="skyfuse-uploads-", ignore_cleanup_errors=True)
+            self._keeper = tempfile.TemporaryDirectory(prefix=UPLOADS, ignore_cleanup_errors=True)
             # Some readers look one level up for a companion, and must not find the shared temporary folder.
             self.folder = Path(self._keeper.name).resolve() / "uploads"
             self.folder.mkdir()

@@ -22,7 +22,7 @@ _EXPORTS: dict[str, dict[str, tuple[str, writers.Writer]]] = {
         "The Overview's maps (SVG)": ("-maps.svg", writers.maps_image),
     },
     "To work with": {
-        "Maps of all steps (NetCDF)": (".nc", writers.netcdf),
+        "Maps of all steps (NetCDF)": (".nc", writers.cube),
         "Maps of all steps (GeoTIFF)": (".tif", writers.geotiff),
         "Maps of all steps (CSV)": ("-maps.csv", writers.maps_csv),
         "Held-out readings (CSV)": ("-held-out.csv", writers.held_out),

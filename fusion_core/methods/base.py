@@ -13,6 +13,7 @@ from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.covariance import Variogram
+from fusion_core.workers import on_cluster, spread
 
 
 @dataclass(frozen=True)
@@ -129,11 +130,27 @@ class Fit(ABC):
 
         Fitting again for every fold is right for any method. One with a quicker way overrides this.
         """
-        readings = self.inputs.reference
-        result = Prediction.blank(len(readings))
-        for fold in tracked(np.unique(folds[folds >= 0]).tolist(), "Cross-validating", progress):
-            fit = self.method.fit(self.inputs.without(folds == fold))
-            for step in np.unique(readings.step[folds == fold]):
-                rows = (folds == fold) & (readings.step == step)
-                result.put(rows, fit.predict(int(step), readings.places.take(rows)))
+        result, labels = Prediction.blank(len(folds)), np.unique(folds[folds >= 0]).tolist()
+        job = self, folds, silent if on_cluster() else progress
+        for fold, found in zip(
+            tracked(labels, "Cross-validating", progress), spread(_fold, job, labels), strict=True
+        ):
+            result.put(folds == fold, found)
         return result
+
+    def predict_held(self, held: Mask, progress: Progress) -> Prediction:
+        """Some reference readings, from all the rest."""
+        return self.at_readings(self.method.fit(self.inputs.without(held), progress).predict, held)
+
+    def at_readings(self, predict: Callable[[int, Places], Prediction], chosen: Mask) -> Prediction:
+        readings = self.inputs.reference.take(chosen)
+        result = Prediction.blank(len(readings))
+        for step, rows in readings.by_step().items():
+            result.put(rows, predict(step, readings.places.take(rows)))
+        return result
+
+
+def _fold(job: tuple[Fit, Integers, Progress], fold: int) -> Prediction:
+    fit, folds, progress = job
+    share = np.mean(np.unique(folds[folds >= 0]) < fold)
+    return fit.predict_held(folds == fold, lambda task, done: progress("Cross-validating", float(share)))

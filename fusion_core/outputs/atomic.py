@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fusion_core.errors import SkyfuseError
+from fusion_core.prepare.files import file_versions
+from fusion_core.study import Study
 
 
 def check_writable(path: Path) -> None:
@@ -17,6 +19,14 @@ def check_writable(path: Path) -> None:
         raise SkyfuseError(f"{path}: the folder {path.parent} does not exist.")
     if not os.access(path.parent, os.W_OK):
         raise SkyfuseError(f"{path}: the folder {path.parent} cannot be written to.")
+
+
+def check_not_input(path: Path, study: Study) -> None:
+    inputs = [Path(study.origin), *(file for file, _, _ in file_versions(study))] if path.exists() else []
+    if any(file.exists() and path.samefile(file) for file in inputs):
+        raise SkyfuseError(
+            f"{path}: is one of the study's own files, and would be lost. Name another output."
+        )
 
 
 @contextmanager

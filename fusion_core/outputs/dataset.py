@@ -1,6 +1,6 @@
 """Results as a CF dataset, and as a NetCDF file."""
 
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,40 +9,56 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
+from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit
-from fusion_core.methods.base import Extra
 from fusion_core.outputs.atomic import atomic
-from fusion_core.outputs.field import Field
+from fusion_core.outputs.field import fused_field
 from fusion_core.prepare import Inputs
+from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import quantity
 from fusion_core.readers.netcdf import NETCDF_LOCK
 from fusion_core.study import Study, study_text
 from fusion_core.version import __version__
+from fusion_core.workers import spread
 
 RESULT_FORMAT = 1
-_DIMENSIONS = ("time", "lat", "lon")
+DIMENSIONS = ("time", "lat", "lon")
+MOST_VALUES = 500_000_000
+"""Of one variable in memory."""
+Maps = dict[str, Any]
 
 
-def to_dataset(study: Study, fit: Fit, fields: Iterable[Field]) -> xr.Dataset:
-    """`fields` has one for every step."""
-    inputs = fit.inputs
-    estimate, sd = np.empty((2, len(inputs.steps), *inputs.grid.shape))
-    extras: list[tuple[Extra, Any]] = [
-        (extra, np.empty(estimate.shape, extra.dtype)) for extra in fit.extras()
-    ]
-    for step, field in enumerate(fields):
-        estimate[step], sd[step] = field.estimate, field.sd
-        for extra, maps in extras:
-            maps[step] = extra.values(step).reshape(inputs.grid.shape)
-    estimate_attributes, sd_attributes = _variable_attributes(study)
-    dataset = _axes(inputs).assign(
-        estimate=(_DIMENSIONS, estimate, estimate_attributes), sd=(_DIMENSIONS, sd, sd_attributes)
-    )
-    for extra, maps in extras:
-        dataset[extra.name] = _DIMENSIONS, maps, extra.attributes
-    for name in ("estimate", "sd", *(extra.name for extra, _ in extras)):
-        dataset[name].encoding = {"zlib": True, "complevel": 1, "chunksizes": (1, *inputs.grid.shape)}
-    return dataset.assign_attrs(global_attributes(study, fit))
+def variables(study: Study, fit: Fit) -> dict[str, tuple[type, Mapping[str, Any]]]:
+    """The type and attributes of each map in a result."""
+    estimate, sd = _variable_attributes(study)
+    extras = {extra.name: (extra.dtype, extra.attributes) for extra in fit.extras()}
+    return {"estimate": (float, estimate), "sd": (float, sd), **extras}
+
+
+def step_maps(fit: Fit, step: int) -> Maps:
+    field, shape = fused_field(fit, step), fit.inputs.grid.shape
+    extras = {extra.name: extra.values(step).reshape(shape).astype(extra.dtype) for extra in fit.extras()}
+    return {"estimate": field.estimate, "sd": field.sd, **extras}
+
+
+def to_dataset(study: Study, fit: Fit, progress: Progress = silent) -> xr.Dataset:
+    dataset, steps, grid = blank_dataset(study, fit), range(len(fit.inputs.steps)), fit.inputs.grid
+    if len(steps) * grid.size > MOST_VALUES:
+        raise SkyfuseError(
+            f"{study.origin}: {len(steps):,} steps of {grid.size:,} cells are too many to hold in memory. "
+            "Use `write`, or 'skyfuse run', which take one step at a time."
+        )
+    described = variables(study, fit)
+    arrays: Maps = {
+        name: np.empty((len(steps), *grid.shape), dtype) for name, (dtype, _) in described.items()
+    }
+    for step, maps in zip(tracked(steps, "Mapping", progress), spread(step_maps, fit, steps), strict=True):
+        for name, values in maps.items():
+            arrays[name][step] = values
+    for name, (_, attributes) in described.items():
+        dataset[name] = DIMENSIONS, arrays[name], attributes
+        dataset[name].encoding = {"zlib": True, "complevel": 1, "chunksizes": (1, *grid.shape)}
+    return dataset
 
 
 def blank_dataset(study: Study, fit: Fit) -> xr.Dataset:

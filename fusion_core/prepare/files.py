@@ -2,12 +2,15 @@
 
 import glob
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
 from fusion_core.errors import SkyfuseError
+from fusion_core.study import Study
 
 
 def source_files(path: str | None, folder: Path) -> list[Path]:
@@ -27,6 +30,19 @@ def source_files(path: str | None, folder: Path) -> list[Path]:
     if not files:
         raise SkyfuseError(f"no file matches '{path}' in {folder}.")
     return files
+
+
+def versions(files: Iterable[Path]) -> tuple[tuple[Path, int, int], ...]:
+    return tuple((file.absolute(), (status := file.stat()).st_mtime_ns, status.st_size) for file in files)
+
+
+def file_versions(study: Study) -> tuple[tuple[Path, int, int], ...]:
+    """Each file that a study reads, with its time and size. One that is missing is left to the reading to report."""
+    found: list[tuple[Path, int, int]] = []
+    for name in (name for source in study.sources for name in (source.path, source.sites) if name):
+        with suppress(SkyfuseError, OSError):
+            found += () if name.startswith("simulated:") else versions(source_files(name, study.folder))
+    return tuple(found)
 
 
 def from_home(path: str) -> Path:

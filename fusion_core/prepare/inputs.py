@@ -92,6 +92,8 @@ class Inputs:
 
 
 def _without(layer: Layer, gone: Readings) -> Layer:
+    if not len(gone):
+        return layer
     by_step = dict(layer.by_step)
     for step, index in gone.by_step().items():
         rows = by_step[step]
@@ -154,6 +156,8 @@ def _transform(study: Study, layers: tuple[Layer, ...]) -> Transform:
 
 def _in_domain(layer: Layer, transform: Transform) -> Layer:
     if not transform.log or layer.source.role == "covariate":
+        return layer
+    if all((rows.value + transform.offset > 0).all() for rows in layer.by_step.values()):
         return layer
     kept = {step: rows.take(rows.value + transform.offset > 0) for step, rows in layer.by_step.items()}
     return layer.keeping(kept, _NO_LOGARITHM)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -30,14 +31,14 @@ class Layer:
     by_step: Mapping[int, Observations]
     dropped: Mapping[str, int]
     notes: tuple[str, ...] = ()
-    memo: Memo = field(init=False, repr=False, default_factory=lambda: Memo(3e8, _size))
+    memo: Memo = field(init=False, repr=False, default_factory=lambda: Memo(1e8, _size))
     """For what is derived from this layer alone."""
 
     @property
     def name(self) -> str:
         return self.source.name
 
-    @property
+    @cached_property
     def count(self) -> int:
         return sum(map(len, self.by_step.values()))
 

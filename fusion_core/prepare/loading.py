@@ -1,7 +1,8 @@
 """Reading a source's files into the study's region and steps."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,17 @@ import numpy as np
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.memo import Memo
 from fusion_core.observations import Observations
-from fusion_core.prepare.files import source_files, time_in_name
+from fusion_core.prepare import cache
+from fusion_core.prepare.files import source_files, time_in_name, versions
 from fusion_core.prepare.layer import TIMELESS, Layer
 from fusion_core.prepare.steps import Steps
 from fusion_core.prepare.values import IMPLAUSIBLE, converted
-from fusion_core.progress import Progress, tracked
+from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import QUANTITIES, Quantity, quantity
 from fusion_core.readers import DataFile, NotData, Request, Window, members, naming, read_member, read_object
 from fusion_core.spatial.grid import Grid
 from fusion_core.study import Source, Study
+from fusion_core.workers import on_cluster, spread
 
 _LAYERS = Memo(capacity=1.5e9, weight=lambda layer: layer.nbytes + 20e6)
 """Shared by all studies, so that a changed source, or a second browser tab, reads nothing else again."""
@@ -41,9 +44,12 @@ class Loader:
         try:
             if source.name in self.data:
                 given = read_object(self.data[source.name], self._request(source))
-                return self._layer(source, [self._converted(given, source)])
+                collector = cache.Collector(None)
+                about = self._collect(source, [self._converted(given, source)], collector)
+                return self._layer(source, dict(collector.steps()), about)
             files = source_files(source.path, self.study.folder)
-            return _LAYERS.get(self._key(source, files), lambda: self._read(source, files))
+            key = self._key(source, files)
+            return _LAYERS.get(key, lambda: self._read(source, files, cache.entry_path(key, files)))
         except (SkyfuseError, OSError) as error:
             kind = type(error) if isinstance(error, SkyfuseError) else SkyfuseError
             raise kind(f"{self.study.origin}, source '{source.name}': {error}") from None
@@ -51,8 +57,8 @@ class Loader:
     def _key(self, source: Source, files: list[Path]) -> tuple[Any, ...]:
         study = self.study
         companions = source_files(source.sites, study.folder) if source.sites else []
-        versions = tuple((file, file.stat().st_mtime_ns, file.stat().st_size) for file in files + companions)
-        return source, versions, study.region, replace(study.period, min_days=1), study.quantity, study.units
+        period = replace(study.period, min_days=1)
+        return source, versions(files + companions), study.region, period, study.quantity, study.units
 
     def _measured(self, source: Source) -> Quantity:
         if source.role == "covariate":
@@ -66,39 +72,46 @@ class Loader:
         window = Window(self.grid, self.study.region.margin, edges[0] - slack, edges[-1] + slack)
         return Request(source, window, self._measured(source).name, self.study.folder)
 
-    def _read(self, source: Source, files: list[Path]) -> Layer:
+    def _read(self, source: Source, files: list[Path], entry: Path | None) -> Layer:
+        if entry and (found := cache.load(entry)):
+            return self._layer(source, *found)
         failures: list[SkyfuseError] = []
-        layer = self._layer(source, self._files(source, files, failures))
-        skipped = [f"Skipped {failure}" for failure in failures if not isinstance(failure, NotData)]
-        if len(skipped) > _MOST_NAMED:
-            skipped[_MOST_NAMED:] = [f"Skipped {len(skipped) - _MOST_NAMED:,} more files."]
-        return replace(layer, notes=(*layer.notes, *skipped))
+        with closing(cache.Collector(entry and entry.parent)) as collector:
+            about = self._collect(source, self._files(source, files, failures), collector)
+            skipped = [f"Skipped {failure}" for failure in failures if not isinstance(failure, NotData)]
+            # A file that could not be read may be readable the next time.
+            entry = None if skipped else entry
+            if len(skipped) > _MOST_NAMED:
+                skipped[_MOST_NAMED:] = [f"Skipped {len(skipped) - _MOST_NAMED:,} more files."]
+            about["notes"] += skipped
+            stored = cache.store(entry, collector.steps(), about) if entry else None
+            return self._layer(source, *stored or (dict(collector.steps()), about))
 
     def _files(
         self, source: Source, files: list[Path], failures: list[SkyfuseError]
     ) -> Iterator[Observations]:
         """One file at a time, so that memory follows what is kept."""
-        any_read = False
-        for path in tracked(files, f"Reading {source.name}", self.progress):
-            try:
-                for file in members(path):
-                    try:
-                        part = self._file(source, file, among_others=len(files) > 1)
-                    except SkyfuseError as error:
-                        failures.append(error)
-                    else:
-                        any_read = True
-                        yield part
-            except SkyfuseError as error:
-                failures.append(error)
-            # A key would settle this, so it is asked for rather than the file being lost.
-            if failures and isinstance(failures[-1], Ambiguous):
-                raise failures[-1]
+        any_read, job = False, (replace(self, data={}, progress=silent), source, len(files) > 1)
+        outcomes = (
+            spread(_whole_file, job, [file.absolute() for file in files])
+            if on_cluster()
+            else (_outcomes(job, file) for file in files)
+        )
+        for _, own in zip(tracked(files, f"Reading {source.name}", self.progress), outcomes, strict=True):
+            for outcome in own:
+                # A key would settle this, so it is asked for rather than the file being lost.
+                if isinstance(outcome, Ambiguous):
+                    raise outcome
+                if isinstance(outcome, SkyfuseError):
+                    failures.append(outcome)
+                else:
+                    any_read = True
+                    yield outcome
         if not any_read:
             empty = SkyfuseError(f"{files[0]}: is an empty archive.")
             raise min(failures, key=lambda failure: isinstance(failure, NotData), default=empty)
 
-    def _file(self, source: Source, file: DataFile, among_others: bool) -> Observations:
+    def read_file(self, source: Source, file: DataFile, among_others: bool) -> Observations:
         request = self._request(source)
         named = file.origin.with_name(file.name)
         stamp = time_in_name(named, source.time_from_name) if source.time_from_name else None
@@ -123,8 +136,16 @@ class Loader:
         observations = converted(observations, source, measured, self.study.units if same else measured.units)
         return replace(observations, duration=source.duration or observations.duration)
 
-    def _layer(self, source: Source, parts: Iterable[Observations]) -> Layer:
-        by_step: dict[int, list[Observations]] = defaultdict(list)
+    def _layer(self, source: Source, by_step: Mapping[int, Observations], about: dict[str, Any]) -> Layer:
+        measured = self._measured(source).name
+        return Layer(
+            source, self.grid, measured, about["units"], by_step, about["dropped"], tuple(about["notes"])
+        )
+
+    def _collect(
+        self, source: Source, parts: Iterable[Observations], collector: cache.Collector
+    ) -> dict[str, Any]:
+        """Returns the units, the account and the notes."""
         dropped, notes, units, valid = Counter[str](), {}, "", 0
         for part in parts:
             valid, units = valid + len(part), part.units or units
@@ -132,16 +153,16 @@ class Loader:
             dropped.update(part.dropped)
             notes.update(dict.fromkeys(part.notes))
             for step, rows in self._split(replace(part, dropped={}, notes=()), source):
-                by_step[step].append(rows)
-        dropped["outside the period"] += sum(map(len, by_step.pop(-1, [])))
+                if step == -1:
+                    dropped["outside the period"] += len(rows)
+                else:
+                    collector.add(step, rows)
         if dropped[IMPLAUSIBLE] > valid:
             raise SkyfuseError(
                 f"most of its values are {IMPLAUSIBLE} for {self._measured(source).name}. "
                 "Check 'units', 'scale' and 'missing'."
             )
-        rows_by_step = {step: Observations.concatenate(rows) for step, rows in by_step.items()}
-        measured = self._measured(source).name
-        return Layer(source, self.grid, measured, units, rows_by_step, dict(+dropped), tuple(notes))
+        return {"units": units, "dropped": dict(+dropped), "notes": list(notes)}
 
     def _in_region(self, part: Observations) -> Observations:
         # A pixel counts when any of it is inside.
@@ -173,3 +194,26 @@ class Loader:
         if len(self.steps) > 1:
             raise SkyfuseError("its data carry no time. Add a time column, or give 'time_from_name'.")
         return 0
+
+
+_Job = tuple[Loader, Source, bool]
+"""With whether the source has other files too."""
+
+
+def _outcomes(job: _Job, path: Path) -> Iterator[Observations | SkyfuseError]:
+    """For the file, or for each file packed in it."""
+    loader, source, among_others = job
+    try:
+        for file in members(path):
+            try:
+                yield loader.read_file(source, file, among_others)
+            except SkyfuseError as error:
+                yield error
+    except SkyfuseError as error:
+        yield error
+
+
+def _whole_file(job: _Job, path: Path) -> list[Observations | SkyfuseError]:
+    if not path.exists():
+        raise SkyfuseError(f"{path}: a worker cannot see it. Workers need the files at the same paths.")
+    return list(_outcomes(job, path))

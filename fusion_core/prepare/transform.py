@@ -42,9 +42,9 @@ class Transform:
 
 def default_offset(values: Iterable[Floats], usual: float) -> float:
     """The quantity's usual offset, raised where needed so that zeros and small negative values stay."""
-    parts = [part for part in values if len(part)]
-    lowest = min((float(part.min()) for part in parts), default=1.0)
+    parts = [(float(part.min()), float(np.abs(part).mean())) for part in values if len(part)]
+    lowest = min((least for least, _ in parts), default=1.0)
     if lowest > 0:
         return usual
-    typical = float(np.median([np.abs(part).mean() for part in parts])) or 1.0
+    typical = float(np.median([size for _, size in parts])) or 1.0
     return max(usual or 0.05 * typical, -2 * lowest)

@@ -4,9 +4,7 @@ from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
-from fusion_core.arrays import Floats, Integers
+from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Diagnostic, Map
 from fusion_core.methods.joint import report
@@ -16,7 +14,7 @@ from fusion_core.methods.variography import is_tuned
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
-from fusion_core.progress import Progress, silent, tracked
+from fusion_core.progress import Progress, silent
 from fusion_core.quantities import with_units
 
 _CELLS_WORTH_A_PREVIEW = 5000
@@ -93,17 +91,17 @@ class JointFit(Fit):
         return self._model.error_covariance(step, places)
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        model, readings = self._model, self.inputs.reference
-        if model.ground:
-            return model.held_out(model.ground, folds)
-        result = Prediction.blank(len(folds))
-        for fold in tracked(np.unique(folds[folds >= 0]).tolist(), "Cross-validating", progress):
-            if (held := np.flatnonzero(folds == fold)).size < len(folds):
-                covariates = replace(model.data.covariates, inputs=self.inputs.without(folds == fold))
-                rest = replace(model, data=Data(covariates, self.method.settings, model.data))
-                for step, rows in readings.take(held).by_step().items():
-                    result.put(held[rows], rest.predict(step, readings.places.take(held[rows])))
-        return result
+        ground = self._model.ground
+        return self._model.held_out(ground, folds) if ground else super().hold_out(folds, progress)
+
+    def predict_held(self, held: Mask, progress: Progress) -> Prediction:
+        if held.all():
+            return Prediction.blank(len(held))
+        data = self._model.data
+        covariates = replace(data.covariates, inputs=self.inputs.without(held))
+        return self.at_readings(
+            replace(self._model, data=Data(covariates, self.method.settings, data)).predict, held
+        )
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         return self._diagnostics

@@ -32,7 +32,7 @@ class Trainer:
     window: Integers
     group: Integers
     trained_windows: tuple[int, ...]
-    memo: Memo = field(init=False, default_factory=lambda: Memo(capacity=128))
+    memo: Memo = field(init=False, default_factory=lambda: Memo(capacity=128, travels=True))
     maps: Memo = field(init=False, default_factory=lambda: Memo(1e8, lambda values: values.nbytes))
 
     @property

@@ -105,18 +105,14 @@ class SpatialFit(Fit):
         return self._solution(step).error_covariance(places) + shared
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        result, index = Prediction.blank(len(folds)), np.unique(folds, return_inverse=True)[1]
-        group = np.where(folds < 0, -1, index % FOLD_GROUPS if self.inputs.has_stations else index)
-        groups = np.unique(group[group >= 0]).tolist()
-        for done, held in enumerate(group == each for each in groups):
+        index = np.unique(folds, return_inverse=True)[1]
+        groups = index % FOLD_GROUPS if self.inputs.has_stations else index
+        return super().hold_out(np.where(folds < 0, -1, groups), progress)
 
-            def report_share(task: str, share: float, done: int = done) -> None:
-                progress("Cross-validating", (done + share * (task == "Fusing")) / len(groups))
-
-            excess, _ = self._excess(held, report_share)
-            found = self._at_readings(self._sensors.without(held), held, "Fusing", report_share)
-            result.put(held, Prediction(found.mean[held], found.variance[held] + excess))
-        return result
+    def predict_held(self, held: Mask, progress: Progress) -> Prediction:
+        excess, _ = self._excess(held, progress)
+        found = self._at_readings(self._sensors.without(held), held, "Fusing", progress)
+        return Prediction(found.mean[held], found.variance[held] + excess)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         solution = self._solution(step)
