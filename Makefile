@@ -25,7 +25,7 @@ app: $(VENV)/.app-installed
 	$(BIN)/skyfuse app $(STUDY)
 
 test: $(VENV)/.dev-installed
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check

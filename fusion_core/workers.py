@@ -47,11 +47,17 @@ def spread(
     if client is None or len(items) < 2:
         yield from (function(shared, item) for item in items)
         return
+    from distributed.protocol import serialize_bytes
+
     with warnings.catch_warnings():
         # Unlike scattered data, a task can be run again when the worker that held its result is lost.
         warnings.filterwarnings("ignore", "Sending large graph")
-        sent = client.submit(_Parcel.opened, _Parcel(shared), pure=False)
-    futures = (client.submit(function, sent, item, pure=False) for item in items)
+        sent = client.submit(
+            _Parcel.itself,
+            _Parcel(serialize_bytes(shared, serializers=["pickle"], on_error="raise")),
+            pure=False,
+        )
+    futures = (client.submit(_Parcel.apply, sent, function, item, pure=False) for item in items)
     waiting = deque(islice(futures, _TASKS_A_THREAD * max(1, sum(client.nthreads().values()))))
     while waiting:
         waiting.extend(islice(futures, 1))
@@ -59,13 +65,24 @@ def spread(
 
 
 class _Parcel:
-    """Dask takes apart containers and dataclasses in search of its own futures, but leaves this whole."""
+    """Packed once, and opened once by each worker. A live object could change while it is passed on."""
 
-    def __init__(self, content: Any) -> None:
-        self._content = content
+    def __init__(self, packed: Any) -> None:
+        self._packed = packed
+        self._opened: list[Any] = []
 
-    def opened(self) -> Any:
-        return self._content
+    def __reduce__(self) -> Any:
+        return _Parcel, (self._packed,)
+
+    def itself(self) -> "_Parcel":
+        return self
+
+    def apply(self, function: Callable[[Any, Any], Any], item: Any) -> Any:
+        from distributed.protocol import deserialize_bytes
+
+        if not self._opened:
+            self._opened.append(deserialize_bytes(bytearray(self._packed)))
+        return function(self._opened[0], item)
 
 
 def _result(client: Any, future: Any) -> Any:

@@ -90,7 +90,7 @@ def test_maps_notes_and_folds_equal_the_local_runs(servers, study, method):
 
 
 def test_a_mistake_on_a_worker_is_the_same_message(servers, study, capsys):
-    study.write_text(study.read_text().replace('path = "day*.nc"', 'path = "day*.nc"\nvariable = "hase"'))
+    study.write_text(tomli_w.dumps(document(SATELLITE | {"path": "day*.nc", "variable": "hase"}, days=DAYS)))
     said = []
     for flags in ([], ["--scheduler", servers[0]]):
         assert main(["validate", str(study), *flags]) == 2
