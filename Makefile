@@ -2,6 +2,7 @@
 #
 #   make app [STUDY=us-west-aod]   open the dashboard
 #   make test                      run the tests
+#   make test-slow                 run the long ones, on the real data in SKYFUSE_TEST_DATA
 #   make lint                      check style, types and the direction of imports
 #   make benchmarks                measure speed against other tools
 
@@ -13,19 +14,22 @@ CANDIDATES := python3 python3.13 python3.12 python3.11 python
 PYTHON ?= $(shell for p in $(CANDIDATES); do $$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
 
 # The pins were made on Python 3.11. A later Python may have no wheel for one, and then takes newer versions.
-PIP := $(BIN)/python -m pip install --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --disable-pip-version-check --no-compile
 install = $(PIP) --only-binary :all: -c constraints.txt -e '$(1)' || { \
 	! $(BIN)/python -c '$(PINNED_PYTHON)' && \
 	echo "The pinned versions did not install on this Python. Trying the newest ones." && \
 	$(PIP) --prefer-binary -e '$(1)'; }
 
-.PHONY: app test lint benchmarks
+.PHONY: app test test-slow lint benchmarks
 
 app: $(VENV)/.app-installed
 	$(BIN)/skyfuse app $(STUDY)
 
 test: $(VENV)/.dev-installed
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m 'not slow'
+
+test-slow: $(VENV)/.dev-installed
+	$(BIN)/python -m pytest -n 2 -m slow
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check

@@ -48,7 +48,7 @@ def test_run_writes_maps_and_logs_a_line_a_task(capsys):
     assert xr.load_dataset("out.nc").sd.shape == (2, 6, 8)
     out, err = capsys.readouterr()
     assert not out
-    assert err == "Reading Stations\nReading Satellite\nFilling Satellite\nMapping\nWrote out.nc\n"
+    assert err == "Reading Stations\nReading Satellite\nFilling Satellite\nMapping\nWriting\nWrote out.nc\n"
 
 
 def test_a_terminal_gets_a_bar(capsys, monkeypatch):
@@ -89,7 +89,7 @@ def test_validate_prints_strict_json_or_a_table(capsys):
         ("validate study.toml --method idw", "no method 'idw'"),
         ("run study.toml --out nowhere/out.nc", "does not exist"),
         ("run study.toml --out .", "is a folder"),
-        ("run study.toml --out out.xlsx", "ends in .nc, .tif"),
+        ("run study.toml --out out.xlsx", "ends in .nc, .zarr, .tif"),
         ("report study.toml --out out.pdf", "print it from a browser"),
         ("run study.toml --out satellite.nc", "would be lost"),
         ("predict study.toml --at nowhere.csv --out out.csv", "nowhere.csv"),

@@ -16,7 +16,7 @@ def as_time_series(table):
 
 
 def test_the_library_is_small_and_draws_nothing():
-    assert fusion_core.__all__ == ["Fusion", "SkyfuseError", "SkyfuseWarning", "__version__"]
+    assert fusion_core.__all__ == ["Fusion", "SkyfuseError", "SkyfuseWarning", "__version__", "cluster"]
     code = "import sys, fusion_core; print({'panel', 'bokeh'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

@@ -29,6 +29,7 @@ def test_a_mostly_missing_satellite_of_another_quantity_serves_as_a_drift(real_d
     assert fused.n == 10_766 and fused.rmse <= 1.03 * 10.4
 
 
+@pytest.mark.slow
 def test_the_cloud_gaps_of_a_large_scene_are_filled(real_data):
     folder = real_data / "cases" / "heaton-lst"
     table = Fusion(folder, method="ok").predict(pd.read_csv(folder / "test.csv"))
@@ -36,6 +37,7 @@ def test_the_cloud_gaps_of_a_large_scene_are_filled(real_data):
     assert np.sqrt(np.mean((table.estimate - table.observed).to_numpy() ** 2)) < 2.44
 
 
+@pytest.mark.slow
 def test_soundings_of_the_whole_earth_are_validated(real_data):
     kriged = Fusion(real_data / "cases" / "airs-co2", method="ok").validate().scores[0]
     assert kriged.n > 110_000 and 0.90 <= kriged.within_2sd <= 0.98

@@ -71,7 +71,7 @@ def _earthaccess() -> Any:
         import earthaccess.exceptions
     except ImportError:
         raise SkyfuseError(
-            "Satellite downloads need earthaccess. Install it with: pip install 'skyfuse[earthdata]'"
+            "Satellite downloads need earthaccess. Install it with: pip install earthaccess"
         ) from None
     return earthaccess
 

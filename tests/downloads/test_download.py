@@ -166,7 +166,7 @@ def test_a_password_goes_only_to_the_login(download, services, tmp_path, monkeyp
     ("words", "said"),
     [
         (["us-east"], "Did you mean 'us-east-aod'"),
-        (["us-east-aod"], "skyfuse[earthdata]"),
+        (["us-east-aod"], "pip install earthaccess"),
         (["--sources", "modis"], "also needs --box, --start, --end"),
         (["--sources", "modis", "airs", *BOX, *WHEN], "not of both"),
         (["--sources", "modus", *BOX, *WHEN], "Did you mean 'modis'"),

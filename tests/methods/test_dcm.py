@@ -171,6 +171,7 @@ def test_the_bundled_case_beats_its_stations_alone():
 
 
 @pytest.mark.filterwarnings("ignore::fusion_core.SkyfuseWarning")
+@pytest.mark.slow
 def test_the_po_valley(real_data):
     score = Fusion(real_data / "cases" / "po-valley-pm25").validate().scores[0]
     assert score.rmse < 10.2

@@ -103,6 +103,7 @@ def test_too_few_sites_are_refused():
 
 
 @pytest.mark.parametrize("case", ["west-africa-aod", "north-america-matchups", "croatia-temperature"])
+@pytest.mark.slow
 def test_real_cases_are_as_good_as_universal_kriging(real_data, case):
     linear = Analysis(open_study(real_data / "cases" / case))
     score = linear.revised(open_study(linear.study, "rkml")).validation().scores[0]

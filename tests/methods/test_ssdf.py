@@ -84,6 +84,7 @@ def test_it_says_why_it_does_not_apply():
         analysis(document(method="ssdf"), Stations=stations()).fit()
 
 
+@pytest.mark.slow
 def test_croatia(real_data):
     fusion = Analysis(open_study(real_data / "cases" / "croatia-temperature", "ssdf"))
     score = fusion.validation().scores[0]
@@ -92,6 +93,7 @@ def test_croatia(real_data):
     assert all(abs(row[3]) < 0.3 for row in fusion.fit().diagnostics(0)[1].rows)
 
 
+@pytest.mark.slow
 def test_heaton_beats_fixed_rank_kriging(real_data):
     folder = real_data / "cases" / "heaton-lst"
     table = Fusion(folder, method="ssdf").predict(pd.read_csv(folder / "test.csv"))
