@@ -10,6 +10,8 @@ from fusion_core.spatial.threads import chunks, map_threads
 # Covariances in a chunk of targets, which then stays in the cache.
 _CHUNK_ENTRIES = 250_000
 _BAND_ROWS = 128
+# Below this many covariances, loading numba would take longer than it saves.
+_COMPILED_FROM = 5_000_000
 
 
 def project(
@@ -24,8 +26,11 @@ def project(
     rows = chunks(len(points), _BAND_ROWS)
     bands = [np.ascontiguousarray(whitener[each, : each.stop]) for each in rows]
 
+    large = variogram.model == "exponential" and len(points) * len(targets) >= _COMPILED_FROM
+    covariances = _compiled if large else _plain
+
     def work(chunk: slice) -> None:
-        covariance = variogram.covariance_at(cdist(points, targets[chunk]), overwrite=True)
+        covariance = covariances(variogram, points, targets[chunk])
         projections[chunk] = covariance.T @ scores
         for band in bands:
             whitened = band @ covariance[: band.shape[1]]
@@ -33,3 +38,14 @@ def project(
 
     map_threads(work, chunks(len(targets), max(256, _CHUNK_ENTRIES // len(points))))
     return projections, squares
+
+
+def _plain(variogram: Variogram, points: Floats, targets: Floats) -> Floats:
+    return variogram.covariance_at(cdist(points, targets), overwrite=True)
+
+
+def _compiled(variogram: Variogram, points: Floats, targets: Floats) -> Floats:
+    from fusion_core.spatial.projection_kernels import exponential_covariances
+
+    sizes = variogram.range_km, variogram.partial_sill, variogram.nugget, variogram.step_variance
+    return exponential_covariances(points, np.ascontiguousarray(targets.T), *map(float, sizes))
