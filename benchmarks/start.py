@@ -44,6 +44,8 @@ def _many_tabs(browser: BrowserContext) -> Row:
         alone = repaint_seconds(kept, _SLIDER)
         for _ in range(_ROUNDS):
             others = [_opened(browser, address) for _ in range(_TABS - 1)]
+            # A browser slows the tabs that are not in front.
+            kept.bring_to_front()
             crowded = repaint_seconds(kept, _SLIDER)
             for page in others:
                 page.close()
