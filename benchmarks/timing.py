@@ -37,7 +37,7 @@ class Row:
 
 def _ratio(speedup: float) -> str:
     size = max(speedup, 1 / speedup)
-    return f"{size:,.{0 if size >= 10 else 1}f}× as {'fast' if speedup >= 1 else 'long'}"
+    return f"{size:,.{0 if size >= 100 else 1}f}× as {'fast' if speedup >= 1 else 'long'}"
 
 
 def real_cases() -> Path:
