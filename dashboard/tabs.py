@@ -7,6 +7,8 @@ from threading import Thread
 from typing import Any
 
 import panel as pn
+from bokeh.document import Document
+from panel.io.state import set_curdoc
 
 from dashboard.mailbox import Mailbox
 from dashboard.state import State
@@ -76,9 +78,14 @@ class Tabs:
             time.sleep(_PAUSE_SECONDS)
             # A spare must not start long work that the tab before it has left or cancelled.
             if first.scores and first.scores.validation and first.scores.result.analysis is self._opening:
-                tab = self._built({})
-                tab.state.wait()
-                tab.mailbox.empty()
-                self._spares.append(tab)
+                self._spares.append(self._built_aside())
         except TimeoutError:
             pass
+
+    def _built_aside(self) -> _Tab:
+        # Without a document of its own, Panel takes that of whichever tab the server is busy with.
+        with set_curdoc(Document()):
+            tab = self._built({})
+            tab.state.wait()
+            tab.mailbox.empty()
+        return tab

@@ -2,6 +2,7 @@
 
 from copy import copy
 from math import cos, radians
+from threading import Lock
 from typing import Any
 from uuid import uuid4
 
@@ -11,6 +12,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 from bokeh import models
+from bokeh.document import Document
 
 from dashboard.plots.colours import MUTED, palette
 from dashboard.plots.live import enlarge, set_data, style_axes, style_colour_bar
@@ -20,9 +22,11 @@ from fusion_core.arrays import Floats
 from fusion_core.geography import outlines
 from fusion_core.spatial.grid import Grid
 
-_RENDERER = gv.renderer("bokeh")
 # Without a graphics card, WebGL repaints several times more slowly than a plain canvas.
-_RENDERER.webgl = False
+# Only in server mode does the renderer take the document that it is given.
+_RENDERER = gv.renderer("bokeh").instance(webgl=False, mode="server")
+# HoloViews numbers the options of all objects in one table, which is not safe for threads.
+_ONE_AT_A_TIME = Lock()
 
 _INK = "#1f2933"
 _CELL_TIPS = [("Value", "@image{0,0.[000]}"), ("Longitude, latitude", "$x{0.00}, $y{0.00}")]
@@ -126,26 +130,34 @@ class Basemap:
         ]
 
 
+def _blank_map() -> dict[str, Any]:
+    """The Bokeh models of an empty map, by HoloViews' names for them. Any thread may ask."""
+    with _ONE_AT_A_TIME:
+        blank = gv.Image(([0.25, 0.75], [0.25, 0.75], np.zeros((2, 2))), crs=ccrs.PlateCarree()).opts(
+            backend="bokeh",
+            projection=ccrs.PlateCarree(),
+            responsive=True,
+            default_tools=[],
+            colorbar=True,
+            colorbar_position="bottom",
+            data_aspect=None,
+        )
+        # Bokeh's current document is one for the whole process, so on a thread it may be somebody else's tab.
+        drawn = _RENDERER.get_plot(blank, doc=Document())
+        parts = dict(drawn.handles)
+        # HoloViews keeps every object's options, and its last plot, which would keep this whole tab.
+        hv.Store.custom_options(backend="bokeh").pop(blank.id, None)
+        drawn.handles.clear()
+    return parts
+
+
 class LiveMap:
     def __init__(self, basemap: Basemap) -> None:
         self._basemap = basemap
-        blank = gv.Image(([0.25, 0.75], [0.25, 0.75], np.zeros((2, 2))), crs=ccrs.PlateCarree())
-        options = {
-            "projection": ccrs.PlateCarree(),
-            "responsive": True,
-            "default_tools": [],
-            "colorbar": True,
-        }
-        drawn = _RENDERER.get_plot(
-            blank.opts(backend="bokeh", colorbar_position="bottom", data_aspect=None, **options)
-        )
-        self.figure: Any = drawn.state
-        self._image, self._mapper = drawn.handles["source"], drawn.handles["color_mapper"]
-        self._colour_bar, self._picture = drawn.handles["colorbar"], drawn.handles["glyph_renderer"]
-        # HoloViews keeps the options of every object in a global table until told otherwise.
-        hv.Store.custom_options(backend="bokeh").pop(blank.id, None)
-        # It also keeps the plot until the document closes, and with it this whole tab.
-        drawn.handles.clear()
+        parts = _blank_map()
+        self.figure: Any = parts["plot"]
+        self._image, self._mapper = parts["source"], parts["color_mapper"]
+        self._colour_bar, self._picture = parts["colorbar"], parts["glyph_renderer"]
         self._style()
         self._add_layers()
         self._add_tools()

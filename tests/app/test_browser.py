@@ -122,7 +122,7 @@ def test_an_error_keeps_the_result_and_exports_hold_it(tab):
     assert tab.total() == good
     files = {}
     for item in ("NetCDF", "TOML"):
-        page.get_by_text("Export").click()
+        page.get_by_text("Export", exact=True).click()
         with page.expect_download() as download:
             page.get_by_role("button", name=item).click()
         files[item] = download.value.path()

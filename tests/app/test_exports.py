@@ -128,7 +128,7 @@ def test_a_cell_is_drawn_where_it_is(bounds):
 
 def test_the_dashboard_downloads_a_report_and_a_figure(tab):
     page = tab.page
-    page.get_by_text("Export").click()
+    page.get_by_text("Export", exact=True).click()
     with page.expect_download() as download:
         page.get_by_role("button", name="Report (HTML)").click()
     assert download.value.suggested_filename.endswith("-report.html")
