@@ -145,6 +145,22 @@ def test_a_satellites_gain_and_noise_are_found_and_the_map_is_honest():
     assert 0.92 < np.mean(abs(miss) < 2 * maps["sd"].to_numpy()) < 0.98
 
 
+def test_a_broad_lasting_pattern_reaches_the_map_beyond_a_dense_network():
+    random, grid = np.random.default_rng(0), image(5, 0.05)
+    weather = gaussian_filter(random.normal(size=(5, 160, 160)), (0, 6, 6))[:, 50:110, 40:120]
+    truth = grid.copy(data=weather / weather.std()) + 4 * np.sin(grid.lon - 11.5)
+    sites = pd.DataFrame(random.uniform((10, 40), (12, 43), (600, 2)), columns=["lon", "lat"])
+    read = truth.sel(lon=xr.DataArray(sites.lon), lat=xr.DataArray(sites.lat), method="nearest")
+    readings = sites.merge(grid.time.to_series().rename("time"), how="cross").assign(
+        value=read.T.to_numpy().ravel() + random.normal(0, 0.1, read.size)
+    )
+    study = document(GROUND | {"error": 0.1}, SATELLITE, days=5, method="joint")
+    study["region"] = study["region"] | {"resolution": 0.05}
+    case = analysis(study, Stations=readings, Satellite=truth + random.normal(0, 2, truth.shape))
+    miss = (case.field(2).estimate - truth[2]).sel(lon=slice(13, None))
+    assert np.sqrt((miss**2).mean()) < 1
+
+
 def fitted(readings, **options):
     study = document(GROUND, SATELLITE, days=6, method="joint", joint=options)
     return analysis(study, Stations=readings, Satellite=cloudy(image(6))).fit()

@@ -79,7 +79,7 @@ class Data:
 
     @property
     def _names(self) -> list[str]:
-        usual = (each.usual_name for each in self.satellites if each.persists)
+        usual = (each.usual_name for each in self.satellites if each.usual)
         return [*(layer.name for layer in self.covariates.layers), *usual]
 
     def terms(self, step: int, places: Places) -> Floats:
@@ -88,7 +88,7 @@ class Data:
 
     def _raw_terms(self, step: int, places: Places) -> Floats:
         cells = self.inputs.grid.nearest_cell(places.lon, places.lat)
-        usual = (each.usual(step)[cells] for each in self.satellites if each.persists)
+        usual = (each.usual.at(step)[cells] for each in self.satellites if each.usual)
         return np.column_stack([self.covariates.at(step, places)[0], *usual])
 
     def _standard(self, raw: Floats) -> Floats:

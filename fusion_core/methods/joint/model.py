@@ -176,7 +176,8 @@ def _expected(data: Data, kernel: Kernel, extent_km: float) -> Floats:
     biases = [varying(sight.bias_variance, sight.bias_range_km) + 1e-9 for sight in kernel.satellites]
     slopes = np.linalg.solve(field * np.outer(gains, gains) + np.diag(biases), field * gains)
     by_name = {
-        each.usual_name: slope / each.scale for each, slope in zip(data.satellites, slopes, strict=True)
+        each.usual_name: each.usual_weight * slope / each.scale
+        for each, slope in zip(data.satellites, slopes, strict=True)
     }
     return np.array([by_name.get(name, 0.0) for name in data.names]) * data.spread
 

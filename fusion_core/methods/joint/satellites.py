@@ -1,20 +1,16 @@
 """A satellite's values, less their trend and what persists from step to step, in units of what is left."""
 
-from functools import cached_property
-
 import numpy as np
-from scipy.ndimage import uniform_filter
 
 from fusion_core.arrays import Floats
-from fusion_core.memo import Memo
 from fusion_core.methods.joint.edges import EdgeEffect
+from fusion_core.methods.joint.usual import Usual
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.spatial.pyramid import spread_order
 from fusion_core.spatial.sphere import local_xyz
 from fusion_core.spatial.vecchia import as_rows
 
-_FEWEST_STEPS_TO_PERSIST = 4
 _STEPS_FOR_TREND, _VALUES_FOR_TREND = 12, 20_000
 _FEW_POINTS = 1000
 _FEWEST_FOR_SLOPES = 50
@@ -27,9 +23,19 @@ class Satellite:
         """With `fields`, the trend also has slopes east and north, as the map itself does with no stations."""
         self.layer, self.inputs, self._covariates = layer, covariates.inputs, covariates
         self._slopes = fields and not self.inputs.grid.near_global
-        self.persists = len(layer.by_step) >= _FEWEST_STEPS_TO_PERSIST
-        self.usual_name, self._usual = f"{layer.name}, usual", Memo(capacity=2)
+        self.usual_name, self.usual = f"{layer.name}, usual", Usual.of(self.inputs, layer)
         self.edges = edges
+        self._fit_trend()
+        if self.usual and self.usual_weight <= 0:
+            self.usual = None
+            self._fit_trend()
+
+    @property
+    def usual_weight(self) -> float:
+        """How much of its usual pattern comes back in a step."""
+        return float(self._weights[len(self._covariates.layers)]) if self.usual else 0.0
+
+    def _fit_trend(self) -> None:
         terms, values = self._sample()
         self._centre = terms.mean(axis=0)
         spread = np.where(terms.std(axis=0) > 1e-9 * np.abs(self._centre), terms.std(axis=0), np.inf)
@@ -38,19 +44,6 @@ class Satellite:
         weights = np.linalg.lstsq(standard, values - self.mean, rcond=1e-3)[0]
         self._weights = weights / spread
         self.scale = float(np.std(values - standard @ weights)) or 1e-6 * abs(self.mean) or 1.0
-
-    def usual(self, step: int) -> Floats:
-        """In each cell, how far above the step's mean the satellite reads in the other steps."""
-
-        def compute() -> Floats:
-            both = self._totals - self._anomalies(step)
-            around = uniform_filter(
-                both.reshape(2, *self.inputs.grid.shape), (1, 7, 7), mode="constant"
-            ).reshape(2, -1)
-            # A cell that was seldom seen leans on its surroundings.
-            return (both[0] + 2 * around[0] / (around[1] + 0.05)) / (both[1] + 2)
-
-        return self._usual.get(step, compute)
 
     def trend(self, step: int, places: Places) -> Floats:
         terms = self._terms(step, places, self._covariates.at(step, places)[0])
@@ -91,7 +84,7 @@ class Satellite:
 
     def _terms(self, step: int, places: Places, covariates: Floats) -> Floats:
         grid = self.inputs.grid
-        usual = [self.usual(step)[grid.nearest_cell(places.lon, places.lat)]] if self.persists else []
+        usual = [self.usual.at(step)[grid.nearest_cell(places.lon, places.lat)]] if self.usual else []
         return np.column_stack([covariates, *usual, *([grid.unwrap(places.lon), places.lat] * self._slopes)])
 
     def _sample(self) -> tuple[Floats, Floats]:
@@ -104,15 +97,6 @@ class Satellite:
             terms.append(self._pixel_terms(step, places.take(some)))
             values.append(value[some])
         return np.vstack(terms), np.concatenate(values)
-
-    @cached_property
-    def _totals(self) -> Floats:
-        return sum(map(self._anomalies, self.layer.by_step), np.zeros((2, self.inputs.grid.size)))
-
-    def _anomalies(self, step: int) -> Floats:
-        values = self.inputs.transform.forward(self.layer.gridded(step))
-        seen = np.isfinite(values)
-        return np.stack([np.where(seen, values - values[seen].mean(), 0) if seen.any() else seen, seen])
 
 
 def satellite_layers(inputs: Inputs) -> list[Layer]:
