@@ -118,17 +118,6 @@ def implied_variogram(
     )
 
 
-def likelihood(history: Sequence[float]) -> Lines:
-    line = Line("EM", np.arange(len(history), dtype=float), np.array(history))
-    return Lines(
-        "Likelihood",
-        "EM never lowers it, and stops when it levels off.",
-        "Iteration",
-        "Log-likelihood",
-        (line,),
-    )
-
-
 def completeness(inputs: Inputs, steps: Sequence[int], more: Mapping[str, float] | None = None) -> Bars:
     layers, more = fused_layers(inputs), more or {}
     seen = np.array([[np.isfinite(layer.gridded(step)) for step in steps] for layer in layers])

@@ -1,9 +1,11 @@
 """What a fitted method can show about itself. Displays go by type, so they serve any method."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
+
+import numpy as np
 
 from fusion_core.arrays import Floats, Times
 from fusion_core.spatial.covariance import Variogram
@@ -120,3 +122,10 @@ class Map:
 
 
 Diagnostic: TypeAlias = VariogramDiagnostic | Coefficients | Table | Bars | Lines
+
+
+def likelihood(
+    history: Sequence[float], help: str = "EM never lowers it, and stops when it levels off."
+) -> Lines:
+    line = Line("Log-likelihood", np.arange(len(history), dtype=float), np.array(history))
+    return Lines("Likelihood", help, "Iteration", "Log-likelihood", (line,))

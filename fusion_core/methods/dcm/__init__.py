@@ -28,7 +28,7 @@ from fusion_core.methods.dcm.tuning import (
     with_held,
     with_private_component,
 )
-from fusion_core.methods.diagnostics import Diagnostic, Map
+from fusion_core.methods.diagnostics import Diagnostic, Map, likelihood
 from fusion_core.methods.variography import is_tuned
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
@@ -209,16 +209,17 @@ class CoregionalFit(Fit):
 
     @cached_property
     def _diagnostics(self) -> tuple[Diagnostic, ...]:
+        estimate = self._fitted.estimate
         empirical = self.inputs.memo.get(
             ("variograms", self._fitted),
-            lambda: report.Empirical.of(self._fitted.estimate.evaluation, self._days),
+            lambda: report.Empirical.of(estimate.evaluation, self._days),
         )
         return (
             empirical.tunable(self._at.parameters, self._data),
             report.state(self._at, self._data),
             empirical.direct_and_cross(self._at.parameters, self._data),
             *report.cross_correlations(self._at.parameters, self._data),
-            report.convergence(self._fitted.estimate),
+            likelihood(estimate.history, "EM converged." if estimate.converged else "EM did not converge."),
             report.missing_histogram(self._data),
         )
 

@@ -11,7 +11,7 @@ from scipy.spatial.distance import cdist
 from fusion_core.arrays import Floats
 from fusion_core.methods.base import Fit
 from fusion_core.methods.dcm.data import Data, Variable
-from fusion_core.methods.dcm.estimation import Estimate, Evaluation, values
+from fusion_core.methods.dcm.estimation import Evaluation, values
 from fusion_core.methods.dcm.model import Day, Parameters
 from fusion_core.methods.dcm.tuning import as_variogram
 from fusion_core.methods.diagnostics import Bars, Line, Lines, Map, Table, VariogramDiagnostic
@@ -134,12 +134,6 @@ def cross_correlations(parameters: Parameters, data: Data) -> list[Table]:
     )
     help = "Between the variables' spatial patterns. Near zero, one says little about the other."
     return [Table("Cross-correlation", help, ("", "Correlation"), rows)] if rows else []
-
-
-def convergence(found: Estimate) -> Lines:
-    line = Line("EM", np.arange(len(found.history), dtype=float), np.array(found.history))
-    help = "EM converged." if found.converged else "EM did not converge."
-    return Lines("Convergence", help, "Iteration", "Log-likelihood", (line,))
 
 
 def parameter_names(data: Data, parameters: Parameters) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods import bases
 from fusion_core.methods.base import Extra, Fit, Method, Prediction, Slider
-from fusion_core.methods.diagnostics import Diagnostic, Map
+from fusion_core.methods.diagnostics import Diagnostic, Map, likelihood
 from fusion_core.methods.frs import report
 from fusion_core.methods.frs.constraint import FEWEST, Checks, criteria_for
 from fusion_core.methods.frs.model import Model
@@ -95,7 +95,7 @@ class Smoothed:
         xyz, values, white = model.example()
         return (
             bases.implied_variogram(basis, model.parameters.dynamics.first, white, xyz, values),
-            bases.likelihood(model.history),
+            likelihood(model.history),
             report.fine_scale(model),
             report.parameter_table(model, self.unexplained),
             bases.basis_cost_table(basis),

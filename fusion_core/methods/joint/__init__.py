@@ -6,7 +6,7 @@ from functools import cached_property
 
 from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods.base import Fit, Method, Prediction
-from fusion_core.methods.diagnostics import Diagnostic, Map
+from fusion_core.methods.diagnostics import Diagnostic, Map, likelihood
 from fusion_core.methods.joint import report
 from fusion_core.methods.joint.data import Data
 from fusion_core.methods.joint.model import Model
@@ -114,7 +114,10 @@ class JointFit(Fit):
             *report.coefficients(model),
             *([report.sensor_table(model)] if model.data.others else []),
             report.field_table(model),
-            report.convergence(model),
+            likelihood(
+                model.history,
+                "Of a sample of readings and pixels. It jumps where the trend is estimated again.",
+            ),
         )
 
     def maps(self) -> tuple[Map, ...]:

@@ -14,6 +14,8 @@ from fusion_core.spatial.vecchia import Kernel, Sight
 _MOST_ITERATIONS = 25
 _TOLERANCE = 0.3
 """Twice the gain in log-likelihood that one more step promises: far less than chance moves it by."""
+_ROUGH_TOLERANCE = 5.0
+"""For a fit that only starts the next one."""
 _ROUGHEST, _SMOOTHEST = 0.3, 3.0
 # Weak priors, as standard deviations about the start, keep a few readings from giving absurd parameters.
 _LOG_SPREAD, _GAIN_SPREAD, _SHAPE_SPREAD = 2.5, 1.0, 0.5
@@ -72,7 +74,7 @@ def standardized(held: Mapping[str, Any], scale: float) -> dict[str, Any]:
 
 
 def maximize(
-    family: Family, position: Floats, rows: Floats, sets: Integers, progress: Progress
+    family: Family, position: Floats, rows: Floats, sets: Integers, progress: Progress, rough: bool = False
 ) -> tuple[Floats, list[float]]:
     """The position, and the log-likelihood with its prior at each iteration."""
     current, damping = _evaluate(family, position, rows, sets), 0.0
@@ -84,7 +86,7 @@ def maximize(
         step = np.linalg.solve(
             information + np.diag((0.5 + damping) * np.abs(slope) + damping * information.diagonal()), slope
         )
-        if step @ slope < _TOLERANCE:
+        if step @ slope < (_ROUGH_TOLERANCE if rough else _TOLERANCE):
             break
         step /= max(1, np.abs(step).max() / 1.5)
         trial = _evaluate(family, position + step, rows, sets)

@@ -71,7 +71,7 @@ class Model:
             if turn < _ROUNDS:
                 drawn = ground.mean + np.linalg.cholesky(ground.covariance) @ shock
                 rows[: len(design.sets), 5] = data.station_rows[:, 5] - design.matrix @ drawn
-                position, found = maximize(family, position, rows, sets, progress)
+                position, found = maximize(family, position, rows, sets, progress, rough=turn < _ROUNDS - 1)
                 history += found
         return cls(data, extract, family.kernel(position), ground, tuple(history))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.methods.diagnostics import Coefficient, Coefficients, Line, Lines, Table, VariogramDiagnostic
+from fusion_core.methods.diagnostics import Coefficient, Coefficients, Table, VariogramDiagnostic
 from fusion_core.methods.joint.model import Model
 from fusion_core.methods.variography import thinned_for_pairs
 from fusion_core.quantities import symbol
@@ -131,9 +131,3 @@ def coefficients(model: Model) -> list[Coefficients]:
             Coefficient(name, float(value / spread), float(error / spread), units.get(name, ""), spread)
         )
     return [Coefficients(tuple(rows))]
-
-
-def convergence(model: Model) -> Lines:
-    line = Line("Scoring", np.arange(len(model.history), dtype=float), np.array(model.history))
-    help = "Of a sample of readings and pixels. It jumps where the trend is estimated again."
-    return Lines("Likelihood", help, "Iteration", "Log-likelihood", (line,))

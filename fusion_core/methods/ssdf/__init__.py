@@ -15,10 +15,9 @@ from fusion_core.methods.bases import (
     completeness,
     fused_layers,
     implied_variogram,
-    likelihood,
     obstacle,
 )
-from fusion_core.methods.diagnostics import Diagnostic, Map
+from fusion_core.methods.diagnostics import Diagnostic, Map, likelihood
 from fusion_core.methods.ssdf import report
 from fusion_core.methods.ssdf.estimation import MOST_ITERATIONS
 from fusion_core.methods.ssdf.model import Model, Solution
