@@ -1,22 +1,26 @@
 """CF NetCDF and xarray objects: grids in any projection, swaths, and stations' time series."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import reduce
+from dataclasses import replace
+from functools import cache, reduce
 from pathlib import Path
 from threading import Lock
 
 import numpy as np
 import xarray as xr
+from numpy.typing import DTypeLike
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers import cf, columns, limits
 from fusion_core.readers.projection import pixel_km
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.screening import screened
+from fusion_core.study import Source
 
+_SLAB_VALUES = 1_000_000
 NETCDF_LOCK = Lock()
 """The NetCDF and HDF libraries crash when two threads are in them at once."""
 
@@ -51,7 +55,6 @@ def _check_whole(path: Path, dataset: xr.Dataset) -> None:
 
 
 def from_dataset(dataset: xr.Dataset, request: Request) -> Observations:
-    source = request.source
     dataset = cf.with_standard_coordinates(dataset)
     variable = _variable(dataset, request)
     duration = cf.duration(dataset)
@@ -59,36 +62,50 @@ def from_dataset(dataset: xr.Dataset, request: Request) -> Observations:
     footprint_km = pixel_km(dataset.lon.to_numpy(), dataset.lat.to_numpy()) if dataset.lon.ndim == 2 else None
     dataset, skipped = _cut(dataset, variable, request.window, max(pixel_degrees or (0.0,)))
     limits.check_values(dataset[variable].size)
-    values = _single_level(dataset[variable], dataset)
-    names = [str(name) for name in dataset.variables]
-
-    def spread(name: str) -> np.ndarray:
-        return _single_level(dataset[name], dataset).variable.set_dims(dict(values.sizes)).to_numpy().ravel()
-
-    def column(name: str) -> Floats:
-        return spread(name).astype(float)
-
-    site, elevation = (cf.station_variable(dataset, meaning) for meaning in ("site", "elevation"))
-    observations = Observations(
-        lon=column("lon"),
-        lat=column("lat"),
-        value=cf.within_valid_range(values.to_numpy().ravel().astype(float), dataset[variable]),
-        time=spread("time").astype("datetime64[s]") if "time" in dataset.variables else None,
-        error=column(columns.named(names, source.error, "variable"))
-        if isinstance(source.error, str)
-        else None,
-        site=spread(site).astype(str).astype(object) if site else None,
-        elevation=column(elevation) if elevation else None,
+    table = _screened_rows(dataset, variable, request.source)
+    timed = "time" in dataset[variable].dims
+    return replace(
+        table,
         format="NetCDF",
         variable=variable,
         units=dataset[variable].attrs.get("units"),
         duration=duration,
         pixel_degrees=pixel_degrees,
         footprint_km=footprint_km,
-        raster=pixel_degrees is not None or (footprint_km is not None and "time" in values.dims),
-        dropped=skipped,
+        raster=pixel_degrees is not None or (footprint_km is not None and timed),
+        dropped=dict(Counter(skipped) + Counter(table.dropped)),
     )
-    return screened(observations, source, names, column)
+
+
+def _screened_rows(dataset: xr.Dataset, variable: str, source: Source) -> Observations:
+    """A slab at a time, since a value takes ten times the memory as a row, and most may be gaps."""
+    names = [str(name) for name in dataset.variables]
+    site, elevation = (cf.station_variable(dataset, meaning) for meaning in ("site", "elevation"))
+    error = columns.named(names, source.error, "variable") if isinstance(source.error, str) else None
+    sizes = dict(_single_level(dataset[variable], dataset).sizes)
+
+    @cache
+    def whole(name: str) -> np.ndarray:
+        return np.atleast_1d(_single_level(dataset[name], dataset).variable.set_dims(sizes).to_numpy())
+
+    def rows(slab: slice) -> Observations:
+        def column(name: str, kind: DTypeLike = float) -> np.ndarray:
+            return whole(name)[slab].astype(kind).ravel()
+
+        table = Observations(
+            lon=column("lon"),
+            lat=column("lat"),
+            value=cf.within_valid_range(column(variable), dataset[variable]),
+            time=column("time", "datetime64[s]") if "time" in names else None,
+            error=column(error) if error else None,
+            site=column(site, str).astype(object) if site else None,
+            elevation=column(elevation) if elevation else None,
+        )
+        return screened(table, source, names, column)
+
+    length = max(1, len(whole(variable)))
+    width = max(1, _SLAB_VALUES * length // max(1, whole(variable).size))
+    return Observations.concatenate([rows(slice(start, start + width)) for start in range(0, length, width)])
 
 
 def _variable(dataset: xr.Dataset, request: Request) -> str:

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -122,3 +124,20 @@ def test_a_swath_is_read_without_its_undeclared_fill_values(tmp_path):
     read = read_file(tmp_path / "a.nc", PLAIN)
     assert (read.value.tolist(), str(read.time[1])) == ([1, 3], "2020-01-01T10:01:00")
     assert read.dropped == {"missing value": 1, "no valid position": 1}
+
+
+def test_a_cube_that_is_mostly_gaps_is_read_whole_in_little_memory(tmp_path):
+    cube = image(100, 0.0125).astype("float32")
+    seen = np.random.default_rng(0).random(cube.shape) < 0.02
+    cube.where(seen).rename("haze").to_netcdf(tmp_path / "cube.nc")
+    tracemalloc.start()
+    try:
+        found, peak = read_file(tmp_path / "cube.nc", PLAIN), tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    day, row, column = np.nonzero(seen)
+    assert_array_equal(found.value, cube.to_numpy()[seen])
+    assert_array_equal(found.time, cube.time[day])
+    assert_array_equal([found.lon, found.lat], [cube.lon[column], cube.lat[row]])
+    assert found.dropped == {"missing value": cube.size - seen.sum()}
+    assert peak < 16 * cube.size
