@@ -105,7 +105,9 @@ class Analysis:
 
     def notes(self, progress: Progress = silent) -> tuple[str, ...]:
         """What was worked around in reading and fitting."""
-        return (*self.inputs(progress).notes, *self.fit(progress).notes)
+        notes, fit = self.inputs(progress).notes, self.fit(progress)
+        unused = f"[{fit.method.name}.variogram] is not used: this method has no variogram to hold."
+        return *notes, *fit.notes, *([unused] if fit.method.held and fit.variogram is None else [])
 
     def truth(self, step: int) -> Floats | None:
         """The true map of a simulated case; None for real data."""

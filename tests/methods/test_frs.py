@@ -169,3 +169,10 @@ def test_too_fine_a_grid_is_refused_with_a_resolution_that_works(method):
     study["region"] = study["region"] | {"resolution": 0.001}
     with pytest.raises(SkyfuseError, match=r"resolution of 0.0018 or coarser, or 'joint'"):
         analysis(study, Satellite=image()).fit()
+
+
+@pytest.mark.parametrize("method", ["frs", "ssdf", "ok"])
+def test_a_variogram_that_a_method_cannot_hold_is_not_dropped_in_silence(method):
+    study = document(SATELLITE, method=method, **{method: {"variogram": {"range_km": 50}}})
+    notes = analysis(study, Satellite=image()).notes()
+    assert any("is not used" in note for note in notes) == (method != "ok")
