@@ -64,5 +64,6 @@ if __name__ == "__main__":
         likely = f"{found.likely[0]:.0%}, {found.likely[1]:.0%}"
         areas = f"{found.covered:.0%} | {found.covered_if_independent:.0%}"
         print(
-            f"| {study.origin} | `{study.method}` | {100 * found.gap:.1f} | {likely} | {areas} |", flush=True
+            f"| `{study.origin}` | `{study.method}` | {100 * found.gap:.1f} | {likely} | {areas} |",
+            flush=True,
         )

@@ -1,6 +1,8 @@
 """`frs` at the size of Zou et al. 2020: 731 days, 96,000 cells and three products, against a quarter of the days."""
 
 import resource
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from time import perf_counter
 
 import numpy as np
@@ -35,8 +37,8 @@ def _products(days: int) -> dict[str, xr.DataArray]:
     return {name: xr.DataArray(cube, axes) for name, cube in cubes.items()}
 
 
-def _seconds(days: int) -> float:
-    """To read, fit, and map every day with its variance."""
+def _cost(days: int) -> tuple[float, float]:
+    """Seconds and peak gigabytes to read, fit, and map every day with its variance."""
     data = _products(days)
     study = {
         "format": 1, "quantity": "aod", "method": "frs", "frs": {"levels": 4},
@@ -48,11 +50,12 @@ def _seconds(days: int) -> float:
     fit = Analysis(open_study(study), data).fit()
     for step in range(days):
         fit.predict_grid(step)
-    return perf_counter() - start
+    return perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def measure() -> list[Row]:
-    quarter, whole = _seconds(_DAYS // 4), _seconds(_DAYS)
-    gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # A process each, so that nothing left by earlier work counts towards the peak.
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
+        (quarter, _), (whole, gigabytes) = fresh.map(_cost, (_DAYS // 4, _DAYS))
     task = f"731 days, 96,000 cells and 574 functions, in {gigabytes:.1f} GB (aims: 600 s, 4 GB)"
     return [Row(task, "Four times a quarter of the days", whole, 4 * quarter, 1 / 1.2)]
