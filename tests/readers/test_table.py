@@ -45,8 +45,8 @@ def test_encodings_and_separators(read, encoding, separator):
         ("x,y,aod\n1,2,3\n", "no 'lon' column"),
         ("", "is empty"),
         (b"PK\x03\x04\x14\0\0\0 and so on through a workbook", "damaged"),
-        (gzip.compress(HEAD.encode())[:20], "cut off"),
-        (gzip.compress(b"")[:10] + b"\xff" * 20, "damaged"),
+        (gzip.compress(HEAD.encode(), mtime=0)[:20], "cut off"),
+        (gzip.compress(b"", mtime=0)[:10] + b"\xff" * 20, "damaged"),
     ],
 )
 def test_what_could_be_misread_is_refused(read, content, message):
