@@ -15,6 +15,7 @@ from dashboard.access import Access
 from dashboard.tabs import Tabs
 from dashboard.views.markup import WEB
 from dashboard.window import show_window
+from dashboard.write_queue import mend_write_queue
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 
@@ -31,6 +32,7 @@ def serve(
 ) -> None:
     """Serve until interrupted."""
     pn.extension(raw_css=[(WEB / name).read_text(encoding="utf-8") for name in ("parts.css", "data.css")])
+    mend_write_queue()
     # What was imported stays for good, and need not be searched for garbage again and again.
     gc.freeze()
     gc.set_threshold(20_000)

@@ -1,8 +1,10 @@
 """Getting results from background threads onto a page."""
 
+import asyncio
 import weakref
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import panel as pn
@@ -18,17 +20,21 @@ class Mailbox:
     def __init__(self) -> None:
         self._document: Callable[[], Any] = lambda: None
         self._calls: deque[Callable[[], None]] = deque()
-        self._open = False
+        self._loop: asyncio.AbstractEventLoop | None = None
 
     def attach(self, document: Any) -> None:
         self._document = weakref.ref(document)
 
     def post(self, call: Callable[[], None]) -> None:
         self._calls.append(call)
-        self._schedule()
+        # Bokeh can lose a callback that is added from another thread while the document is held.
+        if self._loop:
+            with suppress(RuntimeError):  # The server has stopped.
+                self._loop.call_soon_threadsafe(self._schedule)
 
     def open(self) -> None:
-        self._open = True
+        """On the server's thread."""
+        self._loop = asyncio.get_running_loop()
         self._schedule()
 
     def empty(self) -> None:
@@ -37,7 +43,7 @@ class Mailbox:
 
     def _schedule(self) -> None:
         document = self._document()
-        if self._open and document is not None and document.session_context is not None:
+        if document is not None and document.session_context is not None:
             document.add_next_tick_callback(self._deliver)
 
     def _deliver(self) -> None:
