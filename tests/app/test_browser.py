@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from playwright.sync_api import expect
 
-from benchmarks.browser import serving, skyfuse_app
+from benchmarks.browser import MAP_VIEWS, serving, skyfuse_app
 
 CARDS = """() => [...Bokeh.index.all_views()]
   .filter(view => view.el?.classList?.contains("panel-card") && view.el.offsetWidth)
@@ -67,7 +67,8 @@ def test_zoom_is_shared_by_maps_alone_and_kept_through_time(tab):
     whole, charts = tab.maps(view), page.evaluate(others)
     page.mouse.move(*tab.pixel(-77, 33))
     page.mouse.wheel(0, -300)
-    page.wait_for_timeout(500)
+    page.wait_for_function(f"west => {MAP_VIEWS}[0].model.x_range.start != west", arg=whole[0][0])
+    page.wait_for_timeout(500)  # Time for any other chart to follow, which none should.
     zoomed = tab.maps(view)
     assert zoomed != whole
     assert zoomed == [zoomed[0]] * 4
@@ -105,7 +106,7 @@ def test_a_station_opens_and_switches_off_and_a_drawn_box_becomes_the_region(tab
 
     page.get_by_role("button", name="Draw a box").click()
     expect(page.get_by_role("button", name="Drag on a map")).to_be_visible()
-    page.wait_for_timeout(500)
+    page.wait_for_function(f"{MAP_VIEWS}.at(-2).model.toolbar.gestures.pan.active?.type == 'BoxSelectTool'")
     with tab.changing():
         page.mouse.move(*tab.pixel(-82, 46))
         page.mouse.down()
@@ -136,7 +137,8 @@ def test_an_error_keeps_the_result_and_exports_hold_it(tab):
 def test_the_screen_fits_a_large_display_and_reflows_on_a_small_one(tab):
     assert max(card["bottom"] for card in tab.page.evaluate(CARDS)) <= 1080
     tab.page.set_viewport_size({"width": 1366, "height": 768})
-    tab.page.wait_for_timeout(1500)
+    tab.page.wait_for_function(f"({CARDS})().every(card => card.right <= 1366)")
+    tab.page.wait_for_timeout(1500)  # The layout must stay so once the charts have resized.
     cards = tab.page.evaluate(CARDS)
     assert len(cards) == 7
     assert max(card["right"] for card in cards) <= 1366
