@@ -15,6 +15,7 @@ from fusion_core.observations import Observations
 from fusion_core.readers import satellites, stations
 from fusion_core.readers.files import DataFile, Format, NotData, unpacked
 from fusion_core.readers.geotiff import read_geotiff
+from fusion_core.readers.hdf_links import check_self_contained
 from fusion_core.readers.netcdf import from_dataset, read_netcdf
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.table import from_frame, read_table
@@ -57,6 +58,7 @@ def read_member(file: DataFile, request: Request) -> Observations:
     with naming(file.origin if own else f"{file.origin}, {file.name}"):
         if not file.head:
             raise SkyfuseError("is empty.")
+        check_self_contained(file)
         for known in _FORMATS:
             if known.recognizes(file):
                 return known.read(file, request)
