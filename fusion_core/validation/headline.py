@@ -41,7 +41,7 @@ def headline(result: Score, rivals: list[Rival], folds: str, stations: bool, fus
 
 
 def _verdict(subject: str, where: str, best: Rival, fused: bool) -> str:
-    rival = f"the best {'single sensor' if fused else 'satellite'} ({best.name})"
+    rival = f"the best {'single sensor' if fused else 'other source'} ({best.name})"
     if best.gain >= _TIE:
         return f"{subject} cuts the error {where} by {best.gain:.0%} against {rival}"
     if best.gain > -_TIE:

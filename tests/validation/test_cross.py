@@ -44,6 +44,14 @@ def test_the_headline_admits_when_a_satellite_alone_is_better():
     assert "does not help" in analysis(study, Stations=known, Model=model).validation().headline
 
 
+def test_the_headline_does_not_call_a_comparison_a_satellite():
+    known = stations(30)
+    study = document(GROUND, {"name": "Model", "role": "comparison"}, method="ok", **OPTIONS)
+    model = known.assign(value=known.value + 0.01)
+    headline = analysis(study, Stations=known, Model=model).validation().headline
+    assert "the best other source (Model alone)" in headline
+
+
 def test_twin_instruments_are_held_out_together():
     known = pd.concat([stations(5), stations(5).assign(site=list("abcde"))])
     _, folds = assign_folds(analysis(document(), Stations=known).inputs(), "site")
