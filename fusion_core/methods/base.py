@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from fusion_core.arrays import Floats, Integers, Mask
-from fusion_core.methods.diagnostics import Diagnostic, Map
+from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.progress import Progress, silent, tracked
@@ -78,7 +78,9 @@ class Fit(ABC):
     notes: tuple[str, ...] = ()
     """What was worked around."""
     validation_note: str = ""
-    """What `hold_out` does not estimate again in each fold."""
+    """What the quick `hold_out` does not estimate again in each fold."""
+    hold_out_is_exact: bool = False
+    """Whether `hold_out` already equals a whole new fit in each fold, as when all parameters are held."""
     variogram: Variogram | None = None
     """The variogram that a user can tune, for a method that has one."""
 
@@ -109,6 +111,10 @@ class Fit(ABC):
         """Diagnostics that take time, and are computed only for someone who asks."""
         return ()
 
+    def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
+        """Of the trend, with standard errors that allow for what persists at a site."""
+        return ()
+
     def maps(self) -> tuple[Map, ...]:
         """What the method can map, beside the estimate and its standard deviation."""
         return ()
@@ -125,10 +131,28 @@ class Fit(ABC):
         """The reference instrument's error, in transformed units, where the method had to estimate it."""
         return self.variogram.error_variance if self.variogram else 0.0
 
+    def refit(self, inputs: Inputs, progress: Progress = silent) -> "Fit":
+        """A whole new fit to some of the same readings.
+
+        A method may reuse what owes nothing to the readings left out, and may start its search from this fit.
+        """
+        return self.method.fit(inputs, progress)
+
+    def hold_out_with(self, refitted: "Fit", folds: Integers, progress: Progress = silent) -> Prediction:
+        """Like `hold_out`, with the parameters of a fit that saw none of the readings in folds 0 and up.
+
+        Each fold should be predicted from all the others. This default leaves them all out together, which
+        is honest but pessimistic.
+        """
+        result = Prediction.blank(len(folds))
+        result.put(folds >= 0, self.at_readings(refitted.predict, folds >= 0))
+        return result
+
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         """Predict each reference reading without its fold. Readings in fold -1 are never held out.
 
-        Fitting again for every fold is right for any method. One with a quicker way overrides this.
+        A method overrides this with a quick way that keeps its fitted parameters. That flatters it, so the
+        scores that are reported come from `validation.refits`.
         """
         result, labels = Prediction.blank(len(folds)), np.unique(folds[folds >= 0]).tolist()
         job = self, folds, silent if on_cluster() else progress
