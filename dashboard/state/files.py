@@ -123,7 +123,7 @@ def _anchored(source: Source, folder: Path) -> Source:
         name and os.path.realpath(folder / from_home(name.replace("\\", "/").replace("\0", "")))
         for name in (source.path, source.sites)
     )
-    return replace(source, path=path, sites=sites, exclude_sites=(), overpass=None)
+    return replace(source, path=path, sites=sites, exclude_sites=(), keep_sites=(), overpass=None)
 
 
 def _is_study(path: Path) -> bool:

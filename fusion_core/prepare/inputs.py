@@ -114,7 +114,7 @@ def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) 
     region = study.region
     grid = Grid.covering(region.west, region.east, region.south, region.north, region.resolution)
     loader = Loader(study, grid, Steps.of(study.period), data, progress)
-    layers = tuple(loader.load(replace(source, exclude_sites=())) for source in study.sources)
+    layers = tuple(loader.load(replace(source, exclude_sites=(), keep_sites=())) for source in study.sources)
     layers = tuple(_at_overpasses(study, layer, layers) for layer in layers)
     transform = _transform(study, layers)
     layers = tuple(_in_domain(layer, transform) for layer in layers)
@@ -194,9 +194,10 @@ def _switched_off(study: Study, readings: Readings) -> Mask:
 
 def _unknown_sites(study: Study, readings: Readings) -> list[str]:
     return [
-        f"{source.name}: exclude_sites names '{site}', which has no readings in this region and period."
+        f"{source.name}: {key} names '{site}', which has no readings in this region and period."
         for source in study.sources
-        for site in source.exclude_sites
+        for key, sites in (("exclude_sites", source.exclude_sites), ("keep_sites", source.keep_sites))
+        for site in sites
         if site not in readings.site[readings.source == source.name]
     ]
 

@@ -44,6 +44,7 @@ SOURCE = (
     Option("min_quality", "number"),
     Option("max_quality", "number"),
     Option("exclude_sites", "texts", ()),
+    Option("keep_sites", "texts", ()),
     Option("sites", "text"),
     Option("date_format", "text"),
     Option("time_zone", "text"),

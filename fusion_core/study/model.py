@@ -60,6 +60,7 @@ class Source:
     overpass: str | None = None
     overpass_minutes: float = 30.0
     credit: str | None = None
+    keep_sites: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,5 @@
+"""Faulty stations: spikes, stuck and drifting instruments, and misplaced sites, for any method."""
+
+from fusion_core.faults.screening import Screening, screen
+
+__all__ = ["Screening", "screen"]
