@@ -21,6 +21,7 @@ from fusion_core.progress import Progress, silent
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Study, load_study, study_from_dict
 from fusion_core.validation import Validation, cross_validate
+from fusion_core.validation.refits import fitted
 
 StudyLike = Study | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -96,10 +97,13 @@ class Analysis:
     def dataset(self, progress: Progress = silent) -> xr.Dataset:
         return to_dataset(self.study, self.fit(progress), progress)
 
-    def validation(self, folds: str = "site", progress: Progress = silent) -> Validation:
+    def validation(self, folds: str = "site", progress: Progress = silent, quick: bool = False) -> Validation:
+        """From whole refits. The `quick` one keeps the fitted parameters, and must be labelled where it shows."""
         return self._results.shared(
-            ("validation", folds),
-            lambda: cross_validate(self.study, self.fit(progress), folds, progress),
+            ("validation", folds, quick),
+            lambda: cross_validate(
+                self.study, self.inputs(progress), self.fit(progress), folds, progress, quick
+            ),
             lambda: progress("Cross-validating", 0.0),
         )
 
@@ -122,7 +126,7 @@ class Analysis:
         if obstacle := method.obstacle(inputs):
             raise SkyfuseError(f"{self.study.origin}: '{method.name}' does not apply. {obstacle}")
         start = perf_counter()
-        fit = method.fit(inputs, progress)
+        fit = fitted(method, inputs, progress)
         self.fit_seconds = perf_counter() - start
         return fit
 

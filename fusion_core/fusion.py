@@ -19,6 +19,7 @@ from fusion_core.experiments.comparison import Comparison, compare
 from fusion_core.experiments.gap_check import check_gap_filling
 from fusion_core.experiments.means import means
 from fusion_core.experiments.thinning import DRAWS, SIZES, Thinning
+from fusion_core.faults import screen
 from fusion_core.outputs.atomic import check_not_input
 from fusion_core.outputs.points import predict_table
 from fusion_core.outputs.streaming import check_destination, write_maps
@@ -70,9 +71,28 @@ class Fusion:
     def compare(self, folds: str = "site", *, progress: Progress = silent) -> Comparison:
         """Score every method and each satellite on the same folds, and the study's without each source."""
         inputs = self._analysis.inputs(progress)
-        for note in () if self._warned else inputs.notes:
+        for note in () if self._warned else (*inputs.notes, *screen(inputs).notes):
             warnings.warn(note, SkyfuseWarning, stacklevel=2)
         return compare(self._analysis.study, inputs, folds, progress)
+
+    def coefficients(self, *, progress: Progress = silent) -> pd.DataFrame:
+        """The trend's coefficients: `name`, `value`, `error` and `p_value`, in transformed units.
+
+        A site's readings are alike from step to step, and the standard errors allow for that.
+
+        >>> Fusion("us-east-aod").coefficients()["name"].tolist()
+        ['Constant', 'MISR', 'MODIS']
+        """
+        found = self._fitted(progress).fit().coefficients(progress)
+        rows = [(each.name, each.value, each.standard_error, each.p_value) for each in found]
+        return pd.DataFrame(rows, columns=["name", "value", "error", "p_value"])
+
+    def suspects(self, *, progress: Progress = silent) -> pd.DataFrame:
+        """The doubtful readings and sites, worst first, each with its reason."""
+        screening = screen(self._analysis.inputs(progress))
+        for note in () if self._warned else screening.notes:
+            warnings.warn(note, SkyfuseWarning, stacklevel=2)
+        return screening.table.copy()
 
     def means(self, *, progress: Progress = silent) -> xr.Dataset:
         """Means of the result and the sensors, by the study's seasons and sub-regions."""

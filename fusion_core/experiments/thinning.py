@@ -16,6 +16,7 @@ from fusion_core.prepare import Inputs
 from fusion_core.prepare.drifts import thinned
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.study import Study
+from fusion_core.validation.refits import fitted, held_out
 from fusion_core.validation.scores import score
 
 SIZES = (27, 22, 13, 8, 6)
@@ -68,7 +69,7 @@ class Thinning:
 
         def compute() -> dict[str, Fit]:
             inputs = thinned(self.inputs, self.kept(size, 0), progress)
-            return {name: method.fit(inputs, progress) for name, method in self.methods.items()}
+            return {name: fitted(method, inputs, progress) for name, method in self.methods.items()}
 
         return self._fits.get(size, compute)
 
@@ -78,7 +79,7 @@ class Thinning:
         results, problems = {}, dict.fromkeys(self.methods, "")
         for name, method in self.methods.items():
             try:
-                results[name] = self._predict(method.fit(inputs, progress), kept, progress)
+                results[name] = self._predict(fitted(method, inputs, progress), kept, progress)
             except SkyfuseError as error:
                 problems[name] = str(error)
         # Methods are compared on the readings that all of them could predict.
@@ -93,7 +94,10 @@ class Thinning:
     def _predict(self, fit: Fit, kept: Mask, progress: Progress) -> Floats:
         """Estimates of the readings that the fit did not see, and their sd with the reading's error."""
         readings, transform = self.inputs.reference, self.inputs.transform
-        prediction = fit.hold_out(self._site, progress) if kept.all() else self._left_out(fit, kept, progress)
+        if kept.all():
+            prediction = held_out(self.inputs, fit, self._site, progress).prediction
+        else:
+            prediction = self._left_out(fit, kept, progress)
         estimate, sd = transform.back(prediction.mean, prediction.variance)
         fitted_error = transform.back_error(estimate, sd, fit.fitted_error_variance)
         return np.stack([estimate, np.sqrt(sd**2 + np.nan_to_num(readings.error) ** 2 + fitted_error**2)])

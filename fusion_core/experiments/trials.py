@@ -18,6 +18,7 @@ from fusion_core.study import Study
 from fusion_core.validation import Validation
 from fusion_core.validation.cross import held_out_rows
 from fusion_core.validation.folds import assign_folds
+from fusion_core.validation.refits import fitted
 
 _MAP_BYTES = 50e6
 
@@ -89,7 +90,7 @@ class Trials:
                 fit, seconds = self._timed_fit(study, name, report)
                 # A fit that was remembered still counts for the time that it once took.
                 fitting[0] = seconds - (perf_counter() - start)
-                return _held_out(fit, folds, report)
+                return _held_out(self.inputs, fit, folds, report)
 
             trial = attempt(name, self.inputs, work, progress)
             return replace(trial, seconds=trial.seconds + fitting[0])
@@ -114,14 +115,14 @@ class Trials:
         estimate, sd = np.full((2, len(validation.scored)), np.nan)
         estimate[validation.scored] = validation.rows["estimate"]
         sd[validation.scored] = validation.rows["sd_with_error"]
-        trial = Trial(study.method, estimate, sd, fit_seconds + validation.seconds, note=fit.validation_note)
+        trial = Trial(study.method, estimate, sd, fit_seconds + validation.seconds)
         self._fits.get(_key(study, study.method), lambda: (fit, fit_seconds))
         self._trials.get((_key(study, study.method), validation.folds), lambda: trial)
 
     def _timed_fit(self, study: Study, name: str, progress: Progress) -> tuple[Fit, float]:
         def compute() -> tuple[Fit, float]:
             start = perf_counter()
-            return method_for(study, name).fit(self.inputs, progress), perf_counter() - start
+            return fitted(method_for(study, name), self.inputs, progress), perf_counter() - start
 
         return self._fits.get(_key(study, name), compute)
 
@@ -130,10 +131,10 @@ def _key(study: Study, name: str) -> Hashable:
     return name, repr(study.options.get(name, {}))
 
 
-def _held_out(fit: Fit, folds: str, progress: Progress) -> Trial:
-    rows = held_out_rows(fit, assign_folds(fit.inputs, folds)[1], progress)
+def _held_out(inputs: Inputs, fit: Fit, folds: str, progress: Progress) -> Trial:
+    rows = held_out_rows(inputs, fit, assign_folds(inputs, folds)[1], progress)
     estimate, sd = rows[["estimate", "sd_with_error"]].to_numpy().T
-    return Trial(fit.method.name, estimate, sd, note=fit.validation_note)
+    return Trial(fit.method.name, estimate, sd)
 
 
 def _study_without(study: Study, method: str, source: str) -> Study:

@@ -11,6 +11,7 @@ from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare.readings import Readings
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.covariance import Variogram
 from fusion_core.workers import on_cluster, spread
@@ -91,6 +92,13 @@ class Fit(ABC):
         """Every cell, row by row from the south."""
         return self.predict(step, self.inputs.cells)
 
+    def predict_readings(self, readings: Readings) -> Prediction:
+        """At the places and steps of any readings. Their values are not looked at."""
+        result = Prediction.blank(len(readings))
+        for step, rows in readings.by_step().items():
+            result.put(rows, self.predict(step, readings.places.take(rows)))
+        return result
+
     def error_covariance(self, step: int, places: Places) -> Floats | None:
         """The covariance of the prediction errors among up to about 2,500 places, in transformed units.
 
@@ -145,7 +153,7 @@ class Fit(ABC):
         is honest but pessimistic.
         """
         result = Prediction.blank(len(folds))
-        result.put(folds >= 0, self.at_readings(refitted.predict, folds >= 0))
+        result.put(folds >= 0, refitted.predict_readings(self.inputs.reference.take(folds >= 0)))
         return result
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from fusion_core.arrays import Floats, Integers, Labels, Mask
 from fusion_core.observations import Observations
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.sampling import place_codes
+from fusion_core.prepare.twins import twin_pairs
 from fusion_core.spatial.grid import Grid
-from fusion_core.spatial.sphere import wrap_longitude
+from fusion_core.spatial.sphere import local_xyz, wrap_longitude
 
 # Networks restate a station's position now and then; beyond this it is another place.
 _SAME_SITE_DEGREES = 0.05
@@ -76,8 +78,25 @@ class Readings:
         return np.isin(place_codes(places.lon, places.lat), place_codes(self.lon[here], self.lat[here]))
 
     def site_numbers(self) -> Integers:
-        """Readings that share a name or a place are one site, lest one instrument vouch for its twin."""
-        return linked(pd.factorize(self.source + "\n" + self.site)[0], place_codes(self.lon, self.lat))
+        """Readings that share a name or a place are one site, and so are twins, lest one vouch for the other."""
+        return self._site_numbers
+
+    def twins(self) -> list[tuple[str, ...]]:
+        """The names within each site that has several."""
+        names = pd.DataFrame({"number": self._site_numbers, "source": self.source, "site": self.site})
+        listed = names.drop_duplicates().groupby("number")["site"].agg(tuple)
+        return [own for own in listed if len(own) > 1]
+
+    @cached_property
+    def _site_numbers(self) -> Integers:
+        site = linked(pd.factorize(self.source + "\n" + self.site)[0], place_codes(self.lon, self.lat))
+        first = np.unique(site, return_index=True)[1]
+        xyz = local_xyz(self.lon[first], self.lat[first], (0.0, 0.0))
+        pairs = twin_pairs(xyz, pd.factorize(self.source[first])[0], site, self.step, self.value)
+        links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(first), len(first)))
+        numbers = connected_components(links, directed=False)[1][site]
+        numbers.flags.writeable = False
+        return numbers
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame({column.name: getattr(self, column.name) for column in fields(self)})

@@ -33,10 +33,10 @@ class Transform:
         level = np.exp(mean + variance / 2)
         return level - self.offset, level * np.sqrt(np.expm1(variance))
 
-    def back_error(self, estimate: Floats, sd: Floats, variance: float) -> Floats:
+    def back_error(self, estimate: Floats, sd: Floats, variance: Floats | float) -> Floats:
         """In the original units, the sd of an error that has this variance on the working scale."""
         if not self.log:
-            return np.full_like(estimate, np.sqrt(variance))
+            return np.zeros_like(estimate) + np.sqrt(variance)
         return np.hypot(estimate + self.offset, sd) * np.sqrt(np.expm1(variance))
 
 

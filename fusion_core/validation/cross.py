@@ -15,8 +15,8 @@ from fusion_core.methods import Fit, method_for
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.progress import Progress, silent
 from fusion_core.study import Study
-from fusion_core.validation import breakdown, distributions
-from fusion_core.validation.folds import assign_folds
+from fusion_core.validation import breakdown, distributions, refits
+from fusion_core.validation.folds import assign_folds, twins_note
 from fusion_core.validation.headline import Rival, headline
 from fusion_core.validation.scores import Score, score
 
@@ -43,6 +43,8 @@ class Validation:
     """Which of the reference readings are in `rows`."""
     seconds: float
     """What the method took to predict them."""
+    quick: bool = False
+    """Whether the parameters were kept from the fit to all readings, which flatters the scores."""
 
     @property
     def estimates(self) -> dict[str, Floats]:
@@ -79,11 +81,18 @@ class Validation:
         return pd.DataFrame(self.scores).set_index("name")
 
 
-def cross_validate(study: Study, fit: Fit, kind: str = "site", progress: Progress = silent) -> Validation:
-    inputs, name = fit.inputs, fit.method.name
+def cross_validate(
+    study: Study,
+    inputs: Inputs,
+    fit: Fit,
+    kind: str = "site",
+    progress: Progress = silent,
+    quick: bool = False,
+) -> Validation:
+    name = fit.method.name
     kind, folds = inputs.memo.get(("folds", kind), lambda: assign_folds(inputs, kind))
     start = perf_counter()
-    rows = held_out_rows(fit, folds, progress)
+    rows = held_out_rows(inputs, fit, folds, progress, quick)
     seconds = perf_counter() - start
     scored = rows["estimate"].notna().to_numpy()
     if not scored.any():
@@ -92,32 +101,33 @@ def cross_validate(study: Study, fit: Fit, kind: str = "site", progress: Progres
     satellites = {layer.name: inputs.seen_by(layer)[scored] for layer in comparable(inputs)}
     scores = [_score(name, rows)]
     if name != BASELINE:
-        scores.append(_score(BASELINE, _baseline(study, inputs, kind, folds, progress)[scored]))
+        scores.append(_score(BASELINE, _baseline(study, inputs, kind, folds, progress, quick)[scored]))
     # A method that had nothing to add repeats the baseline, and is not called fusion.
     fused = scores[-1].rmse != scores[0].rmse
     rivals = [_satellite_rival(name, rows, sensor, seen) for sensor, seen in satellites.items()]
     alone = [Rival(_baseline_label(inputs), scores[1], scores[0])] if fused else []
     scores += [part for rival in rivals for part in (rival.own, rival.fused)]
     sentence = headline(scores[0], alone + rivals, kind, inputs.has_stations, fused, study.units)
-    notes = _notes(fit, kind, int(np.sum(~scored & (folds >= 0))))
-    return Validation(kind, tuple(scores), rows, satellites, sentence, notes, inputs, scored, seconds)
+    how = fit.validation_note if quick else refits.refit_note(inputs, fit, folds)
+    notes = _notes(inputs, how, kind, int(np.sum(~scored & (folds >= 0))))
+    return Validation(kind, tuple(scores), rows, satellites, sentence, notes, inputs, scored, seconds, quick)
 
 
-def held_out_rows(fit: Fit, folds: Integers, progress: Progress = silent) -> pd.DataFrame:
+def held_out_rows(
+    inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = silent, quick: bool = False
+) -> pd.DataFrame:
     """Every reference reading, with its prediction from the other folds, in the study's units."""
-    readings, transform = fit.inputs.reference, fit.inputs.transform
-    prediction = fit.hold_out(folds, progress)
-    estimate, sd = transform.back(prediction.mean, prediction.variance)
-    error = np.hypot(
-        np.nan_to_num(readings.error), transform.back_error(estimate, sd, fit.fitted_error_variance)
-    )
+    readings, transform = inputs.reference, inputs.transform
+    found = (refits.quickly_held_out if quick else refits.held_out)(inputs, fit, folds, progress)
+    estimate, sd = transform.back(found.prediction.mean, found.prediction.variance)
+    error = np.hypot(np.nan_to_num(readings.error), transform.back_error(estimate, sd, found.error_variance))
     described = {name: getattr(readings, name) for name in ("source", "site", "lon", "lat", "step")}
     unknown = np.isnan(readings.elevation)
     described["elevation"] = np.array(readings.elevation)
     described["elevation"][unknown] = geography.elevation(readings.lon[unknown], readings.lat[unknown])
     predicted = {"estimate": estimate, "sd": sd, "sd_with_error": np.hypot(sd, error)}
     return pd.DataFrame(
-        described | {"time": fit.inputs.steps.starts[readings.step], "observed": readings.value} | predicted
+        described | {"time": inputs.steps.starts[readings.step], "observed": readings.value} | predicted
     )
 
 
@@ -130,20 +140,22 @@ def _satellite_rival(method: str, rows: pd.DataFrame, sensor: str, seen: Floats)
     return Rival(f"{sensor} alone", own, _score(f"{method} where {sensor} observed", rows[np.isfinite(seen)]))
 
 
-def _notes(fit: Fit, kind: str, unscored: int) -> tuple[str, ...]:
+def _notes(inputs: Inputs, how: str, kind: str, unscored: int) -> tuple[str, ...]:
     lost = f"{unscored:,} readings cannot be predicted without their fold." if unscored else ""
-    return tuple(filter(None, (FLATTERING if kind == "sample" else "", fit.validation_note, lost)))
+    return tuple(filter(None, (FLATTERING if kind == "sample" else "", how, twins_note(inputs, kind), lost)))
 
 
 def _baseline_label(inputs: Inputs) -> str:
     return "the stations alone" if inputs.has_stations else f"kriging {inputs.reference_layer.name} alone"
 
 
-def _baseline(study: Study, inputs: Inputs, kind: str, folds: Integers, progress: Progress) -> pd.DataFrame:
+def _baseline(
+    study: Study, inputs: Inputs, kind: str, folds: Integers, progress: Progress, quick: bool
+) -> pd.DataFrame:
     method = method_for(study, BASELINE)
     key = (BASELINE, repr(method.settings), repr(method.held))
-    fit = inputs.memo.get(key, lambda: method.fit(inputs, progress))
-    return inputs.memo.get((*key, kind), lambda: held_out_rows(fit, folds, progress))
+    fit = inputs.memo.get(key, lambda: refits.fitted(method, inputs, progress))
+    return inputs.memo.get((*key, kind, quick), lambda: held_out_rows(inputs, fit, folds, progress, quick))
 
 
 def comparable(inputs: Inputs) -> list[Layer]:

@@ -13,6 +13,7 @@ _SATELLITE_BLOCKS_A_SIDE = 10
 _SATELLITE_FOLDS = 5
 _SAMPLE_SHARE = 0.01
 _SMALLEST_SAMPLE = 30
+_TWINS_NAMED = 3
 
 
 def assign_folds(inputs: Inputs, kind: str) -> tuple[str, Integers]:
@@ -25,15 +26,25 @@ def assign_folds(inputs: Inputs, kind: str) -> tuple[str, Integers]:
         # A knight's move apart, so that no two blocks of one fold touch.
         row, column = np.divmod(blocks(lon, readings.lat), _SATELLITE_BLOCKS_A_SIDE)
         return "block", (column + 2 * row) % _SATELLITE_FOLDS
-    if kind == "observation":
-        return kind, np.arange(len(readings))
     if kind == "sample":
         return kind, _sample(len(readings))
     site = readings.site_numbers()
+    if kind == "observation":
+        return kind, np.unique(site * len(inputs.steps) + readings.step, return_inverse=True)[1]
     if kind == "site":
         return kind, site
     block = blocks(lon, readings.lat, _STATION_BLOCKS_A_SIDE)
     return kind, block[np.unique(site, return_index=True)[1]][site]
+
+
+def twins_note(inputs: Inputs, kind: str) -> str:
+    """Names the stations that are held out together because they seem to be one."""
+    twins = inputs.reference.twins() if inputs.has_stations and kind != "sample" else []
+    if not twins:
+        return ""
+    named = "; ".join(" and ".join(names) for names in twins[:_TWINS_NAMED])
+    more = f"; and {len(twins) - _TWINS_NAMED:,} more" if len(twins) > _TWINS_NAMED else ""
+    return f"Stations that share a place, or seem to be listed twice, are held out together: {named}{more}."
 
 
 def blocks(lon: Floats, lat: Floats, a_side: int = _SATELLITE_BLOCKS_A_SIDE) -> Integers:

@@ -1,0 +1,153 @@
+"""Held-out predictions from parameters that never saw the readings which they predict.
+
+A score is meant to equal that of a whole new fit without each fold. With few folds, that is what is done. With
+many, no single one moves the parameters much, so folds are dealt into groups: the parameters are fitted again
+without a group, and each of its folds is then predicted from all the other readings.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusion_core.arrays import Floats, Integers, Mask
+from fusion_core.errors import SkyfuseError
+from fusion_core.faults import screen
+from fusion_core.methods import Fit, Method, Prediction
+from fusion_core.prepare import Inputs
+from fusion_core.prepare.drifts import thinned
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.workers import on_cluster, spread
+
+MOST_SINGLE_REFITS = 40
+"""Up to so many folds, each has a fit of its own."""
+_FEWEST_GROUPS = 5
+_FOLDS_TIMES_GROUPS = 800
+"""Twenty groups just above forty folds, where a few sites still matter, and five from 160 folds up."""
+_TASK = "Cross-validating"
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """For each reference reading, in transformed units; NaN where it was not held out or cannot be predicted."""
+
+    prediction: Prediction
+    error_variance: Floats
+    """The instrument's error, where the method estimates it, as the fit that made the prediction has it."""
+
+    @classmethod
+    def blank(cls, size: int) -> "HeldOut":
+        return cls(Prediction.blank(size), np.zeros(size))
+
+    def put(self, rows: Mask, part: "HeldOut") -> None:
+        self.prediction.put(rows, part.prediction)
+        self.error_variance[rows] = part.error_variance
+
+
+def fitted(method: Method, inputs: Inputs, progress: Progress = silent) -> Fit:
+    """The method, fitted to the readings that are not in doubt. Its notes name the others."""
+    screening = screen(inputs)
+    fit = method.fit(screening.trusted, progress)
+    fit.notes = (*screening.notes, *fit.notes)
+    return fit
+
+
+def held_out(inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = silent) -> HeldOut:
+    """Predict each of the inputs' readings, doubtful ones too, from a new fit without its fold."""
+    if is_quick_exact(inputs, fit):
+        return quickly_held_out(inputs, fit, folds, progress)
+    groups = refit_groups(folds)
+    labels = np.unique(groups[groups >= 0]).tolist()
+    job = _Job(inputs, fit, folds, groups, silent if on_cluster() else progress)
+    result = HeldOut.blank(len(folds))
+    for label, part in zip(tracked(labels, _TASK, progress), spread(_without, job, labels), strict=True):
+        result.put(groups == label, part)
+    return result
+
+
+def quickly_held_out(inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = silent) -> HeldOut:
+    """With the parameters that all the readings gave, which flatters the method. Doubtful readings get NaN."""
+    trusted = ~screen(inputs).doubtful
+    prediction = Prediction.blank(len(folds))
+    prediction.put(trusted, fit.hold_out(folds[trusted], progress))
+    return HeldOut(prediction, np.full(len(folds), fit.fitted_error_variance))
+
+
+def is_quick_exact(inputs: Inputs, fit: Fit) -> bool:
+    return fit.hold_out_is_exact and not screen(inputs).doubtful.any()
+
+
+def refit_groups(folds: Integers) -> Integers:
+    """For each reading, the group of folds that one new fit goes without; -1 is never held out.
+
+    Folds are dealt out from the largest down, so that the groups are of about one size.
+
+    >>> refit_groups(np.array([7, 7, -1, 3]))
+    array([ 0,  0, -1,  1])
+    """
+    held = folds >= 0
+    _, fold, sizes = np.unique(folds[held], return_inverse=True, return_counts=True)
+    count = len(sizes)
+    if count > MOST_SINGLE_REFITS:
+        count = max(_FEWEST_GROUPS, round(_FOLDS_TIMES_GROUPS / count))
+    # Equal folds are shuffled, lest the order of the readings put all of a site or a step in one group.
+    shuffled = np.random.default_rng(0).permutation(len(sizes))
+    rank = np.argsort(np.lexsort((shuffled, -sizes)))
+    groups = np.full(len(folds), -1)
+    groups[held] = rank[fold] % max(count, 1)
+    return groups
+
+
+def refit_note(inputs: Inputs, fit: Fit, folds: Integers) -> str:
+    """What a reader of the scores should know of how they were made."""
+    count = len(np.unique(folds[folds >= 0]))
+    if is_quick_exact(inputs, fit) or count <= MOST_SINGLE_REFITS:
+        return ""
+    return (
+        f"The parameters are fitted again without each of {refit_groups(folds).max() + 1} groups of the "
+        f"{count:,} folds, and each fold is predicted from all the others."
+    )
+
+
+@dataclass(frozen=True)
+class _Job:
+    inputs: Inputs
+    fit: Fit
+    folds: Integers
+    groups: Integers
+    progress: Progress
+
+
+def _without(job: _Job, group: int) -> HeldOut:
+    """The readings of one group, from a fit that has seen none of them."""
+    held = job.groups == group
+
+    def report(task: str, share: float) -> None:
+        job.progress(_TASK, group / (job.groups.max() + 1))
+
+    refitted = _refitted(job, held, report)
+    if refitted is None:
+        return HeldOut.blank(int(held.sum()))
+    prediction = Prediction.blank(len(held))
+    remaining = held
+    if len(np.unique(job.folds[held])) > 1:
+        trusted = ~screen(job.inputs).doubtful
+        own_folds = np.where(held, job.folds, -1)[trusted]
+        prediction.put(trusted, job.fit.hold_out_with(refitted, own_folds, report))
+        remaining = held & ~trusted
+    if remaining.any():
+        prediction.put(remaining, refitted.predict_readings(job.inputs.reference.take(remaining)))
+    own = Prediction(prediction.mean[held], prediction.variance[held])
+    return HeldOut(own, np.full(len(own.mean), refitted.fitted_error_variance))
+
+
+def _refitted(job: _Job, held: Mask, progress: Progress) -> Fit | None:
+    """None where what is left cannot support the method."""
+    if held.all():
+        return None
+    rest = screen(thinned(job.inputs, ~held, progress)).trusted
+    if job.fit.method.obstacle(rest):
+        return None
+    try:
+        return job.fit.refit(rest, progress)
+    except SkyfuseError:
+        return None
