@@ -71,20 +71,39 @@ class _System:
     fitted: VariogramFit
     engine: Kriging
 
+    @classmethod
+    def of_step(cls, rows: Integers, sample: Sample, fitted: VariogramFit) -> "_System":
+        """The step's own constant is its level, so no variance of levels is left to add."""
+        return cls(rows, sample, fitted, krige(replace(fitted.variogram, step_variance=0.0), sample))
+
+    def with_variogram(self, fitted: VariogramFit) -> "_System":
+        return replace(self, fitted=fitted, engine=krige(fitted.variogram, self.sample))
+
 
 class KrigingFit(Fit):
     validation_note = (
         "The variogram is fitted once, to all readings; coefficients are estimated again in each fold."
     )
+    _variography: Variography
+    _pooled: _System
 
-    def __init__(self, method: Method, drifts: Drifts, progress: Progress) -> None:
+    def __init__(
+        self, method: Method, drifts: Drifts, progress: Progress, earlier: "KrigingFit | None" = None
+    ) -> None:
+        """`earlier` is a fit to more of the same readings, where the search for the variogram starts."""
         self.method, self.inputs = method, drifts.inputs
-        gaps = drifts.check()
+        self._offered = drifts
+        gaps = () if earlier else drifts.check()
         self._drifts, dropped = _usable(drifts, progress)
         values, self._fill_variance = self._drifts.at_reference(progress)
-        self._variography = Variography(self.inputs, method.settings, method.held)
         sample = reference_sample(self.inputs, values)
-        fitted = self._variography.fit(sample, progress)
+        if earlier:
+            self._variography = earlier._variography.on(self.inputs)
+            fitted = self._variography.fit(sample, progress, earlier._pooled.fitted.tried)
+        else:
+            self._variography = Variography(self.inputs, method.settings, method.held)
+            fitted = self._variography.fit(sample, progress)
+        self.hold_out_is_exact = self._variography.is_held_whole
         self.variogram = fitted.variogram
         self._pooled = _System(np.arange(len(sample)), sample, fitted, krige(fitted.variogram, sample))
         self._separate = self._separate_systems(progress) if method.settings["steps"] == "separate" else {}
@@ -112,9 +131,28 @@ class KrigingFit(Fit):
         covariance = engine.error_covariance(step, self.inputs.xyz(places), drift)
         return covariance + self._drifts.fill_covariance(step, places, engine.coefficients[1:])
 
+    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        drifts = Drifts.named(inputs, _names(self._offered))
+        return KrigingFit(self.method, drifts, progress, earlier=self)
+
+    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
+        assert isinstance(refitted, KrigingFit)
+        if _names(refitted._drifts) != _names(self._drifts):
+            return super().hold_out_with(refitted, folds, progress)
+        systems = [self._pooled.with_variogram(refitted._pooled.fitted)]
+        for step in np.unique(self.inputs.reference.step[folds >= 0]).tolist():
+            if step in self._separate:
+                own = self._separate[step]
+                systems.append(_System.of_step(own.rows, own.sample, refitted._system(step).fitted))
+        return self._hold_out(systems, folds, progress)
+
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
+        return self._hold_out([self._pooled, *self._separate.values()], folds, progress)
+
+    def _hold_out(self, systems: list[_System], folds: Integers, progress: Progress) -> Prediction:
+        """A later system's predictions replace an earlier one's."""
         result = Prediction.blank(len(folds))
-        for system in (self._pooled, *self._separate.values()):
+        for system in systems:
             mean, variance, coefficients = _leave_out(system.engine, folds[system.rows], progress)
             variance = variance + _from_filling(self._fill_variance[system.rows], coefficients)
             known = np.isfinite(mean)
@@ -154,9 +192,7 @@ class KrigingFit(Fit):
             sample, terms = pooled.sample.take(rows), pooled.sample.drift.shape[1]
             if len(rows) >= terms + _SPARE_READINGS and len(independent_columns(sample.drift)) == terms:
                 fitted = variography.fit(sample) if len(rows) >= _FEWEST_FOR_OWN_VARIOGRAM else pooled.fitted
-                # The step's own constant is its level, so no variance of levels is left to add.
-                engine = krige(replace(fitted.variogram, step_variance=0.0), sample)
-                systems[step] = _System(rows, sample, fitted, engine)
+                systems[step] = _System.of_step(rows, sample, fitted)
         return systems
 
     def _step_notes(self) -> list[str]:
@@ -175,6 +211,10 @@ class KrigingFit(Fit):
                     f"{shared} steps have too few readings for their own variogram, and use the pooled one."
                 )
         return notes
+
+
+def _names(drifts: Drifts) -> list[str]:
+    return [layer.name for layer in drifts.layers]
 
 
 def _leave_out(engine: Kriging, folds: Integers, progress: Progress) -> tuple[Floats, Floats, Floats]:

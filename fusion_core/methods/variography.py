@@ -1,6 +1,6 @@
 """Choosing a variogram for readings, and showing it beside them. Shared by the methods that krige."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -73,7 +73,9 @@ class Variography:
     settings: Mapping[str, Any]
     held: Mapping[str, Any]
 
-    def fit(self, sample: Sample, progress: Progress = silent) -> VariogramFit:
+    def fit(
+        self, sample: Sample, progress: Progress = silent, starts: Sequence[Variogram] = ()
+    ) -> VariogramFit:
         held, notes = dict(self.held), []
         if self.inputs.grid.near_global:
             if self.settings["anisotropy"] or held.get("anisotropy_ratio", 1) != 1:
@@ -83,8 +85,26 @@ class Variography:
             held |= {"anisotropy_ratio": 1.0, "anisotropy_angle": 0.0}
         if self._satellite:
             held = self._borrowed(sample, progress) | held
-        result = self._fit(sample, held, self._white, progress)
+        result = self._fit(sample, held, self._white, progress, starts)
         return replace(result, notes=(*notes, *result.notes))
+
+    def on(self, inputs: Inputs) -> "Variography":
+        """For some of the same readings. A satellite's variogram owes nothing to them, and is carried over."""
+        if self._satellite:
+            inputs.memo.get(self._satellite_key, lambda: self._satellite_fit(silent))
+        return replace(self, inputs=inputs)
+
+    @property
+    def is_held_whole(self) -> bool:
+        """Whether no parameter is left to estimate from the readings."""
+        directions = {"anisotropy_ratio", "anisotropy_angle"}
+        asked = self.settings["anisotropy"] or directions & set(self.held)
+        isotropic = not asked or self.held.get("anisotropy_ratio") == 1
+        return (isotropic or directions <= set(self.held)) and {
+            "partial_sill",
+            "range_km",
+            self._white,
+        } <= set(self.held)
 
     def diagnostic(self, fitted: VariogramFit, sample: Sample, residuals: Floats) -> VariogramDiagnostic:
         """The data's variogram, less the instrument's error so that it compares with the model."""
@@ -128,7 +148,14 @@ class Variography:
         unknown_error = not self.inputs.has_stations and np.isnan(self.inputs.reference.error).all()
         return "error_variance" if unknown_error else "nugget"
 
-    def _fit(self, sample: Sample, held: Mapping[str, Any], white: Any, progress: Progress) -> VariogramFit:
+    def _fit(
+        self,
+        sample: Sample,
+        held: Mapping[str, Any],
+        white: Any,
+        progress: Progress,
+        starts: Sequence[Variogram] = (),
+    ) -> VariogramFit:
         return fit_variogram(
             sample,
             held=held,
@@ -136,6 +163,7 @@ class Variography:
             estimator=self.settings["estimator"],
             anisotropy=self.settings["anisotropy"],
             white=white,
+            starts=starts,
             progress=progress,
         )
 
@@ -151,11 +179,14 @@ class Variography:
             ("residuals", layer), lambda: gap_filler(self.inputs, layer).residuals(3000, 300)
         )
 
+    @property
+    def _satellite_key(self) -> tuple[Any, ...]:
+        return "satellite variogram", *(self.settings[option.name] for option in VARIOGRAM_OPTIONS)
+
     def _satellite_fit(self, progress: Progress) -> VariogramFit:
         held = {"anisotropy_ratio": 1.0, "anisotropy_angle": 0.0} if self.inputs.grid.near_global else {}
-        key = ("satellite variogram", *(self.settings[option.name] for option in VARIOGRAM_OPTIONS))
         return self.inputs.memo.get(
-            key, lambda: self._fit(self._satellite_sample(), held, "error_variance", progress)
+            self._satellite_key, lambda: self._fit(self._satellite_sample(), held, "error_variance", progress)
         )
 
     def _satellite_ratio(self, sample: Sample, own: Variogram) -> float:

@@ -29,6 +29,8 @@ _CLEAR_MISFIT = 0.6
 _CLEAR_CORRELATION = 6.0
 # A white term that is all the variance there is must stay above zero.
 _LEAST_WHITE = 1e-6
+# From an earlier fit to much the same readings, a search gains less deviance than this.
+_OUT_OF_REACH = 10.0
 
 Scored: TypeAlias = tuple[Variogram, float]
 
@@ -40,6 +42,8 @@ class VariogramFit:
     variogram: Variogram
     notes: tuple[str, ...] = ()
     candidates: dict[str, float] = field(default_factory=dict)
+    tried: tuple[Variogram, ...] = ()
+    """The best of each model and smoothness, from which a later fit can start."""
 
 
 @serial_blas()
@@ -51,12 +55,16 @@ def fit_variogram(
     estimator: str = "matheron",
     anisotropy: bool = False,
     white: str = "nugget",
+    starts: Sequence[Variogram] = (),
     progress: Progress = silent,
 ) -> VariogramFit:
     """Fit the fields of a `Variogram` that are not `held`.
 
     Of the two white terms only the one named by `white` is fitted. Anisotropy is fitted on request, or
     when half of it is held. Readings that cannot support a fit get a stand-in and a note that says why.
+
+    `starts` are those `tried` by a fit to much the same readings. They shorten the search, which still ends
+    at these readings' own optimum and chooses the model anew. The notes of that fit are not sought again.
     """
     _check_choices(held, criterion, estimator, white)
     given: dict[str, Any] = dict(held)
@@ -72,8 +80,11 @@ def fit_variogram(
     unit = screening.variance_unit(sample, residual)
     standard = replace(sample, value=residual / np.sqrt(unit), error_variance=sample.error_variance / unit)
     templates = _templates(_scaled(template, 1 / unit), held, standard, white in names)
-    fit = _fit(standard, templates, names, criterion, estimator, progress)
-    return VariogramFit(replace(_scaled(fit.variogram, unit), **given), notes + fit.notes, fit.candidates)
+    starts = [_scaled(start, 1 / unit) for start in starts]
+    fit = _fit(standard, templates, starts, names, criterion, estimator, progress)
+    variogram = replace(_scaled(fit.variogram, unit), **given)
+    tried = tuple(_scaled(each, unit) for each in fit.tried)
+    return VariogramFit(variogram, notes + fit.notes, fit.candidates, tried)
 
 
 def _check_choices(held: Mapping[str, float | str], criterion: str, estimator: str, white: str) -> None:
@@ -123,6 +134,7 @@ def _templates(
 def _fit(
     sample: Sample,
     templates: list[Variogram],
+    starts: Sequence[Variogram],
     names: tuple[str, ...],
     criterion: str,
     estimator: str,
@@ -135,10 +147,12 @@ def _fit(
         between_steps = float(mean_by_label(sample.step, sample.value).var())
         templates = [replace(template, step_variance=between_steps / 2) for template in templates]
     if criterion == "reml":
-        variogram, candidates = _by_likelihood(likelihood, search, templates, progress)
+        fit = _by_likelihood(likelihood, search, templates, starts, progress)
     else:
-        variogram, candidates = _by_least_squares(sample, likelihood, search, templates, estimator, progress)
-    return VariogramFit(variogram, _correlation_notes(likelihood, search, variogram), candidates)
+        fit = _by_least_squares(sample, likelihood, search, templates, estimator, progress)
+    if starts:
+        return fit
+    return replace(fit, notes=_correlation_notes(likelihood, search, fit.variogram))
 
 
 def _fit_each(
@@ -155,6 +169,39 @@ def _fit_each(
     return fits
 
 
+def _fit_again(likelihood: Likelihood, search: Search, starts: list[Variogram]) -> list[Scored]:
+    """Each model from its own start. Those that cannot be chosen are scored there, and not searched.
+
+    Gives nothing if the starts are poor: readings that are now gone had shaped them, and may have led them
+    to another optimum.
+    """
+    at_start = likelihood.deviance(starts[0])
+    if any(likelihood.deviance(fresh) < at_start for fresh in search.starts(starts[0])):
+        return []
+    first = maximize_likelihood(likelihood, search, starts[:1])
+    if first[1] < at_start - _OUT_OF_REACH:
+        return []
+    others = [(start, likelihood.deviance(start)) for start in starts[1:]]
+    to_beat = min([first[1] - _CLEAR_AIC, *(deviance for _, deviance in others)])
+    fits = [first]
+    for start, deviance in others:
+        in_reach = deviance < to_beat + _OUT_OF_REACH
+        fits.append(maximize_likelihood(likelihood, search, [start]) if in_reach else (start, deviance))
+    return fits
+
+
+def _matching(templates: list[Variogram], starts: Sequence[Variogram], search: Search) -> list[Variogram]:
+    """Each template with the free values of the start of its model; none unless all have one."""
+    by_shape = {(start.model, start.smoothness): start for start in starts}
+    matched = []
+    for template in templates:
+        start = by_shape.get((template.model, template.smoothness))
+        if start is None:
+            return []
+        matched.append(search.decode(search.encode(start), template))
+    return matched
+
+
 def _best_by_model(fits: list[Scored]) -> dict[str, Scored]:
     models = dict.fromkeys(variogram.model for variogram, _ in fits)
     return {
@@ -169,15 +216,24 @@ def _choose(best: dict[str, Scored], to_beat: float) -> Variogram:
 
 
 def _by_likelihood(
-    likelihood: Likelihood, search: Search, templates: list[Variogram], progress: Progress
-) -> tuple[Variogram, dict[str, float]]:
-    best = _best_by_model(_fit_each(partial(maximize_likelihood, likelihood), search, templates, progress))
+    likelihood: Likelihood,
+    search: Search,
+    templates: list[Variogram],
+    starts: Sequence[Variogram],
+    progress: Progress,
+) -> VariogramFit:
+    matched = _matching(templates, starts, search)
+    fits = _fit_again(likelihood, search, matched) if matched else []
+    if not fits:
+        fits = _fit_each(partial(maximize_likelihood, likelihood), search, templates, progress)
+    best = _best_by_model(fits)
     if sum(template.model == "matern" for template in templates) > 1:
         # Picking the smoothness is one parameter more than the other models have.
         best["matern"] = best["matern"][0], best["matern"][1] + 2
     lowest = min(score for _, score in best.values())
     chosen = _choose(best, best[templates[0].model][1] - _CLEAR_AIC)
-    return chosen, {model: score - lowest for model, (_, score) in best.items()}
+    candidates = {model: score - lowest for model, (_, score) in best.items()}
+    return VariogramFit(chosen, candidates=candidates, tried=tuple(variogram for variogram, _ in fits))
 
 
 def _by_least_squares(
@@ -187,7 +243,7 @@ def _by_least_squares(
     templates: list[Variogram],
     estimator: str,
     progress: Progress,
-) -> tuple[Variogram, dict[str, float]]:
+) -> VariogramFit:
     """Fit to the ordinary least-squares residuals, then to the generalized ones that this fit gives."""
     curve = replace(search, names=tuple(name for name in search.names if name != "step_variance"))
     level = replace(search, names=tuple(name for name in search.names if name == "step_variance"))
@@ -200,7 +256,9 @@ def _by_least_squares(
     second = misfit(sample.value - sample.drift @ likelihood.coefficients(first))
     best = _best_by_model(_fit_each(second.minimize, curve, templates, progress))
     chosen = _choose(best, best[templates[0].model][1] * _CLEAR_MISFIT)
-    return maximize_likelihood(likelihood, level, [chosen])[0], {model: fit[1] for model, fit in best.items()}
+    chosen, _ = maximize_likelihood(likelihood, level, [chosen])
+    candidates = {model: score for model, (_, score) in best.items()}
+    return VariogramFit(chosen, candidates=candidates, tried=(chosen,))
 
 
 def _correlation_notes(likelihood: Likelihood, search: Search, variogram: Variogram) -> tuple[str, ...]:

@@ -24,6 +24,7 @@ from fusion_core.methods.dcm.model import Day
 from fusion_core.methods.dcm.tuning import (
     as_variogram,
     free_parameters,
+    restandardized,
     starting,
     with_held,
     with_private_component,
@@ -38,6 +39,12 @@ from fusion_core.quantities import value_label, with_units
 from fusion_core.spatial.threads import serial_blas
 
 _FEWEST_READINGS = 10
+_GREAT_CHANGE = 0.25
+"""As a share of the first variable's sill or nugget."""
+_SLIGHT = 0.01
+"""A standardized variance too small for its changes to matter."""
+_REFIT_TOLERANCE = 0.1
+"""Of the log-likelihood. Parameters within it of the maximum are under half a standard error from there."""
 
 
 class Coregionalization(Method):
@@ -108,13 +115,20 @@ class _Fitted:
 class CoregionalFit(Fit):
     validation_note = "Variances and ranges are fitted once; the state and coefficients, again in each fold."
 
-    def __init__(self, method: Method, inputs: Inputs, progress: Progress, alone: bool = False) -> None:
-        """`alone` leaves out every variable but the first."""
+    def __init__(
+        self,
+        method: Method,
+        inputs: Inputs,
+        progress: Progress,
+        alone: bool = False,
+        earlier: _Fitted | None = None,
+    ) -> None:
+        """`alone` leaves out every variable but the first. EM starts from an `earlier` fit, if there is one."""
         self.method, self.inputs, self._latest = method, inputs, Memo(capacity=4)
         settings = {key: value for key, value in method.settings.items() if key != "cross_correlation"}
         held = {} if is_tuned(method.held) else method.held
-        key = ("dcm", repr(settings), repr(held), alone)
-        self._fitted = inputs.large.get(key, lambda: _fit(inputs, settings, held, alone, progress))
+        key = ("dcm", repr(settings), repr(held), alone, earlier)
+        self._fitted = inputs.large.get(key, lambda: _fit(inputs, settings, held, alone, earlier, progress))
         self._data, self._days, best = self._fitted.data, self._fitted.days, self._fitted.estimate.evaluation
         cross = method.settings["cross_correlation"]
         self._by_hand = held != method.held or cross is not None
@@ -134,19 +148,22 @@ class CoregionalFit(Fit):
         terms = self._data.placed(0, own.terms(step, places))
         return own.scale**2 * prediction.error_covariance(self._at, day, step, xyz, terms, own.white_is_real)
 
+    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        return CoregionalFit(self.method, inputs, progress, earlier=self._fitted)
+
+    @serial_blas()
+    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
+        assert isinstance(refitted, CoregionalFit)
+        if refitted._data.layout != self._data.layout:
+            return super().hold_out_with(refitted, folds, progress)
+        data = self._data.standardized_like(refitted._data)
+        days = data.days()
+        at = Evaluation.of(refitted._at.parameters, days, derivatives=False)
+        return _held_out(data, days, at, folds, progress)
+
     @serial_blas()
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        group = np.where(folds < 0, -1, np.unique(folds, return_inverse=True)[1] % prediction.MOST_FOLDS)
-        by_step, own = self.inputs.reference.by_step(), self._data.variables[0]
-        rows = [by_step.get(step, np.empty(0, int)) for step in range(len(self._days))]
-        beyond = self._data.placed(0, own.beyond_the_rest(group))[:, self._data.loadings.shape[1] :]
-        parts = [(group[each], beyond[each]) for each in rows]
-        results = prediction.leave_out(self._at, self._days, parts, progress)
-        found = Prediction.blank(len(folds))
-        for each, day, (mean, variance) in zip(rows, self._days, results, strict=True):
-            true = np.maximum(variance - day.error_variance[: len(each)], 0)
-            found.put(each, Prediction(own.level + own.scale * mean, own.scale**2 * true))
-        return found
+        return _held_out(self._data, self._days, self._at, folds, progress)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         return self._diagnostics
@@ -237,21 +254,63 @@ class CoregionalFit(Fit):
         return Prediction(own.level + own.scale * mean, own.scale**2 * variance)
 
 
+def _held_out(data: Data, days: list[Day], at: Evaluation, folds: Integers, progress: Progress) -> Prediction:
+    """Each reading without its fold, under the parameters of `at`."""
+    group = np.where(folds < 0, -1, np.unique(folds, return_inverse=True)[1] % prediction.MOST_FOLDS)
+    own = data.variables[0]
+    by_step = own.readings.by_step()
+    rows = [by_step.get(step, np.empty(0, int)) for step in range(len(days))]
+    beyond = data.placed(0, own.beyond_the_rest(group))[:, data.loadings.shape[1] :]
+    results = prediction.leave_out(at, days, [(group[each], beyond[each]) for each in rows], progress)
+    found = Prediction.blank(len(folds))
+    for each, day, (mean, variance) in zip(rows, days, results, strict=True):
+        true = np.maximum(variance - day.error_variance[: len(each)], 0)
+        found.put(each, Prediction(own.level + own.scale * mean, own.scale**2 * true))
+    return found
+
+
 @serial_blas()
 def _fit(
-    inputs: Inputs, settings: Mapping[str, Any], held: Mapping[str, Any], alone: bool, progress: Progress
+    inputs: Inputs,
+    settings: Mapping[str, Any],
+    held: Mapping[str, Any],
+    alone: bool,
+    earlier: _Fitted | None,
+    progress: Progress,
 ) -> _Fitted:
     data, notes = _data(inputs, settings, alone)
     days = data.days()
-    start = with_held(starting(data, days, settings["components"] or 1), held, data.variables[0].scale)
-    found = estimate(start, days, free_parameters(start, held), progress)
-    if settings["components"] is None and len(data.variables) > 1:
-        found = _extended(found, days, progress)
+    found = _from_earlier(earlier, data, days, held, progress) if earlier else None
+    if found is None:
+        start = with_held(starting(data, days, settings["components"] or 1), held, data.variables[0].scale)
+        found = estimate(start, days, free_parameters(start, held), progress)
+        if settings["components"] is None and len(data.variables) > 1:
+            found = _extended(found, days, progress)
     if not found.converged:
         notes.append(
             f"EM did not converge in {MOST_ITERATIONS} iterations, so the parameters are provisional."
         )
     return _Fitted(data, days, found, tuple(notes))
+
+
+def _from_earlier(
+    earlier: _Fitted, data: Data, days: list[Day], held: Mapping[str, Any], progress: Progress
+) -> Estimate | None:
+    """EM from a fit to more readings, with its components.
+
+    None if the readings that are gone had shaped that fit, and so may have led it to another maximum.
+    """
+    if earlier.data.layout != data.layout:
+        return None
+    start = restandardized(earlier.estimate.evaluation.parameters, earlier.data, data)
+    start = with_held(start, held, data.variables[0].scale)
+    found = estimate(start, days, earlier.estimate.free, progress, tolerance=_REFIT_TOLERANCE)
+    before, after = (as_variogram(each, 1.0) for each in (start, found.evaluation.parameters))
+    ratios = np.array([after.sill + _SLIGHT, after.nugget + _SLIGHT]) / [
+        before.sill + _SLIGHT,
+        before.nugget + _SLIGHT,
+    ]
+    return found if np.abs(ratios - 1).max() <= _GREAT_CHANGE else None
 
 
 def _extended(found: Estimate, days: list[Day], progress: Progress) -> Estimate:

@@ -82,6 +82,17 @@ class Data:
     loadings: Floats
     """A row a variable, and a column a dimension of the state."""
 
+    @property
+    def layout(self) -> list[tuple[str, ...]]:
+        """Each variable's name and covariates. Data of one layout have the same parameters."""
+        return [(own.name, *(layer.name for layer in own.covariates.layers)) for own in self.variables]
+
+    def standardized_like(self, other: "Data") -> "Data":
+        """The same readings, in the units that the other's parameters have."""
+        pairs = zip(self.variables, other.variables, strict=True)
+        variables = tuple(replace(own, level=like.level, scale=like.scale) for own, like in pairs)
+        return replace(self, variables=variables)
+
     def placed(self, index: int, terms: Floats) -> Floats:
         """[K X] for rows of one variable, whose covariates have their own block of columns."""
         blocks = [

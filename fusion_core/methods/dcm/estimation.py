@@ -99,6 +99,7 @@ def estimate(
     free: Mask | None = None,
     progress: Progress = silent,
     rival: float = -np.inf,
+    tolerance: float = _TOLERANCE,
 ) -> Estimate:
     """`free` says which spatial parameters may move. It gives up if a `rival` log-likelihood is out of reach."""
     current = Evaluation.of(start, days)
@@ -107,7 +108,7 @@ def estimate(
         progress(f"EM: log-likelihood {history[-1]:,.1f}", 1 - 0.85**iteration)
         current = _spatial_step(_state_steps(current), days, free)
         history.append(current.log_likelihood)
-        if history[-1] - history[-2] < _TOLERANCE:
+        if history[-1] - history[-2] < tolerance:
             return Estimate(current, tuple(history), True, free)
         if history[-1] + _PATIENCE * (history[-1] - history[-2]) < rival:
             break

@@ -26,6 +26,13 @@ def starting(data: Data, days: Sequence[Day], components: int) -> Parameters:
     )
 
 
+def restandardized(parameters: Parameters, old: Data, new: Data) -> Parameters:
+    """The same spatial variances, for variables that are divided by other scales."""
+    ratio = np.array([was.scale / now.scale for was, now in zip(old.variables, new.variables, strict=True)])
+    matrices = parameters.coregionalization * np.outer(ratio, ratio)
+    return replace(parameters, white=parameters.white * ratio**2, coregionalization=matrices)
+
+
 def as_variogram(parameters: Parameters, scale: float) -> Variogram:
     """`scale` is the first variable's standard deviation."""
     nugget, sill = (float(scale**2 * v) for v in (parameters.white[0], parameters.coregionalization[0, 0, 0]))

@@ -11,7 +11,7 @@ from fusion_core.groups import Season
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Diagnostic, Map
 from fusion_core.methods.rkml.examples import examples, feature_sources, features_at, windows
-from fusion_core.methods.rkml.learners import TITLES, Model
+from fusion_core.methods.rkml.learners import TITLES, Model, candidates
 from fusion_core.methods.rkml.prior import GROUPS, Trainer
 from fusion_core.methods.rkml.report import learner_report
 from fusion_core.methods.variography import VARIOGRAM_OPTIONS, Variography, reference_sample
@@ -21,8 +21,9 @@ from fusion_core.prepare.drifts import Drifts, offered_drifts
 from fusion_core.prepare.readings import linked
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import value_label, with_units
+from fusion_core.spatial.fitting import VariogramFit
 from fusion_core.spatial.kriging import krige
-from fusion_core.spatial.sample import Sample
+from fusion_core.spatial.sample import Sample, rows_by_label
 
 _FEWEST_SITES = 4
 _FEWEST_IN_WINDOW = 40
@@ -68,15 +69,25 @@ class ResidualFit(Fit):
         "The learner is tuned and trained without the held-out site and a fifth of the others. "
         "The variogram is fitted once, to all readings."
     )
+    _variography: Variography
+    _fitted: VariogramFit
 
-    def __init__(self, method: Method, drifts: Drifts, progress: Progress) -> None:
+    def __init__(
+        self, method: Method, drifts: Drifts, progress: Progress, earlier: "ResidualFit | None" = None
+    ) -> None:
+        """`earlier` is a fit to more of the same readings, where the searches start."""
         self.method, self.inputs, self._drifts = method, drifts.inputs, drifts
-        gaps, readings = drifts.check(), drifts.inputs.reference
+        gaps = () if earlier else drifts.check()
+        readings = drifts.inputs.reference
         self._sample = reference_sample(self.inputs, np.empty((len(readings), 0)))
-        self._trainer = self._trained(readings.site_numbers(), progress)
+        self._trainer = self._trained(readings.site_numbers(), progress, earlier)
         self._unseen = self._residuals(self._trainer.out_of_fold())
-        self._variography = Variography(self.inputs, method.settings, method.held)
-        self._fitted = self._variography.fit(self._unseen, progress)
+        if earlier:
+            self._variography = earlier._variography.on(self.inputs)
+            self._fitted = self._variography.fit(self._unseen, progress, earlier._fitted.tried)
+        else:
+            self._variography = Variography(self.inputs, method.settings, method.held)
+            self._fitted = self._variography.fit(self._unseen, progress)
         self.variogram = self._fitted.variogram
         self._engine = krige(self.variogram, self._residuals(self._trainer.prior()))
         self.notes = tuple(
@@ -92,6 +103,25 @@ class ResidualFit(Fit):
         covariance = self._engine.error_covariance(step, self.inputs.xyz(places), np.ones((len(places), 1)))
         slopes = self._model(step).slopes[: len(self._drifts.layers)]
         return covariance + self._drifts.fill_covariance(step, places, slopes)
+
+    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        drifts = Drifts.named(inputs, [layer.name for layer in self._drifts.layers])
+        return ResidualFit(self.method, drifts, progress, earlier=self)
+
+    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
+        assert isinstance(refitted, ResidualFit)
+        features = self._trainer.examples.features
+        _, fill_variance = self._drifts.at_reference()
+        prior, from_filling = np.empty((2, len(folds)))
+        step = self.inputs.reference.step
+        windows = refitted._step_windows(refitted._trainer.trained_windows)[step]
+        models = refitted._trainer.models(refitted._trainer.setting())
+        for window, rows in rows_by_label(windows).items():
+            prior[rows] = models[window].predict(features[rows])
+            from_filling[rows] = fill_variance[rows] @ models[window].slopes[: fill_variance.shape[1]] ** 2
+        engine = krige(refitted._fitted.variogram, self._residuals(prior))
+        mean, variance = engine.leave_out(folds, progress)
+        return Prediction(prior + mean, variance + from_filling)
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         sites, size = self.inputs.reference.site_numbers(), len(folds)
@@ -163,12 +193,17 @@ class ResidualFit(Fit):
 
         return self._trainer.maps.get(step, compute) if places.cells else compute()
 
-    def _trained(self, units: Integers, progress: Progress) -> Trainer:
+    def _trained(self, units: Integers, progress: Progress, earlier: "ResidualFit | None" = None) -> Trainer:
         """Remembered with the inputs, so that tuning the variogram never trains again."""
         settings, group = self.method.settings, units % GROUPS
 
         def train() -> Trainer:
-            rows = examples(self._drifts, settings["history_years"], progress)
+            rows, tried = None, tuple(candidates(settings["learner"]))
+            if earlier:
+                rows = earlier._trainer.examples.keeping(earlier.inputs.reference, self.inputs.reference)
+                tried = earlier._trainer.shortlist()
+            if rows is None:
+                rows = examples(self._drifts, settings["history_years"], progress)
             window = windows(rows.time, settings["window"], self._seasons)
             labels, counts = np.unique(window, return_counts=True)
             own = tuple(labels[counts >= _FEWEST_IN_WINDOW].tolist())
@@ -179,13 +214,15 @@ class ResidualFit(Fit):
                 np.where(np.isin(window, own), window, -1),
                 group[rows.reading],
                 needed,
+                tried,
             )
             if len(trainer.groups) > 2:
                 trainer.tune(progress)
             return trainer
 
         chosen = tuple(settings[name] for name in ("learner", "window", "history_years"))
-        return self.inputs.memo.get(("learner", self._drifts.layers, chosen, group.tobytes()), train)
+        key = "learner", self._drifts.layers, chosen, group.tobytes(), earlier is None
+        return self.inputs.memo.get(key, train)
 
     @property
     def _seasons(self) -> tuple[Season, ...]:

@@ -10,7 +10,7 @@ import pandas as pd
 from fusion_core.arrays import Floats, Integers, Mask, Times
 from fusion_core.groups import Season
 from fusion_core.methods.variography import reference_sample, with_constant
-from fusion_core.prepare import Inputs, Layer, Places
+from fusion_core.prepare import Inputs, Layer, Places, Readings
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.history import earlier
 from fusion_core.progress import Progress
@@ -39,6 +39,22 @@ class Examples:
     def __len__(self) -> int:
         return len(self.target)
 
+    def keeping(self, before: Readings, now: Readings) -> "Examples | None":
+        """Those of some of the readings, with the history of the sites that remain. None if any is new."""
+        keys = [pd.MultiIndex.from_arrays([r.source, r.site, r.step, r.lon, r.lat]) for r in (before, now)]
+        if not keys[0].is_unique:
+            return None
+        current = keys[0].get_indexer(keys[1])
+        if (current < 0).any():
+            return None
+        past = np.arange(len(before), len(self))
+        same_site = _first_of_site(now, before.take(self.reading[past]))
+        remains = np.isfinite(same_site)
+        rows = np.append(current, past[remains])
+        columns: dict[str, Any] = {name: getattr(self, name)[rows] for name in _COLUMNS}
+        columns["reading"] = np.append(np.arange(len(now)), same_site[remains].astype(int))
+        return replace(self, **columns)
+
     def less_neighbours(self, used: Mask) -> Floats:
         """The used targets, less the part that kriging from the other used stations would supply; else NaN.
 
@@ -55,6 +71,15 @@ class Examples:
         # A clearly curved relation must be left for the learner, rather than put down to place.
         result[used] = target - (curved if curved_miss < _CLEARLY_BETTER * miss else supplied)
         return result
+
+
+_COLUMNS = tuple(column.name for column in fields(Examples) if column.name != "local_features")
+
+
+def _first_of_site(readings: Readings, others: Readings) -> Floats:
+    """For each of the others, the first of the readings from its site; NaN if there is none."""
+    own, wanted = (pd.MultiIndex.from_arrays([r.source, r.site]) for r in (readings, others))
+    return pd.Series(np.arange(len(own)), own)[~own.duplicated()].reindex(wanted).to_numpy()
 
 
 def _from_neighbours(sample: Sample, squares: Floats) -> Iterator[tuple[float, Floats]]:
@@ -80,10 +105,7 @@ def examples(drifts: Drifts, years: int, progress: Progress) -> Examples:
     parts = [_examples(drifts, np.arange(len(inputs.reference)), progress)]
     past = earlier(inputs, years, progress)
     if past and all(past.layer(layer.name).count for layer in drifts.layers):
-        now, then = (
-            pd.MultiIndex.from_arrays([r.source, r.site]) for r in (inputs.reference, past.reference)
-        )
-        reading = pd.Series(np.arange(len(now)), now)[~now.duplicated()].reindex(then).to_numpy()
+        reading = _first_of_site(inputs.reference, past.reference)
         layers = tuple(past.layer(layer.name) for layer in drifts.layers)
         usable = np.isfinite(reading)
         for layer in layers:
@@ -92,8 +114,9 @@ def examples(drifts: Drifts, years: int, progress: Progress) -> Examples:
         if usable.any():
             past = replace(past, reference=past.reference.take(usable))
             parts.append(_examples(Drifts(past, layers), reading[usable].astype(int), progress))
-    names = [column.name for column in fields(Examples) if column.name != "local_features"]
-    joined: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS
+    }
     return replace(parts[0], **joined)
 
 

@@ -13,13 +13,14 @@ import numpy as np
 from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.memo import Memo
 from fusion_core.methods.rkml.examples import Examples
-from fusion_core.methods.rkml.learners import Model, Setting, candidates
+from fusion_core.methods.rkml.learners import Model, Setting
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.threads import map_threads
 
 GROUPS = 5
 _MOST_FOR_TUNING = 500
 _MOST_FOR_TRAINING = 1500
+_SHORTLISTED_A_KERNEL = 2
 
 Models = dict[int, Model]
 """By window."""
@@ -32,6 +33,7 @@ class Trainer:
     window: Integers
     group: Integers
     trained_windows: tuple[int, ...]
+    candidates: tuple[Setting, ...]
     memo: Memo = field(init=False, default_factory=lambda: Memo(capacity=128, travels=True))
     maps: Memo = field(init=False, default_factory=lambda: Memo(1e8, lambda values: values.nbytes))
 
@@ -52,10 +54,19 @@ class Trainer:
         errors = self.memo.get("errors", lambda: self._errors(silent))
         scored = [group for group in self.groups if group != without]
         by_group = (errors.sum(axis=1) if without is None else errors[:, without])[:, scored]
-        settings, order = candidates(self.learner), np.argsort(by_group.sum(axis=1))
+        settings, order = self.candidates, np.argsort(by_group.sum(axis=1))
         plain = next((index for index in order if ("kernel", "linear") in settings[index]), order[0])
         gain = by_group[plain] - by_group[order[0]]
         return settings[order[0] if gain.mean() > gain.std(ddof=1) / np.sqrt(len(gain)) else plain]
+
+    def shortlist(self) -> tuple[Setting, ...]:
+        """The best few candidates of each kernel, among which a fit to most of these examples chooses."""
+        errors = self.memo.get("errors", lambda: self._errors(silent))
+        by_kernel: dict[str | None, list[Setting]] = {}
+        for index in np.argsort(errors.sum(axis=(1, 2))):
+            setting = self.candidates[index]
+            by_kernel.setdefault(dict(setting).get("kernel"), []).append(setting)
+        return tuple(setting for ranked in by_kernel.values() for setting in ranked[:_SHORTLISTED_A_KERNEL])
 
     def models(self, setting: Setting, *without: int) -> Models:
         absent = frozenset(without)
@@ -91,7 +102,7 @@ class Trainer:
 
     def _errors(self, progress: Progress) -> Floats:
         """Squared error by candidate, by the group that is absent throughout, and by the group that is scored."""
-        settings, size = candidates(self.learner), max(self.groups) + 1
+        settings, size = self.candidates, max(self.groups) + 1
         errors = np.zeros((len(settings), size, size))
         for index, setting in enumerate(tracked(settings, "Tuning the learner", progress)):
             map_threads(partial(self._score_pair, setting, errors[index]), list(combinations(self.groups, 2)))
