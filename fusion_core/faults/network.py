@@ -16,8 +16,9 @@ NEIGHBOURS = 8
 """How many of those, the nearest that reported in the step, a reading is compared with."""
 
 # Nearer than this is one instrument under two names, which must not vouch for itself.
-_TWIN_KM = 0.1
-_LINEAR_SHARE = 0.15
+TWIN_KM = 0.1
+_LINEAR_SHARE = 0.1
+_SHOWERY_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -90,12 +91,23 @@ class Network:
         return self.scale.forward(self.value)
 
     @cached_property
+    def resolution(self) -> float:
+        """The least sd that is believed, so that a nearly exact field makes no fault of a trifle."""
+        low, high = np.quantile(self.level, [0.02, 0.98])
+        return float(0.01 * (high - low)) or 1.0
+
+    @cached_property
     def at_floor(self) -> Mask:
         """The readings at a lowest value that many share: no rain, or a detection limit."""
         lowest = self.value <= np.quantile(self.value, 0.01)
         shared = pd.Series(self.value).duplicated(keep=False).to_numpy()
         floor = lowest & shared
         return floor if len(np.unique(self.site[floor])) > 1 else self.value == 0
+
+    @property
+    def showery(self) -> bool:
+        """Whether the quantity is, like rain, often absent."""
+        return bool(self.at_floor.mean() > _SHOWERY_SHARE)
 
     @cached_property
     def in_order(self) -> Integers:
@@ -113,7 +125,7 @@ class Network:
         key = self.step * self.sites + self.site
         wanted = self.step[:, None] * self.sites + nearest[self.site]
         rows = pd.Index(key).get_indexer(wanted.ravel()).reshape(wanted.shape)
-        present = (rows >= 0) & (distance > _TWIN_KM)[self.site]
+        present = (rows >= 0) & (distance > TWIN_KM)[self.site]
         rank = np.argsort(~present, axis=1, kind="stable")[:, :NEIGHBOURS]
         return Neighbours(
             row=np.take_along_axis(rows, rank, axis=1),

@@ -49,9 +49,9 @@ def shrunk(sd: Floats, count: Integers, prior_sd: Floats | float, prior_count: f
     return np.sqrt((count * np.nan_to_num(sd) ** 2 + prior_count * prior_sd**2) / (count + prior_count))
 
 
-def classes(values: Floats, count: int) -> Integers:
-    """Numbers below `count` for classes of about equal size, from low values to high."""
-    edges = np.quantile(values, np.arange(1, count) / count)
+def classes(values: Floats, count: int, among: Floats | None = None) -> Integers:
+    """Numbers below `count` for classes from low values to high, of about equal size `among` some."""
+    edges = np.quantile(values if among is None else among, np.arange(1, count) / count)
     return np.searchsorted(edges, values)
 
 
@@ -66,3 +66,14 @@ def weighted_median(values: Floats, weights: Floats) -> Floats:
     middle = (cumulative < cumulative[:, -1:] / 2).sum(axis=1)
     rows = np.arange(len(values))
     return values[rows, order[rows, middle]]
+
+
+def group_correlation(x: Floats, y: Floats, group: Integers, groups: int) -> Floats:
+    """Pearson's correlation in each group, over the rows that have both values; 0 where one is constant."""
+    known = np.isfinite(x) & np.isfinite(y)
+    group = group[known]
+    count = np.maximum(np.bincount(group, minlength=groups), 1)
+    x = x[known] - (np.bincount(group, x[known], groups) / count)[group]
+    y = y[known] - (np.bincount(group, y[known], groups) / count)[group]
+    norm = np.sqrt(np.bincount(group, x * x, groups) * np.bincount(group, y * y, groups))
+    return np.bincount(group, x * y, groups) / np.where(norm > 0, norm, np.inf)

@@ -7,36 +7,26 @@ import numpy as np
 import pandas as pd
 
 from fusion_core.arrays import Mask
-from fusion_core.faults.finding import Finding
 from fusion_core.faults.network import Network
-from fusion_core.faults.stuck import stuck_runs
+from fusion_core.faults.report import no_suspects, suspects_table, warning_notes
+from fusion_core.faults.search import find_faults
 from fusion_core.prepare import Inputs
 
-COLUMNS = [
-    "source",
-    "site",
-    "lon",
-    "lat",
-    "fault",
-    "first",
-    "last",
-    "readings",
-    "value",
-    "expected",
-    "z",
-    "reason",
-    "set_aside",
-]
+_FEWEST_SITES = 5
+_FEWEST_READINGS = 30
 
 
 @dataclass(frozen=True, eq=False)
 class Screening:
+    """The outcome of checking a study's stations."""
+
     inputs: Inputs
     doubtful: Mask
     """The reference readings that are set aside."""
     table: pd.DataFrame
-    """A row a fault, the worst first."""
+    """A row a fault, the worst first, with those of kept sites among them. docs/faults.md has the columns."""
     notes: tuple[str, ...] = ()
+    """Warnings that name the worst sites."""
 
     @cached_property
     def trusted(self) -> Inputs:
@@ -45,28 +35,26 @@ class Screening:
 
 
 def screen(inputs: Inputs) -> Screening:
-    """Check the stations against their neighbours and the satellites."""
+    """Check each station against its neighbours and the satellites, once for these inputs.
+
+    Nothing is doubted with fewer than five sites or thirty readings, and nothing is set aside at a site
+    that its source lists in `keep_sites`.
+    """
     return inputs.memo.get("screening", lambda: _screen(inputs))
 
 
 def _screen(inputs: Inputs) -> Screening:
     readings = inputs.reference
     doubtful = np.zeros(len(readings), bool)
-    findings: list[Finding] = []
-    if inputs.has_stations and len(readings) >= 30 and (network := Network.of(inputs)).sites >= 5:
-        findings = stuck_runs(network)
-    rows, notes = [], []
+    if not inputs.has_stations or len(readings) < _FEWEST_READINGS:
+        return Screening(inputs, doubtful, no_suspects())
+    network = Network.of(inputs)
+    if network.sites < _FEWEST_SITES:
+        return Screening(inputs, doubtful, no_suspects())
+    findings, expectation = find_faults(network)
+    kept = {(source.name, site) for source in inputs.study.sources for site in source.keep_sites}
     for finding in findings:
-        row = finding.rows[0]
-        source, site = readings.source[row], readings.site[row]
-        kept = any(s.name == source and site in s.keep_sites for s in inputs.study.sources)
-        doubtful[finding.rows] = not kept
-        first, last = inputs.steps.starts[readings.step[finding.rows[[0, -1]]]]
-        place = source, site, readings.lon[row], readings.lat[row]
-        values = len(finding.rows), readings.value[row], np.nan, np.nan
-        rows.append((*place, finding.fault, first, last, *values, finding.reason, not kept))
-        if not kept:
-            notes.append(
-                f"{source}: '{site}' {finding.reason}. Set aside; list it in keep_sites to trust it."
-            )
-    return Screening(inputs, doubtful, pd.DataFrame(rows, columns=COLUMNS), tuple(notes))
+        first = finding.rows[0]
+        doubtful[finding.rows] = (readings.source[first], readings.site[first]) not in kept
+    table = suspects_table(inputs, network, expectation, findings, doubtful)
+    return Screening(inputs, doubtful, table, warning_notes(table))

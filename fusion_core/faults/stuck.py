@@ -1,6 +1,7 @@
 """Instruments that repeat one value while the air around them changes."""
 
 import numpy as np
+import pandas as pd
 
 from fusion_core.arrays import Integers
 from fusion_core.faults.finding import Finding
@@ -9,6 +10,7 @@ from fusion_core.faults.network import Network
 _SHORTEST_RUN = 4
 _CHANCE = 1e-4
 _ROUNDING = 1e-9
+_ALIKE_RANKS = 0.2
 _MISSED_EVENTS = 10
 
 
@@ -27,17 +29,45 @@ def stuck_runs(network: Network) -> list[Finding]:
     lengths = np.diff(starts, append=len(order))
     long = lengths >= _SHORTEST_RUN
     on_floor = network.at_floor[order]
+    if network.showery and not on_floor.all():
+        # Dew gives a gauge's least reading, day after day.
+        on_floor = value <= value[~on_floor].min()
     rank = np.searchsorted(np.sort(value), value) / len(value)
+    comparable = follows & ~on_floor
+    runs = pd.DataFrame({"start": starts[long], "length": lengths[long]})
     findings = []
-    for start, length in zip(
-        starts[long & ~on_floor[starts]], lengths[long & ~on_floor[starts]], strict=True
-    ):
-        alike = follows & ~on_floor & (site != site[start]) & (np.abs(rank - rank[start]) < 0.2)
+    for start, length in runs[~on_floor[starts[long]]].itertuples(index=False):
+        alike = comparable & (site != site[start]) & (np.abs(rank - rank[start]) < _ALIKE_RANKS)
         chance = (repeats[alike].sum() + 1) / (alike.sum() + 2)
         rows = order[start : start + length]
         if len(value) * chance ** (length - 1) < _CHANCE and _neighbours_changed(network, rows):
             findings.append(_finding(network, rows))
-    return findings
+    flat = runs[on_floor[starts[long]] & (lengths[long] >= _MISSED_EVENTS)]
+    dead = _dead(network, [order[start : start + length] for start, length in flat.itertuples(index=False)])
+    return findings + [_finding(network, rows) for rows in dead]
+
+
+def _dead(network: Network, runs: list[Integers]) -> list[Integers]:
+    """Of the runs at the floor, those that miss too many events for a site that otherwise catches them.
+
+    An event is a step in which at least three quarters of the neighbours read well above the floor.
+    """
+    if not runs or network.at_floor.all():
+        return []
+    neighbours = network.neighbours
+    high = network.value > np.median(network.value[~network.at_floor])
+    witnesses = neighbours.present.sum(axis=1)
+    event = (witnesses >= 3) & ((high[neighbours.row] & neighbours.present).sum(axis=1) >= 0.75 * witnesses)
+    events = np.bincount(network.site[event], minlength=network.sites)
+    caught = np.bincount(network.site[event & ~network.at_floor], minlength=network.sites)
+    dead = []
+    for rows in runs:
+        site = network.site[rows[0]]
+        missed = event[rows].sum()
+        chance = 1 - (caught[site] + 1) / (events[site] - missed + 2)
+        if missed >= _MISSED_EVENTS and caught[site] and len(runs) * chance**missed < _CHANCE:
+            dead.append(rows)
+    return dead
 
 
 def _neighbours_changed(network: Network, rows: Integers) -> bool:
