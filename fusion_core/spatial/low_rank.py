@@ -92,8 +92,11 @@ class FootprintModel:
     ) -> None:  # fmt: skip
         """`averaging` has a row a value and a column a cell, and is quickest with rows ordered by latitude."""
         self._fine, self._by_cell = fine_variance, averaging.T.tocsr()
+        self._redundancy = redundancy
         design = averaging @ cell_design
-        factor = BandedCholesky(fine_variance * (averaging @ self._by_cell) + sparse.diags_array(noise))
+        self._factor = factor = BandedCholesky(
+            fine_variance * (averaging @ self._by_cell) + sparse.diags_array(noise)
+        )
         self._weighted, weighted_values = factor.solve(design), factor.solve(values)
         gram = design.T @ self._weighted
         constant = values @ weighted_values + factor.log_determinant + len(values) * np.log(2 * np.pi)
@@ -112,6 +115,18 @@ class FootprintModel:
         for chunk in chunks(len(cells), 8192):
             mean[chunk], variance[chunk] = self._predict(design[chunk], cells[chunk])
         return mean, np.maximum(variance, 0)
+
+    def kriging_weights(self, design: Any, cells: Integers) -> Floats:
+        """The weight of each value (a column) in the mean at each place (a row).
+
+        λ = (s - c N⁻¹ S) Σ Sᵀ N⁻¹ / redundancy + c N⁻¹, where s is the place's row of the design, c the
+        covariance of its fine scale with the data, and Σ the posterior covariance of the weights.
+        """
+        shared, _ = self._fine_scale(cells)
+        left = design - shared @ self._weighted
+        through_basis = self._weighted @ (left @ self.posterior.covariance).T
+        through_fine_scale = self._factor.solve(shared.T.toarray())
+        return (through_basis / self._redundancy + through_fine_scale).T
 
     def error_covariance(self, design: Any, cells: Integers) -> Floats:
         """What is left of the fine scale is taken as independent from cell to cell, even within a footprint."""

@@ -142,6 +142,19 @@ def test_a_held_out_site_cannot_change_its_own_prediction():
     pd.testing.assert_frame_equal(first[["estimate", "sd"]], second[["estimate", "sd"]])
 
 
+def test_holding_out_and_refitting_equal_a_whole_new_fit():
+    fit = two_sensors(ground=stations(12, DAYS)).fit()
+    sites = fit.inputs.reference.site_numbers()
+    held = sites == 3
+    whole = fit.at_readings(fit.method.fit(fit.inputs.without(held)).predict, held)
+    refitted = fit.at_readings(fit.refit(fit.inputs.without(held)).predict, held)
+    quick = fit.hold_out(sites)
+    assert fit.hold_out_is_exact
+    for mean, variance in ((refitted.mean, refitted.variance), (quick.mean[held], quick.variance[held])):
+        assert mean == pytest.approx(whole.mean)
+        assert variance == pytest.approx(whole.variance)
+
+
 def test_a_hidden_region_of_airs_is_better_predicted_than_from_its_day_alone(real_data):
     study = open_study(real_data / "cases" / "airs-co2")
     inputs = Analysis(study).inputs()

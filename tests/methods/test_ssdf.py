@@ -63,6 +63,24 @@ def test_a_held_out_site_has_no_say_in_its_own_correction():
     assert not np.allclose(after.mean, before.mean)
 
 
+def test_folds_held_out_with_a_refit_match_a_whole_fit_without_each():
+    table = true_stations(12)
+    table["value"] += np.random.default_rng(1).normal(0, 0.5, 12)[pd.factorize(table["site"])[0]]
+    study = document(GROUND, SATELLITE, days=3, method="ssdf", ssdf={"levels": 2})
+    fit = analysis(study, Stations=table, Satellite=noisy(image(3, 0.25), 0.2) + 2).fit()
+    sites = fit.inputs.reference.site_numbers()
+    group = sites < 4
+    refitted = fit.refit(fit.inputs.without(group))
+    found = fit.hold_out_with(refitted, np.where(group, sites, -1))
+    whole = np.full(len(sites), np.nan)
+    for site in range(4):
+        without = fit.method.fit(fit.inputs.without(sites == site))
+        whole[sites == site] = fit.at_readings(without.predict, sites == site).mean
+    together = fit.at_readings(refitted.predict, group).mean
+    assert np.isnan(found.mean[~group]).all()
+    assert np.linalg.norm((found.mean - whole)[group]) < np.linalg.norm(together - whole[group]) / 2
+
+
 def test_em_never_lowers_the_likelihood_and_finds_the_variances():
     basis, random = Basis(Grid.covering(10, 14, 40, 43, 0.125), 3), np.random.default_rng(0)
     truth = np.array([0.5, 0.2, 0.1])

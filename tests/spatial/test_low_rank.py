@@ -54,3 +54,18 @@ def test_levels_follow_the_detail_in_the_data():
         choose_levels(GRID, [(xyz, np.sin(k * lon) * np.cos(k * lat) + noise)], 1000) for k in (0.4, 6)
     )
     assert smooth <= 2 < 4 == rough
+
+
+@pytest.mark.parametrize("redundancy", [1.0, 9.0])
+def test_the_kriging_weights_give_the_mean_of_any_values(redundancy):
+    random = np.random.default_rng(0)
+    design = sparse.csr_array(random.normal(size=(20, 4)))
+    overlapping = sparse.csr_array((np.eye(20) + np.eye(20, k=1))[:12] / 2)
+    cells = np.arange(20)
+
+    def solved(values):
+        return FootprintModel(design, overlapping, values, np.full(12, 0.3), 0.5, np.eye(4), 0.0, redundancy)
+
+    weights = solved(np.zeros(12)).kriging_weights(design, cells)
+    values = random.normal(size=12)
+    np.testing.assert_allclose(weights @ values, solved(values).predict(design, cells)[0], atol=1e-10)

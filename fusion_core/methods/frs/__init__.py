@@ -1,5 +1,6 @@
 """Fixed-rank smoothing with an uncertainty constraint (Zou et al. 2020)."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -103,6 +104,9 @@ class Smoothed:
 
 
 class SmoothedFit(Fit):
+    hold_out_is_exact = True
+    """Stations have no part in the model, and a study without them is fitted anew in each fold."""
+
     def __init__(self, method: Method, smoothed: Smoothed) -> None:
         self.method, self.inputs, self._smoothed = method, smoothed.model.inputs, smoothed
         criteria = criteria_for(self.inputs.study.quantity, method.settings)
@@ -135,6 +139,16 @@ class SmoothedFit(Fit):
         smoothed, basis = self._smoothed, self._smoothed.model.parameters.basis
         shared = unexplained_covariance(self.inputs, basis, smoothed.misses, smoothed.unexplained, places)
         return smoothed.model.error_covariance(step, places) + shared
+
+    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        """The model is kept if the satellites are the same, since it owes nothing to stations."""
+        if bases.fused_layers(inputs) != bases.fused_layers(self.inputs):
+            return super().refit(inputs, progress)
+        model = replace(self._smoothed.model, inputs=inputs)
+        return SmoothedFit(self.method, Smoothed(model, progress))
+
+    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
+        return self.hold_out(folds, progress)
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         if not self.inputs.has_stations:

@@ -1,5 +1,6 @@
 """Spatial statistical data fusion (Kalmus et al. 2022)."""
 
+from dataclasses import replace
 from functools import cached_property
 from itertools import cycle
 
@@ -20,6 +21,7 @@ from fusion_core.methods.bases import (
 from fusion_core.methods.diagnostics import Diagnostic, Map, likelihood
 from fusion_core.methods.ssdf import report
 from fusion_core.methods.ssdf.estimation import MOST_ITERATIONS
+from fusion_core.methods.ssdf.held_out import at_readings, without_each_fold
 from fusion_core.methods.ssdf.model import Model, Solution
 from fusion_core.methods.ssdf.sensors import FEWEST_MATCHUPS, Sensors
 from fusion_core.methods.unexplained import unexplained_covariance
@@ -27,7 +29,6 @@ from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.threads import chunks, core_count, map_threads
 
 FOLD_GROUPS = 4
 _CALIBRATING_READINGS = 300
@@ -72,8 +73,8 @@ class SpatialFusion(Method):
 
 class SpatialFit(Fit):
     validation_note = (
-        "A quarter of the folds is held out at a time. Bias, sensor variances and the unexplained variance are "
-        "estimated again without them; the basis and its variances are fitted once."
+        "Each fold's bias is estimated without it, and the sensors' variances and the unexplained variance without "
+        "a quarter of the folds; the basis and its variances are fitted once."
     )
 
     def __init__(self, method: Method, inputs: Inputs, progress: Progress) -> None:
@@ -104,14 +105,38 @@ class SpatialFit(Fit):
         return self._solution(step).error_covariance(places) + shared
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        index = np.unique(folds, return_inverse=True)[1]
-        groups = index % FOLD_GROUPS if self.inputs.has_stations else index
-        return super().hold_out(np.where(folds < 0, -1, groups), progress)
+        if not self.inputs.has_stations:
+            return super().hold_out(folds, progress)
+        group = np.unique(folds, return_inverse=True)[1] % FOLD_GROUPS
+        result = Prediction.blank(len(folds))
+        for number in tracked(np.unique(group[folds >= 0]).tolist(), "Cross-validating", progress):
+            held = (group == number) & (folds >= 0)
+            within = _standing_at(number / FOLD_GROUPS, progress)
+            unexplained, _ = self._excess(held, within)
+            found = without_each_fold(self._model, self._sensors, np.where(held, folds, -1), within)
+            result.put(held, Prediction(found.mean[held], found.variance[held] + unexplained))
+        return result
+
+    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
+        assert isinstance(refitted, SpatialFit)
+        if self.inputs.has_stations:
+            found = without_each_fold(refitted._model, self._sensors, folds, progress)
+            return Prediction(found.mean, found.variance + refitted._unexplained)
+        result = Prediction.blank(len(folds))
+        for fold in np.unique(folds[folds >= 0]).tolist():
+            result.put(folds == fold, self._from_the_rest(refitted, folds == fold, progress))
+        return result
 
     def predict_held(self, held: Mask, progress: Progress) -> Prediction:
-        excess, _ = self._excess(held, progress)
-        found = self._at_readings(self._sensors.without(held), held, "Fusing", progress)
-        return Prediction(found.mean[held], found.variance[held] + excess)
+        found = self._from_the_rest(self, held, progress)
+        unexplained, _ = self._excess(held, progress)
+        return Prediction(found.mean, found.variance + unexplained)
+
+    def _from_the_rest(self, fitted: "SpatialFit", held: Mask, progress: Progress) -> Prediction:
+        """Some readings from all the others, by a fit's model, with no unexplained variance."""
+        sensors = replace(self._sensors, own_noise=fitted._sensors.own_noise).without(held)
+        found = at_readings(fitted._model, sensors, self.inputs.reference, held, "Fusing", progress)
+        return Prediction(found.mean[held], found.variance[held])
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         solution = self._solution(step)
@@ -140,18 +165,6 @@ class SpatialFit(Fit):
     def _solution(self, step: int) -> Solution:
         return self._solutions.get(step, lambda: self._model.solve(step, self._sensors.data(step)))
 
-    def _at_readings(self, sensors: Sensors, wanted: Mask, task: str, progress: Progress) -> Prediction:
-        readings = self.inputs.reference
-        result, steps = Prediction.blank(len(readings)), np.unique(readings.step[wanted]).tolist()
-
-        def predict(step: int) -> None:
-            rows = wanted & (readings.step == step)
-            result.put(rows, self._model.solve(step, sensors.data(step)).predict(readings.places.take(rows)))
-
-        for pair in tracked(chunks(len(steps), core_count()), task, progress):
-            map_threads(predict, steps[pair])
-        return result
-
     def _excess(self, absent: Mask, progress: Progress) -> tuple[float, Floats]:
         """How far the misses at stations that had no say in the bias exceed the model's own variance; and the misses.
 
@@ -175,7 +188,8 @@ class SpatialFit(Fit):
         for third in range(min(3, len(chosen))):
             hidden = ~absent & (site % 3 == third)
             rows = hidden & np.isin(readings.step, chosen[third::3])
-            found = self._at_readings(self._sensors.without(absent | hidden), rows, "Calibrating", progress)
+            others = self._sensors.without(absent | hidden)
+            found = at_readings(self._model, others, readings, rows, "Calibrating", progress)
             misses[rows] = (found.mean - transform.forward(readings.value))[rows]
             excess += (misses**2 - found.variance - error)[rows].tolist()
         return max(0.0, float(np.mean(excess))) if excess else 0.0, misses
@@ -194,6 +208,11 @@ class SpatialFit(Fit):
         if len(self._model.history) > 0.7 * MOST_ITERATIONS:
             notes.append(f"EM was slow to level off, over {len(self._model.history)} iterations.")
         return notes
+
+
+def _standing_at(share: float, progress: Progress) -> Progress:
+    """Lets inner work be cancelled, without moving the bar."""
+    return lambda task, done: progress("Cross-validating", share)
 
 
 def _sample_steps(inputs: Inputs) -> list[int]:

@@ -75,6 +75,11 @@ class StepBias:
     """By hexagon, as is the variance."""
     variances: Floats
 
+    @property
+    def coefficients(self) -> Floats:
+        """Of the columns of `Sensors.bias_design`."""
+        return np.concatenate([[self.level, self.per_km], self.offsets])
+
     def at(self, blend: sparse.csr_array, elevation_km: Floats) -> tuple[Floats, Floats]:
         """Bias and variance at places, given each one's weights on the hexagons."""
         return self.level + self.per_km * elevation_km + blend @ self.offsets, blend @ self.variances
@@ -102,7 +107,8 @@ class Bias:
         )
         near = alike & (abs(pairs.step - step) <= per_day)
         terms, left = pairs.terms[near], pairs.difference[near] - pairs.terms[near] @ overall
-        change = _ridge(terms, left, self._weight(alike, overall), pairs.terms[alike])
+        weight = self._memo.get(("weight", step % max(1, per_day)), lambda: self._weight(alike, overall))
+        change = _ridge(terms, left, weight, pairs.terms[alike])
         left = left - terms @ change
         offsets = _shrunk_means(left, pairs.hexagon[near], pairs.site[near], self.hexagons)
         squares = (left - offsets[pairs.hexagon[near]]) ** 2

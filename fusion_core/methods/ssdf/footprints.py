@@ -103,6 +103,8 @@ class Data:
     averaging: Any
     value: Floats
     noise: Floats
+    source: Any = None
+    """How each value (a row) is made of the sensors' own (the columns, sensor after sensor)."""
 
     @classmethod
     def merged(cls, parts: list["Data"], size: int) -> "Data":
@@ -117,15 +119,17 @@ class Data:
         cell = averaging.indices[averaging.indptr[:-1][single]]
         precision = np.bincount(cell, 1 / noise[single], size)
         seen, wide = np.flatnonzero(precision), np.flatnonzero(~single)
-        means = np.bincount(cell, value[single] / noise[single], size)[seen] / precision[seen]
+        share = 1 / (noise[single] * precision[cell])
+        position = seen.searchsorted(cell), np.flatnonzero(single)
+        means = sparse.csr_array((share, position), shape=(len(seen), len(value)))
+        source = sparse.vstack([means, single_cells(wide, len(value))], format="csr")
         both = sparse.vstack([single_cells(seen, size), averaging[wide]], format="csr")
-        whole = cls(
-            both, np.concatenate([means, value[wide]]), np.concatenate([1 / precision[seen], noise[wide]])
-        )
+        whole = cls(both, source @ value, np.concatenate([1 / precision[seen], noise[wide]]), source)
         return whole.take(np.argsort(both @ np.arange(size), kind="stable")) if len(wide) else whole
 
     def take(self, rows: Integers) -> "Data":
-        return Data(self.averaging[rows], self.value[rows], self.noise[rows])
+        source = None if self.source is None else self.source[rows]
+        return Data(self.averaging[rows], self.value[rows], self.noise[rows], source)
 
     def apart(self, most: int) -> "Data":
         """A random choice of values that share no cell, whose likelihood therefore needs no sparse factor."""

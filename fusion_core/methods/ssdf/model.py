@@ -127,6 +127,12 @@ class Solution:
         mean, variance = self.solved.predict(design, cells)
         return Prediction(terms @ self.model.trend.weights + mean, variance)
 
+    @serial_blas()
+    def kriging_weights(self, places: Places) -> Floats:
+        """The weight of each of the step's values in the mean at each place."""
+        _, design, cells = self._rows(places)
+        return self.solved.kriging_weights(design, cells)
+
     def error_covariance(self, places: Places) -> Floats:
         return self.solved.error_covariance(*self._rows(places)[1:])
 

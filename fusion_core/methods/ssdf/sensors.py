@@ -1,8 +1,10 @@
 """The satellites, corrected for bias and weighted by their variance."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from fusion_core.arrays import Floats, Mask
 from fusion_core.methods.bases import fused_layers
@@ -43,22 +45,51 @@ class Sensors:
         kept = {
             name: replace(bias, used=~held_out[bias.matchups.reading]) for name, bias in self.biases.items()
         }
-        biases = {name: bias for name, bias in kept.items() if bias.used.any()}
+        biases = {name: bias for name, bias in kept.items() if bias.used.sum() >= FEWEST_MATCHUPS}
         noise = {name: _nugget(self.inputs, self.inputs.layer(name)) for name in kept.keys() - biases.keys()}
         return replace(self, biases=biases, own_noise=self.own_noise | noise)
 
     def data(self, step: int) -> Data:
-        layers = [layer for layer in fused_layers(self.inputs) if step in layer.by_step]
-        return Data.merged([self._corrected(layer, step) for layer in layers], self.inputs.grid.size)
+        parts = [self._corrected(layer, step) for layer in self._layers(step)]
+        return Data.merged(parts, self.inputs.grid.size)
 
     def bias_on_grid(self, name: str, step: int) -> tuple[Floats, Floats]:
         """A sensor's bias and variance in each cell."""
+        return self.biases[name].of(step).at(self._blend, self._heights_km)
+
+    def bias_design(self, step: int) -> Any:
+        """How the bias of each footprint (a row, sensor after sensor) depends on `bias_coefficients`."""
+        heights = self._heights_km
+        in_cells = sparse.hstack(
+            [np.column_stack([np.ones(len(heights)), heights]), self._blend], format="csr"
+        )
+        blocks = [footprints(self.inputs, layer, step).averaging @ in_cells for layer in self._layers(step)]
+        return sparse.block_diag(blocks, format="csr")
+
+    def bias_coefficients(self, step: int) -> Floats:
+        """Each sensor's level, slope on elevation and hexagons' offsets; zero for one that is not corrected."""
+        uncorrected = np.zeros(2 + len(self.hexagons))
+        return np.concatenate(
+            [
+                self.biases[layer.name].of(step).coefficients if layer.name in self.biases else uncorrected
+                for layer in self._layers(step)
+            ]
+        )
+
+    @property
+    def _blend(self) -> Any:
         inputs = self.inputs
-        blend = inputs.memo.get(
+        return inputs.memo.get(
             ("blend", self.hexagons), lambda: blending(self.hexagons, inputs.xyz(inputs.cells))
         )
-        heights = inputs.memo.get("heights", lambda: elevation(elevation_layer(inputs), inputs.cells) / 1000)
-        return self.biases[name].of(step).at(blend, heights)
+
+    @property
+    def _heights_km(self) -> Floats:
+        inputs = self.inputs
+        return inputs.memo.get("heights", lambda: elevation(elevation_layer(inputs), inputs.cells) / 1000)
+
+    def _layers(self, step: int) -> list[Layer]:
+        return [layer for layer in fused_layers(self.inputs) if step in layer.by_step]
 
     def _corrected(self, layer: Layer, step: int) -> Data:
         own = footprints(self.inputs, layer, step)
