@@ -64,9 +64,9 @@ def serve(
 
 
 def _warm(analysis: Analysis) -> None:
-    """Any mistake is met again by the page, which shows it."""
+    """Refits wait until the page is drawn. Any mistake is met again by the page, which shows it."""
     with suppress(SkyfuseError):
-        analysis.validation()
+        analysis.validation(quick=True)
 
 
 def _free_port(host: str, wanted: int | None) -> int:

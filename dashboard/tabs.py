@@ -54,7 +54,7 @@ class Tabs:
 
     def _built(self, query: dict[str, str]) -> _Tab:
         opening, mailbox = self._opening, Mailbox()
-        state = State(opening, mailbox.post, self._data_dir)
+        state = State(opening, mailbox.post, self._data_dir, on_screen=False)
         if query:
             state.follow(query)
         state.refresh()
@@ -68,6 +68,7 @@ class Tabs:
 
     def _connected(self, mailbox: Mailbox, state: State) -> None:
         mailbox.open()
+        state.appear()
         if not self._spares and not self._builder.is_alive():
             self._builder = Thread(target=self._build_spare, args=(state,), daemon=True)
             self._builder.start()
@@ -77,7 +78,7 @@ class Tabs:
             first.wait()
             time.sleep(_PAUSE_SECONDS)
             # A spare must not start long work that the tab before it has left or cancelled.
-            if first.scores and first.scores.validation and first.scores.result.analysis is self._opening:
+            if first.scores and first.scores.settled and first.scores.result.analysis is self._opening:
                 self._spares.append(self._built_aside())
         except TimeoutError:
             pass

@@ -21,6 +21,7 @@ from fusion_core.progress import Progress, silent
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Study, load_study, study_from_dict
 from fusion_core.validation import Validation, cross_validate
+from fusion_core.validation.predictions import TimedFit
 from fusion_core.validation.refits import fitted
 
 StudyLike = Study | str | os.PathLike[str] | Mapping[str, Any]
@@ -59,6 +60,7 @@ class Analysis:
         self._data = dict(data or {})
         self._prepared = Memo(capacity=1)
         self._results = Memo(capacity=32)
+        self._validated: set[str] = set()
         self.memo = Memo(capacity=256)
         """For small things that others derive from this analysis."""
         self._fields = Memo(_FIELD_BYTES, lambda field: 2 * field.estimate.nbytes)
@@ -99,13 +101,20 @@ class Analysis:
 
     def validation(self, folds: str = "site", progress: Progress = silent, quick: bool = False) -> Validation:
         """From whole refits. The `quick` one keeps the fitted parameters, and must be labelled where it shows."""
-        return self._results.shared(
-            ("validation", folds, quick),
-            lambda: cross_validate(
-                self.study, self.inputs(progress), self.fit(progress), folds, progress, quick
-            ),
-            lambda: progress("Cross-validating", 0.0),
-        )
+
+        def compute() -> Validation:
+            timed = TimedFit(self.fit(progress), self.fit_seconds)
+            return cross_validate(self.study, self.inputs(progress), timed, folds, progress, quick)
+
+        key = "validation", folds, quick
+        validation = self._results.shared(key, compute, lambda: progress("Cross-validating", 0.0))
+        if not quick:
+            self._validated.add(folds)
+        return validation
+
+    def is_validated(self, folds: str) -> bool:
+        """Whether the scores from whole refits are at hand."""
+        return folds in self._validated
 
     def notes(self, progress: Progress = silent) -> tuple[str, ...]:
         """What was worked around in reading and fitting."""

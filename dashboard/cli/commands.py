@@ -10,7 +10,7 @@ import xarray as xr
 
 from dashboard.access import Access
 from dashboard.cli.decisions import question
-from dashboard.cli.terminal import comparison_text, progress_bars, say, score_table, summary_text
+from dashboard.cli.terminal import comparison_text, gains_table, progress_bars, say, score_table, summary_text
 from dashboard.report import writers
 from dashboard.report.subject import Subject
 from fusion_core import simulation
@@ -104,7 +104,7 @@ def predict(arguments: Namespace) -> None:
 
 
 def validate(arguments: Namespace) -> None:
-    """Cross-validate, beside each satellite alone and the stations alone."""
+    """Cross-validate, beside the same method without satellites, and each source alone."""
     study = open_study(arguments.study, arguments.method)
     if arguments.out:
         if arguments.out.suffix.lower() != ".csv":
@@ -118,8 +118,9 @@ def validate(arguments: Namespace) -> None:
     if arguments.json:
         print(json.dumps(_described(study) | validation.to_dict(), indent=2))
     else:
-        table = score_table(validation.scores)
-        print(f"{study.title}\nHeld out by {validation.folds}\n\n{table}\n\n{validation.headline}")
+        tables = score_table(validation.scores), gains_table(validation.verdict.gains)
+        parts = f"{study.title}\nHeld out by {validation.folds}", *tables, validation.headline
+        print("\n\n".join(filter(None, parts)))
     say(*validation.notes)
 
 

@@ -9,9 +9,10 @@ from typing import Any
 from tqdm import tqdm
 
 from fusion_core.experiments.comparison import Comparison
-from fusion_core.experiments.ranking import Standing
 from fusion_core.progress import Progress
 from fusion_core.validation import Score
+from fusion_core.validation.headline import percent
+from fusion_core.validation.ranking import Gain, Standing
 
 _HEADINGS = ("", "n", "RMSE", "MAE", "bias", "R", "RMSPE", "CRPS", "in 1 sd", "in 2 sd", "in 3 sd")
 
@@ -52,6 +53,25 @@ def score_table(scores: Sequence[Score]) -> str:
     return _aligned([_HEADINGS, *map(_cells, scores)])
 
 
+def gains_table(gains: Sequence[Gain]) -> str:
+    """Each rival beside the method, on the same rows. Empty where there is none."""
+    rows = [("against", "n", "its RMSE", "the method's", "gain (95% interval)", "")]
+    for gain in gains:
+        if gain.own.n:
+            sizes = f"{gain.rival.score.rmse:#.3g}", f"{gain.own.rmse:#.3g}"
+            rows.append((gain.rival.name, f"{gain.own.n:,}", *sizes, ranged_gain(gain), gain.verdict))
+    return _aligned(rows) if len(rows) > 1 else ""
+
+
+def ranged_gain(gain: Gain) -> str:
+    if math.isnan(gain.share):
+        return "-"
+    low, high = gain.interval
+    return percent(gain.share) + (
+        f" ({percent(low)} to {percent(high)})" if math.isfinite(low + high) else ""
+    )
+
+
 def comparison_text(comparison: Comparison) -> str:
     basis = f"Held out by {comparison.folds}; 95% intervals from {comparison.groups:,} {comparison.resampled}"
     reasons = [f"{name}: {reason}" for name, reason in comparison.reasons.items()]
@@ -62,8 +82,10 @@ def comparison_text(comparison: Comparison) -> str:
     tables = [
         _standings(comparison.standings, "above the best"),
         _standings(worth, "change") if worth else "",
+        gains_table([comparison.baseline] if comparison.baseline else []),
     ]
-    return "\n\n".join(filter(None, [basis, *tables, "\n".join(reasons), comparison.headline]))
+    parts = [basis, *tables, "\n".join(reasons), comparison.gain_sentence, comparison.headline]
+    return "\n\n".join(filter(None, parts))
 
 
 def ranged(standing: Standing, key: str) -> str:

@@ -15,10 +15,10 @@ from dashboard.plots.tables import number, table
 from dashboard.state.atlas import value_label, with_units
 from fusion_core.arrays import Floats
 from fusion_core.experiments.comparison import Comparison
-from fusion_core.experiments.ranking import Standing
 from fusion_core.methods import METHODS
 from fusion_core.prepare import Inputs
-from fusion_core.validation.cross import BASELINE
+from fusion_core.validation.baseline import ORDINARY
+from fusion_core.validation.ranking import Standing
 from fusion_core.validation.scores import EXPLANATIONS
 
 _COLOURS = (ACCENT, *SENSORS, "#7b5ea7", "#8c6d31")
@@ -110,7 +110,13 @@ def worth_card(comparison: Comparison, sources: Sequence[str], stopped: bool) ->
     headings = [("Without", ""), ("RMSE", ""), ("Change", change), ("The source", ""), _HEADINGS[6]]
     overlap = "Sources that tell the same story can each be spared, though not all at once."
     advice = overlap if sources else "This study has no source to leave out."
-    html = (table(headings, rows) if rows else "") + _captions([*reasons, advice])
+    if baseline := comparison.baseline:
+        rival = baseline.rival
+        cells = [number(rival.score.rmse), _difference(rival), _WORTH.get(rival.verdict, "")]
+        name = "All satellites" + f" (by {baseline.rival_method})" * (baseline.rival_method != rival.against)
+        rows.insert(0, ("lead", [name, *cells, f"{rival.score.within_2sd:.0%}"]))
+    verdict = f'<p style="margin: 0 0 6px"><b>{escape(comparison.gain_sentence)}</b></p>' if baseline else ""
+    html = verdict + (table(headings, rows) if rows else "") + _captions([*reasons, advice])
     title = f"What each source is worth{f' to {comparison.worth_method}' * bool(comparison.worth_method)}"
     return Card(
         title, "The method in use, fitted and scored again without each source.", html=html, width=1.9
@@ -135,7 +141,7 @@ def map_cards(inputs: Inputs, images: Mapping[str, Floats], step: int) -> list[C
 
 
 def _title(name: str, stations: bool) -> str:
-    return f"{name} · {'Stations alone' if name == BASELINE and stations else METHODS[name].title}"
+    return f"{name} · {'Stations alone' if name == ORDINARY and stations else METHODS[name].title}"
 
 
 def _cells(title: str, own: Standing) -> list[str]:

@@ -11,7 +11,7 @@ from dashboard.plots.cards import Card, Picture
 from dashboard.plots.diagnostics import diagnostic_card, map_card
 from dashboard.plots.projection import projection_for
 from dashboard.plots.static import Sheet
-from dashboard.plots.tables import scores_table, table
+from dashboard.plots.tables import gains_table, scores_table, table
 from dashboard.plots.tiles import tile_card
 from dashboard.plots.validation import scatter_chart, stations_chart
 from dashboard.plots.variogram import variogram_chart
@@ -86,7 +86,9 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
         study_text=study_text(study),
         made=f"Skyfuse {__version__}, {date.today().day} {date.today():%B %Y}",
         when=fit.inputs.steps.label(frame.step),
-        story=story(analysis, validation, frame.step),
+        story=story(
+            analysis, validation.headline if validation else problem, frame.step, frame.viewing.land_only
+        ),
         scope=facts.scope(analysis),
         validation=validation,
         figures=facts.key_figures(analysis, validation) if validation else [],
@@ -94,7 +96,7 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
         glossary=[(name, EXPLANATIONS[key]) for key, name in _SCORES.items()],
         method=fit.method,
         settings=facts.settings(analysis),
-        sources=[(layer, facts.credit(layer)) for layer in fit.inputs.layers],
+        sources=[(layer, facts.credit(layer)) for layer in analysis.inputs().layers],
         caveats=facts.caveats(subject, validation, problem),
     )
 
@@ -150,4 +152,6 @@ def _scores(subject: Subject, validation: Validation, progress: Progress) -> str
     untuned = subject.untuned.validation(subject.folds, progress) if subject.untuned else None
     study = subject.analysis.study
     note = f"{value_label(study.quantity, study.units)}, held out by {validation.folds}."
-    return f'{scores_table(validation, untuned)}<p class="caption">{escape(note)}</p>'
+    return (
+        f'{scores_table(validation, untuned)}{gains_table(validation)}<p class="caption">{escape(note)}</p>'
+    )

@@ -60,10 +60,22 @@ def scope(analysis: Analysis) -> Pairs:
 
 def key_figures(analysis: Analysis, validation: Validation) -> Pairs:
     score, units = validation.scores[0], symbol(analysis.study.units)
+
+    def amount(value: float) -> str:
+        return f"{number(value)} {units}".strip()
+
+    beside = number(score.r), "correlation of estimates with readings"
+    if lead := validation.verdict.lead:
+        same = (
+            "the same readings"
+            if lead.own.n == score.n
+            else f"{lead.own.n:,} of them (the map: {amount(lead.own.rmse)})"
+        )
+        beside = amount(lead.rival.score.rmse), f"RMSE of {lead.label}, on {same}"
     return [
-        (f"{number(score.rmse)} {units}".strip(), "typical error at held-out readings (RMSE)"),
-        (f"{score.within_2sd:.0%}", "of them within 2σ, where 95% is ideal"),
-        (number(score.r), "correlation of estimates with readings"),
+        (amount(score.rmse), "RMSE, the typical error, at held-out readings"),
+        beside,
+        (f"{score.within_2sd:.0%}", "of readings within 2σ, where 95% is ideal"),
         (f"{score.n:,}", f"readings held out, by {validation.folds}"),
     ]
 

@@ -3,17 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from dashboard.state.atlas import MapKind
 from dashboard.state.results import Result
 from fusion_core.analysis import Analysis
 from fusion_core.arrays import Floats
-from fusion_core.experiments.ranking import Judge
-from fusion_core.experiments.trials import Trial
 from fusion_core.quantities import symbol, value_label, with_units
 from fusion_core.validation import Validation
-from fusion_core.validation.folds import blocks
+from fusion_core.validation.ranking import Judge, Trial
 
 PINNED, CHANGE = "pinned", "pinned:change"
 _SAME_READING = ["source", "site", "lon", "lat", "time", "observed"]
@@ -58,18 +55,18 @@ class Pin:
 
     def verdict(self, own: Validation, pinned: Validation) -> str:
         """On the readings that both held out, resampling sites so that a tie shows as a tie."""
-        both = own.rows.merge(pinned.rows, on=_SAME_READING, suffixes=("", " pinned"))
+        readings = own.rows.assign(reading=np.flatnonzero(own.scored))
+        both = readings.merge(pinned.rows, on=_SAME_READING, suffixes=("", " pinned"))
         if not len(both):
             return f"The pinned result ({self.label}) shares no held-out reading with this one."
-        sites = (
-            pd.factorize(both["source"] + both["site"])[0]
-            if own.inputs.has_stations
-            else blocks(both["lon"].to_numpy(), both["lat"].to_numpy())
-        )
-        judge = Judge(both["observed"].to_numpy(), sites, np.ones(len(both), bool))
-        found = judge.standing(
-            *(Trial(name, both[name].to_numpy()) for name in ("estimate", "estimate pinned"))
-        )
+
+        def trial(column: str) -> Trial:
+            estimate = np.full(len(own.scored), np.nan)
+            estimate[both["reading"]] = both[column]
+            return Trial(column, estimate)
+
+        later, earlier = trial("estimate"), trial("estimate pinned")
+        found = Judge.of(own.inputs, earlier.known).standing(later, earlier)
         now, units = found.score.rmse, symbol(own.inputs.study.units)
         change = f"{now - found.difference:#.3g} to {now:#.3g} {units}".strip()
         return f"From the pinned result ({self.label}), RMSE goes from {change}: {_VERDICTS[found.verdict]}."

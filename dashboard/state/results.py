@@ -39,3 +39,15 @@ class Scores:
     untuned: Validation | None = None
     problem: str = ""
     against_pin: str = ""
+    stopped: str = ""
+    """Why provisional scores are not being replaced."""
+
+    @property
+    def provisional(self) -> bool:
+        """Whether these are the quick scores, which flatter the method and must be labelled."""
+        return self.validation is not None and self.validation.quick
+
+    @property
+    def settled(self) -> Validation | None:
+        """The validation, once it is from whole refits."""
+        return None if self.provisional else self.validation

@@ -6,11 +6,14 @@ import numpy as np
 
 from dashboard.state.atlas import FUSED, SD
 from fusion_core.analysis import Analysis
+from fusion_core.arrays import Floats, Mask
+from fusion_core.geography import is_land
 from fusion_core.prepare import Inputs
 from fusion_core.quantities import quantity, symbol
-from fusion_core.validation import Validation
+from fusion_core.validation.baseline import satellites_in_use
+from fusion_core.validation.headline import listed
 
-_STEPS_SAMPLED = 8
+_NO_MAP = "In this step, no cell is mapped."
 
 
 @dataclass(frozen=True)
@@ -23,52 +26,79 @@ class Chapter:
     """Keys of the atlas. With none, the chapter shows the cross-validation."""
 
 
-def story(analysis: Analysis, validation: Validation | None, step: int) -> tuple[Chapter, ...]:
-    """Figures from the maps are those of `step`."""
+def story(analysis: Analysis, proof: str, step: int, land_only: bool = False) -> tuple[Chapter, ...]:
+    """Figures from the maps are those of `step`, over the cells that the maps show. `proof` ends it."""
     inputs, field = analysis.inputs(), analysis.field(step)
+    shown = _land(inputs) if land_only else np.ones(inputs.grid.size, bool)
+    estimate = _mapped(field.estimate, shown)
+    sd = _mapped(field.sd, shown)
     satellites = tuple(f"input:{layer.name}" for layer in inputs.with_role("satellite"))[:3]
-    units, label = symbol(analysis.study.units), quantity(analysis.study.quantity).label
-
-    def amount(value: float) -> str:
-        return f"{value:.{4 if abs(value) >= 100 else 3 if abs(value) >= 1 else 2}g} {units}".strip()
-
-    (low, high), (best, usual, worst) = (
-        np.percentile(field.estimate, [5, 95]),
-        np.percentile(field.sd, [5, 50, 95]),
-    )
-    fused = (
-        f"{label} in every cell, by the method “{analysis.fit().method.title}”. "
-        f"In this step, nine cells in ten lie between {amount(low)} and {amount(high)}."
-    )
-    sure = (
-        f"The truth should lie within {amount(2 * usual)} of the map in a typical cell, 95% of the time: "
-        f"within {amount(2 * best)} where the map is surest, and {amount(2 * worst)} where it is least sure."
-    )
+    fused = bool(satellites_in_use(analysis.study, inputs))
     where = "at unseen stations" if inputs.has_stations else "where data were hidden"
     return (
-        Chapter(
-            "What the sensors saw",
-            analysis.memo.get("sensors' story", lambda: _sensors(inputs)),
-            satellites or (FUSED,),
-        ),
-        Chapter("The fused map", fused, (FUSED,)),
-        Chapter("How sure it is", sure, (FUSED, SD)),
-        Chapter(
-            f"Did it hold up {where}?",
-            validation.headline if validation else "There is no cross-validation yet.",
-        ),
+        Chapter("What the sensors saw", _sensors(inputs, step, shown), satellites or (FUSED,)),
+        Chapter("The fused map" if fused else "The map", _values(analysis, estimate), (FUSED,)),
+        Chapter("How sure it is", _sureness(analysis, sd), (FUSED, SD)),
+        Chapter(f"Did it hold up {where}?", proof),
     )
 
 
-def _sensors(inputs: Inputs) -> str:
-    steps = np.unique(np.linspace(0, len(inputs.steps) - 1, _STEPS_SAMPLED).astype(int)).tolist()
+def _land(inputs: Inputs) -> Mask:
+    cells = inputs.cells
+    return inputs.memo.get("land", lambda: is_land(cells.lon, cells.lat).reshape(inputs.grid.shape)).ravel()
+
+
+def _mapped(image: Floats, shown: Mask) -> Floats:
+    values = image.ravel()[shown]
+    return values[np.isfinite(values)]
+
+
+def _amount(analysis: Analysis, value: float) -> str:
+    """Enough figures to tell the ends of a range apart, and never an exponent for a large value."""
+    size = abs(value)
+    figures = 4 if size >= 100 else 3 if size >= 1 else 2
+    text = f"{value:,.0f}" if size >= 999.95 else f"{value:#.{figures}g}"
+    return f"{text} {symbol(analysis.study.units)}".strip()
+
+
+def _values(analysis: Analysis, estimate: Floats) -> str:
+    if not len(estimate):
+        return _NO_MAP
+    label = quantity(analysis.study.quantity).label
+    low, high = (_amount(analysis, value) for value in np.percentile(estimate, [5, 95]))
+    return (
+        f"{label}, mapped by the method “{analysis.fit().method.title}”. "
+        f"In this step, nine cells in ten lie between {low} and {high}."
+    )
+
+
+def _sureness(analysis: Analysis, sd: Floats) -> str:
+    """The map beside it shows one standard deviation, so its extremes are given as such."""
+    if not len(sd):
+        return _NO_MAP
+    least, most = _amount(analysis, sd.min()), _amount(analysis, sd.max())
+    usual = float(np.median(sd))
+    return (
+        f"In this step, the standard deviation runs from {least} where the map is surest to {most} where it "
+        f"is least sure. In a typical cell it is {_amount(analysis, usual)}, so the truth should lie within "
+        f"twice that, ±{_amount(analysis, 2 * usual)}, 95% of the time."
+    )
+
+
+def _sensors(inputs: Inputs, step: int, shown: Mask) -> str:
+    sentences = []
     shares = [
-        f"{layer.name} saw {np.mean([np.isfinite(layer.gridded(step)).mean() for step in steps]):.0%}"
+        f"{layer.name} saw {len(_mapped(layer.gridded(step), shown)) / max(shown.sum(), 1):.0%}"
         for layer in inputs.with_role("satellite")
     ]
-    listed = " and ".join(filter(None, [", ".join(shares[:-1]), *shares[-1:]]))
-    sentences = [f"In a typical step, {listed} of the region."] if shares else []
+    if shares:
+        sentences.append(f"In this step, {listed(shares)} of the {'region' if shown.all() else 'land'}.")
     if inputs.has_stations:
-        sites = len(set(zip(inputs.reference.source, inputs.reference.site, strict=True)))
-        sentences.append(f"{sites:,} station{'s' * (sites > 1)} measured it from the ground.")
+        readings = inputs.reference
+        sites = inputs.memo.get(
+            "stations", lambda: len(set(zip(readings.source, readings.site, strict=True)))
+        )
+        reporting = int(np.sum(readings.step == step))
+        count = f"{sites:,}" if reporting >= sites else f"{reporting:,} of {sites:,}"
+        sentences.append(f"{count} station{'s' * (sites > 1)} measured from the ground.")
     return " ".join(sentences)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,8 @@ Dispatch = Callable[[Callable[[], None]], Any]
 
 # The maps reach the screen sooner when nothing else competes for the processor meanwhile.
 _HEAD_START_SECONDS = 0.15
+# Refits are dear, so they wait to see whether a slider has come to rest.
+_REST_SECONDS = 0.4
 _SHAPE = ("model", "smoothness", "anisotropy_ratio", "anisotropy_angle")
 
 
@@ -59,13 +62,20 @@ class State(param.Parameterized):
     notice = param.String(doc="Stays until it is dismissed.")
 
     def __init__(
-        self, opening: Analysis, dispatch: Dispatch | None = None, data_dir: Path | None = None
+        self,
+        opening: Analysis,
+        dispatch: Dispatch | None = None,
+        data_dir: Path | None = None,
+        on_screen: bool = True,
     ) -> None:
+        """A tab that is not `on_screen` starts no refits until it appears, lest they slow its first drawing."""
         super().__init__(choices=Choices(opening.study, opening.study))
         self.files = Files(opening.study, data_dir)
         self.dispatch: Dispatch = dispatch or (lambda call: call())
         self._lanes: list[Lane] = []
         self._maps, self._details, self._scoring = self.lane(), self.lane(), self.lane()
+        self._refitting = self.lane()
+        self._on_screen = on_screen
         self._computed = Result(self.choices, opening, opening)
         self._scored: tuple[Any, ...] = ()
         self._mapped = self._closed = False
@@ -142,6 +152,16 @@ class State(param.Parameterized):
             "Mapping", lambda p: self._map(choices, viewing, p), lambda: self.choices is choices
         )
 
+    def appear(self) -> None:
+        """The browser has drawn the page."""
+        self._on_screen = True
+        self.settle()
+
+    def settle(self) -> None:
+        """Replace provisional scores with those from whole refits, also after a cancel."""
+        self._scored = ()
+        self._request_scores()
+
     def cancel(self) -> None:
         """Stop what is under way, and go back to the choices of the result on the screen."""
         for lane in self._lanes:
@@ -153,6 +173,8 @@ class State(param.Parameterized):
             self.choices = self.result.choices
         elif self.scores is None or self.scores.result is not self.result:
             self.scores = Scores(self.result, self.folds, problem="Cross-validation was cancelled.")
+        else:
+            self._stop_refits(self.result, "The refits were cancelled.")
 
     def close(self) -> None:
         self._closed = True
@@ -224,21 +246,52 @@ class State(param.Parameterized):
             )
 
     def _score(self, result: Result, folds: str, station: tuple[str, str] | None, progress: Progress) -> None:
+        """The quick scores come first, unless those from whole refits are at hand."""
         time.sleep(_HEAD_START_SECONDS)
+        quick = not all(analysis.is_validated(folds) for analysis in self._analyses(result))
         try:
-            own, untuned = (
-                analysis.validation(folds, progress) for analysis in (result.analysis, result.untuned)
-            )
-            pin = self.viewing.pin
-            against = (
-                pin
-                and pin.result is not result
-                and pin.verdict(own, pin.result.analysis.validation(folds, progress))
-            )
-            scores = Scores(result, folds, own, untuned, against_pin=against or "")
+            scores = self._scores(result, folds, progress, quick)
         except SkyfuseError as error:
             scores = Scores(result, folds, problem=str(error))
         self.publish(scores=scores)
         self.publish(
             series=station and station_series(result.analysis, scores.validation, *station, progress)
         )
+        if scores.provisional and self._on_screen:
+            wanted = partial(self._is_current, result, folds)
+            self._refitting.submit("Refitting", partial(self._refit_scores, result, folds), wanted)
+
+    def _refit_scores(self, result: Result, folds: str, progress: Progress) -> None:
+        time.sleep(_REST_SECONDS)
+        progress("Refitting", 0.0)
+        if not self._is_current(result, folds):
+            return
+        try:
+            self._scores(result, folds, lambda task, share: progress(f"Refits: {task.lower()}", share), False)
+        except SkyfuseError as error:
+            self.dispatch(partial(self._stop_refits, result, f"The refits failed: {error}"))
+        else:
+            # They are remembered now, and go out by the lane that keeps all scores in order.
+            self.settle()
+
+    def _stop_refits(self, result: Result, why: str) -> None:
+        if self.scores and self.scores.result is result and self.scores.provisional:
+            self.scores = replace(self.scores, stopped=why)
+
+    def _is_current(self, result: Result, folds: str) -> bool:
+        return self._computed is result and self.choices is result.choices and self.folds == folds
+
+    def _analyses(self, result: Result) -> list[Analysis]:
+        """Those whose scores stand beside each other, and so must be of one kind."""
+        pin = self.viewing.pin
+        return [result.analysis, result.untuned, *([pin.result.analysis] if pin else [])]
+
+    def _scores(self, result: Result, folds: str, progress: Progress, quick: bool) -> Scores:
+        own = result.analysis.validation(folds, progress, quick)
+        untuned = result.untuned.validation(folds, progress, quick)
+        pin = self.viewing.pin
+        if pin is None:
+            return Scores(result, folds, own, untuned)
+        pinned = pin.result.analysis.validation(folds, progress, quick)
+        against = "" if pin.result is result else pin.verdict(own, pinned)
+        return Scores(result, folds, own, untuned, against_pin=against)

@@ -1,6 +1,5 @@
 """The page that compares methods. It fills in as each one finishes."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from html import escape
@@ -20,6 +19,7 @@ from fusion_core.experiments.trials import Trials
 from fusion_core.methods import METHODS
 from fusion_core.progress import Progress
 from fusion_core.validation import FOLDS
+from fusion_core.validation.predictions import TimedFit
 
 _NOTHING_YET = Comparison("", "", pending=tuple(METHODS))
 
@@ -99,12 +99,8 @@ class ComparePage(BoardPage):
 
     def _compare(self, run: _Run, kept: Comparison, progress: Progress) -> None:
         study, fit = run.untuned.study, run.untuned.fit()
+        run.trials.reuse(study, TimedFit(fit, run.untuned.fit_seconds))
         try:
-            # What cannot be validated is met again, and explained, as that method's trial.
-            with suppress(SkyfuseError):
-                run.trials.reuse(
-                    study, fit, run.untuned.fit_seconds, run.untuned.validation(run.folds, progress)
-                )
             for comparison in comparisons(study, run.trials, run.folds, progress):
                 if len(comparison.pending) <= len(kept.pending):
                     self.state.dispatch(partial(self._update, run, comparison=comparison))

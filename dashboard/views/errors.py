@@ -32,7 +32,7 @@ class ErrorsBoard(BoardPage):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self.watch(lambda: self._set("validation", state.scores and state.scores.validation), "scores")
+        self.watch(lambda: self._set("validation", state.scores and state.scores.settled), "scores")
 
     def _set(self, name: str, value: Any) -> None:
         self.change(replace(self.settings, **{name: value}))

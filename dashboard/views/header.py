@@ -6,6 +6,7 @@ from functools import partial
 from html import escape
 
 from dashboard.state import State
+from dashboard.state.results import Scores
 from dashboard.views.export import Exports
 from dashboard.views.markup import icon, line, menu, tag
 from dashboard.views.parts import View
@@ -13,6 +14,22 @@ from dashboard.views.shell import Shell
 from fusion_core.study import Study
 
 _SIMULATED = "These data were generated from a seed. Nothing here was measured."
+_PROVISIONAL = (
+    "Quick scores, from parameters that were fitted to all the readings. They can flatter the map, "
+    "and are replaced by scores from whole refits."
+)
+
+
+def provisional_badge(scores: Scores | None) -> str:
+    if scores is None or not scores.provisional:
+        return ""
+    title = f"{_PROVISIONAL} {scores.stopped}".strip()
+    return tag("span", "Provisional", class_="badge provisional", title=title)
+
+
+def emphasized(text: str) -> str:
+    """As HTML. Only percentages are picked out, which no escaped character can hold."""
+    return re.sub(r"\d+(\.\d)?%", r"<b>\g<0></b>", escape(text))
 
 
 def simulated_badge(study: Study) -> str:
@@ -70,9 +87,8 @@ class Headline(View):
         alert = tag("div", escape(state.error), kept, role="alert", hidden=not state.error)
         count, items = len(state.notes), (tag("li", escape(note)) for note in state.notes)
         notes = menu(f"{count} note{'s' * (count > 1)}", tag("ul", *items), class_="notes") if count else ""
-        sentence = line(
-            tag("p", self._sentence(), class_="grow"), notes, self._pin_button(), class_="headline"
-        )
+        verdict = tag("p", self._sentence(), class_="grow")
+        sentence = line(verdict, self._settle_button(), notes, self._pin_button(), class_="headline")
         against = state.scores.against_pin if state.scores and state.viewing.pin else ""
         dismiss = self.panel.icon_button("dismiss", "close", "Dismiss", partial(setattr, state, "notice", ""))
         notice = tag("div", line(tag("span", escape(state.notice), class_="grow"), dismiss), role="alert")
@@ -82,6 +98,12 @@ class Headline(View):
             tag("p", escape(against), class_="against", hidden=not against),
             notice if state.notice else "",
         )
+
+    def _settle_button(self) -> str:
+        scores = self.state.scores
+        if scores is None or not scores.stopped:
+            return ""
+        return self.panel.button("settle", "Finish scoring", self.state.settle, title=scores.stopped)
 
     def _pin_button(self) -> str:
         state, pinned = self.state, self.state.viewing.pin is not None
@@ -99,4 +121,5 @@ class Headline(View):
             return tag("span", "Cross-validating…", class_="waiting")
         if scores.validation is None:
             return escape(scores.problem)
-        return re.sub(r"\d+%", r"<b>\g<0></b>", escape(scores.validation.headline))
+        claim, rest = scores.validation.sentences
+        return provisional_badge(scores) + emphasized(claim) + tag("span", escape(f" {rest}"), class_="aside")

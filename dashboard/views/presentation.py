@@ -1,6 +1,5 @@
 """The result as a short story for a room. The Overview's own maps show each chapter."""
 
-import re
 from functools import partial
 from html import escape
 
@@ -8,13 +7,18 @@ from dashboard.plots.live import enlarge
 from dashboard.plots.tables import scores_table
 from dashboard.plots.validation import scatter_chart
 from dashboard.state import State
+from dashboard.state.results import Scores
 from dashboard.state.story import Chapter, story
-from dashboard.views.header import simulated_badge
+from dashboard.views.header import emphasized, simulated_badge
 from dashboard.views.markup import line, tag
 from dashboard.views.parts import ChartPane, View, card, row
 from fusion_core.quantities import value_label
+from fusion_core.validation import Validation
 
 _MOVES = {"ArrowRight": 1, "ArrowDown": 1, "PageDown": 1, "ArrowLeft": -1, "ArrowUp": -1, "PageUp": -1}
+_WAITING = (
+    "The map is being fitted again without each part of the readings. The scores appear when that is done."
+)
 
 
 class Presentation(View):
@@ -40,6 +44,8 @@ class Presentation(View):
         state, self._number = self.state, 0
         if state.presenting:
             state.param.update(page="Overview", station=None, drawing=False, playing=True)
+            if state.scores and state.scores.stopped:
+                state.settle()
             self._write()
         elif self._chapters:
             self._chapters = ()
@@ -49,12 +55,29 @@ class Presentation(View):
     def _write(self) -> None:
         state, frame = self.state, self.state.frame
         if state.presenting and frame:
-            validation = state.scores.validation if state.scores else None
+            proof = self._proof_text()
 
             def compose(progress: object) -> None:
-                state.dispatch(partial(self._take, story(frame.analysis, validation, frame.step)))
+                chapters = story(frame.analysis, proof, frame.step, frame.viewing.land_only)
+                state.dispatch(partial(self._take, chapters))
 
             self._lane.submit("Writing", compose, lambda: True)
+
+    def _scores(self) -> Scores | None:
+        """Those of the result on the screen."""
+        scores = self.state.scores
+        return scores if scores and scores.result is self.state.result else None
+
+    def _settled(self) -> Validation | None:
+        """A room is shown only the scores from whole refits."""
+        scores = self._scores()
+        return scores.settled if scores else None
+
+    def _proof_text(self) -> str:
+        if validation := self._settled():
+            return validation.headline
+        scores = self._scores()
+        return (scores and (scores.problem or scores.stopped)) or _WAITING
 
     def _take(self, chapters: tuple[Chapter, ...]) -> None:
         if self.state.presenting:
@@ -72,8 +95,6 @@ class Presentation(View):
         else:
             self._show_proof()
         study = state.choices.study
-        # Only whole percentages are picked out, which no escaped character can hold.
-        text = re.sub(r"\d+%", r"<b>\g<0></b>", escape(chapter.text))
         top = line(
             tag("span", escape(study.title)),
             simulated_badge(study),
@@ -85,7 +106,7 @@ class Presentation(View):
                 "div",
                 top,
                 tag("h1", escape(chapter.title)),
-                tag("p", text),
+                tag("p", emphasized(chapter.text)),
                 class_="slide",
                 aria_live="polite",
             )
@@ -108,9 +129,10 @@ class Presentation(View):
         return [*dots, form.icon_button("leave", "close", "Leave (Esc)", partial(self.press, "Escape"))]
 
     def _show_proof(self) -> None:
-        scores = self.state.scores
-        if scores and scores.validation:
-            study = scores.result.analysis.study
-            self._chart.show(scatter_chart(scores.validation, value_label(study.quantity, study.units)))
+        validation = self._settled()
+        self.proof.styles = {**self.proof.styles, "visibility": "visible" if validation else "hidden"}
+        if validation:
+            study = validation.inputs.study
+            self._chart.show(scatter_chart(validation, value_label(study.quantity, study.units)))
             enlarge(self._chart.panel.objects[0].object, True)
-            self._table.write(tag("div", scores_table(scores.validation, brief=True), class_="large"))
+            self._table.write(tag("div", scores_table(validation, brief=True), class_="large"))

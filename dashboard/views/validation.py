@@ -3,10 +3,11 @@
 from functools import partial
 
 from dashboard.plots.cards import Card
-from dashboard.plots.tables import scores_table
+from dashboard.plots.tables import gains_table, scores_table
 from dashboard.plots.validation import scatter_chart, stations_chart
 from dashboard.state import State
 from dashboard.views.errors import ErrorsBoard
+from dashboard.views.header import provisional_badge
 from dashboard.views.markup import caption
 from dashboard.views.parts import ChartPane, View, card, card_head, column, row
 from fusion_core.quantities import value_label
@@ -38,7 +39,13 @@ def _table(state: State, brief: bool) -> str:
     scores = state.scores
     if scores is None or scores.validation is None:
         return caption(scores.problem if scores else "")
-    return scores_table(scores.validation, scores.untuned, brief)
+    shown = scores_table(scores.validation, scores.untuned, brief)
+    return shown if brief else shown + gains_table(scores.validation)
+
+
+def _settled(state: State) -> bool:
+    """A saved figure loses its label, so provisional ones are not offered."""
+    return state.scores is not None and state.scores.settled is not None
 
 
 def _has_stations(state: State) -> bool:
@@ -65,9 +72,8 @@ class ValidationCard(View):
             self._chart.show(stations_chart(validation, state.frame.step, _label(state)))
         elif validation:
             self._chart.show(scatter_chart(validation, _label(state)))
-        save = (
-            self.save_menu(self._head, Card("Cross-validation", "", self._chart.chart)) if validation else ""
-        )
+        figure = Card("Cross-validation", "", self._chart.chart)
+        save = self.save_menu(self._head, figure) if _settled(state) else ""
         self._head.write(card_head("Cross-validation", _EXPLANATION, views if stations else "", save))
 
     def _choose(self, by_station: bool) -> None:
@@ -94,7 +100,8 @@ class ValidationPage(View):
         if state.page != "Validation":
             return
         folds = self._scores.segments("folds", _FOLDS, state.folds, partial(setattr, state, "folds"))
-        head = card_head("Scores at held-out readings", _FOLDS_EXPLANATION, folds if stations else "")
+        badge = provisional_badge(state.scores)
+        head = card_head("Scores at held-out readings", _FOLDS_EXPLANATION, badge, folds if stations else "")
         blocks = () if stations else ("With no stations, blocks of satellite data are held out.",)
         notes = (f"{_label(state)}.", *blocks, *validation.notes) if validation else ()
         self._scores.write(head, _table(state, brief=False), caption(" ".join(notes)))
@@ -102,9 +109,9 @@ class ValidationPage(View):
         if validation and state.frame:
             self._scatter.show(scatter_chart(validation, _label(state)))
             save = self.save_menu(self._scatter_head, Card("Cross-validation", "", self._scatter.chart))
-            self._scatter_head.write(card_head("All steps", _EXPLANATION, save))
+            self._scatter_head.write(card_head("All steps", _EXPLANATION, badge or save))
             if stations:
                 self._stations.show(stations_chart(validation, state.frame.step, _label(state)))
                 title = f"By station · {state.frame.analysis.inputs().steps.label(state.frame.step)}"
                 save = self.save_menu(self._stations_head, Card(title, "", self._stations.chart))
-                self._stations_head.write(card_head("By station", _STATIONS, save))
+                self._stations_head.write(card_head("By station", _STATIONS, badge or save))

@@ -9,14 +9,17 @@ import pandas as pd
 
 from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
-from fusion_core.experiments.ranking import Judge, Standing, shared_rows
-from fusion_core.experiments.trials import Trial, Trials
-from fusion_core.methods import METHODS
+from fusion_core.experiments.trials import Trials
+from fusion_core.methods import METHODS, method_for
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.progress import Progress, silent
 from fusion_core.study import Study
-from fusion_core.validation.cross import FLATTERING, comparable
-from fusion_core.validation.folds import assign_folds, blocks
+from fusion_core.validation.cross import FLATTERING
+from fusion_core.validation.folds import twins_note
+from fusion_core.validation.headline import gain_clause, listed, stand_in_note
+from fusion_core.validation.predictions import folds_of
+from fusion_core.validation.ranking import Gain, Judge, Standing, Trial, shared_rows
+from fusion_core.validation.verdict import baseline_gain, comparable
 
 _FEW_GROUPS = 10
 
@@ -35,6 +38,10 @@ class Comparison:
     """Each satellite against the best method, and that method on the satellite's rows."""
     reasons: Mapping[str, str] = field(default_factory=dict)
     """Why a method has no score."""
+    baseline: Gain | None = None
+    """`worth_method` against the same without satellites, exactly as its validation has it."""
+    gain_sentence: str = ""
+    """That gain, in the words of the validation's headline."""
     worth_method: str = ""
     worth: Mapping[str, Standing | str] = field(default_factory=dict)
     """By source: `worth_method` without it against the same with it, or why that has no score."""
@@ -62,9 +69,9 @@ class Comparison:
         verdicts = {own.name: own.verdict for own in self.methods}
         verdicts |= {f"{own.name} alone": own.verdict for own, _ in self.satellites}
         ties, better = ([name for name in verdicts if verdicts[name] == kind] for kind in ("tie", "better"))
-        beaten = f" {_listed(better)} did better on the readings observed." if better else ""
+        beaten = f" {listed(better)} did better on the readings observed." if better else ""
         if ties:
-            return f"{lead}, but these {self.resampled} cannot tell it from {_listed(ties)}.{beaten}"
+            return f"{lead}, but these {self.resampled} cannot tell it from {listed(ties)}.{beaten}"
         return f"{lead}, and beats every other method by more than chance.{beaten}"
 
     def to_dict(self) -> dict[str, Any]:
@@ -76,6 +83,7 @@ class Comparison:
             "best": self.best,
             "scores": [standing.to_dict() for standing in self.standings],
             "reasons": dict(self.reasons),
+            "baseline": self.baseline.to_dict() if self.baseline else None,
             "worth": {
                 "method": self.worth_method,
                 "scores": [{"source": source} | own.to_dict() for source, own in worth.items()],
@@ -99,20 +107,52 @@ def compare(study: Study, inputs: Inputs, folds: str = "site", progress: Progres
 
 
 def comparisons(study: Study, trials: Trials, folds: str, progress: Progress) -> Iterator[Comparison]:
-    """The comparison as it grows: after each method, and then after each source that is left out."""
+    """The comparison as it grows: after each method, after the baseline, and after each source left out."""
     inputs, done = trials.inputs, dict[str, Trial]()
-    folds = assign_folds(inputs, folds)[0]
+    folds = folds_of(inputs, folds)[0]
     for name in dict.fromkeys([study.method, *METHODS]):
         done[name] = trials.run(study, name, folds, progress)
-        comparison, judge = _compared(inputs, folds, [done[name] for name in METHODS if name in done])
+        comparison = compared(inputs, folds, [done[name] for name in METHODS if name in done])
         yield comparison
     if comparison.best is None:
         return
     name = comparison.best if study.method in comparison.reasons else study.method
+    chosen = replace(study, method=name)
+    comparison = with_baseline(replace(comparison, worth_method=name), chosen, inputs, done[name], progress)
+    yield comparison
     for layer in helpers(inputs):
-        worth = _worth(judge, trials.run_without(study, name, layer, folds, progress), done[name], layer)
-        comparison = replace(comparison, worth_method=name, worth={**comparison.worth, layer.name: worth})
+        if comparison.baseline and _is_baseline(chosen, inputs, layer, comparison.baseline):
+            worth: Standing | str = _renamed(comparison.baseline.rival, f"{name} without {layer.name}")
+        else:
+            without = trials.run_without(study, name, layer, folds, progress)
+            worth = _worth(Judge.of(inputs, done[name].known), without, done[name], layer)
+        comparison = replace(comparison, worth={**comparison.worth, layer.name: worth})
         yield comparison
+
+
+def with_baseline(
+    comparison: Comparison, study: Study, inputs: Inputs, own: Trial, progress: Progress
+) -> Comparison:
+    """Adds what the satellites give the study's method, whose trial is `own`."""
+    try:
+        gain = baseline_gain(study, inputs, own, comparison.folds, progress)
+    except SkyfuseError as error:
+        return replace(comparison, notes=(*comparison.notes, f"The baseline has no score. {error}"))
+    if gain is None or not gain.telling:
+        return replace(comparison, baseline=gain)
+    sentence = f"{gain_clause(gain, inputs, comparison.folds, f'Fusion by {study.method}')}."
+    notes = tuple(filter(None, (*comparison.notes, stand_in_note(gain))))
+    return replace(comparison, baseline=gain, gain_sentence=sentence, notes=notes)
+
+
+def _is_baseline(study: Study, inputs: Inputs, layer: Layer, gain: Gain) -> bool:
+    """Whether leaving this source out is the very trial that the baseline is."""
+    satellites = [other for other in helpers(inputs) if other.source.role == "satellite"]
+    return satellites == [layer] and gain.rival_method == study.method and not method_for(study).held
+
+
+def _renamed(standing: Standing, name: str) -> Standing:
+    return replace(standing, score=replace(standing.score, name=name))
 
 
 def helpers(inputs: Inputs) -> list[Layer]:
@@ -122,19 +162,14 @@ def helpers(inputs: Inputs) -> list[Layer]:
     return [layer for layer in fused if layer.count and layer.name not in scored]
 
 
-def _compared(inputs: Inputs, folds: str, trials: Sequence[Trial]) -> tuple[Comparison, Judge]:
-    readings = inputs.reference
-    group = (
-        readings.site_numbers()
-        if inputs.has_stations
-        else blocks(inputs.grid.unwrap(readings.lon), readings.lat)
-    )
-    rows, reasons = shared_rows(trials, len(readings))
-    judge, ran = Judge(readings.value, group, rows), {t.name: t for t in trials if t.name not in reasons}
+def compared(inputs: Inputs, folds: str, trials: Sequence[Trial]) -> Comparison:
+    rows, reasons = shared_rows(trials, len(inputs.reference))
+    judge = Judge.of(inputs, rows)
+    ran = {trial.name: trial for trial in trials if trial.name not in reasons}
     pending = tuple(name for name in METHODS if name not in ran and name not in reasons)
     empty = Comparison(folds, "sites" if inputs.has_stations else "blocks", reasons=reasons, pending=pending)
     if judge.resampler is None:
-        return empty, judge
+        return empty
     methods, groups = judge.ranked(list(ran.values())), judge.resampler.groups
     seen = (Trial(layer.name, inputs.seen_by(layer)) for layer in comparable(inputs))
     return replace(
@@ -142,9 +177,9 @@ def _compared(inputs: Inputs, folds: str, trials: Sequence[Trial]) -> tuple[Comp
         groups=groups,
         methods=methods,
         satellites=tuple(_beside(judge, satellite, ran[methods[0].name]) for satellite in seen),
-        notes=_notes(empty, list(ran.values()), int(rows.sum()), groups),
+        notes=_notes(empty, inputs, list(ran.values()), int(rows.sum()), groups),
         standardized={name: _standardized(judge, trial) for name, trial in ran.items()},
-    ), judge
+    )
 
 
 def _beside(judge: Judge, satellite: Trial, best: Trial) -> tuple[Standing, Standing]:
@@ -166,7 +201,9 @@ def _standardized(judge: Judge, trial: Trial) -> Floats:
     return np.abs(judge.miss(trial)) / np.maximum(trial.sd[judge.rows], 1e-100)
 
 
-def _notes(comparison: Comparison, trials: Sequence[Trial], rows: int, groups: int) -> tuple[str, ...]:
+def _notes(
+    comparison: Comparison, inputs: Inputs, trials: Sequence[Trial], rows: int, groups: int
+) -> tuple[str, ...]:
     lost = int(np.any([trial.known for trial in trials], axis=0).sum()) - rows
     notes = (
         FLATTERING if comparison.folds == "sample" else "",
@@ -174,9 +211,10 @@ def _notes(comparison: Comparison, trials: Sequence[Trial], rows: int, groups: i
         f"With so few {comparison.resampled} ({groups}), the intervals are rough."
         if groups < _FEW_GROUPS
         else "",
-        *(f"{trial.name}: {trial.note}" for trial in trials if trial.note),
+        twins_note(inputs, comparison.folds),
+        *(trial.note for trial in trials),
     )
-    return tuple(filter(None, notes))
+    return tuple(dict.fromkeys(filter(None, notes)))
 
 
 def _flat(standing: Standing) -> dict[str, Any]:
@@ -184,7 +222,3 @@ def _flat(standing: Standing) -> dict[str, Any]:
     for key, (low, high) in row.pop("intervals").items():
         row |= {f"{key}_low": low, f"{key}_high": high}
     return row
-
-
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -2,43 +2,23 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import partial
 from time import perf_counter
-
-import numpy as np
 
 from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.memo import Memo
-from fusion_core.methods import METHODS, Fit, method_for
+from fusion_core.methods import METHODS, method_for
 from fusion_core.outputs.field import fused_field
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.progress import Progress, silent
 from fusion_core.study import Study
-from fusion_core.validation import Validation
-from fusion_core.validation.cross import held_out_rows
-from fusion_core.validation.folds import assign_folds
-from fusion_core.validation.refits import fitted
+from fusion_core.validation.baseline import ORDINARY, inputs_without, study_without
+from fusion_core.validation.predictions import TimedFit, kept_fit, predictions
+from fusion_core.validation.ranking import Trial
 
 _MAP_BYTES = 50e6
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """A value for each reading, in the study's units; NaN where there is none."""
-
-    name: str
-    estimate: Floats = field(default_factory=lambda: np.empty(0))
-    sd: Floats | None = None
-    """With the reading's own error. A satellite has none."""
-    seconds: float = math.nan
-    reason: str = ""
-    """Why there are no values at all."""
-    note: str = ""
-
-    @property
-    def known(self) -> np.ndarray:
-        return np.isfinite(self.estimate if self.sd is None else self.estimate + self.sd)
 
 
 def attempt(name: str, inputs: Inputs, work: Callable[[Progress], Trial], progress: Progress) -> Trial:
@@ -57,7 +37,9 @@ def attempt(name: str, inputs: Inputs, work: Callable[[Progress], Trial], progre
         if obstacle := METHODS[name].obstacle(inputs):
             return Trial(name, reason=f"Does not apply. {obstacle}")
         start = perf_counter()
-        return replace(work(report), seconds=perf_counter() - start)
+        trial = work(report)
+        # Work that was remembered still counts for the time that it once took.
+        return replace(trial, seconds=perf_counter() - start) if math.isnan(trial.seconds) else trial
     except Exception as error:
         if stops:
             raise stops[0] from None
@@ -77,74 +59,41 @@ class Trials:
         """A method's estimate from all the readings."""
 
         def compute() -> Floats:
-            return fused_field(self._timed_fit(study, name, progress)[0], step).estimate
+            return fused_field(self._timed_fit(study, name, progress).fit, step).estimate
 
         return self._maps.get((_key(study, name), step), compute)
 
     def run(self, study: Study, name: str, folds: str, progress: Progress = silent) -> Trial:
-        def compute() -> Trial:
-            fitting = [0.0]
+        def work(report: Progress) -> Trial:
+            fitting = partial(self._timed_fit, study, name, report)
+            return predictions(method_for(study, name), self.inputs, folds, report, fitting=fitting).trial(
+                name
+            )
 
-            def work(report: Progress) -> Trial:
-                start = perf_counter()
-                fit, seconds = self._timed_fit(study, name, report)
-                # A fit that was remembered still counts for the time that it once took.
-                fitting[0] = seconds - (perf_counter() - start)
-                return _held_out(self.inputs, fit, folds, report)
-
-            trial = attempt(name, self.inputs, work, progress)
-            return replace(trial, seconds=trial.seconds + fitting[0])
-
-        return self._trials.get((_key(study, name), folds), compute)
+        return self._trials.get(
+            (_key(study, name), folds), lambda: attempt(name, self.inputs, work, progress)
+        )
 
     def run_without(self, study: Study, name: str, layer: Layer, folds: str, progress: Progress) -> Trial:
-        """The transform and the readings stay as they are, so that only the source's absence differs."""
-
         def report(task: str, share: float) -> None:
             progress(f"Without {layer.name}", share)
 
         def compute() -> Trial:
-            fewer = _study_without(study, name, layer.name)
-            layers = tuple(other for other in self.inputs.layers if other is not layer)
-            return Trials(replace(self.inputs, study=fewer, layers=layers)).run(fewer, name, folds, report)
+            fewer = Trials(inputs_without(self.inputs, [layer.name]))
+            return fewer.run(study_without(study, name, [layer.name]), name, folds, report)
 
         return self._trials.get((_key(study, name), folds, layer.name), compute)
 
-    def reuse(self, study: Study, fit: Fit, fit_seconds: float, validation: Validation) -> None:
-        """Take over what has been computed elsewhere for the study's own method."""
-        estimate, sd = np.full((2, len(validation.scored)), np.nan)
-        estimate[validation.scored] = validation.rows["estimate"]
-        sd[validation.scored] = validation.rows["sd_with_error"]
-        trial = Trial(study.method, estimate, sd, fit_seconds + validation.seconds)
-        self._fits.get(_key(study, study.method), lambda: (fit, fit_seconds))
-        self._trials.get((_key(study, study.method), validation.folds), lambda: trial)
+    def reuse(self, study: Study, fitted: TimedFit) -> None:
+        """Take over a fit of the study's own method. Held-out predictions are shared through the inputs."""
+        self._fits.get(_key(study, study.method), lambda: fitted)
 
-    def _timed_fit(self, study: Study, name: str, progress: Progress) -> tuple[Fit, float]:
-        def compute() -> tuple[Fit, float]:
-            start = perf_counter()
-            return fitted(method_for(study, name), self.inputs, progress), perf_counter() - start
-
-        return self._fits.get(_key(study, name), compute)
+    def _timed_fit(self, study: Study, name: str, progress: Progress) -> TimedFit:
+        fitting = kept_fit if name == ORDINARY else TimedFit.of
+        return self._fits.get(
+            _key(study, name), lambda: fitting(method_for(study, name), self.inputs, progress)
+        )
 
 
 def _key(study: Study, name: str) -> Hashable:
     return name, repr(study.options.get(name, {}))
-
-
-def _held_out(inputs: Inputs, fit: Fit, folds: str, progress: Progress) -> Trial:
-    rows = held_out_rows(inputs, fit, assign_folds(inputs, folds)[1], progress)
-    estimate, sd = rows[["estimate", "sd_with_error"]].to_numpy().T
-    return Trial(fit.method.name, estimate, sd)
-
-
-def _study_without(study: Study, method: str, source: str) -> Study:
-    """The study with a source gone, from the method's options too."""
-    table, changes = study.options.get(method, {}), dict[str, object]()
-    for option in METHODS[method].options:
-        given = table.get(option.name)
-        if option.kind in ("drifts", "covariates") and given is not None:
-            changes[option.name] = [name for name in option.check(given) if name != source]
-        elif option.kind == "satellite" and given == source:
-            changes[option.name] = None
-    sources = tuple(other for other in study.sources if other.name != source)
-    return replace(study, sources=sources).with_options(method, **changes)

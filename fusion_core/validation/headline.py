@@ -1,52 +1,90 @@
-"""One sentence that says whether fusion helped, and whether its uncertainty holds."""
+"""The verdict in words: whether the satellites helped, and whether the uncertainty holds."""
 
-from dataclasses import dataclass
-
+from fusion_core.prepare import Inputs
 from fusion_core.quantities import symbol
+from fusion_core.study import Study
+from fusion_core.validation.baseline import ORDINARY, UNIVERSAL, covariates_in_use
+from fusion_core.validation.ranking import Gain
 from fusion_core.validation.scores import Score
-
-_TIE = 0.02
-_FEWEST_TO_COMPARE = 5
+from fusion_core.validation.verdict import Verdict
 
 
-@dataclass(frozen=True)
-class Rival:
-    """A single sensor's score, and the method's on the same rows."""
-
-    name: str
-    own: Score
-    fused: Score
-
-    @property
-    def gain(self) -> float:
-        """The share of the sensor's error that the method removes."""
-        return 1 - self.fused.rmse / self.own.rmse
-
-
-def headline(result: Score, rivals: list[Rival], folds: str, stations: bool, fused: bool, units: str) -> str:
-    where = (
-        "in hidden blocks"
-        if not stations
-        else "at held-out readings"
-        if folds in ("observation", "sample")
-        else "at unseen stations"
-    )
-    comparable = [rival for rival in rivals if rival.own.n >= _FEWEST_TO_COMPARE and rival.own.rmse > 0]
-    subject = "Fusion" if fused else "Kriging the stations alone" if stations else "Kriging"
-    if comparable:
-        verdict = _verdict(subject, where, min(comparable, key=lambda rival: rival.gain), fused)
+def headline(study: Study, inputs: Inputs, folds: str, result: Score, verdict: Verdict) -> tuple[str, str]:
+    """The claim; and then any other source that does as well, or nothing."""
+    subject = "Fusion" if verdict.baseline else _unfused(study, inputs)
+    lead = verdict.lead
+    if lead is None or not lead.telling:
+        rmse = f"{result.rmse:#.3g}".rstrip(".") if result.rmse < 1000 else f"{result.rmse:,.0f}"
+        amount = f"{rmse} {symbol(study.units)}".strip()
+        claim = f"{subject} has an RMSE of {amount} {_where(inputs, folds)}"
+    elif lead is verdict.baseline:
+        claim = gain_clause(lead, inputs, folds)
     else:
-        verdict = f"{subject} has a typical error of {f'{result.rmse:.3g} {symbol(units)}'.strip()} {where}"
-    return f"{verdict}; {_coverage(result.within_2sd)}."
+        claim = gain_clause(lead, inputs, folds, subject, f"the best other source ({lead.label})")
+    return f"{claim}; {_coverage(result.within_2sd)}.", " ".join(_unbeaten(verdict))
 
 
-def _verdict(subject: str, where: str, best: Rival, fused: bool) -> str:
-    rival = f"the best {'single sensor' if fused else 'other source'} ({best.name})"
-    if best.gain >= _TIE:
-        return f"{subject} cuts the error {where} by {best.gain:.0%} against {rival}"
-    if best.gain > -_TIE:
-        return f"{subject} does not help here: {where} it only matches {rival}"
-    return f"{subject} does not help here: its error {where} is {-best.gain:.0%} higher than that of {rival}"
+def gain_clause(gain: Gain, inputs: Inputs, folds: str, subject: str = "Fusion", rival: str = "") -> str:
+    """The gain is always given, and so is a tie."""
+    rival = rival or gain.label
+    where = _where(inputs, folds)
+    size = percent(abs(gain.share))
+    if gain.verdict == "worse":
+        return f"{subject} does not help here: it raises RMSE {where} by {size} against {rival}"
+    clause = f"{subject} {'cuts' if gain.share >= 0 else 'raises'} RMSE {where} by {size} against {rival}"
+    if gain.verdict == "better":
+        return clause
+    groups = f"{gain.groups:,} {'site' if inputs.has_stations else 'block'}{'s' * (gain.groups > 1)}"
+    return f"{clause}, but {groups} cannot tell that from a tie"
+
+
+def stand_in_note(baseline: Gain | None) -> str:
+    """Says so where the baseline is another method."""
+    if baseline is None or baseline.rival_method == baseline.own.name:
+        return ""
+    return (
+        f"{baseline.own.name} cannot run here without satellites, so its baseline is "
+        f"{baseline.label} ({baseline.rival_method})."
+    )
+
+
+def percent(share: float, sign: str = "") -> str:
+    """Whole, unless that would hide a small one.
+
+    >>> percent(0.144), percent(0.004), percent(-0.02, "+")
+    ('14%', '0.4%', '-2%')
+    """
+    return f"{share:{sign}z.{1 if abs(share) < 0.0095 else 0}%}"
+
+
+def listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _where(inputs: Inputs, folds: str) -> str:
+    if not inputs.has_stations:
+        return "in hidden blocks"
+    return "at held-out readings" if folds in ("observation", "sample") else "at unseen stations"
+
+
+def _unfused(study: Study, inputs: Inputs) -> str:
+    source = "the stations" if inputs.has_stations else inputs.reference_layer.name
+    if covariates_in_use(study, inputs):
+        return f"The map from {source} and covariates"
+    if study.method in (ORDINARY, UNIVERSAL):
+        return f"Kriging {source} alone"
+    return f"The map from {source}"
+
+
+def _unbeaten(verdict: Verdict) -> list[str]:
+    """A gain on the baseline is not the whole story where one source alone does as well."""
+    others = [gain for gain in verdict.gains if gain is not verdict.lead and gain.telling]
+    ahead = [gain.label for gain in others if gain.verdict == "worse"]
+    level = [gain.label for gain in others if gain.verdict == "tie"]
+    sentences = [f"It does worse than {listed(ahead)}."] if ahead else []
+    if level and verdict.baseline:
+        sentences.append(f"It ties with {listed(level)}.")
+    return sentences
 
 
 def _coverage(share: float) -> str:

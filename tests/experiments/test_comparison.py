@@ -7,10 +7,9 @@ from scipy import stats
 from benchmarks import accuracy
 from dashboard.cli import main
 from fusion_core import Fusion, SkyfuseError
-from fusion_core.experiments.ranking import Judge, shared_rows
-from fusion_core.experiments.resampling import Resampler
-from fusion_core.experiments.trials import Trial
 from fusion_core.methods import METHODS
+from fusion_core.validation.ranking import Judge, Trial, shared_rows
+from fusion_core.validation.resampling import Resampler
 from tests.builders import GROUND, HELD, SATELLITE, cloudy, document, image, stations
 
 pytestmark = [
@@ -125,3 +124,20 @@ def test_the_docs_table_scores_test_points_and_keeps_other_cases(study_file, tmp
     text = page.read_text()
     assert f"| `heaton-lst` | `uk` | 15 | {rmse:#.3g} (" in text and "stale" not in text
     assert text.startswith("Before\n") and text.endswith("After\n") and "| kept |" in text
+
+
+def test_the_docs_table_has_the_baseline_and_redoes_one_method(study_file, tmp_path_factory, monkeypatch):
+    data = tmp_path_factory.mktemp("data")
+    (data / "cases").mkdir()
+    stations(6, days=2).to_csv(study_file.parent / "stations.csv", index=False)
+    study_file.parent.rename(case := data / "cases" / "northeast-aod")
+    monkeypatch.setenv("SKYFUSE_TEST_DATA", str(data))
+    (page := data / "page.md").write_text("<!-- accuracy: start -->\n<!-- accuracy: end -->\n")
+    accuracy.main(["northeast-aod"], page)
+    first, gain = page.read_text(), Fusion(case).validate().verdict.baseline
+    assert f"| {gain.rival.score.rmse:#.3g} | {gain.share:.0%} (" in first
+    monkeypatch.setattr(METHODS["uk"], "fit", lambda *arguments: 1 / 0)
+    accuracy.main(["northeast-aod"], page, methods=["rkml"])
+    assert page.read_text() == first
+    accuracy.main(["northeast-aod"], page, methods=["uk"])
+    assert "| `uk` |  |  | failed |" in page.read_text()

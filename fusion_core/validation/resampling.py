@@ -1,6 +1,7 @@
 """Intervals for scores. A site's errors are alike, so whole sites are resampled, and not single readings."""
 
 import math
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -19,9 +20,8 @@ class Resampler:
 
     def __init__(self, group: Integers) -> None:
         labels, self._index = np.unique(group, return_inverse=True)
-        self.groups = count = len(labels)
-        shares = np.full(count, 1 / count)
-        self._times = np.random.default_rng(0).multinomial(count, shares, _DRAWS).astype(float)
+        self.groups = len(labels)
+        self._times = _draws(self.groups)
         self._rows = self._times @ np.bincount(self._index)
 
     def means(self, values: Floats) -> Floats:
@@ -38,3 +38,10 @@ class Resampler:
         tail = ndtr(math.sqrt(self.groups / (self.groups - 1)) * stdtrit(self.groups - 1, 0.025))
         low, high = np.quantile(draws, [tail, 1 - tail])
         return float(low), float(high)
+
+
+@lru_cache(maxsize=4)
+def _draws(groups: int) -> Floats:
+    """How many times each group comes up in each draw."""
+    shares = np.full(groups, 1 / groups)
+    return np.random.default_rng(0).multinomial(groups, shares, _DRAWS).astype(float)

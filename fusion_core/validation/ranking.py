@@ -8,12 +8,33 @@ from typing import Any
 import numpy as np
 
 from fusion_core.arrays import Floats, Integers, Mask
-from fusion_core.experiments.resampling import UNKNOWN, Interval, Resampler
-from fusion_core.experiments.trials import Trial
+from fusion_core.prepare import Inputs
+from fusion_core.validation.folds import blocks
+from fusion_core.validation.resampling import UNKNOWN, Interval, Resampler
 from fusion_core.validation.scores import Score, crps, score
 
 # Two methods that reduce to the same one differ only by rounding, which is no evidence.
 _ROUNDING = 1e-9
+_FEWEST_TO_COMPARE = 5
+_REVERSED = {"better": "worse", "worse": "better"}
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A value for each reading, in the study's units; NaN where there is none."""
+
+    name: str
+    estimate: Floats = field(default_factory=lambda: np.empty(0))
+    sd: Floats | None = None
+    """With the reading's own error. A satellite has none."""
+    seconds: float = math.nan
+    reason: str = ""
+    """Why there are no values at all."""
+    note: str = ""
+
+    @property
+    def known(self) -> Mask:
+        return np.isfinite(self.estimate if self.sd is None else self.estimate + self.sd)
 
 
 @dataclass(frozen=True)
@@ -54,6 +75,54 @@ class Standing:
         }
 
 
+@dataclass(frozen=True)
+class Gain:
+    """A method against a rival, on the readings that both predict."""
+
+    label: str
+    """What a sentence calls the rival."""
+    rival: Standing
+    own: Score
+    """The method's score on the same readings."""
+    interval: Interval = UNKNOWN
+    """Of `share`, from the same draws as the interval of the difference."""
+    groups: int = 0
+    """How many sites or blocks were resampled."""
+
+    @property
+    def rival_method(self) -> str:
+        """Where the rival is a method, which; its name starts with that."""
+        return self.rival.name.partition(" ")[0]
+
+    @property
+    def share(self) -> float:
+        """The share of the rival's RMSE that the method removes."""
+        rmse = self.rival.score.rmse
+        return 1 - self.own.rmse / rmse if rmse > 0 else math.nan
+
+    @property
+    def verdict(self) -> str:
+        """Whether the method is `better` or `worse`, or it is a `tie`. Empty where they share no reading."""
+        return _REVERSED.get(self.rival.verdict, self.rival.verdict)
+
+    @property
+    def telling(self) -> bool:
+        """Whether there is enough to it to put in a sentence."""
+        return self.own.n >= _FEWEST_TO_COMPARE and math.isfinite(self.share)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.rival.name,
+            "label": self.label,
+            "score": self.rival.score.to_dict(),
+            "method_score": self.own.to_dict(),
+            "gain": self.share if math.isfinite(self.share) else None,
+            "interval": list(self.interval) if math.isfinite(sum(self.interval)) else None,
+            "verdict": self.verdict or None,
+            "groups": self.groups,
+        }
+
+
 class Judge:
     """Scores trials on some of the readings, resampling those readings' groups."""
 
@@ -61,6 +130,18 @@ class Judge:
         self._all, self.rows = (observed, group), rows
         self._observed = observed[rows]
         self.resampler = Resampler(group[rows]) if rows.any() else None
+
+    @classmethod
+    def of(cls, inputs: Inputs, rows: Mask) -> "Judge":
+        """For some of the reference readings, which are resampled by site, or by block with no stations."""
+        readings = inputs.reference
+
+        def groups() -> Integers:
+            if inputs.has_stations:
+                return readings.site_numbers()
+            return blocks(inputs.grid.unwrap(readings.lon), readings.lat)
+
+        return cls(readings.value, inputs.memo.get("resampled groups", groups), rows)
 
     def where(self, rows: Mask) -> "Judge":
         return self if rows[self.rows].all() else Judge(*self._all, self.rows & rows)
@@ -84,6 +165,18 @@ class Judge:
             draws["difference"] = draws["rmse"] - resampler.rmse(other)
             own = replace(own, against=against.name, difference=own.score.rmse - _rmse(other))
         return replace(own, intervals={key: resampler.interval(values) for key, values in draws.items()})
+
+    def gain(self, method: Trial, rival: Trial, label: str) -> Gain:
+        both = self.where(method.known & rival.known)
+        standing = both.standing(rival, method)
+        if (resampler := both.resampler) is None:
+            return Gain(label, standing, Score(method.name, 0))
+        sd = None if method.sd is None else method.sd[both.rows]
+        own = score(method.name, both._observed, method.estimate[both.rows], sd)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            shares = 1 - resampler.rmse(both.miss(method)) / resampler.rmse(both.miss(rival))
+            interval = resampler.interval(shares)
+        return Gain(label, standing, own, interval, resampler.groups)
 
     def ranked(self, trials: Sequence[Trial]) -> tuple[Standing, ...]:
         """By RMSE, each against the first."""

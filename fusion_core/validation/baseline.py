@@ -1,0 +1,112 @@
+"""What the satellites' gain is measured against: the same method and covariates, with no satellites."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+from fusion_core.methods import METHODS, Method, method_for
+from fusion_core.methods.bases import fused_layers
+from fusion_core.prepare import Inputs, Layer
+from fusion_core.prepare.drifts import offered_drifts
+from fusion_core.study import Study
+
+ORDINARY, UNIVERSAL = "ok", "uk"
+
+_MERGING = ("ssdf", "frs")
+"""These take only the satellites that measure the study's own quantity."""
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """A method, and the inputs that it is given."""
+
+    name: str
+    """For a table of methods, such as `uk without satellites`."""
+    label: str
+    """For a sentence, such as `the same method without satellites`."""
+    method: Method
+    inputs: Inputs
+
+
+def satellites_in_use(study: Study, inputs: Inputs) -> list[Layer]:
+    """Those that the study's method adds to the readings that it is scored against."""
+    used = _layers_in_use(method_for(study), inputs)
+    return [layer for layer in used if layer.source.role == "satellite"]
+
+
+def covariates_in_use(study: Study, inputs: Inputs) -> list[Layer]:
+    used = _layers_in_use(method_for(study), inputs)
+    return [layer for layer in used if layer.source.role == "covariate"]
+
+
+def baseline_for(study: Study, inputs: Inputs) -> Baseline | None:
+    """None where no satellite is in use. With no stations, the satellite that is mapped stays.
+
+    A variogram that the study holds is of what the satellites leave unexplained, so the baseline fits its own.
+    """
+    if not satellites_in_use(study, inputs):
+        return None
+    satellites = [layer.name for layer in offered_drifts(inputs) if layer.source.role == "satellite"]
+    covariates = [layer.name for layer in covariates_in_use(study, inputs)]
+    fewer = inputs.memo.get("without satellites", lambda: inputs_without(inputs, satellites))
+    lacking = "without satellites" if inputs.has_stations else "without the other satellites"
+
+    def method(name: str, **options: object) -> Method:
+        changed = study_without(study, name, satellites).with_options(name, variogram=None, **options)
+        return method_for(changed, name)
+
+    own = method(study.method)
+    needs_drifts = "drifts" in own.settings and study.method != UNIVERSAL
+    stands_in = bool(own.obstacle(fewer)) or (needs_drifts and not covariates)
+    if not stands_in and study.method != UNIVERSAL:
+        return Baseline(f"{own.name} {lacking}", f"the same method {lacking}", own, fewer)
+    kriging = method(UNIVERSAL, drifts=covariates)
+    name = f"{UNIVERSAL} {lacking}"
+    if covariates:
+        label = "universal kriging on the covariates" if stands_in else f"the same method {lacking}"
+        return Baseline(name, label, kriging, fewer)
+    # With no drift it is ordinary kriging, which is scored on these inputs anyway.
+    settings = {key: value for key, value in kriging.settings.items() if key != "drifts"}
+    return Baseline(name, alone_label(inputs), METHODS[ORDINARY](settings, {}), inputs)
+
+
+def alone_label(inputs: Inputs) -> str:
+    """What a sentence calls ordinary kriging."""
+    return "the stations alone" if inputs.has_stations else f"kriging {inputs.reference_layer.name} alone"
+
+
+def inputs_without(inputs: Inputs, sources: Collection[str]) -> Inputs:
+    """The transform and the readings stay as they are, so that only the sources' absence differs."""
+    layers = tuple(layer for layer in inputs.layers if layer.name not in sources)
+    kept = tuple(source for source in inputs.study.sources if source.name not in sources)
+    return replace(inputs, study=replace(inputs.study, sources=kept), layers=layers)
+
+
+def study_without(study: Study, method: str, sources: Collection[str]) -> Study:
+    """The study with some sources gone, from the method's options too."""
+    table = study.options.get(method, {})
+    changes: dict[str, object] = {}
+    for option in METHODS[method].options:
+        given = table.get(option.name)
+        if option.kind in ("drifts", "covariates") and given is not None:
+            changes[option.name] = [name for name in option.check(given) if name not in sources]
+        elif option.kind == "satellite" and given in sources:
+            changes[option.name] = None
+        elif option.name == "loadings":
+            # There is a weight for each source, so they fit no other set of sources.
+            changes[option.name] = None
+    kept = tuple(source for source in study.sources if source.name not in sources)
+    return replace(study, sources=kept).with_options(method, **changes)
+
+
+def _layers_in_use(method: Method, inputs: Inputs) -> list[Layer]:
+    if method.name == ORDINARY:
+        return []
+    layers = [layer for layer in offered_drifts(inputs) if layer.count]
+    if (drifts := method.settings.get("drifts")) is not None:
+        layers = [layer for layer in layers if layer.name in drifts]
+    if (covariates := method.settings.get("covariates")) is not None:
+        layers = [layer for layer in layers if layer.source.role != "covariate" or layer.name in covariates]
+    if method.name in _MERGING:
+        merged = fused_layers(inputs)
+        layers = [layer for layer in layers if layer.source.role != "satellite" or layer in merged]
+    return layers
