@@ -66,11 +66,8 @@ def key_figures(analysis: Analysis, validation: Validation) -> Pairs:
 
     beside = number(score.r), "correlation of estimates with readings"
     if lead := validation.verdict.lead:
-        same = (
-            "the same readings"
-            if lead.own.n == score.n
-            else f"{lead.own.n:,} of them (the map: {amount(lead.own.rmse)})"
-        )
+        some = f"{lead.own.n:,} of them (the map: {amount(lead.own.rmse)})"
+        same = "the same readings" if lead.own.n == score.n else some
         beside = amount(lead.rival.score.rmse), f"RMSE of {lead.label}, on {same}"
     return [
         (amount(score.rmse), "RMSE, the typical error, at held-out readings"),

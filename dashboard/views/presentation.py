@@ -90,10 +90,11 @@ class Presentation(View):
         state, self._number = self.state, min(max(number, 0), len(self._chapters) - 1)
         chapter = self._chapters[self._number]
         state.chapter = "maps" if chapter.maps else "proof"
-        if chapter.maps:
-            state.view(only=chapter.maps)
-        else:
+        if not chapter.maps:
             self._show_proof()
+        elif state.viewing.only != chapter.maps:
+            # New maps bring a new text, which must not ask for the maps again.
+            state.view(only=chapter.maps)
         study = state.choices.study
         top = line(
             tag("span", escape(study.title)),

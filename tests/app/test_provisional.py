@@ -68,8 +68,8 @@ def test_the_story_gives_the_figures_of_the_maps_beside_it(opening):
     assert (
         sensors.text == "In this step, Satellite saw 81% of the region. 7 stations measured from the ground."
     )
-    assert f"from {sd.min():#.2g} where the map is surest to {sd.max():#.2g} where" in sureness.text
-    assert f"±{2 * np.median(sd):#.2g}" in sureness.text
+    assert f"from {sd.min():#.2g} where the map is surest to {sd.max():#.3g} where" in sureness.text
+    assert f"±{2 * np.median(sd):#.3g}" in sureness.text
 
 
 def test_one_source_is_not_called_fusion():
