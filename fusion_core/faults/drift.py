@@ -64,7 +64,8 @@ def _spoilt_steps(step: Integers, residual: Floats) -> tuple[float, float]:
     """The steps after the drift began; or those before it was mended, if most of the record is steady after."""
     onset, misfit = _onset(residual)
     steady_after, misfit_backwards = _onset(residual[::-1])
-    if steady_after > len(step) / 2 and misfit_backwards < misfit:
+    # A sudden change fits as well either way, and then the longer part is believed.
+    if steady_after > 0.6 * len(step) and misfit_backwards < 1.2 * misfit:
         return -np.inf, step[-1 - steady_after]
     return step[onset], np.inf
 
@@ -72,7 +73,7 @@ def _spoilt_steps(step: Integers, residual: Floats) -> tuple[float, float]:
 def _onset(residual: Floats) -> tuple[int, float]:
     """The k for which a + b max(0, t - k) or a + b [t >= k] fits best, and the sum of squares that is left."""
     time = np.arange(len(residual))
-    onsets = np.unique(np.linspace(len(time) // 8, len(time) - 2, 24).astype(int))
+    onsets = np.unique(np.linspace(len(time) // 8, len(time) - 2, 60).astype(int))
     since = time - onsets[:, None]
     shapes = np.vstack([np.maximum(since, 0), since >= 0]).astype(float)
     shapes -= shapes.mean(axis=1, keepdims=True)

@@ -1,81 +1,154 @@
 """Sites whose series do not belong where they are said to be."""
 
-import numpy as np
+from dataclasses import dataclass
 
-from fusion_core.arrays import Floats
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from fusion_core.arrays import Floats, Integers
 from fusion_core.faults.expectation import Expectation
 from fusion_core.faults.finding import Finding
-from fusion_core.faults.network import NEIGHBOURS, TWIN_KM, Network
+from fusion_core.faults.network import TWIN_KM, Network
 from fusion_core.faults.robust import group_correlation, group_spread
 
-_FEWEST_READINGS = 12
-_MOST_EXAMINED = 12
-_MATCHES = 3
-_BETTER_FIT = 1.4
-_CHANCE_SD = 3.0
-_FARTHER = 2.5
+_FEWEST_READINGS = 8
+_FEWEST_SHARED_STEPS = 5
+_FEWEST_PARTNERS = 5
+_MOST_SITES = 300
+_MOST_ILL_FITTING = 100
+# How far Fisher's z of a pair lies from the curve, however long their records.
+_PAIR_SD = 0.15
+_PRIOR_WEIGHT = 50
+_CHI_SQUARED = 25
+_SPACINGS = 4
+_MOST_DISPERSION = 3
 _UNRELATED = 0.3
 _RELATED = 0.7
 
 
+@dataclass(frozen=True, eq=False)
+class Relocation:
+    """For each site, how much better its correlations with the others fit the best of their places."""
+
+    gain: Floats
+    """The weighted sum of squares where it is said to be, over that at the best place."""
+    chi_squared: Floats
+    """The fall in that sum, in units of what each pair still adds to it."""
+    km: Floats
+    """To the best place; 0 if that is within four times the sites' usual spacing."""
+
+
 def worst_misplaced(network: Network, expectation: Expectation) -> Finding | None:
-    """Of the sites that fit their surroundings worst, the first that fits elsewhere, or nowhere."""
+    """The site that most clearly fits another place, or else one that is unrelated to its neighbours.
+
+    A summit or a coast fits other places somewhat better too, so a moderate gain counts only where the
+    site also fits its neighbours, or every satellite, much worse than other sites do.
+    """
     residual = np.where(network.at_floor, np.nan, expectation.residual)
     count = np.bincount(network.site[np.isfinite(residual)], minlength=network.sites)
     judged = np.flatnonzero(count >= _FEWEST_READINGS)
-    if len(judged) <= _MATCHES:
+    if len(judged) <= _FEWEST_PARTNERS:
         return None
-    misfit = group_spread(residual, network.site, network.sites)
-    usual_misfit = max(float(np.median(misfit[judged])), network.resolution)
-    correlation = group_correlation(expectation.level, expectation.expected, network.site, network.sites)
-    related = np.median(correlation[judged]) > _RELATED
-    for site in judged[np.argsort(-misfit[judged])][:_MOST_EXAMINED]:
-        if misfit[site] < _BETTER_FIT * usual_misfit:
-            break
-        # Fisher's z has the standard error 1 / sqrt(n - 3).
-        at_most = np.tanh(np.arctanh(0.999 * correlation[site]) + 2 / np.sqrt(count[site] - 3))
-        if reason := _fits_elsewhere(network, expectation, site):
-            return Finding("misplaced", network.series[site], reason)
-        if related and at_most < _UNRELATED:
-            reason = f"is unrelated to its neighbours (correlation {correlation[site]:.2f})"
-            return Finding("misplaced", network.series[site], reason)
-    return None
+    misfit = _relative_spread(network, residual, judged)
+    satellite_misfit = np.full(network.sites, np.nan)
+    for prediction in expectation.prediction[:, network.neighbours.row.shape[1] :].T:
+        satellite_misfit = np.fmin(
+            satellite_misfit, _relative_spread(network, expectation.level - prediction, judged)
+        )
+
+    sites = _examined(judged, misfit)
+    moved = _relocation(network, expectation.level, sites)
+    ill_fitting = misfit[sites] > 1.5
+    clear = (moved.chi_squared > _CHI_SQUARED) & ((moved.gain > 4.5) | ((moved.gain > 2.5) & ill_fitting))
+    unseen = (moved.gain > 1.5) & ill_fitting & (satellite_misfit[sites] > 2.5)
+    if (found := np.flatnonzero((clear | unseen) & (moved.km > 0))).size:
+        worst = found[np.argmax(moved.gain[found])]
+        reason = f"follows the sites about {moved.km[worst]:,.0f} km away better than its neighbours"
+        return Finding("misplaced", network.series[sites[worst]], reason)
+    return _unrelated(network, expectation, judged[misfit[judged] > 1.5], judged, count)
 
 
-def _fits_elsewhere(network: Network, expectation: Expectation, site: int) -> str | None:
-    """Whether the three sites that it follows best are far off, close together, and much better than near ones.
+def _relative_spread(network: Network, residual: Floats, judged: Integers) -> Floats:
+    """Each site's spread, over that of the median site."""
+    sd = group_spread(residual, network.site, network.sites)
+    known = sd[judged][np.isfinite(sd[judged])]
+    return sd / max(np.median(known), network.resolution) if len(known) else sd
 
-    A summit follows other summits, but those are scattered.
+
+def _examined(judged: Integers, misfit: Floats) -> Integers:
+    """In a large network, the sites that fit worst and a sample of the rest."""
+    if len(judged) <= _MOST_SITES:
+        return judged
+    ranked = judged[np.argsort(-misfit[judged])]
+    sample = np.linspace(_MOST_ILL_FITTING, len(ranked) - 1, _MOST_SITES - _MOST_ILL_FITTING).astype(int)
+    return np.append(ranked[:_MOST_ILL_FITTING], ranked[sample])
+
+
+def _relocation(network: Network, level: Floats, sites: Integers) -> Relocation:
+    """Fit atanh(r_ij) = a_i + c_j - b log(d_ij + d_0), then try each site i at the place of each other.
+
+    r is the correlation of two sites' series, d their distance, and d_0 half the sites' usual spacing.
     """
-    sd, count = _sd_of_differences(network, expectation.level, site)
-    distance = np.linalg.norm(network.xyz - network.xyz[site], axis=1)
-    others = np.flatnonzero((count >= max(_FEWEST_READINGS, count[site] / 4)) & (distance > TWIN_KM))
-    if len(others) < 2 * _MATCHES:
-        return None
-    nearest = others[np.argsort(distance[others])][: min(NEIGHBOURS, len(others) // 2)]
-    near = nearest[np.argsort(sd[nearest])][:_MATCHES]
-    best = others[np.argsort(sd[others])][:_MATCHES]
-    if np.isin(best, nearest).any():
-        return None
-    gain = sd[near].mean() / max(sd[best].mean(), network.resolution)
-    # The logarithm of an sd from n values has the standard error 1 / sqrt(2 n).
-    by_chance = np.exp(_CHANCE_SD / np.sqrt(2 * count[best].mean()))
-    apart = np.linalg.norm(network.xyz[best] - network.xyz[best].mean(axis=0), axis=1).mean()
-    away = distance[best].mean()
-    if gain < max(_BETTER_FIT, by_chance) or away < _FARTHER * apart:
-        return None
-    return f"follows sites about {away:,.0f} km away, and not its neighbours"
+    correlation, shared = _correlations(network, level, sites)
+    distance = cdist(network.xyz[sites], network.xyz[sites])
+    usable = (shared >= _FEWEST_SHARED_STEPS) & (distance > TWIN_KM) & np.isfinite(correlation)
+    partners = usable.sum(axis=1)
+    if partners.max() < _FEWEST_PARTNERS:
+        return Relocation(*np.zeros((3, len(sites))))
+    fisher = np.arctanh(np.clip(np.where(usable, correlation, 0), -0.999, 0.999))
+    weight = usable / (1 / np.maximum(shared - 3, 1) + _PAIR_SD**2)
+    spacing = np.median(np.where(distance > TWIN_KM, distance, np.inf).min(axis=1))
+    nearness = -np.log(distance + spacing / 2)
+    nearness -= np.average(nearness, weights=weight)
+    fisher -= np.average(fisher, weights=weight)
+    slope = max(0.0, np.sum(weight * nearness * fisher) / (np.sum(weight * nearness**2) or 1.0))
+    curve = slope * nearness
+    fisher -= np.sum(weight * (fisher - curve), axis=0) / (weight.sum(axis=0) + _PRIOR_WEIGHT)
+
+    # squares[i, k] = sum_j w_ij (z_ij - curve_kj - a_ik)², with a_ik the weighted mean that minimizes it.
+    weighted = weight * fisher
+    sums = weighted.sum(axis=1, keepdims=True) - weight @ curve
+    squares = (weighted * fisher).sum(axis=1, keepdims=True) - 2 * weighted @ curve + weight @ curve**2
+    squares -= sums**2 / np.maximum(weight.sum(axis=1, keepdims=True), 1)
+    here = np.diag(squares)
+    least = np.maximum(squares.min(axis=1), 1)
+    dispersion = np.maximum(1, least / np.maximum(partners - 3, 1))
+    km = distance[np.arange(len(sites)), squares.argmin(axis=1)]
+    far = (km > _SPACINGS * spacing) & (partners >= _FEWEST_PARTNERS)
+    # Where the curve does not describe the network, as under a regular wave, it cannot place a site.
+    far &= np.median(here / np.maximum(partners - 1, 1)) < _MOST_DISPERSION
+    return Relocation(gain=here / least, chi_squared=(here - least) / dispersion, km=km * far)
 
 
-def _sd_of_differences(network: Network, level: Floats, site: int) -> tuple[Floats, Floats]:
-    """For each site, the sd of its difference from this one, and the number of steps behind it."""
-    own = network.series[site]
-    by_step = np.full(network.step.max() + 1, np.nan)
-    by_step[network.step[own]] = level[own]
-    difference = level - by_step[network.step]
-    shared = np.isfinite(difference)
-    other = network.site[shared]
-    count = np.bincount(other, minlength=network.sites).astype(float)
-    mean = np.bincount(other, difference[shared], network.sites) / np.maximum(count, 1)
-    squares = np.bincount(other, (difference[shared] - mean[other]) ** 2, network.sites)
-    return np.sqrt(squares / np.maximum(count - 1, 1)), count
+def _correlations(network: Network, level: Floats, sites: Integers) -> tuple[Floats, Floats]:
+    """For each pair of these sites, Pearson's correlation, and the number of steps in which both reported."""
+    steps, row = np.unique(network.step, return_inverse=True)
+    series = np.full((len(steps), len(sites)), np.nan)
+    for column, site in enumerate(sites):
+        series[row[network.series[site]], column] = level[network.series[site]]
+    reported = np.isfinite(series).astype(float)
+    series = np.nan_to_num(series - np.nanmean(series, axis=0))
+    shared = reported.T @ reported
+    sums = series.T @ reported
+    with np.errstate(divide="ignore", invalid="ignore"):
+        squares = (series**2).T @ reported - sums**2 / shared
+        products = series.T @ series - sums * sums.T / shared
+        return products / np.sqrt(squares * squares.T), shared
+
+
+def _unrelated(
+    network: Network, expectation: Expectation, ill_fitting: Integers, judged: Integers, count: Integers
+) -> Finding | None:
+    """A site whose correlation with what was expected is surely within ±0.3, where most sites' is over 0.7."""
+    correlation = group_correlation(expectation.level, expectation.expected, network.site, network.sites)
+    if not len(ill_fitting) or np.median(correlation[judged]) < _RELATED:
+        return None
+    # Fisher's z has the standard error 1 / sqrt(n - 3).
+    at_most = np.tanh(
+        np.arctanh(0.999 * np.abs(correlation[ill_fitting])) + 3 / np.sqrt(count[ill_fitting] - 3)
+    )
+    if at_most.min() > _UNRELATED:
+        return None
+    site = ill_fitting[np.argmin(at_most)]
+    reason = f"is unrelated to its neighbours, with a correlation of {correlation[site]:.2f}"
+    return Finding("misplaced", network.series[site], reason)

@@ -32,7 +32,8 @@ def spikes(network: Network, expectation: Expectation) -> list[Finding]:
     if network.showery:
         found = outvoted & _beyond_showers(network, expectation)
     return [
-        Finding("spike", np.array([row]), _reason(network, expectation, row)) for row in np.flatnonzero(found)
+        Finding("spike", np.array([row]), _reason(network, expectation, row))
+        for row in np.flatnonzero(found).tolist()
     ]
 
 
