@@ -10,6 +10,7 @@ from dashboard.access import LOOPBACK, PASSWORD_VARIABLE
 from dashboard.cli import commands
 from dashboard.cli.decisions import add_questions
 from dashboard.cli.download import add_download_options, download
+from dashboard.cli.suspects import suspects
 from fusion_core import SkyfuseError, __version__, cluster
 from fusion_core.methods import METHODS
 from fusion_core.validation import FOLDS
@@ -115,6 +116,7 @@ def _parser() -> argparse.ArgumentParser:
     for scoring in (validate, compare):
         scoring.add_argument("--folds", choices=FOLDS, default="site", help="what is held out at a time")
         scoring.add_argument("--json", action="store_true", help="print JSON")
+    command(suspects).add_argument("--json", action="store_true", help="print JSON")
     add_questions(command(commands.decide))
     add_download_options(command(download, None))
     inspect = command(commands.inspect, None)

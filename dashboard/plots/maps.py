@@ -29,6 +29,8 @@ _RENDERER = gv.renderer("bokeh").instance(webgl=False, mode="server")
 _ONE_AT_A_TIME = Lock()
 
 _INK = "#1f2933"
+_DOUBT_INK = "#e11d48"
+_DOUBT_SIZE = 15
 _CELL_TIPS = [("Value", "@image{0,0.[000]}"), ("Longitude, latitude", "$x{0.00}, $y{0.00}")]
 _DEGREES = """
 const value = across ? ((tick + 180) % 360 + 360) % 360 - 180 : tick
@@ -51,7 +53,7 @@ if (!zoomed) x.fitted = x.start
 
 
 def _no_stations() -> models.ColumnDataSource:
-    names = ("x", "y", "source", "site", "value", "reading", "marker", "size", "dot", "edge")
+    names = ("x", "y", "source", "site", "value", "reading", "marker", "size", "dot", "edge", "ink")
     return models.ColumnDataSource({name: [] for name in names})
 
 
@@ -84,16 +86,23 @@ class Basemap:
         size = 12 if len(stations) < 40 else 8 if len(stations) < 300 else 4
         silent, off = stations["value"].isna().to_numpy(), stations["off"].to_numpy(bool)
         readings = ["none in this step" if np.isnan(value) else f"{value:.4g}" for value in stations["value"]]
+        doubts = list(stations.get("doubt", [""] * len(stations)))
+        doubted = np.array([bool(doubt) for doubt in doubts], bool)
+        readings = [
+            f"{text}. In doubt: {doubt}" if doubt else text
+            for text, doubt in zip(readings, doubts, strict=True)
+        ]
         data = {"x": x, "y": y, "value": stations["value"], "reading": readings}
         data |= {"source": stations["source"].tolist(), "site": stations["site"].tolist()}
         data |= {
-            "marker": np.where(off, "circle_x", "circle").tolist(),
-            "size": np.where(silent & ~off, 0.55, 1) * size,
+            "marker": np.select([off, doubted], ["circle_x", "triangle"], "circle").tolist(),
+            "size": np.where(doubted, _DOUBT_SIZE, np.where(silent & ~off, 0.55, 1) * size),
+            "ink": np.where(doubted, _DOUBT_INK, _INK).tolist(),
         }
         # Thousands of outlined markers would hide the map.
         data |= {
-            "dot": np.full(len(off), min(5, 0.6 * size)),
-            "edge": np.full(len(off), min(1.3, size**2 / 60)),
+            "dot": np.where(doubted, 0.6 * _DOUBT_SIZE, min(5, 0.6 * size)),
+            "edge": np.where(doubted, 2, min(1.3, size**2 / 60)),
         }
         set_data(self.stations, data)
 
@@ -246,7 +255,7 @@ class LiveMap:
         self._coastlines = plot.line(
             "x", "y", source=shared.coastlines, color="#55626f", line_width=0.8, alpha=0.9
         )
-        dots = {"x": "x", "y": "y", "source": shared.stations, "marker": "marker", "line_color": _INK}
+        dots = {"x": "x", "y": "y", "source": shared.stations, "marker": "marker", "line_color": "ink"}
         filled = {"field": "value", "transform": self._mapper}
         self._readings = plot.scatter(**dots, size="size", fill_color=filled, line_width="edge")
         self._places = plot.scatter(**dots, size="dot", fill_color="white", line_width="edge")

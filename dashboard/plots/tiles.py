@@ -9,7 +9,7 @@ from dashboard.state.frame import Frame, Tile
 def tile_card(frame: Frame, tile: Tile) -> Card:
     """Of the stations, those in use that have a reading in the frame's step."""
     inputs, stations = frame.analysis.inputs(), frame.stations
-    stations = stations[stations["value"].notna() & ~stations["off"].astype(bool)]
+    stations = stations[stations["value"].notna() & ~stations["off"].astype(bool) & ~stations["set_aside"]]
     lon, lat, value = (stations[name].to_numpy(float) for name in ("lon", "lat", "value"))
     picture = Picture(inputs.grid, tile.image, tile.scale)
     if tile.kind.stations != "none":

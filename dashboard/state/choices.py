@@ -49,13 +49,22 @@ class Choices:
         return study.with_options(study.method, variogram=dict(self.tuning)) if self.tuning else study
 
     def with_sites_off(self, name: str, sites: tuple[str, ...]) -> "Choices":
+        return self._with_source(name, exclude_sites=sites)
+
+    def with_sites_kept(self, name: str, sites: tuple[str, ...]) -> "Choices":
+        return self._with_source(name, keep_sites=sites)
+
+    def _with_source(self, name: str, **changes: Any) -> "Choices":
         def changed(source: Source) -> Source:
-            return replace(source, exclude_sites=sites) if source.name == name else source
+            return replace(source, **changes) if source.name == name else source
 
         return replace(self, study=replace(self.study, sources=tuple(map(changed, self.study.sources))))
 
     def sites_off(self, name: str) -> tuple[str, ...]:
         return next((source.exclude_sites for source in self.study.sources if source.name == name), ())
+
+    def sites_kept(self, name: str) -> tuple[str, ...]:
+        return next((source.keep_sites for source in self.study.sources if source.name == name), ())
 
     def helpers(self, *roles: str) -> list[str]:
         """The sources in these roles that are switched on, but for a satellite that stands in for stations."""

@@ -10,6 +10,7 @@ from dashboard.state.atlas import MapKind, Scale, atlas, default_keys, scale_for
 from dashboard.state.pin import CHANGE, PINNED, Pin
 from fusion_core.analysis import Analysis
 from fusion_core.arrays import Floats
+from fusion_core.faults import screen, suspect_sites
 from fusion_core.geography import is_land
 from fusion_core.prepare import Inputs
 
@@ -51,7 +52,10 @@ class Frame:
     offered: Mapping[str, str]
     """The title of each map that a tile could show."""
     stations: pd.DataFrame
-    """Every site, with its reading in this step (or NaN) and whether it is switched off."""
+    """Every site, with its reading in this step (or NaN) and whether it is switched off.
+
+    `doubt` says why it is suspected, if it is, and `set_aside` whether this step's reading is.
+    """
 
 
 def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame:
@@ -130,19 +134,34 @@ def _caption(kind: MapKind, values: Floats) -> str:
 
 def _stations(inputs: Inputs, step: int) -> pd.DataFrame:
     readings = station_readings(inputs)
-    sites = inputs.memo.get(
-        "sites", lambda: readings.drop_duplicates(["source", "site"]).drop(columns="value")
+    sites = inputs.memo.get("sites", lambda: _sites(inputs))
+    now = readings.loc[readings["step"] == step, ["source", "site", "value", "set_aside"]]
+    stations = sites.merge(now, how="left", on=["source", "site"])
+    return stations.assign(set_aside=stations["set_aside"].eq(True))
+
+
+def _sites(inputs: Inputs) -> pd.DataFrame:
+    sites = station_readings(inputs).drop_duplicates(["source", "site"]).drop(columns=["value", "set_aside"])
+    suspects = suspect_sites(screen(inputs).table)
+    doubts = {
+        (site.source, site.site): f"{site.reason}: {'set aside' if site.set_aside else 'kept'}"
+        for site in suspects.itertuples()
+    }
+    return sites.assign(
+        doubt=[doubts.get(key, "") for key in zip(sites["source"], sites["site"], strict=True)]
     )
-    now = readings.loc[readings["step"] == step, ["source", "site", "value"]]
-    return sites.merge(now, how="left", on=["source", "site"])
 
 
 def station_readings(inputs: Inputs) -> pd.DataFrame:
-    """Each station's step means, with `off` for those switched off. Empty for a study with no stations."""
+    """Each station's step means, marked if switched `off` or `set_aside`. Empty for a study with no stations."""
 
     def compute() -> pd.DataFrame:
         on = inputs.reference if inputs.has_stations else inputs.switched_off
-        parts = [on.to_frame().assign(off=False), inputs.switched_off.to_frame().assign(off=True)]
+        doubtful = screen(inputs).doubtful if inputs.has_stations else False
+        parts = [
+            on.to_frame().assign(off=False, set_aside=doubtful),
+            inputs.switched_off.to_frame().assign(off=True, set_aside=False),
+        ]
         frame = pd.concat(parts, ignore_index=True)
         return frame.assign(lon=inputs.grid.unwrap(frame["lon"].to_numpy()))
 

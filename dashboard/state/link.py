@@ -31,12 +31,23 @@ class Link:
         """Only what differs from the case is spelled out. Steps count from one."""
         choices = self.choices
         own, original = _document(choices.study), _document(choices.case)
-        sites = {s.name: s.exclude_sites for s in choices.study.sources if s not in choices.case.sources}
+        as_opened = Choices(choices.case, choices.case)
+        sites = {
+            s.name: s.exclude_sites
+            for s in choices.study.sources
+            if s.exclude_sites != as_opened.sites_off(s.name)
+        }
+        kept = {
+            s.name: s.keep_sites
+            for s in choices.study.sources
+            if s.keep_sites != as_opened.sites_kept(s.name)
+        }
         changes = {key: own.get(key, {}) for key in _CHANGEABLE if own.get(key) != original.get(key)}
         parts = {
             "tuning": dict(choices.tuning),
             "off": sorted(choices.off),
             "sites": sites,
+            "kept": kept,
             "changes": changes,
         }
         written = {
@@ -70,6 +81,8 @@ class Link:
         )
         for name, sites in _json(query, "sites", dict).items():
             choices = choices.with_sites_off(name, tuple(map(str, sites)) if isinstance(sites, list) else ())
+        for name, sites in _json(query, "kept", dict).items():
+            choices = choices.with_sites_kept(name, tuple(map(str, sites)) if isinstance(sites, list) else ())
         return cls(
             replace(choices, study=case) if choices.study == case else choices,
             step,

@@ -8,6 +8,7 @@ import pandas as pd
 from dashboard.state.frame import station_readings
 from fusion_core.analysis import Analysis
 from fusion_core.arrays import Floats
+from fusion_core.faults import screen
 from fusion_core.prepare import Places
 from fusion_core.progress import Progress, tracked
 from fusion_core.validation import Validation
@@ -23,6 +24,8 @@ class StationSeries:
     rows: pd.DataFrame
     """A row a step: time, observed, and the estimate and sd_with_error made without this station."""
     satellites: dict[str, Floats]
+    suspected: bool = False
+    """Whether the screening found a fault in it."""
 
 
 def station_series(
@@ -44,7 +47,11 @@ def station_series(
         for layer in inputs.with_role("satellite")
         if layer.quantity == inputs.study.quantity
     }
-    return StationSeries(source, site, off, float(place.lon[0]), float(place.lat[0]), rows, satellites)
+    faults = screen(inputs).table
+    suspected = bool(((faults["source"] == source) & (faults["site"] == site)).any())
+    return StationSeries(
+        source, site, off, float(place.lon[0]), float(place.lat[0]), rows, satellites, suspected
+    )
 
 
 def _held_out(validation: Validation | None, source: str, site: str) -> pd.DataFrame:

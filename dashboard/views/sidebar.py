@@ -9,6 +9,7 @@ from dashboard.state import State
 from dashboard.views.markup import caption, icon, line, tag, why
 from dashboard.views.method import method_form
 from dashboard.views.parts import View
+from dashboard.views.suspects import EXPLANATION, suspects_form
 from fusion_core.analysis import open_study
 from fusion_core.simulation import cases
 from fusion_core.spans import Span
@@ -33,9 +34,11 @@ class Sidebar(View):
         own = self.panel.button(
             "own data", icon("upload") + "Your own data", go, title="Add files, save or reopen"
         )
+        suspects = suspects_form(self.panel, self.state)
         self.panel.write(
             tag("div", self._case(), own, class_="stack"),
             _section("Sensors", *self._sensors()),
+            _section("Doubtful stations", suspects, explanation=EXPLANATION) if suspects else "",
             _section("Region", *self._region()),
             _section("Period", *self._period(), explanation=_PERIOD),
             _section("Method", method_form(self.panel, self.state)),

@@ -1,0 +1,25 @@
+"""`skyfuse suspects`."""
+
+from argparse import Namespace
+
+from dashboard.cli.terminal import progress_bars, say
+from fusion_core.analysis import Analysis, open_study
+from fusion_core.faults import screen
+
+
+def suspects(arguments: Namespace) -> None:
+    """List the stations' doubtful readings, the worst first."""
+    with progress_bars() as progress:
+        inputs = Analysis(open_study(arguments.study, arguments.method)).inputs(progress)
+    say(*(f"Warning: {note}" for note in inputs.notes))
+    table = screen(inputs).table
+    if arguments.json:
+        print(table.to_json(orient="records", date_format="iso", date_unit="s", indent=2))
+        return
+    if table.empty:
+        print("No reading is in doubt." if inputs.has_stations else "This study has no stations to check.")
+    for fault in table.itertuples():
+        first, last = f"{fault.first:%Y-%m-%d}", f"{fault.last:%Y-%m-%d}"
+        dates = first if first == last else f"{first} to {last}"
+        outcome = f"{fault.readings:,} set aside" if fault.set_aside else "kept"
+        print(f"{fault.source}, {fault.site}, {dates}: {fault.reason} ({fault.fault}; {outcome})")
