@@ -139,7 +139,7 @@ def _brief_table(validation: Validation, named: list[tuple[str, str, Score]]) ->
     ]
     for gain in gains:
         rival = gain.rival.score
-        outcome = _signed(gain.share) + ", a tie" * (gain.verdict == "tie")
+        outcome = _signed(gain.share) + " (tie)" * (gain.verdict == "tie")
         cells = [_cell(rival, "within_2sd"), number(rival.rmse), number(gain.own.rmse), outcome]
         rows.append(("lead" if gain is validation.verdict.lead else "", [_rival(validation, gain), *cells]))
     return table(headings, rows)

@@ -27,6 +27,7 @@ from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import value_label
 from fusion_core.study import Study, study_text
 from fusion_core.validation import Validation
+from fusion_core.validation.baseline import satellites_in_use
 from fusion_core.validation.scores import EXPLANATIONS
 from fusion_core.version import __version__
 
@@ -69,7 +70,10 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
     left, right, bottom, top = projection_for(fit.inputs.grid).extent
     shape = (right - left) / (top - bottom)
     small = _THIRD if shape < 1.2 and len(sensors) > 2 else _HALF
-    result = [replace(fused, help=_FUSED), sd]
+    is_fusion = bool(satellites_in_use(study, analysis.inputs()))
+    title = fused.title if is_fusion else fused.title.replace("Fused", "Estimate", 1)
+    result = [replace(fused, title=title, help=_FUSED), sd]
+    proof = validation.headline if validation else problem
     sections = {
         "result": [replace(card, width=_WHOLE if shape > 1.9 else _HALF) for card in result],
         "sensors": [replace(card, width=small) for card in sensors],
@@ -86,9 +90,8 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
         study_text=study_text(study),
         made=f"Skyfuse {__version__}, {date.today().day} {date.today():%B %Y}",
         when=fit.inputs.steps.label(frame.step),
-        story=story(
-            analysis, validation.headline if validation else problem, frame.step, frame.viewing.land_only
-        ),
+        story=story(analysis, proof, frame.step, frame.viewing.land_only, frame.tiles[1].scale),
+        kind="Data fusion report" if is_fusion else "Mapping report",
         scope=facts.scope(analysis),
         validation=validation,
         figures=facts.key_figures(analysis, validation) if validation else [],

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dashboard.state.atlas import FUSED, SD
+from dashboard.state.atlas import FUSED, SD, Scale
 from fusion_core.analysis import Analysis
 from fusion_core.arrays import Floats, Mask
 from fusion_core.geography import is_land
@@ -26,7 +26,9 @@ class Chapter:
     """Keys of the atlas. With none, the chapter shows the cross-validation."""
 
 
-def story(analysis: Analysis, proof: str, step: int, land_only: bool = False) -> tuple[Chapter, ...]:
+def story(
+    analysis: Analysis, proof: str, step: int, land_only: bool = False, sd_scale: Scale | None = None
+) -> tuple[Chapter, ...]:
     """Figures from the maps are those of `step`, over the cells that the maps show. `proof` ends it."""
     inputs, field = analysis.inputs(), analysis.field(step)
     shown = _land(inputs) if land_only else np.ones(inputs.grid.size, bool)
@@ -38,7 +40,7 @@ def story(analysis: Analysis, proof: str, step: int, land_only: bool = False) ->
     return (
         Chapter("What the sensors saw", _sensors(inputs, step, shown), satellites or (FUSED,)),
         Chapter("The fused map" if fused else "The map", _values(analysis, estimate), (FUSED,)),
-        Chapter("How sure it is", _sureness(analysis, sd), (FUSED, SD)),
+        Chapter("How sure it is", _sureness(analysis, sd, sd_scale), (FUSED, SD)),
         Chapter(f"Did it hold up {where}?", proof),
     )
 
@@ -72,16 +74,20 @@ def _values(analysis: Analysis, estimate: Floats) -> str:
     )
 
 
-def _sureness(analysis: Analysis, sd: Floats) -> str:
+def _sureness(analysis: Analysis, sd: Floats, scale: Scale | None) -> str:
     """The map beside it shows one standard deviation, so its extremes are given as such."""
     if not len(sd):
         return _NO_MAP
     least, most = _amount(analysis, sd.min()), _amount(analysis, sd.max())
+    if scale and sd.min() < scale.low:
+        least += " (below the colour scale)"
+    if scale and sd.max() > scale.high:
+        most += " (above the colour scale)"
     usual = float(np.median(sd))
     return (
-        f"In this step, the standard deviation runs from {least} where the map is surest to {most} where it "
-        f"is least sure. In a typical cell it is {_amount(analysis, usual)}, so the truth should lie within "
-        f"twice that, ±{_amount(analysis, 2 * usual)}, 95% of the time."
+        f"The standard deviation runs from {least} where this map is surest to {most} where it is least "
+        f"sure. Typically it is {_amount(analysis, usual)}, so the truth should lie within twice that, "
+        f"±{_amount(analysis, 2 * usual)}, 95% of the time."
     )
 
 

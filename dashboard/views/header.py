@@ -14,6 +14,7 @@ from dashboard.views.shell import Shell
 from fusion_core.study import Study
 
 _SIMULATED = "These data were generated from a seed. Nothing here was measured."
+_LONG_SENTENCE = 135
 _PROVISIONAL = (
     "Quick scores, from parameters that were fitted to all the readings. They can flatter the map, "
     "and are replaced by scores from whole refits."
@@ -116,10 +117,14 @@ class Headline(View):
     def _sentence(self) -> str:
         scores, result = self.state.scores, self.state.result
         if result is None:
-            return "" if self.state.error else tag("span", "Fusing the sensors…", class_="waiting")
+            return "" if self.state.error else tag("span", "Making the map…", class_="waiting")
         if scores is None or scores.result.untuned is not result.untuned:
             return tag("span", "Cross-validating…", class_="waiting")
         if scores.validation is None:
             return escape(scores.problem)
         claim, rest = scores.validation.sentences
-        return provisional_badge(scores) + emphasized(claim) + tag("span", escape(f" {rest}"), class_="aside")
+        aside = tag("span", escape(rest), class_="aside") if rest else ""
+        styles = ["long"] * (len(claim) + len(rest) > _LONG_SENTENCE) + ["unsettled"] * scores.provisional
+        # The label comes last, so that the words stay where they are when it goes.
+        words = " ".join(filter(None, [emphasized(claim), aside, provisional_badge(scores)]))
+        return tag("span", words, class_=" ".join(styles))

@@ -7,6 +7,8 @@ from dashboard.plots.live import enlarge
 from dashboard.plots.tables import scores_table
 from dashboard.plots.validation import scatter_chart
 from dashboard.state import State
+from dashboard.state.atlas import SD, atlas
+from dashboard.state.frame import map_scale
 from dashboard.state.results import Scores
 from dashboard.state.story import Chapter, story
 from dashboard.views.header import emphasized, simulated_badge
@@ -58,7 +60,9 @@ class Presentation(View):
             proof = self._proof_text()
 
             def compose(progress: object) -> None:
-                chapters = story(frame.analysis, proof, frame.step, frame.viewing.land_only)
+                scaled_to = frame.step if frame.viewing.scale_each_step else None
+                scale = map_scale(SD, atlas(frame.analysis)[SD], frame.untuned, scaled_to)
+                chapters = story(frame.analysis, proof, frame.step, frame.viewing.land_only, scale)
                 state.dispatch(partial(self._take, chapters))
 
             self._lane.submit("Writing", compose, lambda: True)

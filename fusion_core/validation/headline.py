@@ -79,11 +79,19 @@ def _unfused(study: Study, inputs: Inputs) -> str:
 def _unbeaten(verdict: Verdict) -> list[str]:
     """A gain on the baseline is not the whole story where one source alone does as well."""
     others = [gain for gain in verdict.gains if gain is not verdict.lead and gain.telling]
-    ahead = [gain.label for gain in others if gain.verdict == "worse"]
-    level = [gain.label for gain in others if gain.verdict == "tie"]
-    sentences = [f"It does worse than {listed(ahead)}."] if ahead else []
+    ahead = [gain for gain in others if gain.verdict == "worse"]
+    level = [gain for gain in others if gain.verdict == "tie"]
+
+    def named(gains: list[Gain], word: str) -> str:
+        sensors = [gain.rival.name for gain in gains if gain is not verdict.kriging]
+        names = [gain.label for gain in gains if gain is verdict.kriging]
+        if sensors:
+            names.append(f"{listed(sensors)} where {'it' if len(sensors) == 1 else 'each'} observed")
+        return f", and {word} ".join(names)
+
+    sentences = [f"It does worse than {named(ahead, 'than')}."] if ahead else []
     if level and verdict.baseline:
-        sentences.append(f"It ties with {listed(level)}.")
+        sentences.append(f"It ties with {named(level, 'with')}.")
     return sentences
 
 

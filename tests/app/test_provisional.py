@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dashboard.state import State
+from dashboard.state.atlas import Scale
 from dashboard.state.story import story
 from dashboard.views.header import Headline
 from dashboard.views.presentation import Presentation
@@ -65,10 +66,12 @@ def test_refits_hold_up_no_map_and_can_be_cancelled_and_finished(opening, monkey
 def test_the_story_gives_the_figures_of_the_maps_beside_it(opening):
     sensors, _, sureness, _ = story(opening, "", 1)
     sd = opening.field(1).sd
+    clipped = story(opening, "", 1, sd_scale=Scale(0, 0.9 * sd.max(), "spread", ""))[2]
+    assert f"{sd.max():#.3g} (above the colour scale)" in clipped.text
     assert (
         sensors.text == "In this step, Satellite saw 81% of the region. 7 stations measured from the ground."
     )
-    assert f"from {sd.min():#.2g} where the map is surest to {sd.max():#.3g} where" in sureness.text
+    assert f"from {sd.min():#.2g} where this map is surest to {sd.max():#.3g} where" in sureness.text
     assert f"±{2 * np.median(sd):#.3g}" in sureness.text
 
 
