@@ -103,7 +103,7 @@ def test_the_next_result_is_set_against_the_pinned_one(study_file):
         each.validation().scores[0].rmse
         for each in (state.viewing.pin.result.analysis, state.result.analysis)
     ]
-    assert f"from {rmse[0]:.3f} to {rmse[1]:.3f}" in state.scores.against_pin
+    assert f"from {rmse[0]:#.3g} to {rmse[1]:#.3g}:" in state.scores.against_pin
 
 
 @pytest.mark.parametrize(

@@ -79,8 +79,8 @@ def test_refitting_keeps_the_chosen_model(state):
 def test_a_station_that_is_off_is_predicted_from_the_others(state):
     site = state.frame.stations["site"][0]
     state.station = ("AERONET", site)
-    held_out = settled(state).series.rows["estimate"]
     state.tune()
+    held_out = settled(state).series.rows["estimate"]
     state.switch_station("AERONET", site, on=False)
     assert settled(state).series.off
     assert site not in set(state.scores.validation.rows["site"])
