@@ -14,6 +14,7 @@ from dashboard.views.shell import Shell
 from fusion_core.study import Study
 
 _SIMULATED = "These data were generated from a seed. Nothing here was measured."
+BY_HAND = "The variogram was tuned by hand with all the readings in view, which flatters these scores."
 _LONG_SENTENCE = 135
 _PROVISIONAL = (
     "Quick scores, from parameters that were fitted to all the readings. They can flatter the map, "
@@ -126,5 +127,6 @@ class Headline(View):
         aside = tag("span", escape(rest), class_="aside") if rest else ""
         styles = ["long"] * (len(claim) + len(rest) > _LONG_SENTENCE) + ["unsettled"] * scores.provisional
         # The label comes last, so that the words stay where they are when it goes.
-        words = " ".join(filter(None, [emphasized(claim), aside, provisional_badge(scores)]))
+        by_hand = tag("span", "Tuned by hand", class_="badge", title=BY_HAND) * scores.result.tuned
+        words = " ".join(filter(None, [emphasized(claim), aside, provisional_badge(scores) or by_hand]))
         return tag("span", words, class_=" ".join(styles))

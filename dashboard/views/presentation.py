@@ -11,7 +11,7 @@ from dashboard.state.atlas import SD, atlas
 from dashboard.state.frame import map_scale
 from dashboard.state.results import Scores
 from dashboard.state.story import Chapter, story
-from dashboard.views.header import emphasized, simulated_badge
+from dashboard.views.header import BY_HAND, emphasized, simulated_badge
 from dashboard.views.markup import line, tag
 from dashboard.views.parts import ChartPane, View, card, row
 from fusion_core.quantities import value_label
@@ -78,9 +78,9 @@ class Presentation(View):
         return scores.settled if scores else None
 
     def _proof_text(self) -> str:
-        if validation := self._settled():
-            return validation.headline
         scores = self._scores()
+        if scores and scores.settled:
+            return scores.settled.headline + f" {BY_HAND}" * scores.result.tuned
         return (scores and (scores.problem or scores.stopped)) or _WAITING
 
     def _take(self, chapters: tuple[Chapter, ...]) -> None:

@@ -36,6 +36,9 @@ def test_quick_scores_are_labelled_kept_from_the_room_and_replaced(opening):
     assert state.scores.validation is opening.validation()
     assert "Provisional" not in headline.panel.html + card._table.html
     assert slides._chapters[-1].text == opening.validation().headline
+    state.tune(range_km=50.0)
+    state.wait()
+    assert "Tuned by hand" in headline.panel.html and "flatters" in slides._chapters[-1].text
 
 
 def test_refits_hold_up_no_map_and_can_be_cancelled_and_finished(opening, monkeypatch):
