@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
+from scipy.special import stdtr, stdtrit
 
 from fusion_core.arrays import Floats, Times
 from fusion_core.spatial.covariance import Variogram
@@ -36,6 +37,8 @@ class Coefficient:
     """The drift's units."""
     spread: float = 0.0
     """The drift's standard deviation at the stations; times `value`, it ranks drifts of any units."""
+    degrees_of_freedom: float = math.inf
+    """Of the standard error: one less than the sites, where it comes from how they differ."""
 
     @property
     def coefficient_of_variation(self) -> float:
@@ -43,14 +46,19 @@ class Coefficient:
 
     @property
     def p_value(self) -> float:
-        """Two-sided, from the normal distribution."""
+        """Two-sided, from Student's t."""
         ratio = self.coefficient_of_variation
-        return math.erfc(1 / (ratio * math.sqrt(2))) if ratio else 0.0
+        return float(2 * stdtr(self.degrees_of_freedom, -1 / ratio)) if ratio else 0.0
+
+    @property
+    def margin(self) -> float:
+        """Half the width of the 95% interval."""
+        return float(stdtrit(self.degrees_of_freedom, 0.975)) * self.standard_error
 
     @property
     def significant(self) -> bool:
-        """The paper's rule: two standard errors or more from zero."""
-        return self.coefficient_of_variation < 0.5
+        """The paper's rule of two standard errors from zero, and with few sites also p under 0.05."""
+        return self.coefficient_of_variation < 0.5 and self.p_value < 0.05
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Ordinary and universal kriging, as Chatterjee et al. 2010 use them to fuse sensors."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +9,14 @@ import numpy as np
 from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic
-from fusion_core.methods.variography import VARIOGRAM_OPTIONS, Variography, reference_sample, with_constant
+from fusion_core.methods.variography import (
+    VARIOGRAM_OPTIONS,
+    Variography,
+    persistent_excess,
+    reference_sample,
+    site_numbers,
+    with_constant,
+)
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts, offered_drifts
@@ -16,6 +24,7 @@ from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.exact import ExactKriging
 from fusion_core.spatial.fitting import VariogramFit
 from fusion_core.spatial.kriging import Kriging, krige
+from fusion_core.spatial.persistence import sites_recur
 from fusion_core.spatial.sample import Sample, independent_columns
 
 _STEPS = Option(
@@ -79,6 +88,9 @@ class _System:
     def with_variogram(self, fitted: VariogramFit) -> "_System":
         return replace(self, fitted=fitted, engine=krige(fitted.variogram, self.sample))
 
+    def widened(self, excess: Floats) -> "_System":
+        return replace(self, engine=self.engine.widened(excess))
+
 
 class KrigingFit(Fit):
     validation_note = (
@@ -105,9 +117,22 @@ class KrigingFit(Fit):
             fitted = self._variography.fit(sample, progress)
         self.hold_out_is_exact = self._variography.is_held_whole
         self.variogram = fitted.variogram
-        self._pooled = _System(np.arange(len(sample)), sample, fitted, krige(fitted.variogram, sample))
+        self._plain = _System(np.arange(len(sample)), sample, fitted, krige(fitted.variogram, sample))
+        self._pooled = self._plain.widened(self._carried)
         self._separate = self._separate_systems(progress) if method.settings["steps"] == "separate" else {}
         self.notes = (*gaps, *dropped, *fitted.notes, *self._pooled.engine.notes, *self._step_notes())
+
+    @cached_property
+    def _excess(self) -> Floats:
+        plain = self._plain
+        return persistent_excess(self.inputs, plain.engine, plain.fitted.variogram, plain.sample)
+
+    @property
+    def _carried(self) -> Floats:
+        """The excess that reaches the maps. A variogram that is held whole is the whole model, and has none."""
+        if self._variography.is_held_whole:
+            return np.zeros_like(self._plain.engine.coefficient_covariance)
+        return self._excess
 
     def predict(self, step: int, places: Places) -> Prediction:
         engine = self._system(step).engine
@@ -139,7 +164,7 @@ class KrigingFit(Fit):
         assert isinstance(refitted, KrigingFit)
         if _names(refitted._drifts) != _names(self._drifts):
             return super().hold_out_with(refitted, folds, progress)
-        systems = [self._pooled.with_variogram(refitted._pooled.fitted)]
+        systems = [self._plain.with_variogram(refitted._pooled.fitted).widened(refitted._carried)]
         for step in np.unique(self.inputs.reference.step[folds >= 0]).tolist():
             if step in self._separate:
                 own = self._separate[step]
@@ -161,17 +186,32 @@ class KrigingFit(Fit):
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         system = self._system(step)
-        sample, engine = system.sample, system.engine
-        residuals = sample.value - sample.drift @ engine.coefficients
+        residuals = system.sample.value - system.sample.drift @ system.engine.coefficients
+        rows = self.coefficients() if system is self._pooled else self._coefficients(system)
+        return self._variography.diagnostic(system.fitted, system.sample, residuals), Coefficients(rows)
+
+    def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
+        """The pooled ones, even where steps have their own."""
+        return self._coefficients(self._plain.widened(self._excess))
+
+    def _coefficients(self, system: _System) -> tuple[Coefficient, ...]:
         names = [("Constant", ""), *((layer.name, self._units(layer.name)) for layer in self._drifts.layers)]
-        errors, spreads = np.sqrt(np.diag(engine.coefficient_covariance)), sample.drift.std(axis=0)
-        rows = (
-            Coefficient(name, float(value), float(error), units, float(spread))
-            for (name, units), value, error, spread in zip(
-                names, engine.coefficients, errors, spreads, strict=True
-            )
+        errors = np.sqrt(system.engine.coefficient_covariance.diagonal())
+        spreads = system.sample.drift.std(axis=0)
+        freedom = self._degrees_of_freedom(system)
+        columns = zip(names, system.engine.coefficients, errors, spreads, strict=True)
+        return tuple(
+            Coefficient(name, float(value), float(error), units, float(spread), freedom)
+            for (name, units), value, error, spread in columns
         )
-        return self._variography.diagnostic(system.fitted, sample, residuals), Coefficients(tuple(rows))
+
+    def _degrees_of_freedom(self, system: _System) -> float:
+        readings, terms = system.sample.drift.shape
+        if np.ptp(system.sample.step) > 0:
+            site = site_numbers(self.inputs)
+            if sites_recur(site, system.sample.step):
+                return max(1, int(site.max()))
+        return np.inf if self._variography.is_held_whole else max(1, readings - terms)
 
     def _units(self, name: str) -> str:
         layer = self.inputs.layer(name)

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats
+from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods.diagnostics import VariogramDiagnostic
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.drifts import gap_filler
+from fusion_core.prepare.sampling import place_codes
 from fusion_core.progress import Progress, silent
 from fusion_core.spatial.covariance import Variogram
 from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
 from fusion_core.spatial.fitting import VariogramFit, fit_variogram
+from fusion_core.spatial.kriging import Kriging
+from fusion_core.spatial.persistence import coefficient_covariance
 from fusion_core.spatial.sample import Sample
 
 VARIOGRAM_OPTIONS = (
@@ -59,6 +62,28 @@ def reference_sample(inputs: Inputs, drift: Floats) -> Sample:
         drift=with_constant(drift),
         step=readings.step,
     )
+
+
+def persistent_excess(inputs: Inputs, engine: Kriging, variogram: Variogram, sample: Sample) -> Floats:
+    """What the coefficients' covariance gains because residuals persist at the reference readings' sites."""
+    if len(inputs.steps) == 1:
+        return np.zeros_like(engine.coefficient_covariance)
+    return (
+        coefficient_covariance(engine, variogram, sample, site_numbers(inputs))
+        - engine.coefficient_covariance
+    )
+
+
+def site_numbers(inputs: Inputs) -> Integers:
+    """With no stations, a site is a place that the satellite saw."""
+
+    def compute() -> Integers:
+        readings = inputs.reference
+        if inputs.has_stations:
+            return readings.site_numbers()
+        return np.unique(place_codes(readings.lon, readings.lat), return_inverse=True)[1]
+
+    return inputs.memo.get("numbers of the sites", compute)
 
 
 def with_constant(drift: Floats) -> Floats:

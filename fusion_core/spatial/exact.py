@@ -1,5 +1,6 @@
 """Universal kriging from every reading of a step, with coefficients pooled over the steps."""
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +51,27 @@ class ExactKriging:
         self.coefficients: Floats = self._to_basis @ (self._basis.T @ value)
         self.coefficient_covariance: Floats = self._to_basis @ self._to_basis.T
         self.notes = notes + jitter_notes(jitter)
+        self._triangle = triangle
+        self._excess = np.zeros_like(triangle)
+        """What `widened` adds, in the basis where the coefficients' own covariance is the identity."""
+
+    def widened(self, excess: Floats) -> "ExactKriging":
+        """The same estimates, from coefficients whose covariance is larger by `excess`."""
+        wider = copy(self)
+        wider.coefficient_covariance = self.coefficient_covariance + excess
+        wider._excess = self._excess + self._triangle @ excess @ self._triangle.T
+        return wider
+
+    @serial_blas()
+    def coefficient_weights(self) -> Floats:
+        """Q⁻¹XV: the weight of each reading in each coefficient."""
+        weights = np.empty_like(self._basis)
+        for step, rows in self._rows.items():
+            weights[rows] = self._whitener(step).T @ self._basis[rows]
+        return weights @ self._to_basis.T
+
+    def coefficients_without(self, groups: Integers, count: int) -> Floats:
+        return self.delete(groups, count).coefficients
 
     @serial_blas()
     def predict(self, step: int, xyz: Floats, drift: Floats) -> tuple[Floats, Floats]:
@@ -63,7 +85,8 @@ class ExactKriging:
             mean += projections[:, 0]
             unexplained -= projections[:, 1:]
             variance -= explained
-        return mean, np.maximum(variance + np.einsum("ij,ij->i", unexplained, unexplained), 0)
+        variance += np.einsum("ij,ij->i", unexplained + unexplained @ self._excess, unexplained)
+        return mean, np.maximum(variance, 0)
 
     def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
         seen = self._sample.take(self._sample.step == step)
@@ -91,10 +114,12 @@ class ExactKriging:
         shift = np.einsum("gij,gj->gi", inflation, lost[:, :, 0])
         mean, variance = np.full((2, len(groups)), np.nan)
         mean[held] = self._sample.value[held] - solved[:, 0] - np.einsum("ni,ni->n", gain, shift[group])
-        spread += np.einsum("ni,nij,nj->n", gain, inflation[group], gain)
+        spread += np.einsum("ni,nij,nj->n", gain, (inflation + self._excess)[group], gain)
         variance[held] = np.maximum(spread - self._noise[held], 0)
         coefficients = self.coefficients - shift @ self._to_basis.T
-        return Deletion(mean, variance, coefficients, self._to_basis @ inflation @ self._to_basis.T)
+        return Deletion(
+            mean, variance, coefficients, self._to_basis @ (inflation + self._excess) @ self._to_basis.T
+        )
 
     def _whiten(self) -> tuple[Floats, Floats, float]:
         """L⁻¹y, L⁻¹X and the largest jitter. Factors are kept while there is room for them."""

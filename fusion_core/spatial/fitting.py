@@ -11,10 +11,12 @@ from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial import screening
+from fusion_core.spatial.choice import roughest_of_the_best
 from fusion_core.spatial.covariance import MODELS, VARIANCES, Variogram
 from fusion_core.spatial.empirical import ESTIMATORS
 from fusion_core.spatial.least_squares import Misfit
 from fusion_core.spatial.likelihood import Likelihood, likelihood_blocks
+from fusion_core.spatial.limits import limit_notes
 from fusion_core.spatial.sample import Sample, mean_by_label
 from fusion_core.spatial.search import WHITE_TERMS, Search, maximize_likelihood, with_values
 from fusion_core.spatial.threads import serial_blas
@@ -22,7 +24,7 @@ from fusion_core.spatial.threads import serial_blas
 CRITERIA = ("reml", "wls")
 _CORE = frozenset({"nugget", "partial_sill", "range_km"})
 _ANISOTROPY = ("anisotropy_ratio", "anisotropy_angle")
-# Another model replaces the exponential when it gains this much AIC, or leaves this share of the misfit.
+# Another model contends with the exponential when it gains this much AIC, or leaves this share of the misfit.
 _CLEAR_AIC = 4.0
 _CLEAR_MISFIT = 0.6
 # The 95% point of chi-squared for the two parameters that spatial correlation adds.
@@ -152,7 +154,9 @@ def _fit(
         fit = _by_least_squares(sample, likelihood, search, templates, estimator, progress)
     if starts:
         return fit
-    return replace(fit, notes=_correlation_notes(likelihood, search, fit.variogram))
+    # White noise has no range or direction, so it is no news that those end on a limit.
+    notes = _correlation_notes(likelihood, search, fit.variogram) or limit_notes(search, fit.variogram)
+    return replace(fit, notes=notes)
 
 
 def _fit_each(
@@ -182,7 +186,7 @@ def _fit_again(likelihood: Likelihood, search: Search, starts: list[Variogram]) 
     if first[1] < at_start - _OUT_OF_REACH:
         return []
     others = [(start, likelihood.deviance(start)) for start in starts[1:]]
-    to_beat = min([first[1] - _CLEAR_AIC, *(deviance for _, deviance in others)])
+    to_beat = first[1] - _CLEAR_AIC
     fits = [first]
     for start, deviance in others:
         in_reach = deviance < to_beat + _OUT_OF_REACH
@@ -209,10 +213,11 @@ def _best_by_model(fits: list[Scored]) -> dict[str, Scored]:
     }
 
 
-def _choose(best: dict[str, Scored], to_beat: float) -> Variogram:
-    """The first model, unless another scores under `to_beat`."""
-    winner, score = min(best.values(), key=lambda fit: fit[1])
-    return winner if score < to_beat else next(iter(best.values()))[0]
+def _choose(likelihood: Likelihood, best: dict[str, Scored], to_beat: float) -> Variogram:
+    """By held-out error, among the first model and those that score under `to_beat`."""
+    first, *others = best.values()
+    contenders = sorted([first, *(fit for fit in others if fit[1] < to_beat)], key=lambda fit: fit[1])
+    return roughest_of_the_best(likelihood, [variogram for variogram, _ in contenders])
 
 
 def _by_likelihood(
@@ -231,7 +236,7 @@ def _by_likelihood(
         # Picking the smoothness is one parameter more than the other models have.
         best["matern"] = best["matern"][0], best["matern"][1] + 2
     lowest = min(score for _, score in best.values())
-    chosen = _choose(best, best[templates[0].model][1] - _CLEAR_AIC)
+    chosen = _choose(likelihood, best, best[templates[0].model][1] - _CLEAR_AIC)
     candidates = {model: score - lowest for model, (_, score) in best.items()}
     return VariogramFit(chosen, candidates=candidates, tried=tuple(variogram for variogram, _ in fits))
 
@@ -255,7 +260,7 @@ def _by_least_squares(
     first, _ = misfit(sample.value).minimize(curve, curve.starts(templates[0]))
     second = misfit(sample.value - sample.drift @ likelihood.coefficients(first))
     best = _best_by_model(_fit_each(second.minimize, curve, templates, progress))
-    chosen = _choose(best, best[templates[0].model][1] * _CLEAR_MISFIT)
+    chosen = _choose(likelihood, best, best[templates[0].model][1] * _CLEAR_MISFIT)
     chosen, _ = maximize_likelihood(likelihood, level, [chosen])
     candidates = {model: score for model, (_, score) in best.items()}
     return VariogramFit(chosen, candidates=candidates, tried=(chosen,))

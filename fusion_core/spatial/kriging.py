@@ -40,6 +40,12 @@ class Kriging(Protocol):
     def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
         """Of the errors of `predict`, among a few thousand targets at most."""
 
+    def widened(self, excess: Floats) -> "Kriging":
+        """The same estimates, from coefficients whose covariance is larger by `excess`."""
+
+    def coefficients_without(self, groups: Integers, count: int) -> Floats:
+        """A row for each of the groups 0 to `count` - 1; NaN if they cannot do without it."""
+
     def leave_out(self, groups: Integers, progress: Progress = silent) -> tuple[Floats, Floats]:
         """The same at each row, with its group removed from every step and from the coefficients.
 

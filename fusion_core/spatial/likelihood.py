@@ -57,9 +57,10 @@ class Likelihood:
         self._columns = np.column_stack([used.value, used.drift[:, self._drifts]])
         self._noise = used.error_variance
         self.rows = len(used)
+        self.place: Integers = np.unique(used.xyz, axis=0, return_inverse=True)[1]
         ends = np.cumsum([len(rows) for rows in blocks])
         self._blocks = [slice(end - len(rows), end) for rows, end in zip(blocks, ends, strict=True)]
-        self._offsets, self._pair, self._diagonal = _distinct_pairs(used.xyz, self._blocks)
+        self._offsets, self._pair, self._diagonal = _distinct_pairs(used.xyz, self.place, self._blocks)
         self._isotropic_km = np.linalg.norm(self._offsets, axis=1)
         self._same_place = self._isotropic_km < SAME_PLACE_KM
 
@@ -71,6 +72,20 @@ class Likelihood:
         coefficients = np.zeros(self._drift_count)
         coefficients[self._drifts] = self._solve(variogram).coefficients
         return coefficients
+
+    def held_out_errors(self, variogram: Variogram) -> Floats:
+        """Each reading less its prediction from all the others: (Py)ᵢ / Pᵢᵢ (Dubrule 1983).
+
+        It is zero for a reading that the coefficients cannot do without.
+        """
+        solution = self._solve(variogram)
+        errors = np.zeros(self.rows)
+        for block, whitener in zip(self._blocks, solution.whiteners, strict=True):
+            precision = (whitener**2).sum(axis=0)
+            left = precision - ((whitener.T @ solution.basis[block]) ** 2).sum(axis=1)
+            weighted = whitener.T @ solution.residual[block]
+            np.divide(weighted, left, out=errors[block], where=left > 1e-9 * precision)
+        return errors
 
     def deviance_and_slopes(self, variogram: Variogram, names: Sequence[str]) -> tuple[float, Floats]:
         """A parameter's slope is the sum of (P - Pyy'P) times the covariance's slope, entry by entry."""
@@ -129,9 +144,10 @@ class Likelihood:
         return _Solution(deviance, whiteners, basis, residual, np.linalg.solve(triangle, projection))
 
 
-def _distinct_pairs(xyz: Floats, blocks: list[slice]) -> tuple[Floats, Integers, Integers]:
+def _distinct_pairs(xyz: Floats, place: Integers, blocks: list[slice]) -> tuple[Floats, Integers, Integers]:
     """Offsets between pairs of places; the pair of each entry of the flattened blocks; their diagonal."""
-    places, place = np.unique(xyz, axis=0, return_inverse=True)
+    places = np.empty((place.max() + 1, xyz.shape[1]))
+    places[place] = xyz
     keys, diagonal, start = [], [], 0
     for block in blocks:
         here = place[block]

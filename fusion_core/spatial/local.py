@@ -1,6 +1,7 @@
 """Kriging from the nearest readings, for steps that hold too many for one system."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -58,6 +59,16 @@ class LocalKriging:
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(self._trend.notes + jitter_notes(max(self._jitters))))
+
+    def widened(self, excess: Floats) -> "LocalKriging":
+        """The same estimates, from coefficients whose covariance is larger by `excess`."""
+        wider = copy(self)
+        wider._trend = self._trend.widened(excess)
+        wider.coefficient_covariance = wider._trend.coefficient_covariance
+        return wider
+
+    def coefficients_without(self, groups: Integers, count: int) -> Floats:
+        return self._trend.coefficients_without(groups[self._trend_rows], count)
 
     @serial_blas()
     def predict(self, step: int, xyz: Floats, drift: Floats) -> tuple[Floats, Floats]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.optimize import minimize
@@ -18,6 +18,7 @@ _OFFSETS = {"nugget": 0.01, "error_variance": 0.01, "step_variance": 0.05}
 _DEGREES_A_UNIT = 45.0
 # Without a white term the Gaussian model gives wild weights to close readings.
 _GAUSSIAN_WHITE = 1e-4
+_NEAR_LIMIT = 0.02
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,16 @@ class Search:
             "anisotropy_ratio": (0.05, 1.0),
             "anisotropy_angle": (-360.0, 540.0),
         }[name]
+
+    def ends_on(self, name: str, variogram: Variogram) -> Literal["lower", "upper"] | None:
+        """The limit that has stopped a free parameter, if one has. Zero is an estimate like any other."""
+        if name not in self.names:
+            return None
+        lower, upper = self.limits(name, variogram.model)
+        value = getattr(variogram, name)
+        if value >= upper * (1 - _NEAR_LIMIT):
+            return "upper"
+        return "lower" if lower > 0 and value <= lower * (1 + _NEAR_LIMIT) else None
 
     def bounds(self, model: str) -> Floats:
         """The lower and upper limit of each coordinate."""

@@ -1,7 +1,7 @@
 """Dynamic coregionalization (Fassò, Finazzi and D'Ariano 2009)."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError
 from fusion_core.memo import Memo
 from fusion_core.methods.base import Extra, Fit, Method, Prediction, Slider
-from fusion_core.methods.dcm import prediction, report
+from fusion_core.methods.dcm import prediction, report, trend
 from fusion_core.methods.dcm.data import MOST_STATIONS_A_STEP, Data, Variable, other_layers, other_readings
 from fusion_core.methods.dcm.estimation import (
     MOST_ITERATIONS,
@@ -20,6 +20,7 @@ from fusion_core.methods.dcm.estimation import (
     estimate,
     standard_errors,
 )
+from fusion_core.methods.dcm.limits import limit_notes
 from fusion_core.methods.dcm.model import Day
 from fusion_core.methods.dcm.tuning import (
     as_variogram,
@@ -29,7 +30,7 @@ from fusion_core.methods.dcm.tuning import (
     with_held,
     with_private_component,
 )
-from fusion_core.methods.diagnostics import Diagnostic, Map, likelihood
+from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic, Map, likelihood
 from fusion_core.methods.variography import is_tuned
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
@@ -133,7 +134,9 @@ class CoregionalFit(Fit):
         cross = method.settings["cross_correlation"]
         self._by_hand = held != method.held or cross is not None
         tuned = with_held(best.parameters, method.held, self._scale, cross)
-        self._at = Evaluation.of(tuned, self._days, derivatives=False) if self._by_hand else best
+        self._at = best
+        if self._by_hand:
+            self._at = replace(Evaluation.of(tuned, self._days, derivatives=False), excess=best.excess)
         self.variogram, self.notes = as_variogram(self._at.parameters, self._scale), self._fitted.notes
 
     @property
@@ -146,7 +149,9 @@ class CoregionalFit(Fit):
     def error_covariance(self, step: int, places: Places) -> Floats:
         own, xyz, day = self._data.variables[0], self.inputs.xyz(places), self._days[step]
         terms = self._data.placed(0, own.terms(step, places))
-        return own.scale**2 * prediction.error_covariance(self._at, day, step, xyz, terms, own.white_is_real)
+        covariance = prediction.error_covariance(self._at, day, step, xyz, terms, own.white_is_real)
+        beyond = self._beyond(0, step, places)
+        return own.scale**2 * (covariance + beyond @ beyond.T)
 
     def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
         return CoregionalFit(self.method, inputs, progress, earlier=self._fitted)
@@ -159,6 +164,7 @@ class CoregionalFit(Fit):
         data = self._data.standardized_like(refitted._data)
         days = data.days()
         at = Evaluation.of(refitted._at.parameters, days, derivatives=False)
+        at = replace(at, excess=refitted._at.excess)
         return _held_out(data, days, at, folds, progress)
 
     @serial_blas()
@@ -167,6 +173,9 @@ class CoregionalFit(Fit):
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         return self._diagnostics
+
+    def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
+        return trend.coefficients(self._data, self._at.smoothed)
 
     def details(self, progress: Progress = silent) -> tuple[Diagnostic, ...]:
         best, remember = self._fitted.estimate.evaluation, self.inputs.memo.get
@@ -238,6 +247,7 @@ class CoregionalFit(Fit):
             *report.cross_correlations(self._at.parameters, self._data),
             likelihood(estimate.history, "EM converged." if estimate.converged else "EM did not converge."),
             report.missing_histogram(self._data),
+            Coefficients(self.coefficients()),
         )
 
     def _mapped(self, index: int, which: int, step: int) -> Floats:
@@ -251,15 +261,19 @@ class CoregionalFit(Fit):
         mean, variance = prediction.predict(
             self._at, self._days[step], step, index, xyz, terms, own.white_is_real
         )
+        variance = variance + (self._beyond(index, step, places) ** 2).sum(axis=1)
         return Prediction(own.level + own.scale * mean, own.scale**2 * variance)
+
+    def _beyond(self, index: int, step: int, places: Places) -> Floats:
+        beyond = self._data.placed(index, self._data.variables[index].beyond(step, places))
+        return prediction.beyond_loadings(self._at.smoothed, beyond[:, self._data.loadings.shape[1] :])
 
 
 def _held_out(data: Data, days: list[Day], at: Evaluation, folds: Integers, progress: Progress) -> Prediction:
     """Each reading without its fold, under the parameters of `at`."""
     group = np.where(folds < 0, -1, np.unique(folds, return_inverse=True)[1] % prediction.MOST_FOLDS)
     own = data.variables[0]
-    by_step = own.readings.by_step()
-    rows = [by_step.get(step, np.empty(0, int)) for step in range(len(days))]
+    rows = data.first_rows()
     beyond = data.placed(0, own.beyond_the_rest(group))[:, data.loadings.shape[1] :]
     results = prediction.leave_out(at, days, [(group[each], beyond[each]) for each in rows], progress)
     found = Prediction.blank(len(folds))
@@ -290,6 +304,9 @@ def _fit(
         notes.append(
             f"EM did not converge in {MOST_ITERATIONS} iterations, so the parameters are provisional."
         )
+    notes += limit_notes(data, days, found)
+    excess = trend.persistent_excess(data, days, found.evaluation)
+    found = replace(found, evaluation=replace(found.evaluation, excess=excess))
     return _Fitted(data, days, found, tuple(notes))
 
 

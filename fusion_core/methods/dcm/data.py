@@ -60,9 +60,16 @@ class Variable:
 
     def terms(self, step: int, places: Places) -> Floats:
         """Held within the range of the readings: a slope fitted in a valley says little about the peaks."""
-        standard = (self.covariates.at(step, places)[0] - self.centre) / self.spread
-        terms = np.column_stack([np.ones(len(places)), standard])
+        terms = self._unbounded_terms(step, places)
         return terms.clip(self.own_terms.min(axis=0), self.own_terms.max(axis=0))
+
+    def beyond(self, step: int, places: Places) -> Floats:
+        """What `terms` cuts off."""
+        return self._unbounded_terms(step, places) - self.terms(step, places)
+
+    def _unbounded_terms(self, step: int, places: Places) -> Floats:
+        standard = (self.covariates.at(step, places)[0] - self.centre) / self.spread
+        return np.column_stack([np.ones(len(places)), standard])
 
     def beyond_the_rest(self, folds: Integers) -> Floats:
         """How far each reading's terms lie outside the range of the other folds'."""
@@ -100,6 +107,11 @@ class Data:
             for other, v in enumerate(self.variables)
         ]
         return np.hstack([np.tile(self.loadings[index], (len(terms), 1)), *blocks])
+
+    def first_rows(self) -> list[Integers]:
+        """For each day, the reference readings that are its first rows."""
+        by_step = self.variables[0].readings.by_step()
+        return [by_step.get(step, np.empty(0, int)) for step in range(len(self.inputs.steps))]
 
     def days(self) -> list[Day]:
         inputs, transform, parts = self.inputs, self.inputs.transform, []

@@ -32,6 +32,8 @@ class Evaluation:
 
     parameters: Parameters
     summaries: Sequence[Summary]
+    excess: Floats | float = 0.0
+    """What residuals that persist at the sites add to the coefficients' covariance."""
 
     @classmethod
     def of(cls, parameters: Parameters, days: Sequence[Day], derivatives: bool = True) -> "Evaluation":
@@ -43,7 +45,8 @@ class Evaluation:
 
     @cached_property
     def smoothed(self) -> Smoothed:
-        return smooth(self.grams, self.parameters.transition, self.parameters.innovation)
+        smoothed = smooth(self.grams, self.parameters.transition, self.parameters.innovation)
+        return replace(smoothed, coefficient_covariance=smoothed.coefficient_covariance + self.excess)
 
     @property
     def log_likelihood(self) -> float:

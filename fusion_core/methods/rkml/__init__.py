@@ -9,12 +9,17 @@ from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError
 from fusion_core.groups import Season
 from fusion_core.methods.base import Fit, Method, Prediction
-from fusion_core.methods.diagnostics import Diagnostic, Map
-from fusion_core.methods.rkml.examples import examples, feature_sources, features_at, windows
+from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic, Map
+from fusion_core.methods.rkml.examples import examples, feature_labels, feature_sources, features_at, windows
 from fusion_core.methods.rkml.learners import TITLES, Model, candidates
 from fusion_core.methods.rkml.prior import GROUPS, Trainer
-from fusion_core.methods.rkml.report import learner_report
-from fusion_core.methods.variography import VARIOGRAM_OPTIONS, Variography, reference_sample
+from fusion_core.methods.rkml.report import learner_report, mean_slopes
+from fusion_core.methods.variography import (
+    VARIOGRAM_OPTIONS,
+    Variography,
+    persistent_excess,
+    reference_sample,
+)
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts, offered_drifts
@@ -22,7 +27,7 @@ from fusion_core.prepare.readings import linked
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import value_label, with_units
 from fusion_core.spatial.fitting import VariogramFit
-from fusion_core.spatial.kriging import krige
+from fusion_core.spatial.kriging import Kriging, krige
 from fusion_core.spatial.sample import Sample, rows_by_label
 
 _FEWEST_SITES = 4
@@ -89,7 +94,11 @@ class ResidualFit(Fit):
             self._variography = Variography(self.inputs, method.settings, method.held)
             self._fitted = self._variography.fit(self._unseen, progress)
         self.variogram = self._fitted.variogram
-        self._engine = krige(self.variogram, self._residuals(self._trainer.prior()))
+        self._excess: Floats = np.zeros((1, 1))
+        if not self._variography.is_held_whole:
+            unseen_engine = krige(self.variogram, self._unseen)
+            self._excess = persistent_excess(self.inputs, unseen_engine, self.variogram, self._unseen)
+        self._engine = self._kriged(self._residuals(self._trainer.prior()))
         self.notes = tuple(
             dict.fromkeys((*gaps, *self._window_notes(), *self._fitted.notes, *self._engine.notes))
         )
@@ -119,7 +128,7 @@ class ResidualFit(Fit):
         for window, rows in rows_by_label(windows).items():
             prior[rows] = models[window].predict(features[rows])
             from_filling[rows] = fill_variance[rows] @ models[window].slopes[: fill_variance.shape[1]] ** 2
-        engine = krige(refitted._fitted.variogram, self._residuals(prior))
+        engine = refitted._kriged(self._residuals(prior))
         mean, variance = engine.leave_out(folds, progress)
         return Prediction(prior + mean, variance + from_filling)
 
@@ -130,7 +139,7 @@ class ResidualFit(Fit):
         result, (_, fill_variance) = Prediction.blank(size), self._drifts.at_reference()
         for group in tracked(trainer.groups if len(trainer.groups) > 2 else [], "Cross-validating", progress):
             rows, prior = (trainer.group[:size] == group) & (folds >= 0), trainer.prior(group)[:size]
-            engine = krige(self._fitted.variogram, self._residuals(prior))
+            engine = self._kriged(self._residuals(prior))
             mean, variance = engine.leave_out(np.where(rows, folds, -1))
             slopes = trainer.slopes(group)[:size, : fill_variance.shape[1]]
             variance = variance + (fill_variance * slopes**2).sum(axis=1)
@@ -142,8 +151,13 @@ class ResidualFit(Fit):
         report = partial(
             learner_report, self._trainer, feature_sources(self._drifts), self.inputs.transform.log
         )
-        return replace(variogram, origin="learner's residuals at unseen sites"), *self._trainer.memo.get(
-            "report", report
+        shown = replace(variogram, origin="learner's residuals at unseen sites")
+        return shown, *self._trainer.memo.get("report", report), Coefficients(self.coefficients())
+
+    def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
+        """A learner has none, so these are of the plane that best matches it."""
+        return self._trainer.memo.get(
+            "slopes", lambda: mean_slopes(self._trainer, feature_labels(self._drifts))
         )
 
     def maps(self) -> tuple[Map, ...]:
@@ -172,6 +186,9 @@ class ResidualFit(Fit):
                 residual,
             ),
         )
+
+    def _kriged(self, residuals: Sample) -> Kriging:
+        return krige(self._fitted.variogram, residuals).widened(self._excess)
 
     def _residuals(self, prior: Floats) -> Sample:
         return replace(self._sample, value=self._sample.value - prior[: len(self._sample)])

@@ -147,6 +147,16 @@ def feature_sources(drifts: Drifts) -> list[str]:
     return [layer.name for layer in (*drifts.layers, *_satellites(drifts))]
 
 
+def feature_labels(drifts: Drifts) -> list[tuple[str, str]]:
+    """The name and the units of each input."""
+
+    def units(layer: Layer) -> str:
+        return "" if drifts.inputs.transform.log and layer.source.role != "covariate" else layer.units
+
+    local = [(layer.name, units(layer)) for layer in drifts.layers]
+    return local + [(f"{layer.name}, regional mean", units(layer)) for layer in _satellites(drifts)]
+
+
 def _satellites(drifts: Drifts) -> list[Layer]:
     return [layer for layer in drifts.layers if layer.source.role == "satellite"]
 

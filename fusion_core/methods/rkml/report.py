@@ -3,9 +3,11 @@
 import numpy as np
 
 from fusion_core.arrays import Floats
-from fusion_core.methods.diagnostics import Bars, Table
+from fusion_core.methods.diagnostics import Bars, Coefficient, Table
 from fusion_core.methods.rkml.learners import TITLES
 from fusion_core.methods.rkml.prior import Trainer
+from fusion_core.spatial.persistence import jackknife
+from fusion_core.spatial.sample import independent_columns
 
 _SHUFFLES = 2
 
@@ -29,6 +31,26 @@ def learner_report(trainer: Trainer, sources: list[str], log: bool) -> tuple[Bar
         (("Training", *_skill(target, trainer.prior())), ("Held-out sites", *_skill(target, unseen))),
     )
     return importance, _settings(trainer), skill
+
+
+def mean_slopes(trainer: Trainer, labels: list[tuple[str, str]]) -> tuple[Coefficient, ...]:
+    """The least-squares plane through the prior at the examples, with errors from a jackknife.
+
+    Each group of sites has a learner that was tuned and trained without it, and so a plane of its own. An
+    input that adds nothing to the others, such as the regional mean of a single step, is left out.
+    """
+    terms = np.column_stack([np.ones(len(trainer.examples)), trainer.examples.features])
+    kept = independent_columns(terms)
+    priors = np.column_stack([trainer.prior(), *(trainer.prior(group) for group in trainer.groups)])
+    basis, triangle = np.linalg.qr(terms[:, kept])
+    whole, *without = np.linalg.solve(triangle, basis.T @ priors).T
+    errors = np.sqrt(jackknife(np.array(without)).diagonal())
+    rows = []
+    for column, value, error in zip(kept, whole, errors, strict=True):
+        name, units = [("Constant", ""), *labels][column]
+        spread = float(terms[:, column].std())
+        rows.append(Coefficient(name, float(value), float(error), units, spread, len(without) - 1))
+    return tuple(rows)
 
 
 def _settings(trainer: Trainer) -> Table:
