@@ -154,6 +154,8 @@ class KrigingFit(Fit):
     def error_covariance(self, step: int, places: Places) -> Floats:
         engine, drift = self._system(step).engine, with_constant(self._drifts.as_mapped(step, places)[0])
         covariance = engine.error_covariance(step, self.inputs.xyz(places), drift)
+        variogram = self._system(step).fitted.variogram
+        covariance += self._variography.unresolved_covariance(variogram, self._pooled.sample, step, places)
         return covariance + self._drifts.fill_covariance(step, places, engine.coefficients[1:])
 
     def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:

@@ -5,21 +5,23 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods.diagnostics import VariogramDiagnostic
 from fusion_core.options import Option
-from fusion_core.prepare import Inputs
+from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import gap_filler
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.progress import Progress, silent
-from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.covariance import SAME_PLACE_KM, Variogram
 from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
 from fusion_core.spatial.fitting import VariogramFit, fit_variogram
 from fusion_core.spatial.kriging import Kriging
 from fusion_core.spatial.persistence import coefficient_covariance
 from fusion_core.spatial.sample import Sample
+from fusion_core.spatial.screening import spacing_and_extent_km
 
 VARIOGRAM_OPTIONS = (
     Option(
@@ -130,6 +132,23 @@ class Variography:
             "range_km",
             self._white,
         } <= set(self.held)
+
+    def unresolved_covariance(
+        self, variogram: Variogram, sample: Sample, step: int, places: Places
+    ) -> Floats:
+        """What the errors at different places share of a fitted nugget: nugget × exp(-3h / spacing).
+
+        Stations show only that a nugget has died away by their own spacing. Taken as white, it would average
+        out within a few cells, and an area's mean would seem far surer than it is.
+        """
+        if "nugget" in self.held or not variogram.nugget or not self.inputs.has_stations:
+            return np.zeros((len(places), len(places)))
+        spacing_km, _ = self.inputs.memo.get("spacing and extent", lambda: spacing_and_extent_km(sample))
+        xyz = self.inputs.xyz(places)
+        distance_km = cdist(xyz, xyz)
+        unseen = ~self.inputs.reference.seen_at(step, places)
+        shared = (distance_km >= SAME_PLACE_KM) & unseen & unseen[:, None]
+        return variogram.nugget * np.exp(-3 * distance_km / spacing_km) * shared
 
     def diagnostic(self, fitted: VariogramFit, sample: Sample, residuals: Floats) -> VariogramDiagnostic:
         """The data's variogram, less the instrument's error so that it compares with the model."""

@@ -155,7 +155,7 @@ def _fit(
     if starts:
         return fit
     # White noise has no range or direction, so it is no news that those end on a limit.
-    notes = _correlation_notes(likelihood, search, fit.variogram) or limit_notes(search, fit.variogram)
+    notes = _correlation_notes(likelihood, search, fit) or limit_notes(search, fit.variogram)
     return replace(fit, notes=notes)
 
 
@@ -266,15 +266,15 @@ def _by_least_squares(
     return VariogramFit(chosen, candidates=candidates, tried=(chosen,))
 
 
-def _correlation_notes(likelihood: Likelihood, search: Search, variogram: Variogram) -> tuple[str, ...]:
+def _correlation_notes(likelihood: Likelihood, search: Search, fit: VariogramFit) -> tuple[str, ...]:
     """Warn where white noise explains the residuals about as well as any spatial model."""
     if "partial_sill" not in search.names:
         return ()
-    white = Variogram(nugget=1.0, partial_sill=0.0, step_variance=variogram.step_variance)
+    white = Variogram(nugget=1.0, partial_sill=0.0, step_variance=fit.variogram.step_variance)
     level = [name for name in search.names if name == "step_variance"]
     white_search = replace(search, names=("nugget", *level), least_white=_LEAST_WHITE)
     to_beat = maximize_likelihood(likelihood, white_search, [white])[1] - _CLEAR_CORRELATION
-    if likelihood.deviance(variogram) < to_beat:
+    if any(likelihood.deviance(variogram) < to_beat for variogram in (fit.variogram, *fit.tried)):
         return ()
     # A least-squares fit, or held values, can miss a correlation that is there.
     free = replace(search, names=("partial_sill", "range_km", *white_search.names))

@@ -11,7 +11,7 @@ from fusion_core.spatial.errors import rescaled
 from fusion_core.spatial.kriging import krige
 from fusion_core.spatial.low_rank import FootprintModel
 from fusion_core.spatial.sample import Sample
-from tests.builders import GROUND, HELD, SATELLITE, analysis, cloudy, document, image, stations
+from tests.builders import GROUND, HELD, REGION, SATELLITE, analysis, cloudy, document, image, stations
 
 
 def problem(count, steps):
@@ -82,6 +82,20 @@ def test_it_is_a_covariance_with_the_methods_own_variances(method):
     np.testing.assert_allclose(covariance.diagonal(), fit.predict_grid(1).variance, rtol=1e-4)
     np.testing.assert_allclose(covariance, covariance.T, atol=1e-8)
     assert np.linalg.eigvalsh(rescaled(covariance, np.ones(len(places)))).min() > -1e-6
+
+
+def test_a_fitted_nugget_is_shared_below_the_stations_spacing_and_a_held_one_is_not():
+    known = stations(10, 6).assign(value=np.random.default_rng(0).normal(size=60))
+    region = REGION | {"resolution": 0.05}
+
+    def between_neighbours(variogram):
+        study = document(days=6, region=region, method="ok", ok={"variogram": variogram})
+        fit = analysis(study, Stations=known).fit()
+        return rescaled(fit.error_covariance(0, fit.inputs.cells.take([0, 1])), np.ones(2))[0, 1]
+
+    white = {"partial_sill": 0.0, "range_km": 80.0}
+    assert between_neighbours(white) > 0.6
+    assert between_neighbours(white | {"nugget": 1.0}) < 0.1
 
 
 def test_filled_gaps_err_together():

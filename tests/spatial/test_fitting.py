@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from fusion_core.errors import SkyfuseError
+from fusion_core.spatial.choice import roughest_of_the_best
 from fusion_core.spatial.covariance import MODELS, VARIANCES, Variogram
 from fusion_core.spatial.fitting import fit_variogram
 from fusion_core.spatial.kriging import krige
+from fusion_core.spatial.likelihood import Likelihood, likelihood_blocks
 from tests.spatial.fields import level_only, plane, simulate
 
 both_criteria = pytest.mark.parametrize("criterion", ["reml", "wls"])
@@ -151,3 +153,20 @@ def test_held_out_stations_fall_within_two_sd_as_often_as_they_should():
 def test_a_mistyped_choice_is_named():
     with pytest.raises(SkyfuseError, match="Did you mean 'nugget'"):
         fit_variogram(simulate(TRUTH, 1, 10)[0], held={"nuget": 0.1})
+
+
+def test_a_smooth_model_that_only_ties_loses_to_the_rough_one():
+    sample, _ = simulate(Variogram(nugget=0.1, range_km=150), 6, 12)
+    likelihood = Likelihood(sample, likelihood_blocks(sample))
+    rough = Variogram(nugget=0.1, range_km=150)
+    smoother = Variogram("matern", nugget=0.1, range_km=140, smoothness=0.55)
+    assert roughest_of_the_best(likelihood, [smoother, rough]) == rough
+    assert roughest_of_the_best(likelihood, [rough, smoother]) == rough
+
+
+def test_a_range_on_its_limit_gets_a_note_and_a_nugget_of_zero_does_not():
+    sample, _ = simulate(Variogram(range_km=150), 10, 30)
+    assert not fit_variogram(sample, held=EXPONENTIAL).notes
+    sloping = replace(sample, value=0.01 * sample.value + sample.xyz[:, 0])
+    (note,) = fit_variogram(sloping, held=EXPONENTIAL).notes
+    assert "range ended on its upper limit" in note

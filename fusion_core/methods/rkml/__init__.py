@@ -110,6 +110,9 @@ class ResidualFit(Fit):
 
     def error_covariance(self, step: int, places: Places) -> Floats:
         covariance = self._engine.error_covariance(step, self.inputs.xyz(places), np.ones((len(places), 1)))
+        covariance += self._variography.unresolved_covariance(
+            self._fitted.variogram, self._sample, step, places
+        )
         slopes = self._model(step).slopes[: len(self._drifts.layers)]
         return covariance + self._drifts.fill_covariance(step, places, slopes)
 
