@@ -1,63 +1,111 @@
 """Instruments that move away from their neighbours, and stay away."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from fusion_core.arrays import Floats, Integers
 from fusion_core.faults.expectation import Expectation
 from fusion_core.faults.finding import Finding
 from fusion_core.faults.network import Network
-from fusion_core.faults.robust import group_quantile, group_spread, spread
+from fusion_core.faults.robust import group_quantile, spread
 
-_FEWEST_READINGS = 12
-_BLOCKS = 6
-_FEWEST_A_BLOCK = 3
-_Z = 4.5
-_FACTOR = 1.8
+_FEWEST_READINGS = 10
+_FEWEST_SITES = 3
+_RAMP_STARTS = (0.0, 0.25, 0.5, 0.7)
+_JUMP_TIMES = (0.2, 0.35, 0.5, 0.65, 0.8)
+_PRIOR_READINGS = 4
+_FACTOR = 1.9
+_SHORTEST = 6
+_SHORTEST_SHARE = 0.15
 _CHANGE_IN_SD = 7.0
-_STEADINESS = 0.7
-# The median of n normal values has the standard error 1.25 sd / sqrt(n).
-_MEDIAN_ERROR = 1.25
+# A change must be clear by one of two measures, its own error and the other sites' changes, and fair by both.
+_CLEAR = 5.5
+_FAIR_T = 3.5
+_FAIR_AMONG_SITES = 2.5
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """For each site, the ramp or jump that best fits its residuals."""
+
+    size: Floats
+    t: Floats
+    """The size over its standard error."""
+    trend: Floats
+    """The change along a straight line through the whole record."""
+    end_to_end: Floats
+    """The median of the record's last sixth, less that of its first."""
 
 
 def worst_drift(network: Network, expectation: Expectation) -> Finding | None:
-    """The site whose median residual changes most, from the first sixth of its record to the last.
+    """The site whose residuals change most, if that is clear, large, and not undone as the seasons are.
 
-    The change must be 4.5 times both its standard error and the spread of such changes over the sites. It must
-    be large (a factor of 1.8, or 7 times the usual sd) and mostly one way, which the seasons are not.
+    Large is a factor of 1.9, or 7 times the network's residual sd; on a summit, twice that change.
     """
     order = network.in_order
     rows = order[(np.isfinite(expectation.residual) & ~network.at_floor)[order]]
-    site = network.site[rows]
-    count = np.bincount(site, minlength=network.sites)
-    long_enough = count >= _FEWEST_READINGS
-    if not long_enough.any():
+    long_enough = np.bincount(network.site[rows], minlength=network.sites) >= _FEWEST_READINGS
+    if long_enough.sum() < _FEWEST_SITES:
         return None
+    rows = rows[long_enough[network.site[rows]]]
+    site = network.site[rows]
     residual = expectation.residual[rows]
-    blocks = np.clip(count // _FEWEST_A_BLOCK, 1, _BLOCKS)
-    position = np.arange(len(rows)) - (np.cumsum(count) - count)[site]
-    block = site * _BLOCKS + position * blocks[site] // count[site]
-    medians = group_quantile(residual, block, network.sites * _BLOCKS).reshape(-1, _BLOCKS)
-    change = medians[np.arange(network.sites), blocks - 1] - medians[:, 0]
-    travelled = np.nansum(np.abs(np.diff(medians, axis=1)), axis=1)
-
-    # Successive differences give the noise whatever the drift.
-    jump = np.where(position > 0, residual - np.roll(residual, 1), np.nan)
-    noise = np.maximum(group_spread(jump, site, network.sites) / np.sqrt(2), network.resolution)
-    error = _MEDIAN_ERROR * noise * np.sqrt(2 * blocks / np.maximum(count, 1))
-    between_sites = 1.48 * np.median(np.abs(change[long_enough]))
-    z = np.abs(change) / np.maximum(error, between_sites)
-    least = _CHANGE_IN_SD * max(spread(residual), network.resolution)
+    usual_sd = max(spread(residual), network.resolution)
+    changes = _changes(residual, site, network.sites, usual_sd)
+    size = np.abs(changes.size)
+    among_sites = size / max(1.48 * np.median(np.abs(changes.trend[long_enough])), network.resolution)
+    least = _CHANGE_IN_SD * usual_sd
     if network.scale.knee is not None:
         least = min(least, np.log(_FACTOR))
-    drifting = long_enough & (z > _Z) & (np.abs(change) > np.maximum(least, _STEADINESS * travelled))
-    if not drifting.any():
-        return None
-    worst = np.flatnonzero(drifting)[np.argmax(np.abs(change[drifting]))]
-    own = rows[site == worst]
-    first, last = _spoilt_steps(network.step[own], expectation.residual[own])
-    series = network.series[worst]
-    spoilt = series[(network.step[series] >= first) & (network.step[series] <= last)]
-    return Finding("drift", spoilt, _reason(network, change[worst]))
+    fair = (changes.t > _FAIR_T) & (among_sites > _FAIR_AMONG_SITES)
+    clear = np.maximum(changes.t, among_sites) > _CLEAR
+    lasting = changes.end_to_end * np.sign(changes.size) > 0.6 * size
+    drifting = np.flatnonzero(long_enough & fair & clear & lasting & (size > least * (1 + network.summit)))
+    for worst in drifting[np.argsort(-size[drifting])]:
+        own = rows[site == worst]
+        first, last = _spoilt_steps(network.step[own], expectation.residual[own])
+        series = network.series[worst]
+        spoilt = series[(network.step[series] >= first) & (network.step[series] <= last)]
+        # A few odd readings at the end of a record are an episode, which may yet pass.
+        if len(spoilt) >= max(_SHORTEST, _SHORTEST_SHARE * len(series)):
+            return Finding("drift", spoilt, _reason(network, changes.size[worst]))
+    return None
+
+
+def _changes(residual: Floats, site: Integers, sites: int, usual_sd: float) -> Changes:
+    """Least squares of residual = a + size * shape(time) at each site; the rows are by site, then by time.
+
+    Var(size) = s² / sum(shape²) * (1 + rho) / (1 - rho), with rho the lag-one correlation of what is left.
+    """
+    count = np.bincount(site, minlength=sites)
+    position = np.arange(len(site)) - (np.cumsum(count) - count)[site]
+    time = position / (count[site] - 1)
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(site, values, sites).astype(float)
+
+    def centred(values: Floats) -> Floats:
+        return values - total(values)[site] / count[site]
+
+    # A running median of three, so that one spike makes no drift.
+    middle = np.arange(len(site)) + (position == 0) - (time == 1)
+    smooth = np.median([residual[middle - 1], residual[middle], residual[middle + 1]], axis=0)
+    residual = centred(np.clip(residual, smooth - 2 * usual_sd, smooth + 2 * usual_sd))
+
+    shapes = [centred(np.maximum(time - start, 0) / (1 - start)) for start in _RAMP_STARTS]
+    shapes += [centred((time >= moment).astype(float)) for moment in _JUMP_TIMES]
+    squares = np.array([np.maximum(total(shape**2), 1e-9) for shape in shapes])
+    sizes = np.array([total(shape * residual) for shape in shapes]) / squares
+    best = np.argmax(sizes**2 * squares, axis=0)
+    size = np.choose(best, sizes)
+    left = residual - size[site] * np.choose(best[site], shapes)
+    variance = (total(left**2) + _PRIOR_READINGS * usual_sd**2) / (count - 2 + _PRIOR_READINGS)
+    rho = np.clip(total(left * np.roll(left, 1) * (position > 0)) / np.maximum(total(left**2), 1e-30), 0, 0.9)
+    error = np.sqrt(variance / np.choose(best, squares) * (1 + rho) / (1 - rho))
+    first = group_quantile(np.where(time <= 1 / 6, residual, np.nan), site, sites)
+    last = group_quantile(np.where(time >= 5 / 6, residual, np.nan), site, sites)
+    return Changes(size=size, t=np.abs(size) / error, trend=sizes[0], end_to_end=last - first)
 
 
 def _spoilt_steps(step: Integers, residual: Floats) -> tuple[float, float]:

@@ -43,7 +43,7 @@ def expectation(network: Network, set_aside: Mask) -> Expectation:
     """
     level = np.where(set_aside, np.nan, network.level)
     parts = [neighbour_witnesses(network, level)]
-    parts += [satellite_witness(network, level, seen) for seen in network.satellites]
+    parts += [satellite_witness(network, level, satellite.seen) for satellite in network.satellites]
     prediction = np.hstack([part.prediction for part in parts])
     witness_sd = np.hstack([part.sd for part in parts])
     present = np.isfinite(prediction) & np.isfinite(witness_sd)

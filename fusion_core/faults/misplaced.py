@@ -12,6 +12,7 @@ from fusion_core.faults.network import TWIN_KM, Network
 from fusion_core.faults.robust import group_correlation, group_spread
 
 _FEWEST_READINGS = 8
+_LONG_RECORD = 20
 _FEWEST_SHARED_STEPS = 5
 _FEWEST_PARTNERS = 5
 _MOST_SITES = 300
@@ -20,9 +21,12 @@ _MOST_ILL_FITTING = 100
 _PAIR_SD = 0.15
 _PRIOR_WEIGHT = 50
 _CHI_SQUARED = 25
+_CLEAR_GAIN = 4.5
+_MODERATE_GAIN = 2.5
+_ILL_FITTING = 1.5
 _SPACINGS = 4
 _MOST_DISPERSION = 3
-_UNRELATED = 0.3
+_UNRELATED = 0.35
 _RELATED = 0.7
 
 
@@ -41,8 +45,8 @@ class Relocation:
 def worst_misplaced(network: Network, expectation: Expectation) -> Finding | None:
     """The site that most clearly fits another place, or else one that is unrelated to its neighbours.
 
-    A summit or a coast fits other places somewhat better too, so a moderate gain counts only where the
-    site also fits its neighbours, or every satellite, much worse than other sites do.
+    A coast or a summit fits other places somewhat better too, so a moderate gain counts only for a long
+    record, not on a summit, that also fits its neighbours much worse than other sites do.
     """
     residual = np.where(network.at_floor, np.nan, expectation.residual)
     count = np.bincount(network.site[np.isfinite(residual)], minlength=network.sites)
@@ -50,29 +54,24 @@ def worst_misplaced(network: Network, expectation: Expectation) -> Finding | Non
     if len(judged) <= _FEWEST_PARTNERS:
         return None
     misfit = _relative_spread(network, residual, judged)
-    satellite_misfit = np.full(network.sites, np.nan)
-    for prediction in expectation.prediction[:, network.neighbours.row.shape[1] :].T:
-        satellite_misfit = np.fmin(
-            satellite_misfit, _relative_spread(network, expectation.level - prediction, judged)
-        )
-
+    ill_fitting = (misfit > _ILL_FITTING) & (count >= _LONG_RECORD) & ~network.summit
     sites = _examined(judged, misfit)
     moved = _relocation(network, expectation.level, sites)
-    ill_fitting = misfit[sites] > 1.5
-    clear = (moved.chi_squared > _CHI_SQUARED) & ((moved.gain > 4.5) | ((moved.gain > 2.5) & ill_fitting))
-    unseen = (moved.gain > 1.5) & ill_fitting & (satellite_misfit[sites] > 2.5)
-    if (found := np.flatnonzero((clear | unseen) & (moved.km > 0))).size:
+    clear = (moved.chi_squared > _CHI_SQUARED) & (
+        (moved.gain > _CLEAR_GAIN) | ((moved.gain > _MODERATE_GAIN) & ill_fitting[sites])
+    )
+    if (found := np.flatnonzero(clear & (moved.km > 0))).size:
         worst = found[np.argmax(moved.gain[found])]
         reason = f"follows the sites about {moved.km[worst]:,.0f} km away better than its neighbours"
         return Finding("misplaced", network.series[sites[worst]], reason)
-    return _unrelated(network, expectation, judged[misfit[judged] > 1.5], judged, count)
+    return _unrelated(network, expectation, np.flatnonzero(ill_fitting), judged, count)
 
 
 def _relative_spread(network: Network, residual: Floats, judged: Integers) -> Floats:
     """Each site's spread, over that of the median site."""
     sd = group_spread(residual, network.site, network.sites)
     known = sd[judged][np.isfinite(sd[judged])]
-    return sd / max(np.median(known), network.resolution) if len(known) else sd
+    return sd / max(float(np.median(known)), network.resolution) if len(known) else sd
 
 
 def _examined(judged: Integers, misfit: Floats) -> Integers:
@@ -139,7 +138,7 @@ def _correlations(network: Network, level: Floats, sites: Integers) -> tuple[Flo
 def _unrelated(
     network: Network, expectation: Expectation, ill_fitting: Integers, judged: Integers, count: Integers
 ) -> Finding | None:
-    """A site whose correlation with what was expected is surely within ±0.3, where most sites' is over 0.7."""
+    """A site whose correlation with what was expected is surely within ±0.35, where most sites' is over 0.7."""
     correlation = group_correlation(expectation.level, expectation.expected, network.site, network.sites)
     if not len(ill_fitting) or np.median(correlation[judged]) < _RELATED:
         return None

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from fusion_core.arrays import Floats, Integers, Mask
-from fusion_core.prepare import Inputs
+from fusion_core.prepare import Inputs, Layer
 
 CANDIDATES = 24
 """How many of the nearest sites may be a site's neighbours."""
@@ -18,6 +18,7 @@ NEIGHBOURS = 8
 # Nearer than this is one instrument under two names, which must not vouch for itself.
 TWIN_KM = 0.1
 _LINEAR_SHARE = 0.1
+_SUMMIT_METRES = 400
 _SHOWERY_SHARE = 0.2
 
 
@@ -47,6 +48,21 @@ class Scale:
 
 
 @dataclass(frozen=True, eq=False)
+class Satellite:
+    """What a satellite saw at each reading, on a scale of its own."""
+
+    layer: Layer
+    scale: Scale
+    seen: Floats
+
+    @classmethod
+    def of(cls, inputs: Inputs, layer: Layer) -> "Satellite":
+        seen = inputs.seen_by(layer)
+        scale = Scale.of(seen[np.isfinite(seen)], layer.quantity)
+        return cls(layer, scale, scale.forward(seen))
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     """Arrays have a row for each reference reading, unless they say otherwise."""
 
@@ -57,8 +73,7 @@ class Network:
     scale: Scale
     xyz: Floats
     """A row a site, in kilometres."""
-    satellites: tuple[Floats, ...]
-    """What each satellite saw at the readings, on a scale of its own."""
+    satellites: tuple[Satellite, ...]
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Network":
@@ -66,11 +81,6 @@ class Network:
         source = pd.factorize(readings.source)[0]
         name = pd.factorize(readings.site)[0]
         _, first, site = np.unique(source * len(readings) + name, return_index=True, return_inverse=True)
-        seen = {layer: inputs.seen_by(layer) for layer in inputs.with_role("satellite")}
-        satellites = tuple(
-            Scale.of(values[np.isfinite(values)], layer.quantity).forward(values)
-            for layer, values in seen.items()
-        )
         return cls(
             site=site,
             step=readings.step,
@@ -78,12 +88,18 @@ class Network:
             elevation=readings.elevation,
             scale=Scale.of(readings.value, inputs.study.quantity),
             xyz=inputs.xyz(readings.places.take(first)),
-            satellites=satellites,
+            satellites=tuple(Satellite.of(inputs, layer) for layer in inputs.with_role("satellite")),
         )
 
     @property
     def sites(self) -> int:
         return len(self.xyz)
+
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance from a site to the nearest other place, in kilometres."""
+        distance = self.neighbours.pair_km.reshape(self.sites, -1)
+        return float(np.median(np.where(distance > TWIN_KM, distance, np.inf).min(axis=1)))
 
     @cached_property
     def level(self) -> Floats:
@@ -108,6 +124,13 @@ class Network:
     def showery(self) -> bool:
         """Whether the quantity is, like rain, often absent."""
         return bool(self.at_floor.mean() > _SHOWERY_SHARE)
+
+    @cached_property
+    def summit(self) -> Mask:
+        """The sites well above most of their neighbours, which are often in other air."""
+        rise = self.elevation[:, None] - self.neighbours.of(self.elevation)
+        above = np.bincount(self.site, (rise > _SUMMIT_METRES).sum(axis=1))
+        return above > np.bincount(self.site, self.neighbours.present.sum(axis=1)) / 2
 
     @cached_property
     def in_order(self) -> Integers:

@@ -7,6 +7,7 @@ import numpy as np
 from fusion_core.faults.drift import worst_drift
 from fusion_core.faults.expectation import Expectation, expectation
 from fusion_core.faults.finding import Finding
+from fusion_core.faults.imagery import seen_elsewhere
 from fusion_core.faults.misplaced import worst_misplaced
 from fusion_core.faults.network import Network
 from fusion_core.faults.spikes import spikes
@@ -26,7 +27,11 @@ def find_faults(network: Network) -> tuple[list[Finding], Expectation]:
         found[finding.rows] = True
     expected = expectation(network, found)
     for _ in range(_MOST_ROUNDS):
-        worst = worst_drift(network, expected) or worst_misplaced(network, expected)
+        worst = (
+            worst_drift(network, expected)
+            or worst_misplaced(network, expected)
+            or seen_elsewhere(network, expected)
+        )
         if worst is None:
             break
         findings.append(replace(worst, rows=worst.rows[~found[worst.rows]]))

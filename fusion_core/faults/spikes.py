@@ -15,7 +15,7 @@ _CLEARANCE_SD = 2.5
 _CLEARANCE_SHARE = 0.35
 _CREDIBLE = 2.5
 _FEWEST_WET = 200
-_ABOVE_RECORD = 1.5
+_ABOVE_RECORD = 2.5
 
 
 def spikes(network: Network, expectation: Expectation) -> list[Finding]:
@@ -48,7 +48,7 @@ def _clearance(network: Network, expectation: Expectation) -> Floats:
 def _beyond_showers(network: Network, expectation: Expectation) -> Mask:
     """A shower may fall on one gauge or miss it, so only a reading beyond all experience is doubted.
 
-    It is 4.5 times what any witness saw, and 1.5 times the record of the second wettest site.
+    It is 4.5 times what any witness saw, and 2.5 times the record of the second wettest site.
     """
     if (~network.at_floor).sum() < _FEWEST_WET:
         return np.zeros(len(network.value), bool)
