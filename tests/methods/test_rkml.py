@@ -6,9 +6,12 @@ from numpy.testing import assert_allclose
 
 from fusion_core import SkyfuseError
 from fusion_core.analysis import Analysis, open_study
+from fusion_core.methods import method_for
 from fusion_core.methods.rkml import learners
 from fusion_core.methods.rkml.learners import Model, candidates
 from fusion_core.prepare import Places
+from fusion_core.prepare.drifts import thinned
+from fusion_core.validation.folds import assign_folds
 from tests.builders import (
     EXACT,
     GROUND,
@@ -36,13 +39,20 @@ def test_a_held_out_sites_readings_cannot_change_its_prediction(learner, folds):
     """Not through tuning, training, another step, or its history before the period."""
     table, period = stations(days=DAYS), {"start": date(2020, 1, 4)}
     spoiled = table.assign(value=table["value"] + (table["site"] == "S3") * np.linspace(20, 90, len(table)))
-    before, after = (
-        learned(t, cloudy(image(DAYS)), period, learner=learner, variogram=HELD).validation(folds).rows
-        for t in (table, spoiled)
-    )
-    own, predicted = before["site"] == "S3", ["estimate", "sd"]
-    assert_allclose(after.loc[own, predicted], before.loc[own, predicted], rtol=1e-9)
-    assert not np.allclose(after.loc[~own, "estimate"], before.loc[~own, "estimate"])
+    found = []
+    for known in (table, spoiled):
+        fusion = learned(known, cloudy(image(DAYS)), period, learner=learner, variogram=HELD)
+        inputs = fusion.inputs()
+        fit = method_for(fusion.study).fit(inputs)
+        _, fold = assign_folds(inputs, folds)
+        own = inputs.reference.site == "S3"
+        held = np.isin(fold, fold[own])
+        refitted = fit.refit(thinned(inputs, ~held))
+        quick, whole = fit.hold_out(fold), fit.hold_out_with(refitted, np.where(held, 0, -1))
+        found.append(np.array([quick.mean, quick.variance, whole.mean, whole.variance]))
+    before, after = found
+    assert_allclose(after[:, own], before[:, own], rtol=1e-9, equal_nan=False)
+    assert not np.allclose(after[0, ~own], before[0, ~own])
 
 
 def test_a_curved_relation_is_learned_where_a_linear_drift_fails():
@@ -50,9 +60,12 @@ def test_a_curved_relation_is_learned_where_a_linear_drift_fails():
     seen = pattern(table["lon"], table["lat"], table["time"].dt.day - 1)
     table["value"] = (seen - 5) ** 2 + np.random.default_rng(0).normal(0, 0.1, len(table))
     fusion = learned(table, image(DAYS, 0.05))
-    linear = fusion.revised(open_study(fusion.study, "uk")).validation().scores[0]
-    assert fusion.validation().scores[0].rmse < 0.6 * linear.rmse
-    assert fusion.validation().scores[0].within_2sd > 0.88
+    readings = fusion.fit().inputs.reference
+    curved = fusion.fit().hold_out(readings.site_numbers())
+    linear = fusion.revised(open_study(fusion.study, "uk")).fit().hold_out(readings.site_numbers())
+    miss = curved.mean - readings.value
+    assert np.linalg.norm(miss) < 0.6 * np.linalg.norm(linear.mean - readings.value)
+    assert np.mean(np.abs(miss) < 2 * np.sqrt(curved.variance)) > 0.88
 
 
 def test_it_honours_a_station_and_is_prior_plus_residual():
@@ -68,9 +81,9 @@ def test_it_honours_a_station_and_is_prior_plus_residual():
 
 
 def test_history_is_read_from_before_the_period_and_tuning_trains_nothing(monkeypatch):
-    fusion = learned(stations(days=DAYS), period={"start": date(2020, 1, 5)})
+    fusion = learned(stations(6, DAYS), period={"start": date(2020, 1, 5)})
     settings = dict(fusion.fit().diagnostics(0)[2].rows)
-    assert settings["Trained on"].startswith("90 readings")
+    assert settings["Trained on"].startswith("36 readings")
     fusion.validation()
     monkeypatch.setattr(learners, "_estimator", None)
     tuned = fusion.revised(fusion.study.with_options("rkml", variogram=HELD))

@@ -10,8 +10,16 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.groups import Season
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic, Map
-from fusion_core.methods.rkml.examples import examples, feature_labels, feature_sources, features_at, windows
-from fusion_core.methods.rkml.learners import TITLES, Model, candidates
+from fusion_core.methods.rkml.examples import (
+    Examples,
+    examples,
+    feature_labels,
+    feature_sources,
+    features_at,
+    rows_among,
+    windows,
+)
+from fusion_core.methods.rkml.learners import TITLES, Model, Setting, candidates
 from fusion_core.methods.rkml.prior import GROUPS, Trainer
 from fusion_core.methods.rkml.report import learner_report, mean_slopes
 from fusion_core.methods.variography import (
@@ -76,6 +84,7 @@ class ResidualFit(Fit):
     )
     _variography: Variography
     _fitted: VariogramFit
+    _trainer: Trainer
 
     def __init__(
         self, method: Method, drifts: Drifts, progress: Progress, earlier: "ResidualFit | None" = None
@@ -85,7 +94,10 @@ class ResidualFit(Fit):
         gaps = () if earlier else drifts.check()
         readings = drifts.inputs.reference
         self._sample = reference_sample(self.inputs, np.empty((len(readings), 0)))
-        self._trainer = self._trained(readings.site_numbers(), progress, earlier)
+        sites = readings.site_numbers()
+        self._trainer = (
+            self._retrained(earlier, sites, progress) if earlier else self._trained(sites, progress)
+        )
         self._unseen = self._residuals(self._trainer.out_of_fold())
         if earlier:
             self._variography = earlier._variography.on(self.inputs)
@@ -213,36 +225,47 @@ class ResidualFit(Fit):
 
         return self._trainer.maps.get(step, compute) if places.cells else compute()
 
-    def _trained(self, units: Integers, progress: Progress, earlier: "ResidualFit | None" = None) -> Trainer:
+    def _trained(self, units: Integers, progress: Progress) -> Trainer:
         """Remembered with the inputs, so that tuning the variogram never trains again."""
         settings, group = self.method.settings, units % GROUPS
 
         def train() -> Trainer:
-            rows, tried = None, tuple(candidates(settings["learner"]))
-            if earlier:
-                rows = earlier._trainer.examples.keeping(earlier.inputs.reference, self.inputs.reference)
-                tried = earlier._trainer.shortlist()
-            if rows is None:
-                rows = examples(self._drifts, settings["history_years"], progress)
-            window = windows(rows.time, settings["window"], self._seasons)
-            labels, counts = np.unique(window, return_counts=True)
-            own = tuple(labels[counts >= _FEWEST_IN_WINDOW].tolist())
-            needed = tuple(np.unique(self._step_windows(own)).tolist())
-            trainer = Trainer(
-                settings["learner"],
-                rows,
-                np.where(np.isin(window, own), window, -1),
-                group[rows.reading],
-                needed,
-                tried,
-            )
-            if len(trainer.groups) > 2:
-                trainer.tune(progress)
-            return trainer
+            rows = examples(self._drifts, settings["history_years"], progress)
+            return self._train(rows, group, tuple(candidates(settings["learner"])), progress)
 
         chosen = tuple(settings[name] for name in ("learner", "window", "history_years"))
-        key = "learner", self._drifts.layers, chosen, group.tobytes(), earlier is None
-        return self.inputs.memo.get(key, train)
+        return self.inputs.memo.get(("learner", self._drifts.layers, chosen, group.tobytes()), train)
+
+    def _retrained(self, earlier: "ResidualFit", units: Integers, progress: Progress) -> Trainer:
+        """On the earlier fit's examples that remain.
+
+        If the readings that are gone were all in one group, the search without that group narrows this one.
+        """
+        before, trainer = earlier.inputs.reference, earlier._trainer
+        kept = rows_among(before, self.inputs.reference)
+        if kept is None:
+            return self._trained(units, progress)
+
+        def train() -> Trainer:
+            gone = np.unique(np.delete(trainer.group[: len(before)], kept))
+            tried = trainer.shortlist(int(gone[0])) if len(gone) == 1 else trainer.candidates
+            return self._train(trainer.examples.keeping(before, kept), units % GROUPS, tried, progress)
+
+        return trainer.refits.get(kept.tobytes(), train)
+
+    def _train(
+        self, rows: Examples, group: Integers, tried: tuple[Setting, ...], progress: Progress
+    ) -> Trainer:
+        settings = self.method.settings
+        window = windows(rows.time, settings["window"], self._seasons)
+        labels, counts = np.unique(window, return_counts=True)
+        own = tuple(labels[counts >= _FEWEST_IN_WINDOW].tolist())
+        needed = tuple(np.unique(self._step_windows(own)).tolist())
+        window = np.where(np.isin(window, own), window, -1)
+        trainer = Trainer(settings["learner"], rows, window, group[rows.reading], needed, tried)
+        if len(trainer.groups) > 2:
+            trainer.tune(progress)
+        return trainer
 
     @property
     def _seasons(self) -> tuple[Season, ...]:

@@ -39,14 +39,9 @@ class Examples:
     def __len__(self) -> int:
         return len(self.target)
 
-    def keeping(self, before: Readings, now: Readings) -> "Examples | None":
-        """Those of some of the readings, with the history of the sites that remain. None if any is new."""
-        keys = [pd.MultiIndex.from_arrays([r.source, r.site, r.step, r.lon, r.lat]) for r in (before, now)]
-        if not keys[0].is_unique:
-            return None
-        current = keys[0].get_indexer(keys[1])
-        if (current < 0).any():
-            return None
+    def keeping(self, before: Readings, current: Integers) -> "Examples":
+        """Those of the `current` rows of the readings, with the history of the sites that remain."""
+        now = before.take(current)
         past = np.arange(len(before), len(self))
         same_site = _first_of_site(now, before.take(self.reading[past]))
         remains = np.isfinite(same_site)
@@ -74,6 +69,17 @@ class Examples:
 
 
 _COLUMNS = tuple(column.name for column in fields(Examples) if column.name != "local_features")
+
+
+def rows_among(readings: Readings, some: Readings) -> Integers | None:
+    """Where each of `some` is among the readings; None unless each is there once."""
+    own, wanted = (
+        pd.MultiIndex.from_arrays([r.source, r.site, r.step, r.lon, r.lat]) for r in (readings, some)
+    )
+    if not own.is_unique:
+        return None
+    rows = own.get_indexer(wanted)
+    return rows if (rows >= 0).all() else None
 
 
 def _first_of_site(readings: Readings, others: Readings) -> Floats:

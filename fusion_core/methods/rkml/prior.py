@@ -36,6 +36,8 @@ class Trainer:
     candidates: tuple[Setting, ...]
     memo: Memo = field(init=False, default_factory=lambda: Memo(capacity=128, travels=True))
     maps: Memo = field(init=False, default_factory=lambda: Memo(1e8, lambda values: values.nbytes))
+    refits: Memo = field(init=False, default_factory=lambda: Memo(capacity=64))
+    """The trainers for fewer readings, so that cross-validating a tuned variogram trains nothing."""
 
     @property
     def groups(self) -> list[int]:
@@ -59,14 +61,15 @@ class Trainer:
         gain = by_group[plain] - by_group[order[0]]
         return settings[order[0] if gain.mean() > gain.std(ddof=1) / np.sqrt(len(gain)) else plain]
 
-    def shortlist(self) -> tuple[Setting, ...]:
-        """The best few candidates of each kernel, among which a fit to most of these examples chooses."""
+    def shortlist(self, without: int) -> tuple[Setting, ...]:
+        """The best few candidates of each kernel, as judged with no knowledge of one group."""
         errors = self.memo.get("errors", lambda: self._errors(silent))
         by_kernel: dict[str | None, list[Setting]] = {}
-        for index in np.argsort(errors.sum(axis=(1, 2))):
+        for index in np.argsort(errors[:, without].sum(axis=1)):
             setting = self.candidates[index]
             by_kernel.setdefault(dict(setting).get("kernel"), []).append(setting)
-        return tuple(setting for ranked in by_kernel.values() for setting in ranked[:_SHORTLISTED_A_KERNEL])
+        best = {setting for ranked in by_kernel.values() for setting in ranked[:_SHORTLISTED_A_KERNEL]}
+        return tuple(setting for setting in self.candidates if setting in best)
 
     def models(self, setting: Setting, *without: int) -> Models:
         absent = frozenset(without)
