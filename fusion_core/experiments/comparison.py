@@ -107,19 +107,23 @@ def compare(study: Study, inputs: Inputs, folds: str = "site", progress: Progres
 
 
 def comparisons(study: Study, trials: Trials, folds: str, progress: Progress) -> Iterator[Comparison]:
-    """The comparison as it grows: after each method, after the baseline, and after each source left out."""
+    """The comparison as it grows: after each method, and then after each source that is left out."""
     inputs, done = trials.inputs, dict[str, Trial]()
     folds = folds_of(inputs, folds)[0]
     for name in dict.fromkeys([study.method, *METHODS]):
         done[name] = trials.run(study, name, folds, progress)
         comparison = compared(inputs, folds, [done[name] for name in METHODS if name in done])
+        if study.method not in comparison.reasons:
+            # Its predictions are remembered, so this is dear only the first time.
+            comparison = _with_baseline(comparison, study, inputs, done[study.method], progress)
         yield comparison
     if comparison.best is None:
         return
     name = comparison.best if study.method in comparison.reasons else study.method
     chosen = replace(study, method=name)
-    comparison = with_baseline(replace(comparison, worth_method=name), chosen, inputs, done[name], progress)
-    yield comparison
+    if name != study.method:
+        comparison = _with_baseline(comparison, chosen, inputs, done[name], progress)
+        yield comparison
     for layer in helpers(inputs):
         if comparison.baseline and _is_baseline(chosen, inputs, layer, comparison.baseline):
             worth: Standing | str = _renamed(comparison.baseline.rival, f"{name} without {layer.name}")
@@ -130,10 +134,11 @@ def comparisons(study: Study, trials: Trials, folds: str, progress: Progress) ->
         yield comparison
 
 
-def with_baseline(
+def _with_baseline(
     comparison: Comparison, study: Study, inputs: Inputs, own: Trial, progress: Progress
 ) -> Comparison:
     """Adds what the satellites give the study's method, whose trial is `own`."""
+    comparison = replace(comparison, worth_method=study.method)
     try:
         gain = baseline_gain(study, inputs, own, comparison.folds, progress)
     except SkyfuseError as error:

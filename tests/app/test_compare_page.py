@@ -53,7 +53,9 @@ def test_one_click_adopts_the_winner(page):
     shown(page)
     cards = shown(page, "adopt")
     assert page.state.result.analysis.study.method == "uk"
-    assert "helps" in cards["What each source is worth to uk"].html
+    worth, gain = cards["What each source is worth to uk"].html, page.state.scores.settled.verdict.baseline
+    assert "helps" in worth and "All satellites" in worth
+    assert f"cuts RMSE at unseen stations by {gain.share:.0%} against the stations alone" in worth
 
 
 def test_cancelling_keeps_what_is_done_until_continued(page, monkeypatch):
