@@ -21,6 +21,7 @@ LEVELS = Option(
 MOST_CELLS = 4_000_000
 """The basis takes about a kilobyte a cell."""
 _POINTS_SHOWN = 1000
+_FEWEST_SHARING_A_CELL = 30
 
 
 def fused_layers(inputs: Inputs) -> list[Layer]:
@@ -40,6 +41,20 @@ def obstacle(inputs: Inputs) -> str | None:
     return f"It merges satellites that measure {inputs.study.quantity}, and there is none."
 
 
+def within_cell_variance(inputs: Inputs, layer: Layer) -> float:
+    """Of pixels about the mean of their cell, pooled over the fullest step. A map of cells takes it for noise."""
+    points = layer.points(max(layer.by_step, key=lambda step: len(layer.by_step[step])))
+    points = points.take(inputs.grid.contains(points.lon, points.lat))
+    value = inputs.transform.forward(points.value)
+    cells = inputs.grid.nearest_cell(points.lon, points.lat)
+    _, cell, counts = np.unique(cells, return_inverse=True, return_counts=True)
+    freedom = len(value) - len(counts)
+    if freedom < _FEWEST_SHARING_A_CELL:
+        return 0.0
+    means = np.bincount(cell, value) / counts
+    return float(np.sum((value - means[cell]) ** 2) / freedom)
+
+
 def chosen_basis(
     inputs: Inputs, levels: int | None, samples: Sequence[tuple[Floats, Floats]], most: int
 ) -> Basis:
@@ -53,6 +68,11 @@ def chosen_basis(
             f"functions. Use {possible} or fewer."
         )
     return basis_for(grid, levels)
+
+
+def jackknife_variance(replicates: Floats) -> Floats:
+    """(n - 1) / n · Σ (θ - mean θ)², where each of the n rows is an estimate θ without one group."""
+    return (len(replicates) - 1) * replicates.var(axis=0)
 
 
 def basis_cost_table(basis: Basis) -> Table:

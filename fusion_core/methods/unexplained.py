@@ -1,52 +1,89 @@
 """How far the error that a fixed-rank model does not explain is shared between places."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.optimize import nnls
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
 from fusion_core.arrays import Floats
 from fusion_core.prepare import Inputs, Places
-from fusion_core.spatial.basis import Basis
+from fusion_core.spatial.errors import rescaled
 
-_MOST_STATIONS_A_STEP, _MOST_PAIRS = 300, 200_000
-_MULTIPLES = (1, 4, np.inf)
-"""Of the finest spacing of the basis. The last is a level that the whole region shares."""
-
-
-def unexplained_covariance(
-    inputs: Inputs, basis: Basis, misses: Floats, variance: float, places: Places
-) -> Floats:
-    """A sum of exponentials, fitted to the products of the misses at pairs of stations in one step.
-
-    `misses` has one for each reference reading, or NaN. What the pairs leave over goes to the shortest range,
-    since stations are mostly too far apart to tell it from noise.
-    """
-    if not variance:
-        return np.zeros((len(places), len(places)))
-    ranges = basis.levels[-1].spacing_km * np.array(_MULTIPLES)
-    key = ("unexplained", basis, variance)
-    shares = inputs.memo.get(key, lambda: _shares(_pairs(inputs, misses), ranges, variance))
-    distance = cdist(*[inputs.xyz(places)] * 2)
-    return variance * np.exp(-distance[..., None] / ranges) @ shares
+_MOST_STATIONS_A_STEP = 400
+_MOST_STEPS = 48
+_RANGE_RATIO = 4
 
 
-def _shares(pairs: Floats, ranges: Floats, variance: float) -> Floats:
-    (distance, product), shares = pairs, np.zeros(len(ranges))
+@dataclass(frozen=True, eq=False)
+class Unexplained:
+    """An error with the covariance C(h) = Σ variance · exp(-h / range). The last range is infinite."""
+
+    ranges_km: Floats
+    variances: Floats
+    added: float
+    """To the model's variance at every place. Less than the sum of `variances` if the model overstates its own."""
+
+    @classmethod
+    def fit(
+        cls,
+        inputs: Inputs,
+        misses: Floats,
+        variance: float,
+        explained: Callable[[int, Places], Floats],
+        spacing_km: float,
+    ) -> "Unexplained":
+        """From the products of the misses at pairs of stations in one step, less what the model has `explained`.
+
+        `misses` has one for each reference reading, or NaN. The total is at least `variance`. What the pairs
+        leave of that goes to the shortest range, since they cannot tell it from noise: the basis's finest spacing,
+        or less where stations are close enough to show it.
+        """
+        if not np.isfinite(misses).any():
+            return cls(np.array([np.inf]), np.zeros(1), variance)
+        known = np.isfinite(misses)
+        sites = inputs.reference.site_numbers()[known]
+        _, first, site = np.unique(sites, return_index=True, return_inverse=True)
+        xyz = inputs.xyz(inputs.reference.places)[known][first]
+        to_neighbour = float(np.median(KDTree(xyz).query(xyz, k=[2])[0]))
+        shortest = float(np.clip(to_neighbour / 2, spacing_km / _RANGE_RATIO**2, spacing_km))
+        ranges = np.append(np.unique([shortest, spacing_km, _RANGE_RATIO * spacing_km]), np.inf)
+        variances = _variances(_pairs(inputs, misses, explained), ranges, variance)
+        # What persists at a site does not average out over steps, so the sites' number limits what is known of
+        # the region's level: its variance is at least that of their means over that number.
+        site_means = np.bincount(site, misses[known]) / np.bincount(site)
+        variances[-1] = max(variances[-1], site_means.var() / max(1, len(site_means) - 1))
+        return cls(ranges, variances, variance)
+
+    def added_to(self, explained: Floats, xyz: Floats) -> Floats:
+        """The whole covariance of the errors at some places, given the model's own."""
+        distance = cdist(xyz, xyz)
+        shared = np.exp(-distance[..., None] / self.ranges_km) @ self.variances
+        return rescaled(explained + shared, explained.diagonal() + self.added)
+
+
+def _variances(pairs: Floats, ranges: Floats, least: float) -> Floats:
+    """At each range, by non-negative least squares; the first makes up their sum to `least`."""
+    distance, product = pairs
+    variances = np.zeros(len(ranges))
     if len(distance):
-        shares = nnls(np.exp(-distance[:, None] / ranges), product / variance)[0]
-    shares /= max(1.0, shares.sum())
-    shares[0] += 1 - shares.sum()
-    return shares
+        variances = nnls(np.exp(-distance[:, None] / ranges), product)[0]
+    variances[0] += max(0.0, least - variances.sum())
+    return variances
 
 
-def _pairs(inputs: Inputs, misses: Floats) -> Floats:
-    """Distances and products, as two rows."""
-    xyz, random, parts = inputs.xyz(inputs.reference.places), np.random.default_rng(0), [np.empty((2, 0))]
-    steps = [rows[np.isfinite(misses[rows])] for rows in inputs.reference.by_step().values()]
-    steps = [rows for rows in steps if len(rows) > 1]
-    for rows in steps:
-        most = min(_MOST_STATIONS_A_STEP, 2 + int(np.sqrt(2 * _MOST_PAIRS / len(steps))))
-        some = random.permutation(rows)[:most]
-        first, second = np.triu_indices(len(some), 1)
-        parts.append(np.stack([pdist(xyz[some]), misses[some[first]] * misses[some[second]]]))
+def _pairs(inputs: Inputs, misses: Floats, explained: Callable[[int, Places], Floats]) -> Floats:
+    """Distances, and the products less their explained part, as two rows."""
+    readings = inputs.reference
+    known = {step: rows[np.isfinite(misses[rows])] for step, rows in readings.by_step().items()}
+    steps = [step for step, rows in known.items() if len(rows) > 1]
+    random = np.random.default_rng(0)
+    parts = [np.empty((2, 0))]
+    for step in steps[:: 1 + len(steps) // (_MOST_STEPS + 1)]:
+        rows = random.permutation(known[step])[:_MOST_STATIONS_A_STEP]
+        places = readings.places.take(rows)
+        products = np.outer(misses[rows], misses[rows]) - explained(step, places)
+        parts.append(np.stack([pdist(inputs.xyz(places)), products[np.triu_indices(len(rows), 1)]]))
     return np.hstack(parts)

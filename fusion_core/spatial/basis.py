@@ -62,6 +62,12 @@ class Basis:
             variances[cells] = quadratic_forms(dense, covariance[columns[:, None], columns])
         return variances
 
+    def level_variances(self, cells: Integers) -> Floats:
+        """The mean variance in these cells of each level's field, if its weights have a variance of one."""
+        design = self.at_cells[cells]
+        pairs = zip(self.blocks, self.correlations, strict=True)
+        return np.array([quadratic_forms(design[:, block], matrix).mean() for block, matrix in pairs])
+
     @cached_property
     def _tiles(self) -> list[tuple[Integers, Integers, Floats]]:
         """Neighbouring cells use the same few functions, and dense products are ten times as quick."""
@@ -111,17 +117,19 @@ def possible_levels(grid: Grid, most: int = MOST_FUNCTIONS) -> int:
 
 @serial_blas()
 def choose_levels(grid: Grid, samples: Sequence[tuple[Floats, Floats]], most: int) -> int:
-    """Add levels while they cut the residual at a fifth of the points that is set aside, up to `most` functions.
+    """The last level that cuts the residual at a fifth of the points that is set aside, up to `most` functions.
 
-    Each sample is the positions and detrended values of one step.
+    Each sample is the positions and detrended values of one step. A level that gains nothing does not end the
+    search, since a trend may have taken the broad pattern and left a finer one.
     """
     best = np.inf
+    chosen = 1
     for levels in range(1, possible_levels(grid, most) + 1):
         error = sum(_residual(basis_for(grid, levels), *sample) for sample in samples)
-        if not error < (1 - _WORTHWHILE) * best:
-            return max(1, levels - 1)
-        best = error
-    return levels
+        if error < (1 - _WORTHWHILE) * best:
+            best = error
+            chosen = levels
+    return chosen
 
 
 def _residual(basis: Basis, xyz: Floats, values: Floats) -> float:

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from fusion_core.methods import METHODS
-from fusion_core.methods.unexplained import _shares
+from fusion_core.methods.unexplained import _variances
 from fusion_core.spatial.covariance import Variogram
 from fusion_core.spatial.errors import rescaled
 from fusion_core.spatial.kriging import krige
@@ -110,5 +110,5 @@ def test_the_unexplained_variance_is_split_as_the_pairs_show():
     distance, ranges = np.linspace(100, 2000, 50), np.array([50, 200, np.inf])
     product = 2 * (0.3 * np.exp(-distance / 200) + 0.2)
     np.testing.assert_allclose(
-        _shares(np.stack([distance, product]), ranges, 2.0), [0.5, 0.3, 0.2], atol=1e-6
+        _variances(np.stack([distance, product]), ranges, 2.0) / 2, [0.5, 0.3, 0.2], atol=1e-6
     )

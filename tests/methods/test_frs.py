@@ -75,7 +75,7 @@ class ExactTrend:
 @pytest.mark.parametrize("options", [{}, {"dynamics": "free"}, {"smooth": False}])
 def test_it_agrees_with_one_dense_gaussian_and_the_likelihood_never_falls(options):
     model = model_of(two_sensors(**options))
-    model = replace(model, trend=ExactTrend(model.trend))
+    model = replace(model, trend=ExactTrend(model.trend), gap_factor=1.0)
     for step in range(DAYS):
         mean, variance, likelihood, inputs = dense(model, DAYS if options.get("smooth", True) else step + 1)
         found = model.predict(step, inputs.cells)
@@ -109,6 +109,29 @@ def test_a_sensors_noise_and_offset_are_found():
     first, second = model_of(analysis(study, **data)).sensors
     assert first.offset - second.offset == pytest.approx(1, abs=0.03)
     assert np.sqrt([first.noise, second.noise]) == pytest.approx([0.3, 0.6], rel=0.3)
+
+
+def test_the_models_variances_add_up_to_those_of_the_residuals():
+    model = model_of(two_sensors())
+    design = model.parameters.basis.at_cells.toarray()
+    field = np.diag(design @ model.parameters.dynamics.first @ design.T)
+    steps = zip(model.residuals, model.parameters.fine, strict=True)
+    implied = np.concatenate([field[part.cells] + part.noise + fine for part, fine in steps])
+    values = np.concatenate([part.value for part in model.residuals])
+    assert implied.mean() == pytest.approx(np.mean(values**2), rel=0.1)
+
+
+def test_an_offset_that_varies_by_place_is_no_surer_for_more_steps():
+    def error(days):
+        truth = image(days, 0.25, slow)
+        lasting = np.random.default_rng(0).normal(1, 0.5, truth.shape[1:])
+        study = document(SATELLITE, OTHER, days=days, method="frs", frs={"levels": 1})
+        rows = analysis(study, Satellite=truth + lasting, Other=truth).fit().coefficients()
+        assert rows[1].value == pytest.approx(lasting.mean() / 2, abs=0.01)
+        assert rows[1].standard_error == pytest.approx(0.25 / np.sqrt(lasting.size), rel=0.5)
+        return rows[1].standard_error
+
+    assert error(6) == pytest.approx(error(2), rel=0.01)
 
 
 def test_the_threshold_is_searched_on_the_tuning_sites_alone():

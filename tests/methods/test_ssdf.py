@@ -1,3 +1,7 @@
+from dataclasses import replace
+from functools import cache
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +11,9 @@ from scipy.linalg import block_diag
 
 from fusion_core import Fusion, SkyfuseError
 from fusion_core.analysis import Analysis, open_study
+from fusion_core.methods.ssdf.detail import confirmed_share
 from fusion_core.methods.ssdf.estimation import Disjoint, Parameters, estimate
+from fusion_core.methods.ssdf.sensors import Sensors
 from fusion_core.spatial.basis import Basis
 from fusion_core.spatial.grid import Grid
 from tests.builders import GROUND, REGION, SATELLITE, analysis, cloudy, document, image, pattern, stations
@@ -63,7 +69,7 @@ def test_a_held_out_site_has_no_say_in_its_own_correction():
     assert not np.allclose(after.mean, before.mean)
 
 
-def test_folds_held_out_with_a_refit_match_a_whole_fit_without_each():
+def test_folds_held_out_with_a_refit_match_a_new_solution_for_each():
     table = true_stations(12)
     table["value"] += np.random.default_rng(1).normal(0, 0.5, 12)[pd.factorize(table["site"])[0]]
     study = document(GROUND, SATELLITE, days=3, method="ssdf", ssdf={"levels": 2})
@@ -72,13 +78,14 @@ def test_folds_held_out_with_a_refit_match_a_whole_fit_without_each():
     group = sites < 4
     refitted = fit.refit(fit.inputs.without(group))
     found = fit.hold_out_with(refitted, np.where(group, sites, -1))
-    whole = np.full(len(sites), np.nan)
-    for site in range(4):
-        without = fit.method.fit(fit.inputs.without(sites == site))
-        whole[sites == site] = fit.at_readings(without.predict, sites == site).mean
-    together = fit.at_readings(refitted.predict, group).mean
     assert np.isnan(found.mean[~group]).all()
-    assert np.linalg.norm((found.mean - whole)[group]) < np.linalg.norm(together - whole[group]) / 2
+    readings = fit.inputs.reference
+    for site, step in product(range(4), range(3)):
+        rows = (sites == site) & (readings.step == step)
+        corrected = Sensors.of(fit.inputs.without(sites == site), 240.0, True).data(step)
+        data = replace(corrected, noise=refitted._sensors.data(step).noise)
+        expected = refitted._model.solve(step, data).predict(readings.places.take(rows))
+        assert_allclose(found.mean[rows], expected.mean, rtol=1e-7)
 
 
 def test_em_never_lowers_the_likelihood_and_finds_the_variances():
@@ -97,6 +104,47 @@ def test_em_never_lowers_the_likelihood_and_finds_the_variances():
     assert_allclose(found.level_variances, truth, rtol=0.5)
 
 
+def offset_sites(count, sd):
+    """Stations that each err by an amount of their own on every day, beside a satellite that is 2 too high."""
+    table = true_stations(count)
+    offsets = np.random.default_rng(1).normal(0, sd, count)
+    table["value"] += offsets[pd.factorize(table["site"])[0]]
+    study = document(GROUND, SATELLITE, days=3, method="ssdf", ssdf={"levels": 2, "elevation_bias": False})
+    return analysis(study, Stations=table, Satellite=noisy(image(3, 0.25), 0.2) + 2).fit(), offsets
+
+
+def test_what_stations_alone_scatter_is_not_taken_for_the_satellites_white_noise():
+    fit, _ = offset_sites(30, 1.0)
+    _, _, white = fit._model.example
+    pixels_a_cell = (fit.inputs.grid.resolution / 0.25) ** 2
+    assert white == pytest.approx(0.2**2 / pixels_a_cell, rel=0.2)
+
+
+def test_a_parameter_on_its_bound_is_noted():
+    study = document(GROUND, SATELLITE, days=3, method="ssdf", ssdf={"levels": 2})
+    scattered = true_stations(4)
+    scattered["value"] += np.random.default_rng(0).normal(0, 2, len(scattered))
+    notes = analysis(study, Stations=scattered, Satellite=noisy(image(3, 0.25), 0.2)).notes()
+    assert any("fine-scale variance is zero" in note for note in notes)
+
+
+def test_the_error_of_a_bias_counts_sites_and_not_readings():
+    fit, offsets = offset_sites(30, 1.0)
+    rows = {row.name: row for row in fit.coefficients()}
+    over_sites = offsets.std(ddof=1) / np.sqrt(30)
+    assert rows["Satellite bias"].value == pytest.approx(2 - offsets.mean(), abs=0.08)
+    assert rows["Satellite bias"].standard_error == pytest.approx(over_sites, rel=0.15)
+    assert rows["Constant"].standard_error > over_sites
+
+
+@pytest.mark.parametrize("fine", [0.0, 0.6])
+def test_stations_tell_detail_from_noise(fine):
+    detail, noise, own = np.random.default_rng(0).normal(size=(3, 4000))
+    detail *= np.sqrt(fine)
+    found = confirmed_share(detail + np.sqrt(1 - fine) * noise, detail + own, np.arange(4000) // 10)
+    assert found == pytest.approx(fine, abs=0.05)
+
+
 def test_it_says_why_it_does_not_apply():
     with pytest.raises(SkyfuseError, match="merges satellites"):
         analysis(document(method="ssdf"), Stations=stations()).fit()
@@ -113,6 +161,20 @@ def test_croatia(real_data):
 
 @pytest.mark.slow
 def test_heaton_beats_fixed_rank_kriging(real_data):
-    folder = real_data / "cases" / "heaton-lst"
-    table = Fusion(folder, method="ssdf").predict(pd.read_csv(folder / "test.csv"))
+    table = heaton(real_data, "ssdf")
     assert np.sqrt(np.mean((table["estimate"] - table["observed"]) ** 2)) < 2.44
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "method", ["frs", pytest.param("ssdf", marks=pytest.mark.xfail(strict=True, reason="It covers 90%."))]
+)
+def test_heaton_is_covered(real_data, method):
+    table = heaton(real_data, method)
+    assert 0.93 <= np.mean(abs(table["estimate"] - table["observed"]) < 2 * table["sd_with_error"]) <= 0.97
+
+
+@cache
+def heaton(real_data, method):
+    folder = real_data / "cases" / "heaton-lst"
+    return Fusion(folder, method=method).predict(pd.read_csv(folder / "test.csv"))

@@ -8,11 +8,12 @@ import numpy as np
 from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods import bases
 from fusion_core.methods.base import Extra, Fit, Method, Prediction, Slider
-from fusion_core.methods.diagnostics import Diagnostic, Map, likelihood
+from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map, likelihood
 from fusion_core.methods.frs import report
+from fusion_core.methods.frs.coefficients import coefficients
 from fusion_core.methods.frs.constraint import FEWEST, Checks, criteria_for
 from fusion_core.methods.frs.model import Model
-from fusion_core.methods.unexplained import unexplained_covariance
+from fusion_core.methods.unexplained import Unexplained
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.progress import Progress, silent, tracked
@@ -73,18 +74,34 @@ class Smoothed:
         error = transform.forward_variance(readings.value, np.nan_to_num(readings.error))
         self.misses = mean - transform.forward(readings.value)
         self.excess = self.misses**2 - variance - error
-        self.unexplained = max(0.0, float(self.excess.mean())) if len(readings) else 0.0
+        self.seen = seen
+        self.unexplained = self.unexplained_at(np.ones(len(readings), bool))
         """Errors that neighbouring pixels share do not average out, though the model takes them to."""
         variance = variance + self.unexplained
         tuning = readings.site_numbers() % 2 == 0 if len(readings) else seen
         self.checks = Checks(readings.value, transform.back(mean, variance)[0], variance, seen, tuning)
+        self.notes = report.bound_notes(model)
         self.steps = np.unique(np.linspace(0, len(inputs.steps) - 1, _SAMPLE_STEPS).astype(int)).tolist()
+
+    def unexplained_at(self, rows: Mask) -> float:
+        """The mean excess of the squared misses over the model's variance, or that in seen cells if it is more.
+
+        A model that is too unsure of its gaps would otherwise hide that it is too sure of what was seen.
+        """
+        means = [self.excess[chosen].mean() for chosen in (rows, rows & self.seen) if chosen.any()]
+        return float(max([0.0, *means]))
 
     def gap_variance(self, step: int) -> Floats:
         """In each cell, with zero where a satellite saw it."""
         variance = self.model.predict(step, self.model.inputs.cells).variance + self.unexplained
         variance[self.model.residuals[step].cells] = 0
         return variance
+
+    @cached_property
+    def shared(self) -> Unexplained:
+        model = self.model
+        spacing = model.parameters.basis.levels[-1].spacing_km
+        return Unexplained.fit(model.inputs, self.misses, self.unexplained, model.error_covariance, spacing)
 
     @cached_property
     def variances(self) -> Floats:
@@ -119,6 +136,7 @@ class SmoothedFit(Fit):
             if threshold is None:
                 threshold = 0.0
                 self.notes = ("No threshold met the criteria at stations, so no gap is marked as reliable.",)
+        self.notes = (*self.notes, *smoothed.notes)
         self.threshold = np.inf if threshold is None else threshold
         if self.inputs.has_stations:
             self.validation_note = (
@@ -128,17 +146,20 @@ class SmoothedFit(Fit):
     @property
     def fitted_error_variance(self) -> float:
         own = self.inputs.reference_layer
-        unstated = not self.inputs.has_stations and own.any_rows.error is None
-        return next(s.noise for s in self._smoothed.model.sensors if s.layer is own) if unstated else 0.0
+        if self.inputs.has_stations or own.any_rows.error is not None:
+            return 0.0
+        noise = next(sensor.noise for sensor in self._smoothed.model.sensors if sensor.layer is own)
+        return max(noise, bases.within_cell_variance(self.inputs, own))
 
     def predict(self, step: int, places: Places) -> Prediction:
         found = self._smoothed.model.predict(step, places)
         return Prediction(found.mean, found.variance + self._smoothed.unexplained)
 
     def error_covariance(self, step: int, places: Places) -> Floats:
-        smoothed, basis = self._smoothed, self._smoothed.model.parameters.basis
-        shared = unexplained_covariance(self.inputs, basis, smoothed.misses, smoothed.unexplained, places)
-        return smoothed.model.error_covariance(step, places) + shared
+        smoothed = self._smoothed
+        return smoothed.shared.added_to(
+            smoothed.model.error_covariance(step, places), self.inputs.xyz(places)
+        )
 
     def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
         """The model is kept if the satellites are the same, since it owes nothing to stations."""
@@ -155,12 +176,13 @@ class SmoothedFit(Fit):
             refitted = super().hold_out
             key = ("held out", self._smoothed.model.parameters, folds.tobytes())
             return self.inputs.memo.get(key, lambda: refitted(folds, progress))
-        found, excess = self._smoothed.at_stations, self._smoothed.excess
-        fold = np.unique(folds, return_inverse=True)[1]
-        others = (excess.sum() - np.bincount(fold, excess)) / np.maximum(1, len(fold) - np.bincount(fold))
-        return Prediction(
-            np.where(folds < 0, np.nan, found.mean), found.variance + np.maximum(0, others)[fold]
-        )
+        found = self._smoothed.at_stations
+        result = Prediction.blank(len(folds))
+        for fold in np.unique(folds[folds >= 0]).tolist():
+            held = folds == fold
+            unexplained = self._smoothed.unexplained_at(~held)
+            result.put(held, Prediction(found.mean[held], found.variance[held] + unexplained))
+        return result
 
     def reliable(self, step: int) -> Mask:
         return self._smoothed.gap_variance(step) <= self.threshold
@@ -189,6 +211,9 @@ class SmoothedFit(Fit):
             report.split_scores(checks, self.threshold) if self.inputs.has_stations else None,
         )
         return *(each for each in shown if each), *smoothed.diagnostics
+
+    def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
+        return coefficients(self._smoothed.model, progress)
 
     def maps(self) -> tuple[Map, ...]:
         inputs, model = self.inputs, self._smoothed.model

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
+from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.drifts import gap_filler
 from fusion_core.progress import Progress, tracked
@@ -30,16 +30,14 @@ class Seen:
 class Sensor:
     layer: Layer
     noise: float
-    """The nugget of a spherical fit (Zou et al. 2020, section 3.4), or the mean of the stated error variance."""
+    """The nugget of a spherical fit to its values less a linear trend, or the mean of the stated error variance."""
     offset: float
     """Above the mean of all the sensors, in the cells that they share."""
 
 
 def describe(inputs: Inputs, layers: list[Layer]) -> list[Sensor]:
-    offsets = _offsets(inputs, layers)
-    return [
-        Sensor(layer, _noise(inputs, layer), offset) for layer, offset in zip(layers, offsets, strict=True)
-    ]
+    found = offsets(inputs, layers)
+    return [Sensor(layer, _noise(inputs, layer), offset) for layer, offset in zip(layers, found, strict=True)]
 
 
 def merge(inputs: Inputs, sensors: list[Sensor], progress: Progress) -> list[Seen]:
@@ -86,13 +84,13 @@ def _noise(inputs: Inputs, layer: Layer) -> float:
     return max(fitted.error_variance, 1e-3 * fitted.partial_sill, floor)
 
 
-def _offsets(inputs: Inputs, layers: list[Layer]) -> list[float]:
+def offsets(inputs: Inputs, layers: list[Layer], cells: Mask | slice = slice(None)) -> list[float]:
     """By least squares on the mean difference of each pair. Unaligned sensors leave their swaths on the map."""
     count = len(layers)
     sums, sizes = np.zeros((2, count, count))
     steps = np.unique(np.linspace(0, len(inputs.steps) - 1, _STEPS_FOR_OFFSETS).astype(int))
     for step in steps.tolist() if count > 1 else []:
-        values = inputs.transform.forward(np.array([layer.gridded(step) for layer in layers]))
+        values = inputs.transform.forward(np.array([layer.gridded(step)[cells] for layer in layers]))
         seen = np.isfinite(values) * 1.0
         shared = np.nan_to_num(values) @ seen.T
         sums += shared - shared.T

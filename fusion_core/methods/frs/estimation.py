@@ -6,7 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import block_diag, solve
-from scipy.optimize import minimize_scalar
+from scipy.optimize import minimize, minimize_scalar
+from scipy.special import softmax
 
 from fusion_core.arrays import Floats
 from fusion_core.methods.frs.cells import Seen
@@ -22,8 +23,11 @@ _TOLERANCE = 5e-4
 _FEWEST_FOR_OWN_VARIANCE = 50
 _COARSER = 0.1
 """A level starts with this share of the next finer one's variance, since the trend has taken the broad pattern."""
-_OVERLAP = 4
-"""About how many times its weights' variance a level adds to the field's."""
+_SETTLING_ITERATIONS = 3
+_CELLS_FOR_OVERLAP = 2000
+MOST_PERSISTENCE = 0.995
+LEAST_SHARE = 1e-3
+"""Of the residuals' variance, that the basis is given however much is white."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +39,10 @@ class Parameters:
     persistence: Floats
     fine: Floats
     """The fine-scale variance in each step."""
-    ceiling: float
-    """Of a level's variance. Left free, large weights of opposite sign swing wildly in the gaps."""
+    overlap: Floats
+    """How many times its weights' variance each level adds to the field's."""
+    redundancy: float = 1.0
+    """How many values count as one."""
     free: Dynamics | None = None
     """The paper's unstructured matrices, which then stand in for the levels'."""
 
@@ -44,14 +50,16 @@ class Parameters:
     def start(cls, basis: Basis, residuals: Sequence[Seen]) -> "Parameters":
         total = sum(float(part.value @ part.value) for part in residuals) / sum(map(len, residuals))
         total = max(total, min(float(part.noise.min()) for part in residuals if len(part)))
-        levels, ceiling = np.ones(len(basis.levels)), total / _OVERLAP
-        return cls(
-            basis,
-            ceiling / 4 * _COARSER ** np.arange(len(levels))[::-1],
-            levels / 2,
-            np.full(len(residuals), total / 4),
-            ceiling,
-        )
+        cells = np.concatenate([part.cells[:: 1 + len(part) // _CELLS_FOR_OVERLAP] for part in residuals])
+        overlap = basis.level_variances(cells[:: 1 + len(cells) // _CELLS_FOR_OVERLAP])
+        shares = _COARSER ** np.arange(len(overlap))[::-1]
+        variances = total / 2 * shares / shares.sum() / overlap
+        return cls(basis, variances, np.full(len(overlap), 0.5), np.full(len(residuals), total / 4), overlap)
+
+    @property
+    def field_variance(self) -> float:
+        """Of the sum of all the basis functions."""
+        return float(self.overlap @ self.variances)
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -81,30 +89,67 @@ def run_filter(
 ) -> States:
     def evidence(step: int) -> Evidence:
         part = residuals[step]
-        return Evidence.independent(
-            parameters.basis.at_cells[part.cells], part.value, part.noise + parameters.fine[step]
-        )
+        design = parameters.basis.at_cells[part.cells]
+        whole = Evidence.independent(design, part.value, part.noise + parameters.fine[step])
+        return whole.discounted(parameters.redundancy)
 
     return filtered(parameters.dynamics, map(evidence, tracked(run, "Filtering", progress)), len(run))
+
+
+def settle(
+    parameters: Parameters, residuals: Sequence[Seen], runs: Sequence[range], progress: Progress = silent
+) -> Parameters:
+    """Gives the basis the variance that the white terms leave: field = mean(residual² - noise - fine).
+
+    By likelihood alone it would have far more, since large weights of opposite sign can chase detail that is finer
+    than the basis. They count that detail a second time, and swing wildly in the gaps.
+    """
+    for _ in range(_SETTLING_ITERATIONS):
+        progress("Estimating dynamics", 0.0)
+        parameters, _ = _iteration(parameters, residuals, runs)
+        total, white = variance_budget(parameters, residuals, [step for run in runs for step in run])
+        field = max(total - white, LEAST_SHARE * max(total, white))
+        parameters = replace(parameters, variances=parameters.variances * field / parameters.field_variance)
+    return parameters
+
+
+def variance_budget(
+    parameters: Parameters, residuals: Sequence[Seen], steps: Sequence[int]
+) -> tuple[float, float]:
+    """The mean square of these steps' residuals, and their mean white variance."""
+    size = sum(len(residuals[step]) for step in steps)
+    total = sum(residuals[step].value @ residuals[step].value for step in steps)
+    white = sum(np.sum(residuals[step].noise + parameters.fine[step]) for step in steps)
+    return float(total / size), float(white / size)
 
 
 def estimate(
     parameters: Parameters, residuals: Sequence[Seen], runs: Sequence[range], progress: Progress = silent
 ) -> tuple[Parameters, list[float]]:
-    """The parameters and the log-likelihood at each iteration, from runs of steps taken as independent."""
-    size, history = sum(len(residuals[step]) for run in runs for step in run), []
+    """The parameters and the log-likelihood at each iteration, from runs of steps taken as independent.
+
+    The levels share out the field's variance, and do not change it.
+    """
+    size = sum(len(residuals[step]) for run in runs for step in run)
+    history = []
     for iteration in range(MOST_ITERATIONS):
         progress("Estimating dynamics", iteration / MOST_ITERATIONS)
-        expected = map_threads(partial(_expectations, parameters, residuals), runs)
-        history.append(sum(likelihood for likelihood, _, _ in expected))
-        moments = Moments(
-            *(np.sum(part, axis=0) for part in zip(*(each[1] for each in expected), strict=True))
-        )
-        squares = {step: values for each in expected for step, values in each[2].items()}
-        parameters = with_fine_variances(_with_dynamics(parameters, moments), residuals, squares)
+        parameters, likelihood = _iteration(parameters, residuals, runs)
+        history.append(likelihood)
         if iteration > 1 and history[-1] - history[-2] < _TOLERANCE * size:
             break
     return parameters, history
+
+
+def _iteration(
+    parameters: Parameters, residuals: Sequence[Seen], runs: Sequence[range]
+) -> tuple[Parameters, float]:
+    """The next parameters by EM, and the log-likelihood of these."""
+    expected = map_threads(partial(_expectations, parameters, residuals), runs)
+    likelihoods, sums, squares_by_run = zip(*expected, strict=True)
+    moments = Moments(*(np.sum(part, axis=0) for part in zip(*sums, strict=True)))
+    squares = {step: values for run in squares_by_run for step, values in run.items()}
+    return with_fine_variances(_with_dynamics(parameters, moments), residuals, squares), sum(likelihoods)
 
 
 def squared_residuals(
@@ -166,12 +211,29 @@ def _with_dynamics(parameters: Parameters, moments: Moments) -> Parameters:
         noise = (moments.later - transition @ moments.lagged.T) / moments.moves
         return replace(parameters, free=Dynamics(transition, (noise + noise.T) / 2, parameters.free.first))
     levels = [_level(parameters, moments, level) for level in range(len(parameters.variances))]
-    variances, persistence = np.array(levels).T
-    return replace(parameters, variances=variances, persistence=persistence)
+    mean_squares, persistence = np.array(levels).T
+    return replace(parameters, variances=_shared_out(parameters, mean_squares), persistence=persistence)
+
+
+def _shared_out(parameters: Parameters, mean_squares: Floats) -> Floats:
+    """The variances v that minimize Σ n (log v + mean square / v) and keep Σ overlap · v, with n weights a level."""
+    sizes = np.array([len(level) for level in parameters.basis.levels]) / len(parameters.basis)
+
+    def variances(log_shares: Floats) -> Floats:
+        return parameters.field_variance * softmax(log_shares) / parameters.overlap
+
+    def cost(log_shares: Floats) -> tuple[float, Floats]:
+        ratio = mean_squares / variances(log_shares)
+        slope = sizes * (1 - ratio)
+        return float(sizes @ (ratio - np.log(ratio))), slope - softmax(log_shares) * slope.sum()
+
+    current = np.log(parameters.overlap * parameters.variances / parameters.field_variance)
+    bounds = [(each - 5, each + 5) for each in current]
+    return variances(minimize(cost, current, jac=True, method="L-BFGS-B", bounds=bounds).x)
 
 
 def _level(parameters: Parameters, moments: Moments, level: int) -> tuple[float, float]:
-    """The variance and persistence that maximize the expected log-likelihood of one level's weights."""
+    """One level's mean square standardized innovation, at the persistence that is likeliest given its variance."""
     block, (inverse, _) = parameters.basis.blocks[level], parameters.basis.inverse_correlations[level]
     first, earlier, later, lagged = (
         np.vdot(inverse, sums[block, block]) / len(inverse)
@@ -182,15 +244,8 @@ def _level(parameters: Parameters, moments: Moments, level: int) -> tuple[float,
     def squares(kept: float) -> float:
         return first + (later - 2 * kept * lagged + kept**2 * earlier) / (1 - kept**2)
 
-    def variance(kept: float) -> float:
-        return min(squares(kept) / steps, parameters.ceiling)
-
     def cost(kept: float) -> float:
-        return (
-            steps * np.log(variance(kept))
-            + moments.moves * np.log(1 - kept**2)
-            + squares(kept) / variance(kept)
-        )
+        return moments.moves * np.log(1 - kept**2) + squares(kept) / parameters.variances[level]
 
-    kept = _improved(cost, parameters.persistence[level], -0.995, 0.995)
-    return variance(kept), kept
+    kept = _improved(cost, parameters.persistence[level], -MOST_PERSISTENCE, MOST_PERSISTENCE)
+    return squares(kept) / steps, kept

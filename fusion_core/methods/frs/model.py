@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import cholesky
 from scipy.spatial.distance import cdist
 
 from fusion_core.arrays import Floats, Integers, Mask
@@ -16,15 +17,17 @@ from fusion_core.methods.frs.estimation import (
     Parameters,
     estimate,
     run_filter,
+    settle,
     squared_residuals,
     with_fine_variances,
 )
 from fusion_core.methods.frs.trend import MovingTrend
+from fusion_core.methods.hidden_values import Values, choose_redundancy, gap_factor
 from fusion_core.prepare import Inputs, Places
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.basis import Basis
 from fusion_core.spatial.kalman import States, smooth
-from fusion_core.spatial.low_rank import quadratic_forms
+from fusion_core.spatial.low_rank import inverse, quadratic_forms
 from fusion_core.spatial.threads import serial_blas
 
 _FUNCTIONS = 500
@@ -43,6 +46,8 @@ class Model:
     parameters: Parameters
     states: States
     history: list[float]
+    gap_factor: float = 1.0
+    """Multiplies the variance in cells that no satellite saw."""
 
     @classmethod
     @serial_blas()
@@ -59,10 +64,12 @@ class Model:
         ]
         basis = _basis(inputs, settings["levels"], residuals)
         parameters, history = _parameters(basis, residuals, settings["dynamics"] == "free", progress)
+        redundancy, factor = _trust(parameters, residuals, inputs.has_stations)
+        parameters = replace(parameters, redundancy=redundancy)
         states = run_filter(parameters, residuals, range(len(seen)), progress)
         if settings["smooth"]:
             smooth(parameters.dynamics, states)
-        return cls(inputs, sensors, trend, residuals, parameters, states, history)
+        return cls(inputs, sensors, trend, residuals, parameters, states, history, factor)
 
     def cells_of(self, places: Places) -> Integers:
         return self.inputs.grid.nearest_cell(places.lon, places.lat)
@@ -91,7 +98,7 @@ class Model:
             design = basis.at(self.inputs.xyz(places)) - basis.at_cells[cells].multiply(gain[:, None])
             broad, spread = design @ weights, quadratic_forms(design, covariance)
         variance = spread + fine * (1 - gain) + doubt[cells] * (1 - gain) ** 2
-        return Prediction(trend[cells] + broad + gain * left[cells], variance)
+        return Prediction(trend[cells] + broad + gain * left[cells], variance * self._factor(gain))
 
     def error_covariance(self, step: int, places: Places) -> Floats:
         """The trend's error is taken to be correlated over the width of its window."""
@@ -103,7 +110,12 @@ class Model:
         doubt = np.sqrt(self.trend.at(step)[1][cells]) * (1 - gain)
         trend = np.outer(doubt, doubt) * np.exp(-cdist(xyz, xyz) / self.trend.window_km)
         own = (cells[:, None] == cells) * fine * (1 - gain)
-        return design @ (design @ self.states.covariances[step]).T + trend + own
+        broad = design @ (design @ self.states.covariances[step]).T
+        scale = np.sqrt(self._factor(gain))
+        return (broad + trend + own) * np.outer(scale, scale)
+
+    def _factor(self, gain: Floats) -> Floats:
+        return np.where(gain > 0, 1.0, self.gap_factor)
 
     def example(self) -> tuple[Floats, Floats, float]:
         """The fullest step's positions and detrended values, and their mean white variance."""
@@ -130,7 +142,8 @@ def _parameters(
     basis: Basis, residuals: list[Seen], free: bool, progress: Progress
 ) -> tuple[Parameters, list[float]]:
     whole, runs = range(len(residuals)), _runs(residuals, len(basis))
-    parameters, history = estimate(Parameters.start(basis, residuals), residuals, runs, progress)
+    start = settle(Parameters.start(basis, residuals), residuals, runs, progress)
+    parameters, history = estimate(start, residuals, runs, progress)
     if free:
         return estimate(replace(parameters, free=parameters.dynamics), residuals, [whole], progress)
     if runs != [whole]:
@@ -139,6 +152,19 @@ def _parameters(
         )
         parameters = with_fine_variances(parameters, residuals, squares)
     return parameters, history
+
+
+def _trust(parameters: Parameters, residuals: list[Seen], has_stations: bool) -> tuple[float, float]:
+    """The redundancy and the gap factor, from the fullest step. Stations measure the misses in gaps themselves."""
+    step = int(np.argmax([len(part) for part in residuals]))
+    part, basis = residuals[step], parameters.basis
+    values = Values(basis.at_cells[part.cells], part.value, part.noise + parameters.fine[step], part.cells)
+    precision = inverse(cholesky(parameters.dynamics.first, lower=True))
+    redundancy = choose_redundancy(basis.grid, values, precision)
+    if has_stations:
+        return redundancy, 1.0
+    covered = np.bincount(part.cells, minlength=basis.grid.size) > 0
+    return redundancy, gap_factor(basis.grid, values, covered, precision, redundancy)
 
 
 def _runs(residuals: list[Seen], functions: int) -> list[range]:

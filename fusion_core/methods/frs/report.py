@@ -7,8 +7,13 @@ import numpy as np
 from fusion_core.arrays import Floats
 from fusion_core.methods.diagnostics import Line, Lines, Table
 from fusion_core.methods.frs.constraint import FEWEST, Checks
+from fusion_core.methods.frs.estimation import LEAST_SHARE, MOST_PERSISTENCE, variance_budget
 from fusion_core.methods.frs.model import Model
+from fusion_core.methods.hidden_values import redundancy_notes
 from fusion_core.quantities import with_units
+
+_NO_DETAIL = 1e-3
+"""The fine-scale variance, as a share of the noise, under which the search has reached its bound."""
 
 
 def trade_off(checks: Checks, variances: Floats, threshold: float, units: str) -> Lines | None:
@@ -58,6 +63,32 @@ def fine_scale(model: Model) -> Lines:
     )
 
 
+def bound_notes(model: Model) -> list[str]:
+    """What it means that a parameter ended on a bound."""
+    fitted, notes = model.parameters, []
+    steps = [step for step, part in enumerate(model.residuals) if len(part)]
+    total, white = variance_budget(fitted, model.residuals, steps)
+    if not fitted.free and fitted.field_variance < 2 * LEAST_SHARE * max(total, white):
+        notes.append(
+            "The basis's variance is at its lower limit: what the moving mean leaves looks like noise, so gaps "
+            "show the moving mean alone."
+        )
+    if not fitted.free and (abs(fitted.persistence) > MOST_PERSISTENCE - 0.002).any():
+        notes.append(
+            f"A level's persistence is at its limit of ±{MOST_PERSISTENCE}: its pattern hardly changes, so gaps "
+            "are filled from steps far away in time."
+        )
+    without_detail = sum(
+        fitted.fine[step] < _NO_DETAIL * model.residuals[step].noise.mean() for step in steps
+    )
+    if without_detail:
+        notes.append(
+            f"The fine-scale variance is at its lower limit in {without_detail} of {len(steps)} steps: the sensors' "
+            "noise accounts for all their scatter, so those maps have no detail finer than the basis."
+        )
+    return notes + redundancy_notes(fitted.redundancy)
+
+
 def parameter_table(model: Model, unexplained: float) -> Table:
     fitted = model.parameters
     rows: list[tuple[str | float, ...]] = [
@@ -70,6 +101,8 @@ def parameter_table(model: Model, unexplained: float) -> Table:
         (f"Weights {level.spacing_km:,.0f} km apart", float(v), float(kept), "") for level, v, kept in levels
     ]
     rows.append(("Unexplained, at stations", unexplained, "", ""))
+    rows.append(("Values that count as one", fitted.redundancy, "", ""))
+    rows.append(("Factor in gaps", model.gap_factor, "", ""))
     return Table(
         "Variances",
         "Persistence is the correlation from one step to the next. A sensor's offset from the others is removed.",

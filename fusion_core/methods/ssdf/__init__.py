@@ -18,13 +18,15 @@ from fusion_core.methods.bases import (
     implied_variogram,
     obstacle,
 )
-from fusion_core.methods.diagnostics import Diagnostic, Map, likelihood
+from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map, likelihood
 from fusion_core.methods.ssdf import report
-from fusion_core.methods.ssdf.estimation import MOST_ITERATIONS
+from fusion_core.methods.ssdf.coefficients import bias_coefficients, trend_coefficients
+from fusion_core.methods.ssdf.detail import with_confirmed_detail
+from fusion_core.methods.ssdf.estimation import MOST_ITERATIONS, Parameters
 from fusion_core.methods.ssdf.held_out import at_readings, without_each_fold
 from fusion_core.methods.ssdf.model import Model, Solution
 from fusion_core.methods.ssdf.sensors import FEWEST_MATCHUPS, Sensors
-from fusion_core.methods.unexplained import unexplained_covariance
+from fusion_core.methods.unexplained import Unexplained
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
@@ -77,7 +79,10 @@ class SpatialFit(Fit):
         "a quarter of the folds; the basis and its variances are fitted once."
     )
 
-    def __init__(self, method: Method, inputs: Inputs, progress: Progress) -> None:
+    def __init__(
+        self, method: Method, inputs: Inputs, progress: Progress, warm: Parameters | None = None
+    ) -> None:
+        """EM starts from `warm`, if the basis turns out the same."""
         self.method, self.inputs, settings = method, inputs, method.settings
         covariates = Drifts.covariates(inputs)
         gaps = covariates.check()
@@ -85,11 +90,15 @@ class SpatialFit(Fit):
         self._sensors = Sensors.of(inputs, settings["hexagon_km"], settings["elevation_bias"])
         self._sample_steps = _sample_steps(inputs)
         samples = {step: self._sensors.data(step) for step in self._sample_steps}
-        self._model = Model.fit(covariates, samples, settings["levels"], progress)
+        self._model = Model.fit(
+            covariates, samples, settings["levels"], bool(self._sensors.biases), progress, warm
+        )
+        if self._sensors.biases:
+            self._model = with_confirmed_detail(self._model, inputs, samples)
         self._sites = inputs.reference.site_numbers() if inputs.has_stations else np.empty(0, int)
         self._solutions = Memo(capacity=2)
         self._unexplained, self._misses = self._excess(np.zeros(len(inputs.reference), bool), progress)
-        self.notes = (*gaps, *self._notes())
+        self.notes = (*gaps, *self._notes(), *report.bound_notes(self._model))
 
     @property
     def fitted_error_variance(self) -> float:
@@ -100,9 +109,18 @@ class SpatialFit(Fit):
         return Prediction(prediction.mean, prediction.variance + self._unexplained)
 
     def error_covariance(self, step: int, places: Places) -> Floats:
-        basis = self._model.parameters.basis
-        shared = unexplained_covariance(self.inputs, basis, self._misses, self._unexplained, places)
-        return self._solution(step).error_covariance(places) + shared
+        return self._shared.added_to(self._explained(step, places), self.inputs.xyz(places))
+
+    def _explained(self, step: int, places: Places) -> Floats:
+        return self._solution(step).error_covariance(places)
+
+    @cached_property
+    def _shared(self) -> Unexplained:
+        spacing = self._model.parameters.basis.levels[-1].spacing_km
+        return Unexplained.fit(self.inputs, self._misses, self._unexplained, self._explained, spacing)
+
+    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        return SpatialFit(self.method, inputs, progress, self._model.parameters)
 
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         if not self.inputs.has_stations:
@@ -142,6 +160,12 @@ class SpatialFit(Fit):
         solution = self._solution(step)
         return *self._fixed_diagnostics, report.trend_table(self._model.trend, solution.solved.posterior)
 
+    def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
+        rows = trend_coefficients(self._model, self._sensors, self._sample_steps, progress)
+        for name, bias in self._sensors.biases.items():
+            rows += bias_coefficients(name, bias)
+        return tuple(rows)
+
     def maps(self) -> tuple[Map, ...]:
         basis = self._model.parameters.basis
         return (
@@ -158,7 +182,7 @@ class SpatialFit(Fit):
             *([report.bias_table(self._sensors, FOLD_GROUPS)] if self._sensors.biases else []),
             likelihood(self._model.history),
             completeness(self.inputs, self._sample_steps),
-            report.variance_table(parameters, self._unexplained, self._model.redundancy),
+            report.variance_table(self._model, self._unexplained),
             basis_cost_table(parameters.basis),
         )
 

@@ -103,7 +103,7 @@ class Bias:
         alike = self.used & ((pairs.step - step) % max(1, per_day) == 0)
         alike = alike if alike.any() else self.used
         overall, overall_variance = self._memo.get(
-            ("overall", step % max(1, per_day)), lambda: self._overall(alike)
+            ("overall", step % max(1, per_day)), lambda: self.overall(alike)
         )
         near = alike & (abs(pairs.step - step) <= per_day)
         terms, left = pairs.terms[near], pairs.difference[near] - pairs.terms[near] @ overall
@@ -121,7 +121,8 @@ class Bias:
             level, per_km, offsets, (sums + _PRIOR_MATCHUPS * regional) / (counts + _PRIOR_MATCHUPS)
         )
 
-    def _overall(self, rows: Mask) -> tuple[Floats, float]:
+    def overall(self, rows: Mask) -> tuple[Floats, float]:
+        """The coefficients of the matchups' terms in these rows, and the variance about them."""
         terms, difference = self.matchups.terms[rows], self.matchups.difference[rows]
         # A site has one elevation however often it is seen, so few sites say little about the slope.
         slopes = _PRIOR_MATCHUPS * len(terms) / len(np.unique(self.matchups.site[rows]))

@@ -1,4 +1,4 @@
-"""Each level's variance and the fine-scale variance, by EM over some steps together."""
+"""Each level's variance and the white variance, by EM over some steps together."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag, solve
+from scipy.linalg import block_diag
+from scipy.optimize import minimize_scalar
 
-from fusion_core.arrays import Floats, Mask
+from fusion_core.arrays import Floats
 from fusion_core.progress import Progress, silent
 from fusion_core.spatial.basis import Basis
 from fusion_core.spatial.low_rank import Evidence, Posterior, quadratic_forms
@@ -17,6 +18,7 @@ from fusion_core.spatial.threads import map_threads
 MOST_ITERATIONS = 40
 _TOLERANCE = 1e-4
 """The gain in log-likelihood, for each value, below which EM stops."""
+LEAST_WHITE_SHARE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,12 @@ class Parameters:
     trend_variances: Floats
     level_variances: Floats
     fine_variance: float
+    white_share: float = 1.0
+    """How much of the variance that the values come with is white noise."""
+
+    def white(self, step: "Disjoint") -> Floats:
+        """Each value's variance given the weights."""
+        return self.white_share * step.noise + self.fine_variance * step.share
 
     @cached_property
     def prior(self) -> tuple[Floats, float]:
@@ -56,21 +64,39 @@ class Disjoint:
     share: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class _Expected:
+    """Given one step's values."""
+
+    log_likelihood: float
+    level_squares: Floats
+    """Each level's mean square standardized weight."""
+    residual_squares: Floats
+    """What the trend and the basis leave of each value, squared."""
+
+
 def estimate(
-    start: Parameters, steps: Sequence[Disjoint], ceiling: float, progress: Progress = silent
+    start: Parameters,
+    steps: Sequence[Disjoint],
+    ceiling: float,
+    progress: Progress = silent,
+    from_matchups: bool = False,
 ) -> tuple[Parameters, list[float]]:
     """The parameters, and the log-likelihood at each iteration.
 
     No level's variance goes above `ceiling`. Left free, large weights of opposite sign chase detail that is finer
     than the basis, and swing wildly in the gaps. EM's steps are lengthened for as long as that pays.
+    Noise that is `from_matchups` may be only partly white.
     """
-    size, stretch = sum(len(step.value) for step in steps), 1.0
-    parameters, (updated, likelihood) = start, _iteration(start, steps, size)
+    size = sum(len(step.value) for step in steps)
+    stretch = 1.0
+    parameters = start
+    updated, likelihood = _iteration(start, steps, from_matchups)
     history = [likelihood]
     for iteration in range(MOST_ITERATIONS):
         progress("Estimating variances", iteration / MOST_ITERATIONS)
         trial = _stretched(parameters, updated, stretch, ceiling)
-        following, likelihood = _iteration(trial, steps, size)
+        following, likelihood = _iteration(trial, steps, from_matchups)
         if likelihood < history[-1] and stretch > 1:
             stretch = 1.0
             continue
@@ -83,64 +109,59 @@ def estimate(
 
 
 def _stretched(old: Parameters, new: Parameters, stretch: float, ceiling: float) -> Parameters:
-    before, after = (np.log(np.append(each.level_variances, each.fine_variance)) for each in (old, new))
-    step = after - before
-    values = np.maximum(
-        np.exp(before + np.clip(stretch * step, np.minimum(step, -2), np.maximum(step, 2))), 1e-9 * ceiling
-    )
-    return replace(old, level_variances=np.minimum(values[:-1], ceiling), fine_variance=float(values[-1]))
+    step = np.log(new.level_variances / old.level_variances)
+    longer = np.clip(stretch * step, np.minimum(step, -2), np.maximum(step, 2))
+    variances = np.clip(old.level_variances * np.exp(longer), 1e-9 * ceiling, ceiling)
+    return replace(new, level_variances=variances)
 
 
-def _iteration(parameters: Parameters, steps: Sequence[Disjoint], size: int) -> tuple[Parameters, float]:
+def _iteration(
+    parameters: Parameters, steps: Sequence[Disjoint], from_matchups: bool
+) -> tuple[Parameters, float]:
     """The next parameters by EM, and the log-likelihood of these."""
     prior = parameters.prior
     expected = map_threads(lambda step: _expectations(parameters, prior, step), steps)
-    likelihood, levels, fine = (sum(part) for part in zip(*expected, strict=True))
-    return replace(
-        parameters, level_variances=np.divide(levels, len(steps)), fine_variance=fine / size
-    ), float(likelihood)
+    squares = np.concatenate([each.residual_squares for each in expected])
+    levels = np.mean([each.level_squares for each in expected], axis=0)
+    updated = _with_white(replace(parameters, level_variances=levels), steps, squares, from_matchups)
+    return updated, sum(each.log_likelihood for each in expected)
 
 
-def _expectations(
-    parameters: Parameters, prior: tuple[Floats, float], step: Disjoint
-) -> tuple[Any, Any, Any]:
-    """The log-likelihood, each level's mean square weight, and the sum of the fine scale's squares."""
-    fine = parameters.fine_variance * step.share
-    variance = fine + step.noise
-    posterior = Posterior.given(Evidence.independent(step.design, step.value, variance), *prior)
-    gain = fine / variance
-    weight = gain**2 / step.share
-    spread = weight @ quadratic_forms(step.design, posterior.covariance)
-    squares = (
-        weight @ (step.value - step.design @ posterior.mean) ** 2
-        + spread
-        + parameters.fine_variance * (1 - gain).sum()
-    )
-    terms, levels = len(parameters.trend_variances), []
-    mean, covariance = posterior.mean[terms:], posterior.covariance[terms:, terms:]
-    for block, (matrix, _) in zip(
-        parameters.basis.blocks, parameters.basis.inverse_correlations, strict=True
-    ):
-        levels.append(
-            (mean[block] @ matrix @ mean[block] + np.vdot(matrix, covariance[block, block])) / len(matrix)
-        )
-    return posterior.log_likelihood, np.array(levels), squares
+def _with_white(
+    parameters: Parameters, steps: Sequence[Disjoint], squares: Floats, from_matchups: bool
+) -> Parameters:
+    """The white variance v that minimizes Σ (log v + square / v).
 
-
-def choose_redundancy(parameters: Parameters, step: Disjoint, hidden: Mask) -> float:
-    """How many values count as one, by how well the rest predict the `hidden` ones.
-
-    The model takes detail finer than its basis to be independent from cell to cell. Where it is not, dense pixels
-    seem to pin the weights far better than they do, and the map overshoots at the edge of every gap.
+    The data cannot tell noise from fine scale. It is taken for noise as far as the matchups' variance goes, and
+    only the rest for fine scale, so one number settles both: the ratio of the mean of v to the mean noise.
     """
-    variance, seen = parameters.fine_variance * step.share + step.noise, np.flatnonzero(~hidden)
-    evidence = Evidence.independent(step.design[seen], step.value[seen], variance[seen])
-    design, best, redundancy = step.design[np.flatnonzero(hidden)], np.inf, 1.0
-    for trial in 3.0 ** np.arange(6):
-        less = evidence.discounted(trial)
-        weights = solve(parameters.prior[0] + less.gram, less.score, assume_a="pos", check_finite=False)
-        error = np.sum((step.value[hidden] - design @ weights) ** 2)
-        if not error < 0.98 * best:
-            break
-        best, redundancy = error, trial
-    return float(redundancy)
+    noise = np.concatenate([step.noise for step in steps])
+    share = np.concatenate([step.share for step in steps])
+
+    def split(ratio: float) -> Parameters:
+        fine = max(ratio - 1, 0) * noise.mean() / share.mean()
+        return replace(parameters, white_share=min(ratio, 1.0), fine_variance=float(fine))
+
+    def cost(trial: Parameters) -> float:
+        variance = trial.white_share * noise + trial.fine_variance * share
+        return float(np.sum(np.log(variance) + squares / variance))
+
+    share_of_noise = np.clip(np.mean(squares / noise), LEAST_WHITE_SHARE, 1) if from_matchups else 1.0
+    most = np.log(2 + np.mean(squares / share) * share.mean() / noise.mean()) + 1
+    found = minimize_scalar(lambda x: cost(split(np.exp(x))), bounds=(0, most), method="bounded")
+    return min(split(float(share_of_noise)), split(np.exp(found.x)), parameters, key=cost)
+
+
+def _expectations(parameters: Parameters, prior: tuple[Floats, float], step: Disjoint) -> _Expected:
+    evidence = Evidence.independent(step.design, step.value, parameters.white(step))
+    posterior = Posterior.given(evidence, *prior)
+    residual = step.value - step.design @ posterior.mean
+    squares = residual**2 + quadratic_forms(step.design, posterior.covariance)
+    terms = len(parameters.trend_variances)
+    mean = posterior.mean[terms:]
+    covariance = posterior.covariance[terms:, terms:]
+    basis, levels = parameters.basis, []
+    for block, (matrix, _) in zip(basis.blocks, basis.inverse_correlations, strict=True):
+        total = mean[block] @ matrix @ mean[block] + np.vdot(matrix, covariance[block, block])
+        levels.append(total / len(matrix))
+    return _Expected(posterior.log_likelihood, np.array(levels), squares)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Integers
+from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.observations import Observations
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.sampling import KM_PER_DEGREE
@@ -126,6 +126,11 @@ class Data:
         both = sparse.vstack([single_cells(seen, size), averaging[wide]], format="csr")
         whole = cls(both, source @ value, np.concatenate([1 / precision[seen], noise[wide]]), source)
         return whole.take(np.argsort(both @ np.arange(size), kind="stable")) if len(wide) else whole
+
+    @property
+    def covered(self) -> Mask:
+        """Whether each cell lies in some footprint."""
+        return np.bincount(self.averaging.indices, minlength=self.averaging.shape[1]) > 0
 
     def take(self, rows: Integers) -> "Data":
         source = None if self.source is None else self.source[rows]

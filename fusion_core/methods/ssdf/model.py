@@ -9,12 +9,14 @@ from scipy import sparse
 from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods.base import Prediction
 from fusion_core.methods.bases import chosen_basis
-from fusion_core.methods.ssdf.estimation import Disjoint, Parameters, choose_redundancy, estimate
+from fusion_core.methods.hidden_values import Values, choose_redundancy, gap_factor
+from fusion_core.methods.ssdf.estimation import Disjoint, Parameters, estimate
 from fusion_core.methods.ssdf.footprints import Data
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.layer import TIMELESS
 from fusion_core.progress import Progress
+from fusion_core.quantities import symbol
 from fusion_core.spatial.basis import Basis
 from fusion_core.spatial.low_rank import FootprintModel
 from fusion_core.spatial.threads import serial_blas
@@ -22,6 +24,7 @@ from fusion_core.spatial.threads import serial_blas
 _VALUES_FOR_ESTIMATION = 24_000
 _FUNCTIONS_FOR_FEW_STEPS, _FUNCTIONS = 2500, 1000
 _FEW_STEPS = 2
+_HIDDEN_PATTERNS = 2
 _OVERLAP = 4
 """About how many times its weights' variance a level adds to the field's."""
 
@@ -55,6 +58,11 @@ class Trend:
     def names(self) -> list[str]:
         return ["Constant", "Eastward", "Northward", *(layer.name for layer in self.covariates.layers)]
 
+    @property
+    def units(self) -> list[str]:
+        """What each coefficient is per."""
+        return ["", "degree", "degree", *(symbol(layer.units) for layer in self.covariates.layers)]
+
 
 def _raw_terms(covariates: Drifts, step: int, places: Places) -> Floats:
     grid = covariates.inputs.grid
@@ -69,14 +77,25 @@ class Model:
     parameters: Parameters
     history: tuple[float, ...]
     """The log-likelihood by iteration."""
+    ceiling: float
+    """Of a level's variance."""
     example: tuple[Floats, Floats, float]
     """One step's positions and detrended values, and their mean white variance."""
     redundancy: float = 1.0
+    """How many values count as one."""
+    gap_factor: float = 1.0
+    """Multiplies the variance in cells that no footprint covers."""
 
     @classmethod
     @serial_blas()
     def fit(
-        cls, covariates: Drifts, samples: dict[int, Data], levels: int | None, progress: Progress
+        cls,
+        covariates: Drifts,
+        samples: dict[int, Data],
+        levels: int | None,
+        from_matchups: bool,
+        progress: Progress,
+        warm: Parameters | None = None,
     ) -> "Model":
         inputs = covariates.inputs
         data = {step: whole.apart(_VALUES_FOR_ESTIMATION // len(samples)) for step, whole in samples.items()}
@@ -85,24 +104,26 @@ class Model:
         most = _FUNCTIONS_FOR_FEW_STEPS if len(inputs.steps) <= _FEW_STEPS else _FUNCTIONS
         basis = chosen_basis(inputs, levels, detrended, most)
         start, ceiling = _start(basis, trend, data, detrended)
+        if warm and len(warm.basis) == len(basis):
+            start = replace(start, level_variances=np.minimum(warm.level_variances, ceiling))
         steps = [_disjoint(trend, basis, step, part) for step, part in data.items()]
-        parameters, history = estimate(start, steps, ceiling, progress)
-        white = float(np.mean(steps[0].noise + parameters.fine_variance * steps[0].share))
+        parameters, history = estimate(start, steps, ceiling, progress, from_matchups)
+        white = float(parameters.white(steps[0]).mean())
         step, fullest = max(samples.items(), key=lambda item: len(item[1].value))
-        redundancy = choose_redundancy(
-            parameters, _disjoint(trend, basis, step, fullest), _patches(inputs, fullest)
-        )
-        return cls(trend, parameters, tuple(history), (*detrended[0], white), redundancy)
+        redundancy, factor = _trust(trend, parameters, step, fullest)
+        return cls(trend, parameters, tuple(history), ceiling, (*detrended[0], white), redundancy, factor)
 
     @serial_blas()
     def solve(self, step: int, data: Data) -> "Solution":
         terms, design = self.cell_design(step)
         values = data.value - data.averaging @ (terms @ self.trend.weights)
         fine, prior = self.parameters.fine_variance, self.parameters.prior
+        noise = self.parameters.white_share * data.noise
         return Solution(
             self,
             step,
-            FootprintModel(design, data.averaging, values, data.noise, fine, *prior, self.redundancy),
+            FootprintModel(design, data.averaging, values, noise, fine, *prior, self.redundancy),
+            data.covered,
         )
 
     def cell_design(self, step: int) -> tuple[Floats, Any]:
@@ -120,12 +141,18 @@ class Solution:
     model: Model
     step: int
     solved: FootprintModel
+    covered: Mask
 
     @serial_blas()
     def predict(self, places: Places) -> Prediction:
         terms, design, cells = self._rows(places)
         mean, variance = self.solved.predict(design, cells)
-        return Prediction(terms @ self.model.trend.weights + mean, variance)
+        return Prediction(terms @ self.model.trend.weights + mean, variance * self._factor(cells))
+
+    def broad_mean(self, places: Places) -> Floats:
+        """The trend and the basis, without the fine scale."""
+        terms, design, _ = self._rows(places)
+        return terms @ self.model.trend.weights + design @ self.solved.posterior.mean
 
     @serial_blas()
     def kriging_weights(self, places: Places) -> Floats:
@@ -134,7 +161,12 @@ class Solution:
         return self.solved.kriging_weights(design, cells)
 
     def error_covariance(self, places: Places) -> Floats:
-        return self.solved.error_covariance(*self._rows(places)[1:])
+        _, design, cells = self._rows(places)
+        scale = np.sqrt(self._factor(cells))
+        return self.solved.error_covariance(design, cells) * np.outer(scale, scale)
+
+    def _factor(self, cells: Integers) -> Floats:
+        return np.where((cells >= 0) & self.covered[cells], 1.0, self.model.gap_factor)
 
     def _rows(self, places: Places) -> tuple[Floats, Any, Integers]:
         """Each place's trend terms, row of the design, and cell."""
@@ -171,11 +203,22 @@ def _start(
     return Parameters(basis, vague, np.full(levels, left / _OVERLAP / levels), left / 5), left / _OVERLAP
 
 
-def _patches(inputs: Inputs, data: Data) -> Mask:
-    """A fifth of the values, in blocks a tenth of the region wide."""
-    grid = inputs.grid
-    row, column = np.divmod(data.averaging.indices[data.averaging.indptr[:-1]], grid.columns)
-    return (10 * column // grid.columns + 2 * (10 * row // grid.rows)) % 5 == 1
+def _trust(trend: Trend, parameters: Parameters, step: int, data: Data) -> tuple[float, float]:
+    """The redundancy and the gap factor, from one step.
+
+    Error that is not white is shared by neighbours, so a value weighs no more than the matchups allow.
+    Stations measure the misses in gaps themselves, and need no factor.
+    """
+    grid = parameters.basis.grid
+    precision, _ = parameters.prior
+    rows = _disjoint(trend, parameters.basis, step, data)
+    first_cell = data.averaging.indices[data.averaging.indptr[:-1]]
+    values = Values(rows.design, rows.value, parameters.white(rows), first_cell)
+    in_blocks = choose_redundancy(grid, values, precision, _HIDDEN_PATTERNS)
+    redundancy = max(in_blocks, 1 / parameters.white_share)
+    if trend.covariates.inputs.has_stations:
+        return redundancy, 1.0
+    return redundancy, gap_factor(grid, values, data.covered, precision, redundancy)
 
 
 def _detrended(inputs: Inputs, data: Data, terms: Floats) -> tuple[Floats, Floats]:

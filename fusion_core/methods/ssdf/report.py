@@ -7,11 +7,12 @@ import numpy as np
 
 from fusion_core.arrays import Floats
 from fusion_core.methods.diagnostics import Map, Table
+from fusion_core.methods.hidden_values import redundancy_notes
 from fusion_core.methods.ssdf.bias import Bias
-from fusion_core.methods.ssdf.estimation import Parameters
-from fusion_core.methods.ssdf.model import Trend
+from fusion_core.methods.ssdf.estimation import LEAST_WHITE_SHARE
+from fusion_core.methods.ssdf.model import Model, Trend
 from fusion_core.methods.ssdf.sensors import Sensors
-from fusion_core.quantities import symbol, with_units
+from fusion_core.quantities import with_units
 from fusion_core.spatial.low_rank import Posterior
 
 
@@ -93,8 +94,9 @@ def trend_table(trend: Trend, posterior: Posterior) -> Table:
     size, spread = len(trend.weights), np.append(1, trend.spread)
     values = (trend.weights + posterior.mean[:size]) / spread
     errors = np.sqrt(posterior.covariance.diagonal()[:size]) / spread
-    units = ["", "degree", "degree", *(symbol(layer.units) for layer in trend.covariates.layers)]
-    names = [f"{name}, per {unit}" if unit else name for name, unit in zip(trend.names, units, strict=True)]
+    names = [
+        f"{name}, per {unit}" if unit else name for name, unit in zip(trend.names, trend.units, strict=True)
+    ]
     rows = tuple(
         row
         for row, own in zip(zip(names, values, errors, strict=True), spread, strict=True)
@@ -108,11 +110,36 @@ def trend_table(trend: Trend, posterior: Posterior) -> Table:
     )
 
 
-def variance_table(parameters: Parameters, unexplained: float, redundancy: float) -> Table:
+def bound_notes(model: Model) -> list[str]:
+    """What it means that a parameter ended on a bound."""
+    parameters, notes = model.parameters, []
+    levels = zip(parameters.basis.levels, parameters.level_variances, strict=True)
+    capped = [f"{level.spacing_km:,.0f}" for level, variance in levels if variance > 0.99 * model.ceiling]
+    if capped:
+        notes.append(
+            f"The variance of the basis functions {' and '.join(capped)} km apart is at its upper limit: the "
+            "satellites show detail that the basis cannot follow, which the map smooths. More 'levels' may help."
+        )
+    if parameters.white_share <= LEAST_WHITE_SHARE:
+        notes.append(
+            "The satellites' noise is at its lower limit: their values are smooth from cell to cell."
+        )
+    if not parameters.fine_variance:
+        notes.append(
+            "The fine-scale variance is zero, its lower limit: all of the satellites' scatter from cell to cell is "
+            "taken for noise, so the map has no detail finer than the basis."
+        )
+    return notes + redundancy_notes(model.redundancy)
+
+
+def variance_table(model: Model, unexplained: float) -> Table:
+    parameters = model.parameters
     levels = zip(parameters.basis.levels, parameters.level_variances, strict=True)
     rows = [(f"Weights {level.spacing_km:,.0f} km apart", float(variance)) for level, variance in levels]
     rows += [("Fine scale, in a cell", parameters.fine_variance), ("Unexplained, at stations", unexplained)]
-    rows.append(("Values that count as one", redundancy))
+    rows.append(("Share of the matchups' that is white", parameters.white_share))
+    rows.append(("Values that count as one", model.redundancy))
+    rows.append(("Factor in gaps", model.gap_factor))
     return Table(
         "Variances",
         "The unexplained one is what the stations show beyond the model's own uncertainty.",

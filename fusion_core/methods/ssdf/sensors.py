@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from fusion_core.arrays import Floats, Mask
-from fusion_core.methods.bases import fused_layers
+from fusion_core.methods.bases import fused_layers, within_cell_variance
 from fusion_core.methods.ssdf.bias import Bias, Matchups, blending
 from fusion_core.methods.ssdf.footprints import Data, footprints
 from fusion_core.prepare import Inputs, Layer
@@ -25,7 +25,7 @@ class Sensors:
     biases: dict[str, Bias]
     """For the sensors that have enough matchups."""
     own_noise: dict[str, float]
-    """For a sensor with neither matchups nor a stated error: the nugget of its own variogram."""
+    """For a sensor with neither matchups nor a stated error: the white variance of its own values."""
 
     @classmethod
     def of(cls, inputs: Inputs, hexagon_km: float, by_elevation: bool) -> "Sensors":
@@ -35,7 +35,7 @@ class Sensors:
             if pairs and len(pairs.step) >= FEWEST_MATCHUPS:
                 biases[layer.name] = Bias(pairs, np.ones(len(pairs.step), bool), inputs.steps, len(bins))
             elif layer.any_rows.error is None:
-                noise[layer.name] = _nugget(inputs, layer)
+                noise[layer.name] = _white_variance(inputs, layer)
         return cls(inputs, bins, biases, noise)
 
     def without(self, held_out: Mask) -> "Sensors":
@@ -46,7 +46,10 @@ class Sensors:
             name: replace(bias, used=~held_out[bias.matchups.reading]) for name, bias in self.biases.items()
         }
         biases = {name: bias for name, bias in kept.items() if bias.used.sum() >= FEWEST_MATCHUPS}
-        noise = {name: _nugget(self.inputs, self.inputs.layer(name)) for name in kept.keys() - biases.keys()}
+        noise = {
+            name: _white_variance(self.inputs, self.inputs.layer(name))
+            for name in kept.keys() - biases.keys()
+        }
         return replace(self, biases=biases, own_noise=self.own_noise | noise)
 
     def data(self, step: int) -> Data:
@@ -106,5 +109,11 @@ class Sensors:
         return Data(own.averaging, own.value - bias, np.maximum(variance, floor) / own.count)
 
 
-def _nugget(inputs: Inputs, layer: Layer) -> float:
-    return gap_filler(inputs, layer).variogram().error_variance
+def _white_variance(inputs: Inputs, layer: Layer) -> float:
+    """The nugget of a sensor's own variogram, or the scatter of its pixels within a cell if that is more."""
+
+    def compute() -> float:
+        nugget = gap_filler(inputs, layer).variogram().error_variance
+        return max(nugget, within_cell_variance(inputs, layer))
+
+    return layer.memo.get(("white variance", inputs.transform, elevation_layer(inputs)), compute)
