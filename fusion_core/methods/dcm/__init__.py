@@ -21,7 +21,7 @@ from fusion_core.methods.dcm.estimation import (
     standard_errors,
 )
 from fusion_core.methods.dcm.limits import limit_notes
-from fusion_core.methods.dcm.model import Day
+from fusion_core.methods.dcm.model import Day, Parameters
 from fusion_core.methods.dcm.tuning import (
     as_variogram,
     free_parameters,
@@ -40,8 +40,9 @@ from fusion_core.quantities import value_label, with_units
 from fusion_core.spatial.threads import serial_blas
 
 _FEWEST_READINGS = 10
-_GREAT_CHANGE = 0.25
-"""As a share of the first variable's sill or nugget."""
+_SOME_CHANGE = 1.25
+"""Beyond this factor in a variance, a refit is run to the usual tolerance."""
+_GREAT_CHANGE = 2.0
 _SLIGHT = 0.01
 """A standardized variance too small for its changes to matter."""
 _REFIT_TOLERANCE = 0.1
@@ -322,12 +323,17 @@ def _from_earlier(
     start = restandardized(earlier.estimate.evaluation.parameters, earlier.data, data)
     start = with_held(start, held, data.variables[0].scale)
     found = estimate(start, days, earlier.estimate.free, progress, tolerance=_REFIT_TOLERANCE)
+    if _change(start, found) > _SOME_CHANGE:
+        found = estimate(found.evaluation.parameters, days, found.free, progress)
+    return found if _change(start, found) <= _GREAT_CHANGE else None
+
+
+def _change(start: Parameters, found: Estimate) -> float:
+    """The larger factor by which the first variable's sill or nugget has grown or shrunk."""
     before, after = (as_variogram(each, 1.0) for each in (start, found.evaluation.parameters))
-    ratios = np.array([after.sill + _SLIGHT, after.nugget + _SLIGHT]) / [
-        before.sill + _SLIGHT,
-        before.nugget + _SLIGHT,
-    ]
-    return found if np.abs(ratios - 1).max() <= _GREAT_CHANGE else None
+    sills = (after.sill + _SLIGHT) / (before.sill + _SLIGHT)
+    nuggets = (after.nugget + _SLIGHT) / (before.nugget + _SLIGHT)
+    return max(sills, 1 / sills, nuggets, 1 / nuggets)
 
 
 def _extended(found: Estimate, days: list[Day], progress: Progress) -> Estimate:

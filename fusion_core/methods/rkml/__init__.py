@@ -19,7 +19,7 @@ from fusion_core.methods.rkml.examples import (
     rows_among,
     windows,
 )
-from fusion_core.methods.rkml.learners import TITLES, Model, Setting, candidates
+from fusion_core.methods.rkml.learners import TITLES, Model
 from fusion_core.methods.rkml.prior import GROUPS, Trainer
 from fusion_core.methods.rkml.report import learner_report, mean_slopes
 from fusion_core.methods.variography import (
@@ -231,38 +231,31 @@ class ResidualFit(Fit):
 
         def train() -> Trainer:
             rows = examples(self._drifts, settings["history_years"], progress)
-            return self._train(rows, group, tuple(candidates(settings["learner"])), progress)
+            return self._train(rows, group, progress)
 
         chosen = tuple(settings[name] for name in ("learner", "window", "history_years"))
         return self.inputs.memo.get(("learner", self._drifts.layers, chosen, group.tobytes()), train)
 
     def _retrained(self, earlier: "ResidualFit", units: Integers, progress: Progress) -> Trainer:
-        """On the earlier fit's examples that remain.
-
-        If the readings that are gone were all in one group, the search without that group narrows this one.
-        """
+        """On the earlier fit's examples that remain, which spares reading the history again."""
         before, trainer = earlier.inputs.reference, earlier._trainer
         kept = rows_among(before, self.inputs.reference)
         if kept is None:
             return self._trained(units, progress)
 
         def train() -> Trainer:
-            gone = np.unique(np.delete(trainer.group[: len(before)], kept))
-            tried = trainer.shortlist(int(gone[0])) if len(gone) == 1 else trainer.candidates
-            return self._train(trainer.examples.keeping(before, kept), units % GROUPS, tried, progress)
+            return self._train(trainer.examples.keeping(before, kept), units % GROUPS, progress)
 
         return trainer.refits.get(kept.tobytes(), train)
 
-    def _train(
-        self, rows: Examples, group: Integers, tried: tuple[Setting, ...], progress: Progress
-    ) -> Trainer:
+    def _train(self, rows: Examples, group: Integers, progress: Progress) -> Trainer:
         settings = self.method.settings
         window = windows(rows.time, settings["window"], self._seasons)
         labels, counts = np.unique(window, return_counts=True)
         own = tuple(labels[counts >= _FEWEST_IN_WINDOW].tolist())
         needed = tuple(np.unique(self._step_windows(own)).tolist())
         window = np.where(np.isin(window, own), window, -1)
-        trainer = Trainer(settings["learner"], rows, window, group[rows.reading], needed, tried)
+        trainer = Trainer(settings["learner"], rows, window, group[rows.reading], needed)
         if len(trainer.groups) > 2:
             trainer.tune(progress)
         return trainer

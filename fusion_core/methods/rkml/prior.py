@@ -13,14 +13,13 @@ import numpy as np
 from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.memo import Memo
 from fusion_core.methods.rkml.examples import Examples
-from fusion_core.methods.rkml.learners import Model, Setting
+from fusion_core.methods.rkml.learners import Model, Setting, candidates
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.spatial.threads import map_threads
 
 GROUPS = 5
 _MOST_FOR_TUNING = 500
 _MOST_FOR_TRAINING = 1500
-_SHORTLISTED_A_KERNEL = 2
 
 Models = dict[int, Model]
 """By window."""
@@ -33,7 +32,6 @@ class Trainer:
     window: Integers
     group: Integers
     trained_windows: tuple[int, ...]
-    candidates: tuple[Setting, ...]
     memo: Memo = field(init=False, default_factory=lambda: Memo(capacity=128, travels=True))
     maps: Memo = field(init=False, default_factory=lambda: Memo(1e8, lambda values: values.nbytes))
     refits: Memo = field(init=False, default_factory=lambda: Memo(capacity=64))
@@ -56,20 +54,10 @@ class Trainer:
         errors = self.memo.get("errors", lambda: self._errors(silent))
         scored = [group for group in self.groups if group != without]
         by_group = (errors.sum(axis=1) if without is None else errors[:, without])[:, scored]
-        settings, order = self.candidates, np.argsort(by_group.sum(axis=1))
+        settings, order = candidates(self.learner), np.argsort(by_group.sum(axis=1))
         plain = next((index for index in order if ("kernel", "linear") in settings[index]), order[0])
         gain = by_group[plain] - by_group[order[0]]
         return settings[order[0] if gain.mean() > gain.std(ddof=1) / np.sqrt(len(gain)) else plain]
-
-    def shortlist(self, without: int) -> tuple[Setting, ...]:
-        """The best few candidates of each kernel, as judged with no knowledge of one group."""
-        errors = self.memo.get("errors", lambda: self._errors(silent))
-        by_kernel: dict[str | None, list[Setting]] = {}
-        for index in np.argsort(errors[:, without].sum(axis=1)):
-            setting = self.candidates[index]
-            by_kernel.setdefault(dict(setting).get("kernel"), []).append(setting)
-        best = {setting for ranked in by_kernel.values() for setting in ranked[:_SHORTLISTED_A_KERNEL]}
-        return tuple(setting for setting in self.candidates if setting in best)
 
     def models(self, setting: Setting, *without: int) -> Models:
         absent = frozenset(without)
@@ -105,7 +93,7 @@ class Trainer:
 
     def _errors(self, progress: Progress) -> Floats:
         """Squared error by candidate, by the group that is absent throughout, and by the group that is scored."""
-        settings, size = self.candidates, max(self.groups) + 1
+        settings, size = candidates(self.learner), max(self.groups) + 1
         errors = np.zeros((len(settings), size, size))
         for index, setting in enumerate(tracked(settings, "Tuning the learner", progress)):
             map_threads(partial(self._score_pair, setting, errors[index]), list(combinations(self.groups, 2)))
