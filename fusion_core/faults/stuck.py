@@ -29,9 +29,9 @@ def stuck_runs(network: Network) -> list[Finding]:
     lengths = np.diff(starts, append=len(order))
     long = lengths >= _SHORTEST_RUN
     on_floor = network.at_floor[order]
-    if network.showery and not on_floor.all():
-        # Dew gives a gauge's least reading, day after day.
-        on_floor = value <= value[~on_floor].min()
+    if network.showery and network.scale.knee is not None:
+        # Dew gives a gauge a trace, day after day.
+        on_floor = on_floor | (value <= network.scale.knee)
     rank = np.searchsorted(np.sort(value), value) / len(value)
     comparable = follows & ~on_floor
     runs = pd.DataFrame({"start": starts[long], "length": lengths[long]})
