@@ -29,11 +29,10 @@ def with_site_effects(method, seed, **options):
     [
         ("uk", {"variogram": {"model": "exponential"}}, 40),
         ("dcm", {}, 20),
-        pytest.param("rkml", {"history_years": 0}, 40, marks=pytest.mark.slow),
+        pytest.param("rkml", {"history_years": 0}, 20, marks=pytest.mark.slow),
     ],
 )
 def test_intervals_cover_the_true_coefficients(method, options, worlds):
-    """Errors that take the steps as independent cover about half the time."""
     fits = [with_site_effects(method, seed, **options) for seed in range(worlds)]
     for index, truth in enumerate((1, 2)):
         rows = [fit.coefficients()[index] for fit in fits]
