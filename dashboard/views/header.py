@@ -26,7 +26,7 @@ def provisional_badge(scores: Scores | None) -> str:
     if scores is None or not scores.provisional:
         return ""
     title = f"{_PROVISIONAL} {scores.stopped}".strip()
-    return tag("span", "Provisional", class_="badge provisional", title=title)
+    return tag("span", "Provisional", class_="caveat provisional", title=title)
 
 
 def emphasized(text: str) -> str:
@@ -127,6 +127,6 @@ class Headline(View):
         aside = tag("span", escape(rest), class_="aside") if rest else ""
         styles = ["long"] * (len(claim) + len(rest) > _LONG_SENTENCE) + ["unsettled"] * scores.provisional
         # The label comes last, so that the words stay where they are when it goes.
-        by_hand = tag("span", "Tuned by hand", class_="badge", title=BY_HAND) * scores.result.tuned
+        by_hand = tag("span", "Tuned by hand", class_="caveat", title=BY_HAND) * scores.result.tuned
         words = " ".join(filter(None, [emphasized(claim), aside, provisional_badge(scores) or by_hand]))
         return tag("span", words, class_=" ".join(styles))
