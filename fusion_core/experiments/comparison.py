@@ -218,6 +218,7 @@ def _notes(
         else "",
         twins_note(inputs, comparison.folds),
         *(trial.note for trial in trials),
+        *(trial.failure for trial in trials),
     )
     return tuple(dict.fromkeys(filter(None, notes)))
 

@@ -17,7 +17,7 @@ from fusion_core.validation import breakdown, distributions
 from fusion_core.validation.baseline import ORDINARY
 from fusion_core.validation.folds import twins_note
 from fusion_core.validation.headline import headline, stand_in_note
-from fusion_core.validation.predictions import TimedFit, folds_of, held_out_rows, predictions
+from fusion_core.validation.predictions import Predictions, TimedFit, folds_of, held_out_rows, predictions
 from fusion_core.validation.scores import Score, score
 from fusion_core.validation.verdict import Verdict, comparable, verdict_on
 
@@ -110,6 +110,8 @@ def cross_validate(
     trial = own.trial(method.name)
     scored = trial.known
     if not scored.any():
+        if own.failure:
+            raise SkyfuseError(f"{study.origin}: no reading can be held out by {kind}. {own.failure}")
         raise SkyfuseError(f"{study.origin}: there are too few readings to hold any out by {kind}.")
     rows = own.rows[scored].reset_index(drop=True)
     satellites = {layer.name: inputs.seen_by(layer)[scored] for layer in comparable(inputs)}
@@ -128,9 +130,7 @@ def cross_validate(
         satellites=satellites,
         verdict=verdict,
         sentences=headline(study, inputs, kind, scores[0], verdict),
-        notes=_notes(
-            inputs, own.note, kind, int(np.sum(~scored & (folds >= 0))), stand_in_note(verdict.baseline)
-        ),
+        notes=_notes(inputs, own, kind, int(np.sum(~scored & (folds >= 0))), stand_in_note(verdict.baseline)),
         inputs=inputs,
         scored=scored,
         seconds=own.seconds,
@@ -142,7 +142,7 @@ def _score(name: str, rows: pd.DataFrame) -> Score:
     return score(name, *(rows[column].to_numpy() for column in ("observed", "estimate", "sd_with_error")))
 
 
-def _notes(inputs: Inputs, how: str, kind: str, unscored: int, stand_in: str) -> tuple[str, ...]:
+def _notes(inputs: Inputs, own: Predictions, kind: str, unscored: int, stand_in: str) -> tuple[str, ...]:
     flattering = FLATTERING if kind == "sample" else ""
     lost = f"{unscored:,} readings cannot be predicted without their fold." if unscored else ""
-    return tuple(filter(None, (flattering, how, twins_note(inputs, kind), lost, stand_in)))
+    return tuple(filter(None, (flattering, own.note, twins_note(inputs, kind), lost, own.failure, stand_in)))

@@ -41,11 +41,21 @@ class Predictions:
     seconds: float
     note: str
     """What a reader of the scores should know of how they were made."""
+    failure: str = ""
+    """Why some refits could not be made."""
 
     def trial(self, name: str) -> Trial:
         estimate = self.rows["estimate"].to_numpy()
         sd = self.rows["sd_with_error"].to_numpy()
-        return Trial(name, estimate, sd, self.fit_seconds + self.seconds, note=self.note)
+        return Trial(
+            name, estimate, sd, self.fit_seconds + self.seconds, note=self.note, failure=self.failure
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOutRows:
+    rows: pd.DataFrame
+    failure: str
 
 
 def method_key(method: Method) -> Hashable:
@@ -76,9 +86,9 @@ def predictions(
     def compute() -> Predictions:
         timed = fitting() if fitting else kept_fit(method, inputs, progress)
         start = perf_counter()
-        rows = held_out_rows(inputs, timed.fit, folds, progress, quick)
+        held = held_out_rows(inputs, timed.fit, folds, progress, quick)
         note = timed.fit.validation_note if quick else refits.refit_note(inputs, timed.fit, folds)
-        return Predictions(rows, timed.seconds, perf_counter() - start, note)
+        return Predictions(held.rows, timed.seconds, perf_counter() - start, note, held.failure)
 
     # In a memo of their own, lest a slider's many variograms push the filled gaps out of the inputs'.
     remembered = inputs.memo.get("predictions", lambda: Memo(_ROWS_KEPT, _weight))
@@ -88,7 +98,7 @@ def predictions(
 
 def held_out_rows(
     inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = silent, quick: bool = False
-) -> pd.DataFrame:
+) -> HeldOutRows:
     """Every reference reading, with its prediction from the other folds, in the study's units."""
     readings, transform = inputs.reference, inputs.transform
     found = (refits.quickly_held_out if quick else refits.held_out)(inputs, fit, folds, progress)
@@ -99,9 +109,10 @@ def held_out_rows(
     described["elevation"] = np.array(readings.elevation)
     described["elevation"][unknown] = geography.elevation(readings.lon[unknown], readings.lat[unknown])
     predicted = {"estimate": estimate, "sd": sd, "sd_with_error": np.hypot(sd, error)}
-    return pd.DataFrame(
+    rows = pd.DataFrame(
         described | {"time": inputs.steps.starts[readings.step], "observed": readings.value} | predicted
     )
+    return HeldOutRows(rows, refits.failure_note(fit.method, found.failures))
 
 
 def _weight(found: Predictions) -> float:

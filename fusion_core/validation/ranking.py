@@ -31,6 +31,8 @@ class Trial:
     reason: str = ""
     """Why there are no values at all."""
     note: str = ""
+    failure: str = ""
+    """Why some of the values are missing."""
 
     @property
     def known(self) -> Mask:
@@ -197,7 +199,8 @@ def shared_rows(trials: Sequence[Trial], size: int) -> tuple[Mask, dict[str, str
         if 2 * np.sum(rows & trial.known) > most:
             rows = rows & trial.known
         else:
-            reasons[trial.name] = f"It predicts too few held-out readings: {trial.known.sum():,} of {size:,}."
+            count = f"It predicts too few held-out readings: {trial.known.sum():,} of {size:,}."
+            reasons[trial.name] = f"{count} {trial.failure}".strip()
     return rows, reasons
 
 

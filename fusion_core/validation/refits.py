@@ -5,7 +5,7 @@ many, no single one moves the parameters much, so folds are dealt into groups: t
 without a group, and each of its folds is then predicted from all the other readings.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ MOST_SINGLE_REFITS = 40
 _FEWEST_GROUPS = 5
 _FOLDS_TIMES_GROUPS = 800
 """Twenty groups just above forty folds, where a few sites still matter, and five from 160 folds up."""
+_CAUSES_NAMED = 2
 _TASK = "Cross-validating"
 
 
@@ -33,6 +34,8 @@ class HeldOut:
     prediction: Prediction
     error_variance: Floats
     """The instrument's error, where the method estimates it, as the fit that made the prediction has it."""
+    failures: list[str] = field(default_factory=list)
+    """The cause of each refit that could not be made."""
 
     @classmethod
     def blank(cls, size: int) -> "HeldOut":
@@ -41,6 +44,7 @@ class HeldOut:
     def put(self, rows: Mask, part: "HeldOut") -> None:
         self.prediction.put(rows, part.prediction)
         self.error_variance[rows] = part.error_variance
+        self.failures.extend(part.failures)
 
 
 def fitted(method: Method, inputs: Inputs, progress: Progress = silent) -> Fit:
@@ -108,6 +112,15 @@ def refit_note(inputs: Inputs, fit: Fit, folds: Integers) -> str:
     )
 
 
+def failure_note(method: Method, failures: list[str]) -> str:
+    """Why some readings have no prediction; nothing if every refit was made."""
+    if not failures:
+        return ""
+    causes = " ".join(list(dict.fromkeys(failures))[:_CAUSES_NAMED])
+    where = f"in {len(failures):,} of the refits"
+    return f"'{method.name}' cannot be fitted to the readings that are left {where}. {causes}"
+
+
 @dataclass(frozen=True)
 class _Job:
     inputs: Inputs
@@ -124,9 +137,14 @@ def _without(job: _Job, group: int) -> HeldOut:
     def report(task: str, share: float) -> None:
         job.progress(_TASK, group / (job.groups.max() + 1))
 
-    refitted = _refitted(job, held, report)
-    if refitted is None:
-        return HeldOut.blank(int(held.sum()))
+    if held.all():
+        return HeldOut.blank(len(held))
+    try:
+        refitted = _refitted(job, held, report)
+    except SkyfuseError as error:
+        failed = HeldOut.blank(int(held.sum()))
+        failed.failures.append(str(error))
+        return failed
     prediction = Prediction.blank(len(held))
     remaining = held
     if len(np.unique(job.folds[held])) > 1:
@@ -140,14 +158,9 @@ def _without(job: _Job, group: int) -> HeldOut:
     return HeldOut(own, np.full(len(own.mean), refitted.fitted_error_variance))
 
 
-def _refitted(job: _Job, held: Mask, progress: Progress) -> Fit | None:
-    """None where what is left cannot support the method."""
-    if held.all():
-        return None
+def _refitted(job: _Job, held: Mask, progress: Progress) -> Fit:
+    """Raises `SkyfuseError` where what is left cannot support the method."""
     rest = screen(thinned(job.inputs, ~held, progress)).trusted
-    if job.fit.method.obstacle(rest):
-        return None
-    try:
-        return job.fit.refit(rest, progress)
-    except SkyfuseError:
-        return None
+    if obstacle := job.fit.method.obstacle(rest):
+        raise SkyfuseError(obstacle)
+    return job.fit.refit(rest, progress)

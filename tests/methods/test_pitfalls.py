@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from fusion_core import SkyfuseError
 from tests.builders import GROUND, REGION, SATELLITE, analysis, cloudy, document, image, stations
 
 DAYS = 4
@@ -24,10 +25,14 @@ def noisy():
 
 
 def assert_sound(fused):
+    assert np.isfinite(fused.validation().scores[0].rmse)
+    return assert_maps_sound(fused)
+
+
+def assert_maps_sound(fused):
     maps = fused.dataset()
     assert np.isfinite(maps["estimate"]).all()
     assert (maps["sd"] >= 0).all()
-    assert np.isfinite(fused.validation().scores[0].rmse)
     assert fused.fit().diagnostics(0)
     return maps
 
@@ -66,4 +71,11 @@ def test_constant_values(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_three_stations_and_a_single_pixel(method):
     seen = noisy()
-    assert_sound(case(method, stations(3, DAYS), seen.where((seen.lon == 10.25) & (seen.lat == 40.25))))
+    fused = case(method, stations(3, DAYS), seen.where((seen.lon == 10.25) & (seen.lat == 40.25)))
+    if method != "dcm":
+        assert_sound(fused)
+        return
+    assert_maps_sound(fused)
+    cause = r"'dcm' cannot be fitted .* in 3 of the refits\. It needs at least \d+ station readings"
+    with pytest.raises(SkyfuseError, match=cause):
+        fused.validation()
