@@ -14,6 +14,7 @@ from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.memo import Memo
 from fusion_core.methods import Fit, check_methods, method_for
 from fusion_core.outputs.dataset import to_dataset
+from fusion_core.outputs.extremes import Extremes
 from fusion_core.outputs.field import Field, fused_field
 from fusion_core.prepare import Inputs, prepare
 from fusion_core.prepare.files import from_home
@@ -23,6 +24,7 @@ from fusion_core.study import Study, load_study, study_from_dict
 from fusion_core.validation import Validation, cross_validate
 from fusion_core.validation.predictions import TimedFit
 from fusion_core.validation.refits import fitted
+from fusion_core.validation.spot_check import spot_check_notes
 
 StudyLike = Study | str | os.PathLike[str] | Mapping[str, Any]
 
@@ -63,6 +65,8 @@ class Analysis:
         self._validated: set[str] = set()
         self.memo = Memo(capacity=256)
         """For small things that others derive from this analysis."""
+        self.extremes = Extremes()
+        """Of the maps that have been made so far."""
         self._fields = Memo(_FIELD_BYTES, lambda field: 2 * field.estimate.nbytes)
 
     def revised(self, study: Study) -> "Analysis":
@@ -94,10 +98,19 @@ class Analysis:
 
     def field(self, step: int, progress: Progress = silent) -> Field:
         """One step's maps."""
-        return self._fields.get(step, lambda: fused_field(self.fit(progress), step))
+
+        def compute() -> Field:
+            field = fused_field(self.fit(progress), step)
+            self.extremes.record(step, field.estimate)
+            return field
+
+        return self._fields.get(step, compute)
 
     def dataset(self, progress: Progress = silent) -> xr.Dataset:
-        return to_dataset(self.study, self.fit(progress), progress)
+        dataset = to_dataset(self.study, self.fit(progress), progress)
+        for step, estimate in enumerate(dataset["estimate"].to_numpy()):
+            self.extremes.record(step, estimate)
+        return dataset
 
     def validation(self, folds: str = "site", progress: Progress = silent, quick: bool = False) -> Validation:
         """From whole refits. The `quick` one keeps the fitted parameters, and must be labelled where it shows."""
@@ -121,6 +134,16 @@ class Analysis:
         notes, fit = self.inputs(progress).notes, self.fit(progress)
         unused = f"[{fit.method.name}.variogram] is not used: this method has no variogram to hold."
         return *notes, *fit.notes, *([unused] if fit.method.held and fit.variogram is None else [])
+
+    def map_notes(self) -> tuple[str, ...]:
+        """A warning if a map that has been made so far overshoots the data."""
+        return self.extremes.notes(self.fit().inputs)
+
+    def spot_check_notes(self, progress: Progress = silent) -> tuple[str, ...]:
+        """A warning if a quick hold-out finds the method worse than the stations alone."""
+        return self._results.get(
+            "spot check", lambda: spot_check_notes(self.study, self.fit(progress), progress)
+        )
 
     def truth(self, step: int) -> Floats | None:
         """The true map of a simulated case; None for real data."""

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,10 +42,15 @@ class Fusion:
     ) -> None:
         self._analysis = Analysis(open_study(study, method), data)
         self._warned = False
+        self._spot_checked = False
 
     def run(self, *, progress: Progress = silent) -> xr.Dataset:
         """`estimate` and `sd` on (`time`, `lat`, `lon`), with the study in the attributes."""
-        return self._fitted(progress).dataset(progress)
+        analysis = self._fitted(progress)
+        _warn(self._spot_check(progress))
+        dataset = analysis.dataset(progress)
+        _warn(analysis.map_notes())
+        return dataset
 
     def write(
         self, path: str | os.PathLike[str], *, resume: bool = False, progress: Progress = silent
@@ -53,15 +58,17 @@ class Fusion:
         """Write the same as NetCDF, or as Zarr if `path` ends in `.zarr`, a step at a time."""
         check_destination(Path(path))
         check_not_input(Path(path), self._analysis.study)
-        write_maps(self._analysis.study, self._fitted(progress).fit(), Path(path), resume, progress)
+        analysis = self._fitted(progress)
+        _warn(self._spot_check(progress))
+        write_maps(analysis.study, analysis.fit(), Path(path), resume, progress, analysis.extremes)
+        _warn(analysis.map_notes())
 
     def predict(self, points: pd.DataFrame, *, progress: Progress = silent) -> pd.DataFrame:
         """The rows of `lon`, `lat` and `time`, with `estimate`, `sd` and `sd_with_error` added."""
         if not isinstance(points, pd.DataFrame):
             raise SkyfuseError(f"The points must be a DataFrame, not {type(points).__name__}.")
         table, notes = predict_table(self._fitted(progress).fit(), points, "the points", progress)
-        for note in notes:
-            warnings.warn(note, SkyfuseWarning, stacklevel=2)
+        _warn([*self._spot_check(progress), *notes])
         return table
 
     def validate(self, folds: str = "site", *, progress: Progress = silent) -> Validation:
@@ -71,8 +78,7 @@ class Fusion:
     def compare(self, folds: str = "site", *, progress: Progress = silent) -> Comparison:
         """Score every method and each satellite on the same folds, and the study's without each source."""
         inputs = self._analysis.inputs(progress)
-        for note in () if self._warned else (*inputs.notes, *screen(inputs).notes):
-            warnings.warn(note, SkyfuseWarning, stacklevel=2)
+        _warn(() if self._warned else (*inputs.notes, *screen(inputs).notes))
         return compare(self._analysis.study, inputs, folds, progress)
 
     def coefficients(self, *, progress: Progress = silent) -> pd.DataFrame:
@@ -90,8 +96,7 @@ class Fusion:
     def suspects(self, *, progress: Progress = silent) -> pd.DataFrame:
         """The doubtful readings and sites, worst first, each with its reason."""
         screening = screen(self._analysis.inputs(progress))
-        for note in () if self._warned else screening.notes:
-            warnings.warn(note, SkyfuseWarning, stacklevel=2)
+        _warn(() if self._warned else screening.notes)
         return screening.table.copy()
 
     def means(self, *, progress: Progress = silent) -> xr.Dataset:
@@ -125,8 +130,7 @@ class Fusion:
         """The mean over GeoJSON, its file, or (west, east, south, north), with a 95% interval. A row a step."""
         shape, grid = Area.of(area), self._analysis.inputs(progress).grid
         weights = shape.weights(grid)
-        for note in shape.notes(grid):
-            warnings.warn(note, SkyfuseWarning, stacklevel=2)
+        _warn(shape.notes(grid))
         return area_means(self._fitted(progress).fit(), weights, progress)
 
     def simulate(
@@ -148,3 +152,15 @@ class Fusion:
                 warnings.warn(note, SkyfuseWarning, stacklevel=3)
             self._warned = True
         return self._analysis
+
+    def _spot_check(self, progress: Progress) -> tuple[str, ...]:
+        """Its notes, the first time only."""
+        notes = () if self._spot_checked else self._analysis.spot_check_notes(progress)
+        self._spot_checked = True
+        return notes
+
+
+def _warn(notes: Iterable[str]) -> None:
+    """At the line that called one of `Fusion`'s methods."""
+    for note in notes:
+        warnings.warn(note, SkyfuseWarning, stacklevel=3)

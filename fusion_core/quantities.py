@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from fusion_core.errors import SkyfuseError
 
+_RAIN = ("precipitation", "rain", "rainfall")
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -18,6 +20,11 @@ class Quantity:
     limits: tuple[float, float] = (-math.inf, math.inf)
     log_offset: float = 0.0
     standard_name: str | None = None
+
+    @property
+    def is_amount(self) -> bool:
+        """Whether it cannot be negative. Of the known quantities, those have an offset for the logarithm."""
+        return self.log_offset > 0 or self.name.lower() in _RAIN
 
 
 _PARTICLES = "mass_concentration_of_{}_ambient_aerosol_particles_in_air"

@@ -3,7 +3,7 @@
 import gc
 import json
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import xarray as xr
@@ -71,10 +71,12 @@ def run(arguments: Namespace) -> None:
         raise SkyfuseError(f"{out}: only NetCDF and Zarr can be resumed.")
     with progress_bars() as progress:
         analysis = _fitted(study, progress)
+        _warn(analysis.spot_check_notes(progress))
         if write is writers.cube:
-            say(*write_maps(study, analysis.fit(), out, arguments.resume, progress))
+            say(*write_maps(study, analysis.fit(), out, arguments.resume, progress, analysis.extremes))
         else:
             write(Subject(analysis), out, progress)
+    _warn(analysis.map_notes())
     say(f"Wrote {arguments.out}")
 
 
@@ -87,7 +89,9 @@ def report(arguments: Namespace) -> None:
         )
     _check_output(arguments.out, study)
     with progress_bars() as progress:
-        writers.report(Subject(_fitted(study, progress)), arguments.out, progress)
+        analysis = _fitted(study, progress)
+        writers.report(Subject(analysis), arguments.out, progress)
+    _warn(analysis.map_notes())
     say(f"Wrote {arguments.out}")
 
 
@@ -98,9 +102,12 @@ def predict(arguments: Namespace) -> None:
     with naming(arguments.at):
         points = read_cells(arguments.at)
     with progress_bars() as progress:
-        table, notes = predict_table(_fitted(study, progress).fit(), points, str(arguments.at), progress)
+        analysis = _fitted(study, progress)
+        table, notes = predict_table(analysis.fit(), points, str(arguments.at), progress)
+        _warn(analysis.spot_check_notes(progress))
     write_csv(table, arguments.out)
-    say(*(f"Warning: {note}" for note in notes), f"Wrote {arguments.out}")
+    _warn(notes)
+    say(f"Wrote {arguments.out}")
 
 
 def validate(arguments: Namespace) -> None:
@@ -131,7 +138,7 @@ def compare(arguments: Namespace) -> None:
         say(_SIMULATED)
     with progress_bars() as progress:
         inputs = Analysis(study).inputs(progress)
-        say(*(f"Warning: {note}" for note in inputs.notes))
+        _warn(inputs.notes)
         comparison = compare_methods(study, inputs, arguments.folds, progress)
     if arguments.json:
         print(json.dumps(_described(study) | comparison.to_dict(), indent=2))
@@ -171,8 +178,12 @@ def _fitted(study: Study, progress: Progress) -> Analysis:
     analysis = Analysis(study)
     if study.simulation:
         say(_SIMULATED)
-    say(*(f"Warning: {note}" for note in analysis.notes(progress)))
+    _warn(analysis.notes(progress))
     return analysis
+
+
+def _warn(notes: Iterable[str]) -> None:
+    say(*(f"Warning: {note}" for note in notes))
 
 
 def _check_output(path: Path, study: Study) -> None:

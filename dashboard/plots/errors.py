@@ -65,7 +65,11 @@ class Selection:
         return rows["observed"].to_numpy()[within], estimates
 
     def title(self, name: str) -> str:
-        return name if name in self.validation.satellites else "Kriged" if name == "ok" else "Fused"
+        if name in self.validation.satellites:
+            return name
+        if name == "ok":
+            return "Kriged"
+        return "Fused" if self.validation.verdict.baseline else "Estimate"
 
     def colour(self, name: str) -> str:
         sources = list(self.validation.satellites)

@@ -12,7 +12,6 @@ from fusion_core.study import Study
 
 _DIRECTIONS = {0: "N–S", 45: "NE–SW", 90: "E–W", 135: "NW–SE"}
 _TIPS = (("Distance (km)", "x"), ("Semivariance", "y"), ("Pairs", "pairs"))
-_Z95 = 1.96
 
 
 def variance_units(study: Study) -> str:
@@ -102,7 +101,7 @@ def coefficients_chart(coefficients: Coefficients, study: Study) -> Chart:
     """Each drift's effect over one of its standard deviations, which puts all drifts in the study's units."""
     rows = coefficients.rows[:0:-1]
     effect = np.array([row.value * row.spread for row in rows])
-    reach = _Z95 * np.array([row.standard_error * row.spread for row in rows])
+    reach = np.array([row.margin * row.spread for row in rows])
     position, colour = (
         np.arange(len(rows), dtype=float),
         [ACCENT if row.significant else MUTED for row in rows],

@@ -71,8 +71,7 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
     shape = (right - left) / (top - bottom)
     small = _THIRD if shape < 1.2 and len(sensors) > 2 else _HALF
     is_fusion = bool(satellites_in_use(study, analysis.inputs()))
-    title = fused.title if is_fusion else fused.title.replace("Fused", "Estimate", 1)
-    result = [replace(fused, title=title, help=_FUSED), sd]
+    result = [replace(fused, help=_FUSED), sd]
     proof = validation.headline if validation else problem
     sections = {
         "result": [replace(card, width=_WHOLE if shape > 1.9 else _HALF) for card in result],

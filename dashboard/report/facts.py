@@ -128,7 +128,14 @@ def caveats(subject: Subject, validation: Validation | None, problem: str) -> li
             for source in analysis.study.sources
             if source.exclude_sites
         ),
+        *(
+            f"Stations of {source.name} whose readings were all kept, doubtful or not (keep_sites): "
+            f"{', '.join(source.keep_sites)}."
+            for source in analysis.study.sources
+            if source.keep_sites
+        ),
         *analysis.notes(),
+        *analysis.map_notes(),
         *(validation.notes if validation else [f"The map could not be cross-validated: {problem}"]),
         _ALWAYS,
     ]

@@ -16,15 +16,18 @@ Writer = Callable[[Subject, Path, Progress], None]
 
 
 def cube(subject: Subject, path: Path, progress: Progress) -> None:
-    write_maps(subject.analysis.study, subject.analysis.fit(progress), path, progress=progress)
+    analysis = subject.analysis
+    write_maps(analysis.study, analysis.fit(progress), path, progress=progress, extremes=analysis.extremes)
 
 
 def geotiff(subject: Subject, path: Path, progress: Progress) -> None:
-    write_geotiff(subject.analysis.study, subject.analysis.fit(progress), path, progress)
+    analysis = subject.analysis
+    write_geotiff(analysis.study, analysis.fit(progress), path, progress, analysis.extremes)
 
 
 def maps_csv(subject: Subject, path: Path, progress: Progress) -> None:
-    write_maps_csv(subject.analysis.study, subject.analysis.fit(progress), path, progress)
+    analysis = subject.analysis
+    write_maps_csv(analysis.study, analysis.fit(progress), path, progress, analysis.extremes)
 
 
 def held_out(subject: Subject, path: Path, progress: Progress) -> None:

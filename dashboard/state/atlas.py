@@ -13,6 +13,7 @@ from fusion_core.methods.diagnostics import Map
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.drifts import gap_filler
 from fusion_core.quantities import quantity, value_label, with_units
+from fusion_core.validation.baseline import satellites_in_use
 
 ScaleKind = Literal["value", "spread", "difference", "own"]
 """`value` is the one scale that inputs and result share; the others fit each map."""
@@ -41,6 +42,11 @@ class Scale:
     label: str
 
 
+def result_name(analysis: Analysis) -> str:
+    """What titles call the result. Where no satellite is added to the readings, nothing is fused."""
+    return "Fused" if satellites_in_use(analysis.study, analysis.inputs()) else "Estimate"
+
+
 def atlas(analysis: Analysis) -> dict[str, MapKind]:
     """By key, in the order in which they are offered."""
     study, inputs = analysis.study, analysis.inputs()
@@ -55,7 +61,7 @@ def atlas(analysis: Analysis) -> dict[str, MapKind]:
         if layer.count
     }
     kinds[FUSED] = MapKind(
-        "Fused",
+        result_name(analysis),
         "value",
         label,
         lambda step: analysis.field(step).estimate,
@@ -67,7 +73,7 @@ def atlas(analysis: Analysis) -> dict[str, MapKind]:
         "spread",
         with_units("Standard deviation", study.units),
         lambda step: analysis.field(step).sd,
-        "How far the truth is likely to be from the fused map: within twice this, 95% of the time.",
+        "How far the truth is likely to be from the estimate: within twice this, 95% of the time.",
         "places",
     )
     kinds |= {f"method:{shown.title}": kind_of(shown) for shown in analysis.fit().maps()}
@@ -101,9 +107,9 @@ def _against_truth(analysis: Analysis, label: str) -> dict[str, MapKind]:
     error = MapKind(
         "True error",
         "difference",
-        with_units("Fused minus truth", analysis.study.units),
+        with_units(f"{result_name(analysis)} minus truth", analysis.study.units),
         lambda step: analysis.field(step).estimate - truth(step),
-        "The fused map minus the simulated truth, which real data never reveal.",
+        "The estimate minus the simulated truth, which real data never reveal.",
         "places",
     )
     return {
@@ -142,7 +148,7 @@ def scale_for(kind: MapKind, samples: list[Floats], quantity_name: str) -> Scale
     if kind.scale == "difference":
         reach = max(-low, high) or 1.0
         return scale(-reach, reach, "difference")
-    if quantity(quantity_name).log_offset and kind.scale == "value":
+    if quantity(quantity_name).is_amount and kind.scale == "value":
         # Amounts cannot be negative, and their scale reads best from zero.
         low = min(0.0, high)
     palette = quantity(quantity_name).colour_map if kind.scale == "value" else "cividis"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dashboard.state.atlas import MapKind
+from dashboard.state.atlas import MapKind, result_name
 from dashboard.state.results import Result
 from fusion_core.analysis import Analysis
 from fusion_core.arrays import Floats
@@ -42,9 +42,9 @@ class Pin:
 
         label = value_label(study.quantity, study.units)
         return {
-            PINNED: MapKind(f"Pinned ({self.label})", "value", label, kept, "The fused map that you pinned."),
+            PINNED: MapKind(f"Pinned ({self.label})", "value", label, kept, "The map that you pinned."),
             CHANGE: MapKind(
-                "Fused minus pinned",
+                f"{result_name(analysis)} minus pinned",
                 "difference",
                 with_units("Change", study.units),
                 change,

@@ -109,6 +109,11 @@ class State(param.Parameterized):
         others = tuple(name for name in self.choices.sites_off(source) if name != site)
         self.choices = self.choices.with_sites_off(source, others if on else (*others, site))
 
+    def keep_station(self, source: str, site: str, keep: bool) -> None:
+        """Use all of a doubtful station's readings, or go back to setting some aside."""
+        others = tuple(name for name in self.choices.sites_kept(source) if name != site)
+        self.choices = self.choices.with_sites_kept(source, (*others, site) if keep else others)
+
     def view(self, **changes: Any) -> None:
         self.viewing = replace(self.viewing, **changes)
 
@@ -230,6 +235,7 @@ class State(param.Parameterized):
 
     def _describe(self, result: Result, frame: Frame, notes: tuple[str, ...]) -> None:
         time.sleep(_HEAD_START_SECONDS)
+        notes = (*notes, *result.analysis.map_notes())
         self.publish(diagnostics=result.analysis.fit().diagnostics(frame.step), notes=notes)
         playing = frame.viewing.step is not None and self._maps.idle and self.choices is result.choices
         if playing and frame.step + 1 < len(result.analysis.inputs().steps):

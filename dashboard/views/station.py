@@ -8,7 +8,6 @@ from dashboard.plots.validation import series_chart
 from dashboard.state import State
 from dashboard.views.markup import caption
 from dashboard.views.parts import ChartPane, View, card_head, column
-from dashboard.views.suspects import keep_station
 from fusion_core.quantities import value_label
 
 
@@ -29,7 +28,7 @@ class StationPopup(View):
         place = f"{abs(series.lat):.2f}°{'NS'[series.lat < 0]} {abs(east):.2f}°{'EW'[east < 0]}"
         switch = partial(state.switch_station, series.source, series.site)
         chart = series_chart(series, value_label(study.quantity, study.units))
-        keep = partial(keep_station, state, series.source, series.site)
+        keep = partial(state.keep_station, series.source, series.site)
         kept = series.site in state.choices.sites_kept(series.source)
         controls = (
             caption(f"{series.source}, {place}"),

@@ -38,14 +38,9 @@ def _entry(form: Markup, state: State, source: str, site: str, reason: str) -> s
         form.button(
             f"keep {source}: {site}",
             "Keep",
-            partial(keep_station, state, source, site, not kept),
+            partial(state.keep_station, source, site, not kept),
             kept,
             title="Use all its readings",
         ),
     )
     return tag("div", line(*buttons), caption(reason[0].upper() + reason[1:]), class_="suspect")
-
-
-def keep_station(state: State, source: str, site: str, keep: bool) -> None:
-    others = tuple(name for name in state.choices.sites_kept(source) if name != site)
-    state.choices = state.choices.with_sites_kept(source, (*others, site) if keep else others)

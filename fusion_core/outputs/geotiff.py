@@ -8,6 +8,7 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit
 from fusion_core.outputs.atomic import atomic
 from fusion_core.outputs.dataset import global_attributes
+from fusion_core.outputs.extremes import Extremes
 from fusion_core.outputs.field import fused_field
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.study import Study
@@ -22,7 +23,9 @@ _LAYOUT = {
 }
 
 
-def write_geotiff(study: Study, fit: Fit, path: Path, progress: Progress = silent) -> None:
+def write_geotiff(
+    study: Study, fit: Fit, path: Path, progress: Progress = silent, extremes: Extremes | None = None
+) -> None:
     """Two bands a step, `estimate` and then `sd`. Across the date line, longitudes run on past 180."""
     import rasterio
 
@@ -41,6 +44,8 @@ def write_geotiff(study: Study, fit: Fit, path: Path, progress: Progress = silen
         raster.update_tags(**{k: v for k, v in global_attributes(study, fit).items() if k != "Conventions"})
         for step in tracked(range(len(steps)), "Mapping", progress):
             field, (start, end) = fused_field(fit, step), steps.bounds[step]
+            if extremes:
+                extremes.record(step, field.estimate)
             for band, name in enumerate(("estimate", "sd"), 2 * step + 1):
                 raster.write(getattr(field, name)[::-1].astype(np.float32), band)
                 raster.set_band_description(band, f"{name}, {steps.label(step)}{simulated}")

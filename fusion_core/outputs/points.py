@@ -10,6 +10,7 @@ from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit, Prediction
 from fusion_core.outputs.atomic import atomic
+from fusion_core.outputs.extremes import Extremes
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import plausible_elevation
 from fusion_core.prepare.sampling import place_codes
@@ -23,20 +24,23 @@ _NUMBER = re.compile(r"\s*[+-]?[\d.,]*([eE][+-]?\d+)?\s*")
 def predict_table(
     fit: Fit, points: pd.DataFrame, origin: str, progress: Progress = silent
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The same rows with `ADDED`, and notes on any that were left blank or lie outside the region."""
+    """The same rows with `ADDED`, and notes on any that were left blank, lie outside the region or overshoot."""
     inputs = fit.inputs
     try:
         places, step = _locate(points, inputs)
     except SkyfuseError as error:
         raise SkyfuseError(f"{origin}: {error}") from None
     prediction = Prediction.blank(len(points))
+    extremes = Extremes()
     for index in tracked(np.unique(step[step >= 0]).tolist(), "Predicting", progress):
-        prediction.put(step == index, fit.predict(index, places.take(step == index)))
+        part = fit.predict(index, places.take(step == index))
+        prediction.put(step == index, part)
+        extremes.record(index, inputs.transform.back(part.mean, part.variance)[0])
     estimate, sd = inputs.transform.back(prediction.mean, prediction.variance)
     table = _making_room(points).assign(
         estimate=estimate, sd=sd, sd_with_error=np.hypot(sd, _reference_error(fit, estimate, sd))
     )
-    return table, _notes(origin, places, step, inputs)
+    return table, [*_notes(origin, places, step, inputs), *extremes.notes(inputs)]
 
 
 def _locate(points: pd.DataFrame, inputs: Inputs) -> tuple[Places, Integers]:

@@ -27,6 +27,7 @@ from fusion_core.outputs.dataset import (
     step_maps,
     variables,
 )
+from fusion_core.outputs.extremes import Extremes
 from fusion_core.prepare.files import file_versions
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.readers.netcdf import NETCDF_LOCK
@@ -53,9 +54,14 @@ def check_destination(path: Path) -> None:
 
 
 def write_maps(
-    study: Study, fit: Fit, path: Path, resume: bool = False, progress: Progress = silent
+    study: Study,
+    fit: Fit,
+    path: Path,
+    resume: bool = False,
+    progress: Progress = silent,
+    extremes: Extremes | None = None,
 ) -> list[str]:
-    """NetCDF, or Zarr by the suffix. Returns notes on what was resumed."""
+    """NetCDF, or Zarr by the suffix. Returns notes on what was resumed. `extremes` is shown every step."""
     check_destination(path)
     target = path.resolve()
     work = target.with_name(f".{target.name}.unfinished")
@@ -67,7 +73,7 @@ def write_maps(
             ):
                 _keep(work, step, maps)
             whole = work / "whole"
-            steps = (_kept(work, step) for step in tracked(range(len(fit.inputs.steps)), "Writing", progress))
+            steps = _all_kept(work, len(fit.inputs.steps), extremes or Extremes(), progress)
             (_write_zarr if is_zarr(path) else _write_netcdf)(study, fit, steps, whole)
             if target.is_dir():
                 target.rename(work / "earlier")
@@ -156,6 +162,13 @@ def _keep(work: Path, step: int, maps: Maps) -> None:
 def _kept(work: Path, step: int) -> Maps:
     with np.load(work / f"{step}.npz", allow_pickle=False) as arrays:
         return dict(arrays)
+
+
+def _all_kept(work: Path, steps: int, extremes: Extremes, progress: Progress) -> Iterator[Maps]:
+    for step in tracked(range(steps), "Writing", progress):
+        maps = _kept(work, step)
+        extremes.record(step, maps["estimate"])
+        yield maps
 
 
 def _write_netcdf(study: Study, fit: Fit, steps: Iterator[Maps], path: Path) -> None:

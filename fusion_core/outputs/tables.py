@@ -6,19 +6,24 @@ import pandas as pd
 
 from fusion_core.methods import Fit
 from fusion_core.outputs.atomic import atomic
+from fusion_core.outputs.extremes import Extremes
 from fusion_core.outputs.field import fused_field
 from fusion_core.outputs.points import inert, write_csv
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.study import Study
 
 
-def write_maps_csv(study: Study, fit: Fit, path: Path, progress: Progress = silent) -> None:
+def write_maps_csv(
+    study: Study, fit: Fit, path: Path, progress: Progress = silent, extremes: Extremes | None = None
+) -> None:
     """A row for each cell in each step."""
     steps, (lon, lat) = fit.inputs.steps, fit.inputs.grid.centres()
     lon = ((lon + 180) % 360 - 180).round(10)
     with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         for step in tracked(range(len(steps)), "Mapping", progress):
             field = fused_field(fit, step)
+            if extremes:
+                extremes.record(step, field.estimate)
             values = {name: getattr(field, name).ravel().astype("float32") for name in ("estimate", "sd")}
             # As categories, the texts are guarded once and not once a cell.
             time = pd.Categorical([str(steps.starts[step])]).repeat(len(lon))

@@ -3,7 +3,6 @@ from urllib.parse import parse_qsl
 from dashboard.state import State
 from dashboard.state.link import Link
 from dashboard.views.sidebar import Sidebar
-from dashboard.views.suspects import keep_station
 from fusion_core.study import study_text
 from tests.builders import HELD, analysis, document, stations
 
@@ -26,7 +25,7 @@ def test_a_suspect_is_marked_and_listed_and_can_be_kept_or_excluded():
     assert "&lt;b&gt;S0" in sidebar.panel.html
     assert NAME not in sidebar.panel.html
 
-    keep_station(state, "Stations", NAME, True)
+    state.keep_station("Stations", NAME, True)
     assert not suspect()["set_aside"]
     assert suspect()["doubt"].endswith("kept")
     assert "keep_sites" in study_text(state.choices.tuned())
