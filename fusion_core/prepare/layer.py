@@ -31,6 +31,8 @@ class Layer:
     by_step: Mapping[int, Observations]
     dropped: Mapping[str, int]
     notes: tuple[str, ...] = ()
+    spans_steps: bool = False
+    """Whether its values are means over several steps, each of which has them."""
     memo: Memo = field(init=False, repr=False, default_factory=lambda: Memo(1e8, _size))
     """For what is derived from this layer alone."""
 

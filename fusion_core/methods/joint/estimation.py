@@ -1,4 +1,4 @@
-"""The kernel's parameters, by Fisher scoring on the Vecchia likelihood."""
+"""Fitting the stations' side of the model: its kernel and the linear part's prior, in turn."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,108 +7,164 @@ from typing import Any
 import numpy as np
 
 from fusion_core.arrays import Floats, Integers
+from fusion_core.methods.joint.dispersion import CONSTANT_VARIANCE, Dispersion
+from fusion_core.methods.joint.families import Options, StationFamily
+from fusion_core.methods.joint.linear import Linear
+from fusion_core.methods.joint.network import Network
+from fusion_core.methods.joint.prior import Prior
+from fusion_core.methods.joint.spreads import Spreads, obstacle_to_fitting, standardized
+from fusion_core.methods.joint.trend import Trend
+from fusion_core.methods.joint.whitening import Design, Whitened
+from fusion_core.prepare.readings import Readings
+from fusion_core.prepare.transform import Transform
 from fusion_core.progress import Progress
-from fusion_core.spatial.covariance import VARIANCES, Variogram
-from fusion_core.spatial.vecchia import Kernel, Sight
+from fusion_core.spatial.places import extent_km
+from fusion_core.spatial.vecchia.kernel import Kernel
+from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
+from fusion_core.spatial.vecchia.scoring import TOLERANCE, Estimate, kernel_at, maximize
 
-_MOST_ITERATIONS = 25
-_TOLERANCE = 0.3
-"""Twice the gain in log-likelihood that one more step promises: far less than chance moves it by."""
-_ROUGH_TOLERANCE = 5.0
+_ROUNDS = 3
+_ROUGH_TOLERANCE = 3.0
 """For a fit that only starts the next one."""
-_ROUGHEST, _SMOOTHEST = 0.3, 3.0
-# Weak priors, as standard deviations about the start, keep a few readings from giving absurd parameters.
-_LOG_SPREAD, _GAIN_SPREAD, _SHAPE_SPREAD = 2.5, 1.0, 0.5
+_TERMS_IN_ROUNDS = (1500, 2500, 6000)
+_READINGS_IN_ROUNDS = 30_000
+
+_MOST_DRAWS, _TERMS_OF_DRAWS = 12, 600
 
 
-@dataclass(frozen=True)
-class Family:
-    """Kernels as vectors in which any step is valid, and zero is the start. Variances are standardized."""
+@dataclass(frozen=True, eq=False)
+class Units:
+    """standardized = (transformed - mean) / scale"""
 
-    satellites: int
-    extent_km: float
-    scales: int
-    anisotropy: bool
-    white: str
-    """Which of the variogram's `nugget` and `error_variance` is fitted."""
-    held: Mapping[str, Any]
+    transform: Transform
+    mean: float
+    spreads: Spreads
+    floor: float
+    """The least value that the map may show."""
+
+    @classmethod
+    def of(cls, readings: Readings, transform: Transform, floor: float) -> "Units":
+        values = transform.forward(readings.value)
+        mean = float(values.mean())
+        return cls(
+            transform,
+            mean,
+            Spreads.of(values, readings.step, size=1.0 if transform.log else abs(mean)),
+            floor,
+        )
 
     @property
-    def spreads(self) -> Floats:
-        own = [_GAIN_SPREAD] * 2 + [_LOG_SPREAD] * 4
-        return np.array([_LOG_SPREAD] * 6 + [1.0, _SHAPE_SPREAD, _SHAPE_SPREAD, 1.0] + own * self.satellites)
+    def scale(self) -> float:
+        return self.spreads.within
 
-    def kernel(self, position: Floats) -> Kernel:
-        reach = self.extent_km
-        sill, range_km, second, second_km, level, white = np.exp(position[:6]) * [
-            0.4,
-            reach / 6,
-            0.1,
-            reach / 60,
-            0.2,
-            0.1,
-        ]
-        smoothness, second_smoothness = _ROUGHEST + (_SMOOTHEST - _ROUGHEST) / (
-            1 + np.array([8, 3]) * np.exp(-position[[6, 9]])
-        )
-        # Ranges here are the mean of the two axes', which does not change as the anisotropy turns.
-        strength, angle = (
-            (np.hypot(*position[7:9]), np.arctan2(*position[7:9]) / 2) if self.anisotropy else (0.0, 0.0)
-        )
-        longer = np.exp(strength)
-        fitted = Variogram(
-            "matern", 0.0, sill, range_km * longer, smoothness, longer**-2, np.degrees(angle) % 180, level
-        )
-        sights = (
-            Sight(*(own[:2] + 0.7), *np.exp(own[2:]) * [0.1, 0.2, reach / 10 * longer, 0.1])
-            for own in position[10:].reshape(-1, 6)
-        )
-        variogram = replace(fitted, **({self.white: white} | dict(self.held)))
-        return Kernel(
-            variogram, second * (self.scales > 1), second_km * longer, second_smoothness, tuple(sights)
+    @property
+    def standard_floor(self) -> float:
+        return (self.floor - self.mean) / self.scale
+
+    def points(self, network: Network, multipliers: Floats) -> Points:
+        readings = network.readings
+        stated = self.transform.forward_variance(readings.value, np.nan_to_num(readings.error))
+        return Points.of(
+            network.xyz,
+            time=network.time,
+            covariates=multipliers,
+            error_variance=stated / self.scale**2,
+            value=(self.transform.forward(readings.value) - self.mean) / self.scale,
         )
 
 
-def standardized(held: Mapping[str, Any], scale: float) -> dict[str, Any]:
-    return {key: value / scale**2 if key in VARIANCES else value for key, value in held.items()}
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """All that is estimated from the readings, but for the linear part itself."""
+
+    units: Units
+    trend: Trend
+    kernel: Kernel
+    prior: Prior
+    dispersion: Dispersion
+    history: tuple[float, ...]
+    optimism: float = 1.0
+    """How much larger squared errors are at new readings than at those which set the parameters (Akaike 1970)."""
+    obstacle: str | None = None
+    """Why nothing could be estimated, so that the parameters are the centres of their priors."""
 
 
-def maximize(
-    family: Family, position: Floats, rows: Floats, sets: Integers, progress: Progress, rough: bool = False
-) -> tuple[Floats, list[float]]:
-    """The position, and the log-likelihood with its prior at each iteration."""
-    current, damping = _evaluate(family, position, rows, sets), 0.0
-    history = [current[0]]
-    for iteration in range(_MOST_ITERATIONS):
-        progress("Maximizing the likelihood", 1 - 0.8**iteration)
-        _, slope, information = current
-        # Damping each parameter by its own slope bounds its step.
-        step = np.linalg.solve(
-            information + np.diag((0.5 + damping) * np.abs(slope) + damping * information.diagonal()), slope
+def estimate(
+    network: Network,
+    predictors: Floats,
+    units: Units,
+    trend: Trend,
+    options: Options,
+    held: Mapping[str, Any],
+    progress: Progress,
+) -> Parameters:
+    """Stochastic EM: the kernel is fitted to residuals from draws of the linear part, and not from its best fit,
+    which would leave them too small."""
+    points = units.points(network, trend.multipliers(predictors))
+    design = Design(trend.design(predictors), network.site, len(network.sites))
+    options = replace(options, held=standardized(held, units.scale))
+    family = StationFamily(options, trend.varying, _shows_error(network, points))
+    central = Prior.central(options.extent_km)
+    if obstacle := obstacle_to_fitting(
+        points._replace(value=units.transform.forward(network.readings.value))
+    ):
+        return Parameters(
+            units, trend, kernel_at(family, {}), central, CONSTANT_VARIANCE, (), obstacle=obstacle
         )
-        if step @ slope < (_ROUGH_TOLERANCE if rough else _TOLERANCE):
-            break
-        step /= max(1, np.abs(step).max() / 1.5)
-        trial = _evaluate(family, position + step, rows, sets)
-        if trial[0] > current[0]:
-            position, current, damping = position + step, trial, damping / 5
-            history.append(current[0])
-        else:
-            damping = max(0.05, 6 * damping)
-    return position, history
+    rows = _sampled_steps(network)
+    shuffled = np.random.default_rng(0).permutation(len(network))
 
-
-def _evaluate(family: Family, position: Floats, rows: Floats, sets: Integers) -> tuple[float, Floats, Floats]:
-    kernel, precision = family.kernel(position), family.spreads**-2
-    likelihood, gradient, information = kernel.score(rows, sets)
-    jacobian = (
-        np.array(
-            [family.kernel(position + shift).theta - kernel.theta for shift in 1e-6 * np.eye(len(position))]
+    found = Estimate(kernel_at(family, {}), {}, ())
+    for turn in range(_ROUNDS):
+        whitened = Whitened.of(found.kernel, network, points, design, rows)
+        linear = Linear(whitened, central.fitted(trend, network, whitened), trend, network)
+        terms, draws = _residual_terms(
+            network, points, design, linear, np.sort(shuffled[: _TERMS_IN_ROUNDS[turn]])
         )
-        / 1e-6
+        tolerance = TOLERANCE if turn == _ROUNDS - 1 else _ROUGH_TOLERANCE
+        found = maximize(
+            family, terms, found.position, weight=1 / draws, tolerance=tolerance, progress=progress
+        )
+    prior = central.fitted(trend, network, Whitened.of(found.kernel, network, points, design, rows))
+    optimism = 1 + 2 * found.effective_parameters / len(network)
+    return Parameters(units, trend, found.kernel, prior, CONSTANT_VARIANCE, found.history, optimism)
+
+
+def options_for(network: Network, units: Units, settings: Mapping[str, Any], anisotropy: bool) -> Options:
+    return Options(
+        extent_km=extent_km(network.places) or 100.0,
+        scales=settings["scales"],
+        anisotropy=anisotropy,
+        through_time=bool(np.ptp(network.time)),
+        level_sd=units.spreads.level_sd,
     )
-    return (
-        likelihood - float(precision @ position**2) / 2,
-        jacobian @ gradient - precision * position,
-        jacobian @ information @ jacobian.T + np.diag(precision),
-    )
+
+
+def _shows_error(network: Network, points: Points) -> bool:
+    """Whether readings with no stated error share a place and a step. Such readings are next to each other."""
+    repeats = (np.diff(network.time) == 0) & (np.diff(network.place) == 0)
+    return bool((repeats & (points.error_variance[1:] == 0)).any())
+
+
+def _sampled_steps(network: Network) -> Integers:
+    """The rows of evenly spaced steps: enough to know the prior, and at least twenty steps' worth."""
+    times, step = np.unique(network.time, return_inverse=True)
+    every = max(1, min(len(network) // _READINGS_IN_ROUNDS, len(times) // 20))
+    return np.flatnonzero(step % every == 0)
+
+
+def _residual_terms(
+    network: Network, points: Points, design: Design, linear: Linear, rows: Integers
+) -> tuple[Neighbourhoods, int]:
+    """The likelihood's terms for some readings, once for each draw. Few readings get more draws."""
+    draws = int(np.clip(_TERMS_OF_DRAWS // len(rows), 1, _MOST_DRAWS))
+    shocks = np.random.default_rng(0).normal(size=(design.width, draws))
+    root = np.linalg.cholesky(linear.covariance)
+    sets = np.column_stack([network.earlier(rows), rows])
+    parts = [
+        Neighbourhoods(
+            points._replace(value=points.value - design.times(linear.mean + departure)), sets
+        ).trimmed()
+        for departure in (root @ shocks).T
+    ]
+    return Neighbourhoods.stacked(parts), draws

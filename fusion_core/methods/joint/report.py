@@ -1,23 +1,49 @@
 """What the joint model shows about itself, in transformed units."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from fusion_core.methods.diagnostics import Coefficient, Coefficients, Table, VariogramDiagnostic
-from fusion_core.methods.joint.model import Model
+from fusion_core.arrays import Floats
+from fusion_core.methods.diagnostics import Table, VariogramDiagnostic
+from fusion_core.methods.joint.families import FIRST_SCALE, LEVEL, LOCAL
+from fusion_core.methods.joint.mapped import MappedSatellite
+from fusion_core.methods.joint.satellites import Satellite, Satellites
+from fusion_core.methods.joint.stations import StationModel
+from fusion_core.methods.joint.weights import shares
 from fusion_core.methods.variography import thinned_for_pairs
-from fusion_core.quantities import symbol
-from fusion_core.spatial.covariance import VARIANCES, Variogram
+from fusion_core.spatial.covariance import Variogram
 from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
 from fusion_core.spatial.sample import Sample
+from fusion_core.spatial.vecchia.kernel import Component, Kernel
+from fusion_core.spatial.vecchia.points import Points
+
+Model = StationModel | MappedSatellite
+Cell = str | float
+
+_FEWEST_MATCHUPS = 3
 
 
 def first_scale(model: Model) -> Variogram:
-    own = model.kernel.variogram
-    variances: dict[str, Any] = {name: float(getattr(own, name) * model.data.scale**2) for name in VARIANCES}
-    return replace(own, **variances)
+    """With the nugget, the level and the instrument's error: the part that can be tuned."""
+    kernel, unit = model.kernel, model.scale**2
+    return replace(
+        _as_variogram(kernel, kernel.components[0], unit),
+        nugget=unit * kernel.variance(LOCAL),
+        step_variance=unit * kernel.variance(LEVEL),
+        error_variance=unit * kernel.noise[0],
+    )
+
+
+def _as_variogram(kernel: Kernel, part: Component, unit: float) -> Variogram:
+    return Variogram(
+        part.shape,
+        partial_sill=unit * part.loadings[0] ** 2,
+        range_km=part.range_km,
+        smoothness=part.smoothness,
+        anisotropy_ratio=kernel.anisotropy_ratio,
+        anisotropy_angle=kernel.anisotropy_angle,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,109 +51,136 @@ class Empirical:
     """Of the mapped source, less its trend and what persists: in all directions, then in each."""
 
     variograms: tuple[EmpiricalVariogram, ...]
-    noise: float
+    stated_error: float
+    mean_squares: Floats
+    """Of the points' covariates."""
 
     @classmethod
     def of(cls, model: Model) -> "Empirical":
-        data = model.data
-        if model.ground:
-            rows, step = data.station_rows, data.inputs.reference.step
-            value = rows[:, 5] - model.ground.design.matrix @ model.ground.mean
-        else:
-            rows = data.satellites[-1].rows(int(np.bincount(data.inputs.reference.step).argmax()), 0, True)
-            value, step = rows[:, 5], np.zeros(len(rows), int)
-        shown = thinned_for_pairs(Sample(rows[:, :3], value, rows[:, 4], np.ones((len(rows), 1)), step))
-        own = shown.xyz, shown.value, shown.step
-        directional = () if data.inputs.grid.near_global else directional_variograms(*own)
-        return cls((empirical_variogram(*own), *directional), float(rows[:, 4].mean()))
+        points = _residuals(model)
+        shown = thinned_for_pairs(
+            Sample(points.xyz, points.value, points.error_variance, points.covariates[:, :1], points.time)
+        )
+        pairs = shown.xyz, shown.value, shown.step
+        directional = () if model.inputs.grid.near_global else directional_variograms(*pairs)
+        return cls(
+            (empirical_variogram(*pairs), *directional),
+            float(points.error_variance.mean()),
+            np.mean(points.covariates**2, axis=0),
+        )
 
     def tunable(self, model: Model) -> VariogramDiagnostic:
-        """Less the second scale, so that it compares with the first."""
-        kernel, inputs = model.kernel, model.data.inputs
-        noise = self.noise + kernel.variogram.error_variance
-        second = replace(kernel.second, nugget=noise)
+        """Less the other components, so that it compares with the first."""
 
-        def rescaled(raw: EmpiricalVariogram) -> EmpiricalVariogram:
-            left = np.maximum(raw.semivariance - second.semivariance(raw.distance_km, raw.azimuth), 0)
-            return replace(raw, semivariance=model.data.scale**2 * left)
+        def rest(raw: EmpiricalVariogram) -> EmpiricalVariogram:
+            left = np.maximum(raw.semivariance - self._of_others(model.kernel, raw), 0)
+            return replace(raw, semivariance=model.scale**2 * left)
 
-        overall, *directional = map(rescaled, self.variograms)
-        origin = f"residuals of {'stations' if inputs.has_stations else inputs.reference_layer.name}"
-        return VariogramDiagnostic(first_scale(model), overall, tuple(directional), origin, {})
-
-
-def sensor_table(model: Model) -> Table:
-    data, rows = model.data, []
-    for own, sight in zip(data.satellites, model.kernel.satellites, strict=False):
-        mapped = data.mean if model.ground else data.satellites[-1].mean
-        alike = own.layer.quantity == data.inputs.study.quantity
-        sizes = (
-            float(own.scale * np.sqrt(each))
-            for each in (sight.noise, sight.bias_variance + sight.offset_variance)
+        overall, *directional = map(rest, self.variograms)
+        mapped = "stations" if model.inputs.has_stations else model.inputs.reference_layer.name
+        return VariogramDiagnostic(
+            first_scale(model), overall, tuple(directional), f"residuals of {mapped}", {}
         )
-        gain = float(sight.gain * own.scale / data.scale)
-        rows.append(
-            (
-                own.layer.name,
-                _offset(model, own.layer.name, own.mean - mapped) if alike else "",
-                gain,
-                *sizes,
-                float(sight.bias_range_km),
-            )
-        )
+
+    def _of_others(self, kernel: Kernel, raw: EmpiricalVariogram) -> Floats:
+        semivariance = np.full(len(raw.distance_km), self.stated_error + kernel.noise[0])
+        for part in kernel.components[1:]:
+            if part.is_spatial:
+                own = _as_variogram(kernel, part, self.mean_squares[part.covariate])
+                semivariance += own.semivariance(raw.distance_km, raw.azimuth)
+        return semivariance
+
+
+def _residuals(model: Model) -> Points:
+    if isinstance(model, StationModel):
+        return model.residuals
+    pixels = model.satellite.pixels
+    frames = sorted(pixels.steps)[:: 1 + len(pixels.steps) // 12]
+    return model.satellite.points(0, max(frames, key=lambda frame: len(pixels.frame(frame).value)))
+
+
+def source_table(model: Model) -> Table | None:
+    """None with a single source."""
+    if isinstance(model, MappedSatellite):
+        share: dict[str, float] = {}
+        rows = [
+            _beside_mapped(model.satellites, source) for source in range(1, len(model.satellites.members))
+        ]
+    else:
+        share = shares(model)
+        rows = [
+            _beside_stations(model, member, member.scale * np.sqrt(noise))
+            for group in model.predictors.groups
+            for member, noise in zip(group.members, group.kernel.noise, strict=True)
+        ]
+        rows += [(name, "", "", "", "") for name in share if name not in [row[0] for row in rows]]
+    if not rows:
+        return None
+    shown = [(*row, f"{share[str(row[0])]:.0%}" if row[0] in share else "") for row in rows]
+    if share:
+        shown.append(("Stations, and unexplained", "", "", "", "", f"{1 - sum(share.values()):.0%}"))
     return Table(
-        "How the satellites see",
-        "The gain is what a satellite reads for each unit of the true pattern. Noise and bias are standard deviations.",
-        ("", "Offset", "Gain", "Noise", "Bias", "Its range, km"),
-        tuple(rows),
+        "How the sources see",
+        "The gain is what a satellite reads for each unit of the truth. Noise is its sd from pixel to pixel, and "
+        "bias that of the rest of its error. The share is of the differences between stations within a step.",
+        ("", "Offset", "Gain", "Noise", "Bias", "Share"),
+        tuple(shown),
     )
 
 
-def _offset(model: Model, name: str, otherwise: float) -> float:
-    """The mean difference where both observed, if they ever did."""
-    inputs = model.data.inputs
-    both = inputs.transform.forward(np.array([inputs.seen_by(inputs.layer(name)), inputs.reference.value]))
-    return float(np.nanmean(both[0] - both[1])) if np.isfinite(both[0]).any() else otherwise
+def _beside_stations(model: StationModel, satellite: Satellite, noise: float) -> tuple[Cell, ...]:
+    """From the regression of what the satellite saw on the readings, whose own error is allowed for."""
+    inputs, layer = model.inputs, satellite.layer
+    seen = satellite.pixels.transform.forward(inputs.seen_by(layer)[model.network.numbers])
+    both = np.isfinite(seen)
+    read = inputs.transform.forward(model.network.readings.value[both])
+    seen = seen[both]
+    if len(seen) < _FEWEST_MATCHUPS or not read.var():
+        return layer.name, "", "", float(noise), ""
+    stated = model.scale**2 * model.points.error_variance[both].mean()
+    true_variance = max(read.var() - stated, read.var() / 2)
+    gain = np.mean((seen - seen.mean()) * (read - read.mean())) / true_variance
+    bias = np.sqrt(max(seen.var() - gain**2 * true_variance - noise**2, 0))
+    offset: Cell = float(np.mean(seen - read)) if layer.quantity == inputs.study.quantity else ""
+    return layer.name, offset, float(gain), float(noise), float(bias)
+
+
+def _beside_mapped(satellites: Satellites, source: int) -> tuple[Cell, ...]:
+    """From the kernel: the regression of a satellite's signal on the mapped one's."""
+    mapped, other = satellites.members[0], satellites.members[source]
+    loadings = satellites.kernel.compiled.loadings
+    truth = mapped.scale * loadings[:, 0]
+    signal = other.scale * loadings[:, source]
+    gain = signal @ truth / (truth @ truth or 1)
+    offset: Cell = (
+        other.pixels.mean - mapped.pixels.mean if other.layer.quantity == mapped.layer.quantity else ""
+    )
+    noise = other.scale * np.sqrt(satellites.kernel.noise[source])
+    return other.layer.name, offset, float(gain), float(noise), float(np.linalg.norm(signal - gain * truth))
 
 
 def field_table(model: Model) -> Table:
-    kernel, own = model.kernel, model.kernel.variogram
-    parts: list[tuple[str, float, float | str]] = [
-        ("First scale", own.partial_sill, own.range_km),
-        ("Second scale", kernel.second_sill, kernel.second_range_km),
-        ("Nugget", own.nugget, ""),
-        ("Level of a step", own.step_variance, ""),
-    ]
-    if model.ground:
-        lasting = model.ground.persistent
-        parts += [
-            ("Persistent pattern", lasting.partial_sill, lasting.range_km),
-            ("Persistent at a site", lasting.nugget, ""),
-        ]
-    rows = tuple(
-        (name, float(model.data.scale * np.sqrt(variance)), reach)
-        for name, variance, reach in parts
-        if variance
-    )
+    sizes = np.mean(model.points.covariates**2, axis=0) if isinstance(model, StationModel) else np.ones(1)
+    timed = len(model.series.steps) > 1
+    rows: list[tuple[Cell, ...]] = []
+    for part in model.kernel.components:
+        sd = float(model.scale * abs(part.loadings[0]) * np.sqrt(sizes[part.covariate]))
+        if sd or part.name == FIRST_SCALE:
+            rows.append(
+                (part.name, sd, part.range_km if part.is_spatial else "", part.persistence if timed else "")
+            )
+    if isinstance(model, MappedSatellite):
+        if model.satellite.pattern:
+            rows.append(("Persistent pattern", model.satellite.pattern.sd, "", 1.0))
+    elif len(model.network.sites):
+        persistent = model.parameters.prior.persistent
+        rows.append(
+            ("Persistent pattern", model.scale * persistent.partial_sill**0.5, persistent.range_km, 1.0)
+        )
+        rows.append(("Persistent at a site", model.scale * persistent.nugget**0.5, "", 1.0))
     return Table(
         "The true field",
-        "The parts of its variation about the trend.",
-        ("", "Standard deviation", "Range, km"),
-        rows,
+        "The parts of its variation about the trend. Persistence is the correlation from one step to the next.",
+        ("", "Standard deviation", "Range, km", "Persistence"),
+        tuple(rows),
     )
-
-
-def coefficients(model: Model) -> list[Coefficients]:
-    data, ground = model.data, model.ground
-    if not ground:
-        return []
-    units = {layer.name: symbol(layer.units) for layer in data.covariates.layers}
-    values, errors = data.scale * ground.mean, data.scale * np.sqrt(ground.covariance.diagonal())
-    rows = [Coefficient("Constant", float(data.mean + values[0]), float(errors[0]))]
-    for name, spread, value, error in zip(
-        data.names, data.spread.tolist(), values[1:], errors[1:], strict=False
-    ):
-        rows.append(
-            Coefficient(name, float(value / spread), float(error / spread), units.get(name, ""), spread)
-        )
-    return [Coefficients(tuple(rows))]

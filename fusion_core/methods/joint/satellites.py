@@ -1,105 +1,184 @@
-"""A satellite's values, less their trend and what persists from step to step, in units of what is left."""
+"""What the satellites say together, before any station is heard.
+
+satellite k = trend_k + pattern_k(place) + scale_k · anomaly_k(place, frame), with the anomalies of all the
+satellites in one process (`families.SatelliteFamily`).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fusion_core.arrays import Floats
-from fusion_core.methods.joint.edges import EdgeEffect
-from fusion_core.methods.joint.usual import Usual
+from fusion_core.methods.joint.families import Options, SatelliteFamily
+from fusion_core.methods.joint.imagery import Imagery, Quota
+from fusion_core.methods.joint.pattern import Pattern
+from fusion_core.methods.joint.pixels import Pixels
+from fusion_core.methods.joint.spreads import Spreads, standardized
+from fusion_core.methods.joint.targets import Targets
+from fusion_core.methods.joint.timeline import Series
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
+from fusion_core.progress import Progress
+from fusion_core.spatial.places import extent_km
 from fusion_core.spatial.pyramid import spread_order
 from fusion_core.spatial.sphere import local_xyz
-from fusion_core.spatial.vecchia import as_rows
+from fusion_core.spatial.vecchia.kernel import Kernel
+from fusion_core.spatial.vecchia.points import Points
 
-_STEPS_FOR_TREND, _VALUES_FOR_TREND = 12, 20_000
-_FEW_POINTS = 1000
-_FEWEST_FOR_SLOPES = 50
+_TERMS, _TERMS_MAPPED = 1500, 6000
+_FRAMES_FOR_SCALE = 40
 
 
 class Satellite:
-    """It owes nothing to any station."""
-
-    def __init__(self, layer: Layer, covariates: Drifts, fields: bool, edges: EdgeEffect | None) -> None:
-        """With `fields`, the trend also has slopes east and north, as the map itself does with no stations."""
-        self.layer, self.inputs, self._covariates = layer, covariates.inputs, covariates
-        self._slopes = fields and not self.inputs.grid.near_global
-        self.usual_name, self.usual = f"{layer.name}, usual", Usual.of(self.inputs, layer)
-        self.edges = edges
-        self._fit_trend()
-        if self.usual and self.usual_weight <= 0:
-            self.usual = None
-            self._fit_trend()
+    def __init__(self, pixels: Pixels, progress: Progress) -> None:
+        self.pixels = pixels
+        self.layer = pixels.layer
+        self.pattern = Pattern.of(pixels, progress)
+        frames = sorted(pixels.steps)[:: 1 + len(pixels.steps) // _FRAMES_FOR_SCALE]
+        samples = [each[:: 1 + len(each) // 2000] for each in map(self._anomalies, frames)]
+        frame = np.repeat(frames, [len(each) for each in samples])
+        self.spreads = Spreads.of(np.concatenate(samples), frame, size=abs(pixels.mean))
 
     @property
-    def usual_weight(self) -> float:
-        """How much of its usual pattern comes back in a step."""
-        return float(self._weights[len(self._covariates.layers)]) if self.usual else 0.0
+    def scale(self) -> float:
+        return self.spreads.within
 
-    def _fit_trend(self) -> None:
-        terms, values = self._sample()
-        self._centre = terms.mean(axis=0)
-        spread = np.where(terms.std(axis=0) > 1e-9 * np.abs(self._centre), terms.std(axis=0), np.inf)
-        standard = (terms - self._centre) / spread * (len(values) >= _FEWEST_FOR_SLOPES)
-        self.mean = float(values.mean())
-        weights = np.linalg.lstsq(standard, values - self.mean, rcond=1e-3)[0]
-        self._weights = weights / spread
-        self.scale = float(np.std(values - standard @ weights)) or 1e-6 * abs(self.mean) or 1.0
+    def points(self, source: int, number: int) -> Points:
+        """A frame's standardized anomalies, from coarse to fine."""
+        frame = self.pixels.frame(number)
+        points = Points.of(
+            local_xyz(frame.lon, frame.lat, self.pixels.inputs.grid.centre),
+            time=number,
+            source=source,
+            error_variance=frame.error_variance / self.scale**2,
+            value=self._anomalies(number) / self.scale,
+        )
+        return points.take(spread_order(frame.lon, frame.lat, np.random.default_rng(number)))
 
-    def trend(self, step: int, places: Places) -> Floats:
-        terms = self._terms(step, places, self._covariates.at(step, places)[0])
-        return self.mean + (terms - self._centre) @ self._weights + self._near_gaps(step, places)
+    def _anomalies(self, number: int) -> Floats:
+        frame = self.pixels.frame(number)
+        return frame.value - self.pattern.at_pixels(frame) if self.pattern else frame.value
 
-    def rows(self, step: int, source: int, stated: bool) -> Floats:
-        """From coarse to fine. With `stated`, each row has its stated error."""
-        places, value, error = self._values(step)
-        left = value - self.mean - (self._pixel_terms(step, places) - self._centre) @ self._weights
-        xyz = local_xyz(places.lon, places.lat, self.inputs.grid.centre)
-        rows = as_rows(xyz, source, error / self.scale**2 * stated, left / self.scale)
-        order = spread_order(self.inputs.grid.unwrap(places.lon), places.lat, np.random.default_rng(step))
-        return rows.take(order, axis=0)
 
-    def _values(self, step: int) -> tuple[Places, Floats, Floats]:
-        """The step's own points, or its cell means where those are far fewer."""
-        points, grid, transform = self.layer.points(step), self.inputs.grid, self.inputs.transform
-        value, lon, lat = transform.forward(points.value), points.lon.astype(float), points.lat.astype(float)
-        error = 0 * value if points.error is None else transform.forward_variance(points.value, points.error)
-        if len(points) > _FEW_POINTS:
-            cell = grid.nearest_cell(lon, lat)
-            count = np.bincount(cell)
-            if 2 * len(seen := np.flatnonzero(count)) < len(points):
-                lon, lat, value, error = (
-                    np.bincount(cell, each)[seen] / count[seen]
-                    for each in (grid.unwrap(lon), lat, value, error)
-                )
-                error = error / count[seen]
-        places = Places(lon, lat, np.full(len(lon), np.nan))
-        return places, value - self._near_gaps(step, places), error
+@dataclass(frozen=True, eq=False)
+class Anomalies:
+    """The satellites' anomalies at some places, given all their pixels."""
 
-    def _near_gaps(self, step: int, places: Places) -> Floats | float:
-        return self.edges.at(step, places) if self.edges else 0.0
+    parts: Floats
+    """By place, satellite and component of the kernel, in transformed units."""
+    unseen: Floats
+    """The sd that the pixels leave of the anomalies, as a share of their sd within a frame."""
 
-    def _pixel_terms(self, step: int, places: Places) -> Floats:
-        cells = self.inputs.grid.nearest_cell(places.lon, places.lat)
-        return self._terms(step, places, self._covariates.at(step, self.inputs.cells)[0].take(cells, axis=0))
 
-    def _terms(self, step: int, places: Places, covariates: Floats) -> Floats:
-        grid = self.inputs.grid
-        usual = [self.usual.at(step)[grid.nearest_cell(places.lon, places.lat)]] if self.usual else []
-        return np.column_stack([covariates, *usual, *([grid.unwrap(places.lon), places.lat] * self._slopes)])
+class Satellites:
+    """Those that share a clock: the steps themselves, or composites of one length. The mapped one is first."""
 
-    def _sample(self) -> tuple[Floats, Floats]:
-        steps = sorted(self.layer.by_step)
-        count = min(len(steps), max(_STEPS_FOR_TREND, _VALUES_FOR_TREND * len(steps) // self.layer.count))
-        terms, values = [], []
-        for step in (steps[index] for index in np.linspace(0, len(steps) - 1, count).round().astype(int)):
-            places, value, _ = self._values(step)
-            some = np.random.default_rng(0).permutation(len(value))[: _VALUES_FOR_TREND // count + 50]
-            terms.append(self._pixel_terms(step, places.take(some)))
-            values.append(value[some])
-        return np.vstack(terms), np.concatenate(values)
+    def __init__(
+        self,
+        members: Sequence[Satellite],
+        series: Series,
+        settings: Mapping[str, Any],
+        held: Mapping[str, Any],
+        progress: Progress,
+    ) -> None:
+        self.members = tuple(members)
+        self._series = series
+        first = members[0]
+        self._frames = series.frames(first.layer)
+        self._inputs = first.pixels.inputs
+        mapped = first.pixels.is_mapped
+        self.neighbours = settings["neighbours"]
+        self.quota = _quota(len(members), mapped).times(self.neighbours)
+        imagery = Imagery(self._points, [frozenset(each.pixels.steps) for each in members])
+        options = Options(
+            extent_km=_extent_km(members),
+            scales=settings["scales"] if mapped else 2,
+            anisotropy=settings["anisotropy"] and not self._inputs.grid.near_global,
+            through_time=self._frames[-1] > 0,
+            level_sd=first.spreads.level_sd,
+            held=standardized(held, first.scale) if mapped else {},
+        )
+        stated = first.layer.any_rows.error is not None
+        family = SatelliteFamily(options, len(members), 0 if mapped else None, real_nugget=stated)
+        terms = _TERMS_MAPPED // len(members) if mapped else _TERMS
+        self.family = family
+        self.imagery, self.estimate, self.sample = imagery.fit(family, terms, progress)
+
+    @classmethod
+    def groups(
+        cls,
+        covariates: Drifts,
+        series: Series,
+        settings: Mapping[str, Any],
+        held: Mapping[str, Any],
+        progress: Progress,
+    ) -> list["Satellites"]:
+        clocks: dict[tuple[int, ...], list[Satellite]] = {}
+        for layer in satellite_layers(covariates.inputs):
+            frames = series.frames(layer)
+            steps = {
+                frame: step for frame, step in zip(frames, series.steps, strict=True) if step in layer.by_step
+            }
+            if steps:
+                clocks.setdefault(frames, []).append(Satellite(Pixels(layer, covariates, steps), progress))
+        return [cls(members, series, settings, held, progress) for members in clocks.values()]
+
+    @property
+    def kernel(self) -> Kernel:
+        return self.estimate.kernel
+
+    def frame(self, step: int) -> int:
+        return self._frames[self._series.time(step)]
+
+    def has_image(self, step: int) -> bool:
+        return any(self.frame(step) in filled for filled in self.imagery.filled)
+
+    def anomalies(self, step: int, places: Places) -> Anomalies:
+        targets = Targets.of(self._inputs, places)
+        kernel = self._with_mean_source
+        found = self.imagery.krige(kernel, self.frame(step), targets, self.quota, source=len(self.members))
+        scales = np.array([each.scale for each in self.members])
+        loadings = self.kernel.compiled.loadings.T * scales[:, None]
+        within_frame = sum(each.loadings[-1] ** 2 for each in kernel.components if each.is_spatial)
+        unseen = np.sqrt(np.minimum(found.variance / within_frame, 1))
+        return Anomalies(targets.restored(found.latent)[:, None, :] * loadings, targets.restored(unseen))
+
+    @cached_property
+    def _with_mean_source(self) -> Kernel:
+        """With one more source, which reads the mean size of the others' signals."""
+        components = tuple(
+            replace(each, loadings=(*each.loadings, float(np.mean(np.abs(each.loadings)))))
+            for each in self.kernel.components
+        )
+        return replace(self.kernel, components=components, noise=(*self.kernel.noise, 0.0))
+
+    def _points(self, source: int, frame: int) -> Points:
+        return self.members[source].points(source, frame)
 
 
 def satellite_layers(inputs: Inputs) -> list[Layer]:
-    """Of any quantity, since each has a gain. With no stations, the one that is mapped comes last."""
+    """Of any quantity, since each has a gain. With no stations, the one that is mapped comes first."""
     layers = [layer for layer in inputs.with_role("satellite") if layer.count]
-    return sorted(layers, key=lambda layer: layer.name == inputs.reference_layer.name)
+    return sorted(layers, key=lambda layer: layer.name != inputs.reference_layer.name)
+
+
+def _quota(sources: int, mapped: bool) -> Quota:
+    if mapped:
+        return Quota(near=40, far=10, adjacent=10) if sources == 1 else Quota(near=20, far=4, adjacent=4)
+    return Quota(near=20, far=2, adjacent=5) if sources == 1 else Quota(near=12, far=1, adjacent=3)
+
+
+def _extent_km(members: Sequence[Satellite]) -> float:
+    """Of the places seen, in a sample of the frames."""
+    grid = members[0].pixels.inputs.grid
+    frames = [
+        each.pixels.frame(number)
+        for each in members
+        for number in sorted(each.pixels.steps)[:: 1 + len(each.pixels.steps) // 8]
+    ]
+    lon = np.concatenate([frame.lon[:: 1 + len(frame.lon) // 2000] for frame in frames])
+    lat = np.concatenate([frame.lat[:: 1 + len(frame.lat) // 2000] for frame in frames])
+    return max(1.0, extent_km(local_xyz(lon, lat, grid.centre)))

@@ -1,0 +1,100 @@
+"""Variance that follows the level and the weather.
+
+A stationary process gives a dry day the sd of a storm. So the kriging variance is multiplied by
+
+    exp(a + b · log(size of this step's innovations nearby) + c · log(the adjacent steps') + f(estimate)),
+
+with f linear between knots. In a Student-t process, b would be 1 and the rest 0 (Shah et al. 2014); in a
+Gaussian one all are 0, which is where the fit is shrunk to. The mixture of variances gives heavy tails.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from fusion_core.arrays import Floats, Mask
+
+_FEWEST_MISSES = 150
+_KNOTS = (0.0, 0.1, 0.5, 0.9, 0.98)
+_PRIOR_COUNT = 0.3
+"""So many innovations of ordinary size are counted in with those seen."""
+_PRIOR_SD = 0.35
+_WITHIN_TWO_SD = 0.9545
+_LARGEST_CORRECTION = 5.0
+_MISSES_FOR_A_QUANTILE = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """For each prediction, what its variance can depend on."""
+
+    estimate: Floats
+    squares: Floats
+    """The sum of the squared innovations of its neighbours: a column for its own step, and one for the others."""
+    counts: Floats
+
+    @classmethod
+    def of(cls, estimate: Floats, innovations: Floats, in_step: Mask) -> "Surroundings":
+        """`innovations` is zero where a set has no member, and `in_step` marks its columns or its entries."""
+        groups = (in_step, ~in_step)
+        squares = np.column_stack([np.sum(innovations**2 * group, axis=1) for group in groups])
+        counts = np.column_stack([np.sum((innovations != 0) & group, axis=1) for group in groups])
+        return cls(estimate, squares, counts)
+
+
+@dataclass(frozen=True, eq=False)
+class Dispersion:
+    knots: Floats
+    weights: Floats | None
+    """None where there were too few misses to learn from."""
+    ordinary: float = 1.0
+    """The mean squared innovation. Sizes are relative to it, so a sill that is changed by hand still counts."""
+    mean_factor: float = 1.0
+    overall: float = 1.0
+    """A further factor on every variance."""
+
+    @classmethod
+    def fitted(cls, around: Surroundings, miss: Floats, variance: Floats, noise: Floats) -> "Dispersion":
+        """By the normal likelihood of held-out misses, whose variance is factor · `variance` + `noise`."""
+        if len(miss) < _FEWEST_MISSES or not np.mean(miss**2) > 1e-9:
+            return CONSTANT_VARIANCE
+        blank = cls(np.unique(np.quantile(around.estimate, _KNOTS)), None).relative_to(around)
+        features = blank._features(around)
+
+        def deviance(weights: Floats) -> tuple[float, Floats]:
+            scaled = np.exp(features @ weights) * variance
+            total = scaled + noise + 1e-6
+            value = np.sum(np.log(total) + miss**2 / total) + weights @ weights / _PRIOR_SD**2
+            slopes = (scaled * (total - miss**2) / total**2) @ features + 2 * weights / _PRIOR_SD**2
+            return float(value) / len(miss), slopes / len(miss)
+
+        start = np.zeros(features.shape[1])
+        found = minimize(deviance, start, jac=True, method="L-BFGS-B", bounds=[(-5, 5)] * len(start))
+        return replace(blank, weights=found.x, mean_factor=float(np.exp(features @ found.x).mean()))
+
+    def covering(self, miss: Floats, variance: Floats, noise: Floats) -> "Dispersion":
+        """Rescaled so that 95% of these misses are within two sd, as far as their count can be trusted.
+
+        Misses have heavier tails than a normal's, so matching their mean square does not do that.
+        """
+        needed = (miss**2 / 4 - noise) / np.maximum(variance, 1e-12)
+        factor = np.clip(np.quantile(needed, _WITHIN_TWO_SD), 1 / _LARGEST_CORRECTION, _LARGEST_CORRECTION)
+        trust = len(miss) / (len(miss) + _MISSES_FOR_A_QUANTILE)
+        return replace(self, overall=self.overall * float(factor) ** trust)
+
+    def relative_to(self, around: Surroundings) -> "Dispersion":
+        return replace(self, ordinary=float(around.squares.sum() / max(around.counts.sum(), 1)) or 1.0)
+
+    def factor(self, around: Surroundings) -> Floats:
+        if self.weights is None:
+            return np.ones(len(around.estimate))
+        return np.exp(self._features(around) @ self.weights)
+
+    def _features(self, around: Surroundings) -> Floats:
+        size = (around.squares / self.ordinary + _PRIOR_COUNT) / (around.counts + _PRIOR_COUNT)
+        tents = [np.interp(around.estimate, self.knots, peak) for peak in np.eye(len(self.knots))]
+        return np.column_stack([np.ones(len(size)), np.log(size), *tents])
+
+
+CONSTANT_VARIANCE = Dispersion(np.empty(0), None)

@@ -1,0 +1,200 @@
+"""The kernels that are fitted, and the weak priors that keep a few readings from giving absurd parameters.
+
+Values are standardized. Each parameter is written as the centre of its prior, moved by a free coordinate.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from math import atan2, degrees, exp, hypot, log, sqrt
+from typing import Any
+
+from fusion_core.spatial.vecchia.kernel import Component, Kernel
+from fusion_core.spatial.vecchia.scoring import Free
+from fusion_core.spatial.vecchia.tables import CONSTANT, NUGGET
+
+FIRST_SCALE, SECOND_SCALE, LEVEL, LOCAL = "First scale", "Second scale", "Level of a step", "Nugget"
+UNSEEN_FIELD, UNSEEN_LEVEL = "Unseen by the satellites", "Level with no image"
+ROUGHEST, SMOOTHEST = 0.3, 3.0
+
+_LOG_SD_SPREAD = 1.25
+_LOG_RANGE_SPREAD = 1.5
+_LONGEST_MEMORY = 0.995
+
+
+def bias_name(source: int) -> str:
+    return f"Bias {source}"
+
+
+def offset_name(source: int) -> str:
+    return f"Offset {source}"
+
+
+def slope_name(term: str) -> str:
+    return f"Slope on {term}"
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the study and its data settle about a kernel."""
+
+    extent_km: float
+    scales: int = 2
+    anisotropy: bool = True
+    through_time: bool = True
+    level_sd: float = 1.0
+    """About how much whole steps differ."""
+    held: Mapping[str, Any] = field(default_factory=dict)
+    """Keys of a variogram, in standardized units."""
+
+
+@dataclass(frozen=True)
+class SatelliteFamily:
+    """satellite k = gain_k · (first scale + second scale + level) + bias_k + offset_k + noise_k.
+
+    The gain can differ a little from part to part. One satellite alone cannot tell its bias from the field.
+    """
+
+    options: Options
+    sources: int = 1
+    truth: int | None = None
+    """The source that stands for the true field, and so has no bias."""
+    real_nugget: bool = False
+    """Whether that source's white part is true variation, as it is when the source states its errors."""
+
+    def __call__(self, free: Free) -> Kernel:
+        options = self.options
+        gains = [1.0, *(0.7 + free(f"gain {source}", 1.0) for source in range(1, self.sources))]
+        components = []
+        for part in _shared_parts(free, options):
+            own = [1.0, *(gains[k] + free(f"gain {k}, {part.name}", 0.3) for k in range(1, self.sources))]
+            components.append(replace(part, loadings=tuple(part.loadings[0] * gain for gain in own)))
+        noise = []
+        for source in range(self.sources):
+            white = _sd(free, f"white {source}", 0.35)
+            if source == self.truth:
+                local = white if self.real_nugget else 0.0
+                components.append(self._only(source, Component(LOCAL, (local,), NUGGET)))
+                white -= local
+            elif self.sources > 1:
+                components.append(
+                    self._only(source, _field(free, options, bias_name(source), 0.45, 0.05, 0.7))
+                )
+                if options.through_time:
+                    components.append(self._only(source, _level(free, options, offset_name(source), 0.3)))
+            noise.append(white**2)
+        return with_held(_kernel(free, options, components, noise), options.held)
+
+    def _only(self, source: int, component: Component) -> Component:
+        loadings = tuple(component.loadings[0] * (k == source) for k in range(self.sources))
+        return replace(component, loadings=loadings)
+
+
+@dataclass(frozen=True)
+class StationFamily:
+    """What the trend, the satellites and the persistent field leave of the truth, as the stations see it.
+
+    residual = first scale + second scale + level + nugget + Σ covariate · its varying coefficient
+    """
+
+    options: Options
+    varying: tuple[str, ...] = ()
+    """The names of the points' covariates, after their column of ones."""
+    fitted_error: bool = False
+    """Whether readings that share a place can show the instrument's error."""
+
+    def __call__(self, free: Free) -> Kernel:
+        options = self.options
+        local = Component(LOCAL, (_sd(free, LOCAL, 0.3),), NUGGET, persistence=_memory(free, options, LOCAL))
+        components = [*_shared_parts(free, options), local]
+        for column, name in enumerate(self.varying, start=1):
+            if name == UNSEEN_FIELD:
+                part = _field(free, options, name, 0.4, 0.1, 0.6)
+            elif name == UNSEEN_LEVEL:
+                part = _level(free, options, name, options.level_sd)
+            else:
+                part = _level(free, options, slope_name(name), 0.15)
+            components.append(replace(part, covariate=column))
+        noise = _sd(free, "error", 0.2) ** 2 if self.fitted_error else 0.0
+        return with_held(_kernel(free, options, components, [noise]), options.held)
+
+
+def with_held(kernel: Kernel, held: Mapping[str, Any]) -> Kernel:
+    """The kernel with a variogram's keys imposed on its first scale, level, nugget and first source's noise."""
+    if not held:
+        return kernel
+    for key, name in (("partial_sill", FIRST_SCALE), ("step_variance", LEVEL), ("nugget", LOCAL)):
+        if key in held and (part := kernel.component(name)):
+            first, *others = part.loadings
+            factor = sqrt(held[key]) / first if first else 0.0
+            loadings = (sqrt(held[key]), *(factor * loading for loading in others))
+            kernel = kernel.with_component(replace(part, loadings=loadings))
+    fields = {"model": "shape", "range_km": "range_km", "smoothness": "smoothness"}
+    first_scale = kernel.components[0]
+    kernel = kernel.with_component(
+        replace(first_scale, **{fields[key]: held[key] for key in fields if key in held})
+    )
+    return replace(
+        kernel,
+        noise=(held.get("error_variance", kernel.noise[0]), *kernel.noise[1:]),
+        anisotropy_ratio=held.get("anisotropy_ratio", kernel.anisotropy_ratio),
+        anisotropy_angle=held.get("anisotropy_angle", kernel.anisotropy_angle),
+    )
+
+
+def _shared_parts(free: Free, options: Options) -> list[Component]:
+    parts = [_field(free, options, FIRST_SCALE, 0.7, 1 / 6, 0.6)]
+    if options.scales > 1:
+        parts.append(_field(free, options, SECOND_SCALE, 0.3, 1 / 50, 0.8))
+    if options.through_time:
+        parts.append(_level(free, options, LEVEL, options.level_sd / 2))
+    else:
+        parts.append(Component(LEVEL, (0.0,)))
+    return parts
+
+
+def _field(
+    free: Free, options: Options, name: str, sd: float, share_of_extent: float, smoothness: float
+) -> Component:
+    """The range is the geometric mean of the two axes' until `_kernel` turns it into the major axis's."""
+    position = (smoothness - ROUGHEST) / (SMOOTHEST - ROUGHEST)
+    return Component(
+        name,
+        loadings=(_sd(free, name, sd),),
+        shape="matern",
+        range_km=share_of_extent * options.extent_km * exp(free(f"{name}, range", _LOG_RANGE_SPREAD)),
+        smoothness=ROUGHEST
+        + (SMOOTHEST - ROUGHEST) * _moved_share(position, free(f"{name}, smoothness", 1.0)),
+        persistence=_memory(free, options, name),
+    )
+
+
+def _level(free: Free, options: Options, name: str, sd: float) -> Component:
+    return Component(name, (_sd(free, name, sd),), CONSTANT, persistence=_memory(free, options, name))
+
+
+def _sd(free: Free, name: str, centre: float) -> float:
+    return centre * exp(free(f"{name}, sd", _LOG_SD_SPREAD))
+
+
+def _memory(free: Free, options: Options, name: str) -> float:
+    return (
+        _LONGEST_MEMORY * _moved_share(0.3, free(f"{name}, persistence", 1.5))
+        if options.through_time
+        else 0.0
+    )
+
+
+def _moved_share(centre: float, by: float) -> float:
+    """A number between 0 and 1, moved in log odds."""
+    return 1 / (1 + exp(-by - log(centre / (1 - centre))))
+
+
+def _kernel(free: Free, options: Options, components: list[Component], noise: list[float]) -> Kernel:
+    """Anisotropy is a vector, whose length is half the log ratio of the axes and whose direction is twice the angle."""
+    if not options.anisotropy:
+        return Kernel(tuple(components), tuple(noise))
+    diagonal = free("anisotropy, diagonal", 0.3)
+    north = free("anisotropy, north", 0.3)
+    elongation = exp(hypot(diagonal, north))
+    along_major = tuple(replace(each, range_km=each.range_km * elongation) for each in components)
+    return Kernel(along_major, tuple(noise), elongation**-2, degrees(atan2(diagonal, north) / 2) % 180)

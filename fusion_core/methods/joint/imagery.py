@@ -1,0 +1,145 @@
+"""A process seen in images: which pixels each place is conditioned on, and the kernel that they give."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.memo import Memo
+from fusion_core.methods.joint.targets import Targets
+from fusion_core.methods.joint.timeline import adjacent
+from fusion_core.progress import Progress, tracked
+from fusion_core.spatial.pyramid import Pyramid
+from fusion_core.spatial.vecchia.conditioning import condition
+from fusion_core.spatial.vecchia.kernel import Kernel
+from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
+from fusion_core.spatial.vecchia.scoring import Estimate, Family, maximize
+
+if TYPE_CHECKING:
+    from fusion_core.spatial.vecchia.loops import Conditional
+
+_ISOTROPIC = Kernel((), ())
+_IMAGE_BYTES = 1e8
+_FEWEST_FRAMES, _MOST_FRAMES, _PIXELS_IN_SAMPLED_FRAMES = 10, 200, 500_000
+_ELONGATED = 0.8
+
+
+@dataclass(frozen=True)
+class Quota:
+    """How many of each source's pixels a set holds."""
+
+    near: int
+    far: int
+    """From each of ever sparser subsets of the image, which reach across gaps."""
+    adjacent: int
+    """From each adjacent frame."""
+
+    def times(self, factor: float) -> "Quota":
+        return Quota(*(max(1, round(factor * count)) for count in (self.near, self.far, self.adjacent)))
+
+
+_OWN_IN_LIKELIHOOD = Quota(near=16, far=2, adjacent=5)
+_OTHERS_IN_LIKELIHOOD = Quota(near=7, far=1, adjacent=1)
+
+
+@dataclass(frozen=True, eq=False)
+class _Image:
+    points: Points
+    pyramid: Pyramid
+
+
+@dataclass(frozen=True, eq=False)
+class Imagery:
+    pixels: Callable[[int, int], Points]
+    """Of a source in a frame, in an order of which any first part covers the image evenly."""
+    filled: Sequence[frozenset[int]]
+    """For each source, the frames in which it has pixels."""
+    metric: Kernel = _ISOTROPIC
+    """Neighbours are the nearest under its anisotropy."""
+    _images: Memo = field(init=False, default_factory=lambda: Memo(_IMAGE_BYTES, _image_bytes))
+
+    def fit(
+        self, family: Family, terms: int, progress: Progress
+    ) -> tuple["Imagery", Estimate, Neighbourhoods]:
+        """From a sample of about so many pixels of each source, which is returned too."""
+        sample = self._sample(terms, progress)
+        rough = maximize(
+            family, sample._replace(sets=sample.sets[::4].copy()), tolerance=2, progress=progress
+        )
+        imagery = self
+        if rough.kernel.anisotropy_ratio < _ELONGATED:
+            imagery = replace(self, metric=rough.kernel)
+            sample = imagery._sample(terms, progress)
+        return imagery, maximize(family, sample, rough.position, progress=progress), sample
+
+    def krige(
+        self, kernel: Kernel, frame: int, targets: Targets, quota: Quota, source: int = 0
+    ) -> "Conditional":
+        """The signal of a source, and each component, at the targets in the order of their groups."""
+        wider = replace(quota, near=quota.near + targets.spare // len(self.filled))
+        points = Points.of(targets.xyz, time=frame, source=source)
+        sets = self.around(frame, targets.centres, wider)
+        return condition(kernel, points, sets, edges=targets.edges, latent=True)
+
+    def around(self, frame: int, xyz: Floats, quota: Quota) -> Neighbourhoods:
+        parts = [Neighbourhoods(Points.of(xyz[:0]), np.empty((len(xyz), 0), int))]
+        for source, filled in enumerate(self.filled):
+            if frame in filled:
+                parts.append(self._nearest(source, frame, xyz, quota.near, quota.far))
+            for other in (adjacent(frame, -1, filled), adjacent(frame, +1, filled)):
+                if other is not None:
+                    parts.append(self._nearest(source, other, xyz, quota.adjacent, 0))
+        return Neighbourhoods.side_by_side(parts)
+
+    def _image(self, source: int, frame: int) -> _Image:
+        def build() -> _Image:
+            points = self.pixels(source, frame)
+            return _Image(points, Pyramid(self.metric.stretch(points.xyz)))
+
+        return self._images.get((source, frame), build)
+
+    def _nearest(self, source: int, frame: int, xyz: Floats, near: int, far: int) -> Neighbourhoods:
+        image = self._image(source, frame)
+        return Neighbourhoods(image.points, image.pyramid.nearest(self.metric.stretch(xyz), near, far))
+
+    def _sample(self, terms: int, progress: Progress) -> Neighbourhoods:
+        """Sets that end in a sampled pixel, from frames spread through the record."""
+        parts = []
+        for source, filled in enumerate(self.filled):
+            frames = sorted(filled)
+            size = max(self._image(source, frames[len(frames) * k // 3]).points.size for k in range(3))
+            count = int(np.clip(_PIXELS_IN_SAMPLED_FRAMES // size, _FEWEST_FRAMES, _MOST_FRAMES))
+            chosen = np.unique(np.linspace(0, len(frames) - 1, count).round().astype(int))
+            for index in tracked(chosen.tolist(), "Finding neighbours", progress):
+                parts.append(self._given_earlier(source, frames[index], -(-terms // len(chosen))))
+        return Neighbourhoods.stacked(parts)
+
+    def _given_earlier(self, source: int, frame: int, count: int) -> Neighbourhoods:
+        """Values are ordered by frame, then by source, then as each image has them."""
+        image = self._image(source, frame)
+        ranks = _sampled_ranks(image.points.size, count, np.random.default_rng([source, frame]))
+        xyz = image.points.xyz[ranks]
+        parts = []
+        for other, filled in enumerate(self.filled):
+            quota = _OWN_IN_LIKELIHOOD if other == source else _OTHERS_IN_LIKELIHOOD
+            if (before := adjacent(frame, -1, filled)) is not None:
+                parts.append(self._nearest(other, before, xyz, quota.adjacent, 0))
+            if other < source and frame in filled:
+                parts.append(self._nearest(other, frame, xyz, quota.near, quota.far))
+        earlier = image.pyramid.earlier(ranks, _OWN_IN_LIKELIHOOD.near, _OWN_IN_LIKELIHOOD.far)
+        parts.append(Neighbourhoods(image.points, np.column_stack([earlier, ranks])))
+        return Neighbourhoods.side_by_side(parts)
+
+
+def _sampled_ranks(size: int, count: int, random: np.random.Generator) -> Integers:
+    """Half of the sample is early in the order, where neighbours are far apart and show the long range."""
+    if size <= count:
+        return np.arange(size)
+    early = 1 / (np.arange(size) + 10)
+    return random.choice(size, count, replace=False, p=(early / early.sum() + 1 / size) / 2)
+
+
+def _image_bytes(image: _Image) -> float:
+    return 2 * image.points.nbytes + 5000

@@ -1,0 +1,155 @@
+"""The truth with no stations: the first satellite stands for it, and the others help."""
+
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fusion_core.arrays import Floats
+from fusion_core.methods.base import Prediction
+from fusion_core.methods.joint.families import with_held
+from fusion_core.methods.joint.floor import floor
+from fusion_core.methods.joint.gaps import gaps_are_informative
+from fusion_core.methods.joint.imagery import Quota
+from fusion_core.methods.joint.satellites import Satellites
+from fusion_core.methods.joint.spreads import obstacle_to_fitting, standardized
+from fusion_core.methods.joint.targets import Targets
+from fusion_core.methods.joint.timeline import Series
+from fusion_core.prepare import Inputs, Places
+from fusion_core.progress import Progress
+from fusion_core.spatial.vecchia.conditioning import condition, error_covariance, noise_variance
+from fusion_core.spatial.vecchia.kernel import Kernel
+from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
+from fusion_core.spatial.vecchia.scoring import kernel_at, maximize
+
+_PIXELS_FOR_COVARIANCE = 2000
+_FRAMES_TESTED = 4
+_EXTENTS_IN_RANGE = 5
+_FROM_THE_EDGES = Quota(near=160, far=0, adjacent=6)
+
+
+class MappedSatellite:
+    """truth = trend + persistent pattern + anomaly, each as `satellites` has it.
+
+    Where gaps do not fall at random, the anomaly is given one exponential scale much longer than the region, which does
+    not return to any mean, and the trend is by generalized least squares. Such a process has no sill, so its kriging variance v is held under V, the
+    variance of the difference between two unrelated pixels, as 1 / (1/v + 1/V).
+    """
+
+    def __init__(self, series: Series, groups: Sequence[Satellites], progress: Progress) -> None:
+        self.series = series
+        self.satellites = satellites = groups[0]
+        self.satellite = satellites.members[0]
+        self.left_out = [member.layer.name for group in groups[1:] for member in group.members]
+        self.inputs = self.satellite.pixels.inputs
+        self.scale = self.satellite.scale
+        self.kernel = satellites.kernel
+        self.history = satellites.estimate.history
+        self.image_variance: float | None = None
+        """V, where gaps do not fall at random."""
+        self._imagery = satellites.imagery
+        self._quota = satellites.quota
+        self._slopes = np.zeros(3)
+        """Of the anomaly, a kilometre along each axis, beyond the satellite's least-squares trend."""
+        self._floor = floor(self.inputs)
+
+        frames = sorted(self.satellite.pixels.steps)
+        images = [self.satellite.points(0, frame) for frame in frames[:: 1 + len(frames) // _FRAMES_TESTED]]
+        self.obstacle = _obstacle(self.inputs, series)
+        if self.obstacle:
+            self.kernel = kernel_at(satellites.family, {})
+        elif not satellites.family.options.held and gaps_are_informative(images):
+            self._do_not_revert(progress)
+
+    def _do_not_revert(self, progress: Progress) -> None:
+        family = self.satellites.family
+        held: dict[str, Any] = {
+            "model": "exponential",
+            "range_km": _EXTENTS_IN_RANGE * family.options.extent_km,
+        }
+        plain = replace(family, options=replace(family.options, scales=1, held=held))
+        found = maximize(plain, self.satellites.sample, progress=progress)
+        self.image_variance = 2 * sum(part.loadings[0] ** 2 for part in self.kernel.components)
+        self.kernel = found.kernel
+        self.history = found.history
+        if not self.inputs.grid.near_global:
+            self._slopes = _generalized_slopes(self.kernel, self.satellites.sample)
+            pixels = partial(_less_slopes, self._imagery.pixels, self.kernel, self._slopes)
+            self._imagery = replace(self._imagery, pixels=pixels)
+        self._quota = _FROM_THE_EDGES.times(self.satellites.neighbours / len(self.satellites.members))
+
+    def holding(self, held: Mapping[str, Any]) -> "MappedSatellite":
+        """With the first scale changed by hand, and all else as it was fitted."""
+        model = copy(self)
+        model.kernel = with_held(self.kernel, standardized(held, self.scale))
+        return model
+
+    def predict(self, step: int, places: Places, rough: bool = False) -> Prediction:
+        satellites = self.satellites
+        targets = Targets.of(self.inputs, places, rough)
+        anomaly = self._imagery.krige(self.kernel, satellites.frame(step), targets, self._quota)
+        sloping = anomaly.mean + targets.xyz @ self._slopes
+        mean = self.satellite.pixels.trend(step, places) + self.scale * targets.restored(sloping)
+        variance = targets.restored(anomaly.variance)
+        if self.image_variance is not None:
+            variance *= self.image_variance / (self.image_variance + variance)
+        variance *= self.scale**2
+        if self.satellite.pattern:
+            pattern = self.satellite.pattern.at(places)
+            mean += pattern.total
+            variance += pattern.variance
+        return Prediction(np.maximum(mean, self._floor), variance)
+
+    def error_covariance(self, step: int, places: Places) -> Floats:
+        """Dense, given as many of the pixels nearest to the places as are affordable."""
+        xyz, frame = self.inputs.xyz(places), self.satellites.frame(step)
+        near = max(1, _PIXELS_FOR_COVARIANCE // len(xyz))
+        around = self.satellites.imagery.around(frame, xyz, Quota(near, far=1, adjacent=1))
+        by_nearness = around.sets.T[around.sets.T >= 0]
+        rows = by_nearness[np.sort(np.unique(by_nearness, return_index=True)[1])][
+            : 2 * _PIXELS_FOR_COVARIANCE
+        ]
+        covariance = (
+            self.scale**2
+            * error_covariance(self.kernel, Points.of(xyz, time=frame), around.points.take(rows))[0]
+        )
+        return (
+            covariance + self.satellite.pattern.error_covariance(xyz)
+            if self.satellite.pattern
+            else covariance
+        )
+
+
+def _generalized_slopes(kernel: Kernel, sample: Neighbourhoods) -> Floats:
+    """East and north, by generalized least squares: the regression of innovations on those of the position."""
+    points, sets = sample
+    targets = points.take(sets[:, -1])
+    neighbours = sets[:, :-1]
+    given = condition(kernel, targets, Neighbourhoods(points, neighbours), weights=True)
+    sd = np.sqrt(given.variance + noise_variance(kernel, targets))
+    position = _gains(kernel)[points.source, None] * points.xyz[:, :2]
+    of_position = position[sets[:, -1]] - np.einsum("ij,ijk->ik", given.weights, position[neighbours])
+    slopes = np.linalg.lstsq(of_position / sd[:, None], (targets.value - given.mean) / sd)[0]
+    return np.append(slopes, 0.0)
+
+
+def _less_slopes(
+    pixels: Callable[[int, int], Points], kernel: Kernel, slopes: Floats, source: int, frame: int
+) -> Points:
+    points = pixels(source, frame)
+    return points._replace(value=points.value - _gains(kernel)[source] * points.xyz @ slopes)
+
+
+def _gains(kernel: Kernel) -> Floats:
+    loadings = np.array(kernel.components[0].loadings)
+    return loadings / loadings[0]
+
+
+def _obstacle(inputs: Inputs, series: Series) -> str | None:
+    rows = np.flatnonzero(series.holds(inputs.reference.step))
+    readings = inputs.reference.take(rows[:: 1 + len(rows) // 20_000])
+    value = inputs.transform.forward(readings.value)
+    return obstacle_to_fitting(Points.of(inputs.xyz(readings.places), time=readings.step, value=value))

@@ -1,0 +1,206 @@
+"""The joint model behind the interface of every method."""
+
+from collections.abc import Mapping
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.memo import Memo
+from fusion_core.methods.base import Fit, Method, Prediction
+from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic, Map, likelihood
+from fusion_core.methods.joint import report
+from fusion_core.methods.joint.mapped import MappedSatellite
+from fusion_core.methods.joint.notes import empty_steps, notes_on
+from fusion_core.methods.joint.predictors import Predictors
+from fusion_core.methods.joint.report import Model
+from fusion_core.methods.joint.satellites import Satellites
+from fusion_core.methods.joint.stations import StationModel
+from fusion_core.methods.joint.timeline import Series
+from fusion_core.methods.joint.weights import coefficients
+from fusion_core.methods.variography import is_tuned
+from fusion_core.options import Option
+from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare.drifts import Drifts
+from fusion_core.prepare.readings import Readings
+from fusion_core.progress import Progress, silent
+from fusion_core.quantities import with_units
+from fusion_core.spatial.threads import serial_blas
+
+_CELLS_WORTH_A_PREVIEW = 5000
+
+
+class JointModel(Method):
+    name = "joint"
+    title = "Joint model"
+    summary = "Every source sees one true field, each with its own gain, noise and bias."
+    options = (
+        Option("covariates", "covariates", label="Covariates", help="They make up the trend."),
+        Option("scales", "integer", 2, "Scales", "One range of correlation, or two.", minimum=1, maximum=2),
+        Option("neighbours", "number", 1.0, "Neighbours, ×", "More are nearer to exact.", minimum=0.5, maximum=4),
+        Option("anisotropy", "switch", True, "Fit anisotropy", "Lets the range differ by direction."),
+        Option("edge_effect", "switch", True, in_form=False),
+    )  # fmt: skip
+
+    def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        return self.fit_sharing(inputs, {}, progress)
+
+    @serial_blas()
+    def fit_sharing(
+        self, inputs: Inputs, known: Mapping[Series, Predictors], progress: Progress
+    ) -> "JointFit":
+        """With the satellites' side already known from a fit to other stations."""
+        held, notes = dict(self.held), []
+        if inputs.grid.near_global and held.pop("anisotropy_ratio", 1) != 1:
+            notes.append(
+                "The region is too large for directions to be compared, so the variogram is isotropic."
+            )
+        kept = {} if is_tuned(held) else held
+        key = (self.name, repr(self.settings), repr(kept))
+        fitted = inputs.large.get(key, lambda: self._fitted(inputs, kept, known, progress))
+        models = fitted.models if kept == held else tuple(model.holding(held) for model in fitted.models)
+        return JointFit(self, inputs, fitted, models, notes)
+
+    def _fitted(
+        self, inputs: Inputs, held: Mapping[str, Any], known: Mapping[Series, Predictors], progress: Progress
+    ) -> "_Fitted":
+        covariates = Drifts.covariates(inputs, self.settings["covariates"])
+        notes = covariates.check()
+        models: list[Model] = []
+        for series in Series.of(inputs):
+            if not inputs.has_stations:
+                groups = Satellites.groups(covariates, series, self.settings, held, progress)
+                models.append(MappedSatellite(series, groups, progress))
+                continue
+            predictors = known.get(series) or Predictors(
+                covariates, Satellites.groups(covariates, series, self.settings, {}, progress)
+            )
+            models.append(StationModel.fit(inputs, series, predictors, self.settings, held, progress))
+        found = (note for model in models for note in notes_on(model))
+        return _Fitted(tuple(models), tuple(dict.fromkeys([*notes, *found, *empty_steps(inputs)])))
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    """The maximum of the likelihood, which hand tuning starts from. There is a model for each series."""
+
+    models: tuple[Model, ...]
+    notes: tuple[str, ...]
+
+    @cached_property
+    def empirical(self) -> tuple[report.Empirical, ...]:
+        return tuple(map(report.Empirical.of, self.models))
+
+
+class JointFit(Fit):
+    method: JointModel
+    validation_note = "Variances and ranges are fitted once; the trend and what persists, again in each fold."
+
+    def __init__(
+        self, method: JointModel, inputs: Inputs, fitted: _Fitted, models: tuple[Model, ...], notes: list[str]
+    ) -> None:
+        self.method = method
+        self.inputs = inputs
+        self.models = models
+        self.notes = (*fitted.notes, *notes)
+        self.variogram = report.first_scale(models[-1])
+        self._fitted = fitted
+        self._shown = Memo(capacity=4)
+        self._rough = False
+
+    def model(self, step: int) -> Model:
+        return self.models[step % len(self.models)]
+
+    @serial_blas()
+    def predict(self, step: int, places: Places) -> Prediction:
+        return self.model(step).predict(step, places, self._rough)
+
+    @serial_blas()
+    def predict_readings(self, readings: Readings) -> Prediction:
+        if not self._station_models:
+            return super().predict_readings(readings)
+        result = Prediction.blank(len(readings))
+        for model in self._station_models:
+            if (own := model.series.holds(readings.step)).any():
+                result.put(own, model.predict_readings(readings.take(own)))
+        return result
+
+    def preview(self) -> Fit | None:
+        if self.inputs.grid.size < _CELLS_WORTH_A_PREVIEW:
+            return None
+        rough = copy(self)
+        rough._rough = True
+        return rough
+
+    def error_covariance(self, step: int, places: Places) -> Floats:
+        return self.model(step).error_covariance(step, places)
+
+    def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
+        return tuple(row for model in self._station_models for row in self._coefficients(model))
+
+    def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
+        index = step % len(self.models)
+        return self._shown.get(index, lambda: self._diagnostics(index))
+
+    def maps(self) -> tuple[Map, ...]:
+        models = self._station_models
+        if not models or not all(len(model.network.sites) for model in models):
+            return ()
+        label = with_units("Departure", "log scale" if self.inputs.transform.log else self.inputs.study.units)
+        help = "What the stations show at a place in every step, beyond the trend."
+        return (
+            Map(
+                "Persistent pattern",
+                help,
+                label,
+                "difference",
+                lambda step: models[step % len(models)].persistent_map(),
+            ),
+        )
+
+    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        known = {model.series: model.predictors for model in self._station_models}
+        return self.method.fit_sharing(inputs, known, progress)
+
+    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
+        if not self._station_models:
+            return super().hold_out(folds, progress)
+        return self._held_out(self._station_models, folds, progress)
+
+    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
+        others = refitted._station_models if isinstance(refitted, JointFit) else []
+        if not others or len(others) != len(self.models):
+            return super().hold_out_with(refitted, folds, progress)
+        pairs = zip(self._station_models, others, strict=True)
+        return self._held_out(
+            [own.with_parameters(other.parameters) for own, other in pairs], folds, progress
+        )
+
+    def _diagnostics(self, index: int) -> tuple[Diagnostic, ...]:
+        model = self.models[index]
+        shown = (
+            self._fitted.empirical[index].tunable(model),
+            Coefficients(self._coefficients(model)) if isinstance(model, StationModel) else None,
+            report.source_table(model),
+            report.field_table(model),
+            likelihood(model.history, "Of a sample of the readings, with the weak priors.")
+            if model.history
+            else None,
+        )
+        return tuple(each for each in shown if each is not None)
+
+    @serial_blas()
+    def _coefficients(self, model: StationModel) -> tuple[Coefficient, ...]:
+        return self._shown.get(model.series, lambda: tuple(coefficients(model)))
+
+    @serial_blas()
+    def _held_out(self, models: list[StationModel], folds: Integers, progress: Progress) -> Prediction:
+        result = Prediction.blank(len(folds))
+        for model in models:
+            result.put(model.network.numbers, model.held_out(folds[model.network.numbers], progress))
+        return result
+
+    @property
+    def _station_models(self) -> list[StationModel]:
+        return [model for model in self.models if isinstance(model, StationModel)]

@@ -1,0 +1,118 @@
+"""The stations' readings in the order of the likelihood, their sites, and each place's neighbours among them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.methods.joint.timeline import Series, adjacent
+from fusion_core.prepare import Inputs
+from fusion_core.prepare.sampling import place_codes
+from fusion_core.spatial.pyramid import spread_order
+from fusion_core.spatial.vecchia.conditioning import nearest
+from fusion_core.spatial.vecchia.points import NONE
+
+MOST_SITES = 3000
+"""The persistent field is solved at so many places. Any others take its value at the nearest of them."""
+_LEAST_VISITS = 2
+_IN_STEP, _IN_ADJACENT_STEP = 24, 7
+_EARLIER_IN_STEP = 18
+_SOLVED_WHOLE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    """Rows of the network, padded with `NONE`: first those of the same step, then those of adjacent ones."""
+
+    rows: Integers
+    in_step: int
+
+
+class Network:
+    """Readings go by time, and within a step from a sparse cover of the region to an ever denser one."""
+
+    def __init__(self, inputs: Inputs, series: Series, neighbours: float) -> None:
+        numbers = np.flatnonzero(series.holds(inputs.reference.step))
+        readings = inputs.reference.take(numbers)
+        _, first, place = np.unique(
+            place_codes(readings.lon, readings.lat), return_index=True, return_inverse=True
+        )
+        spread = spread_order(
+            inputs.grid.unwrap(readings.lon[first]), readings.lat[first], np.random.default_rng(0)
+        )
+        rank = np.argsort(spread)[place]
+        order = np.lexsort((rank, readings.step))
+
+        self.numbers = numbers[order]
+        """Where each row stands among the inputs' readings."""
+        self.readings = readings.take(order)
+        self.time = series.time(self.readings.step)
+        self.place = rank[order]
+        self.places = inputs.xyz(readings.places.take(first[spread]))
+        self.xyz = self.places[self.place]
+
+        revisited = len(self.places) > 2 and len(readings) >= _LEAST_VISITS * len(self.places)
+        self.sites = self.places[: MOST_SITES * (revisited and np.ptp(self.time) > 0)]
+        """Where the persistent field is solved. There are none if nothing can be seen to persist."""
+        self.site = (
+            KDTree(self.sites).query(self.places)[1][self.place] if len(self.sites) else 0 * order + NONE
+        )
+        visits = np.bincount(self.site[self.site != NONE], minlength=len(self.sites))
+        self.brevity = (
+            np.maximum(1 / visits - 1 / np.quantile(visits, 0.75), 0) if len(visits) else np.empty(0)
+        )
+        """For each site: one over its count of readings, less the same for a long record."""
+
+        self._neighbours = neighbours
+        self._starts = np.searchsorted(self.time, np.arange(len(series.steps) + 1))
+        filled = set(self.time.tolist())
+        self._adjacent = {
+            direction: np.array(
+                [_or_none(adjacent(time, direction, filled)) for time in range(len(series.steps))]
+            )
+            for direction in (-1, +1)
+        }
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def rows_at(self, time: int) -> Integers:
+        return np.arange(self._starts[time], self._starts[time + 1])
+
+    def earlier(self, rows: Integers) -> Integers:
+        """What each row is conditioned on in the likelihood."""
+        xyz, time = self.xyz[rows], self.time[rows]
+        in_step = nearest(self.xyz, xyz, self._count(_EARLIER_IN_STEP), starts=self._starts[time], stops=rows)
+        return np.hstack([in_step, self._nearest(xyz, self._adjacent[-1][time], _IN_ADJACENT_STEP)])
+
+    def around(
+        self, xyz: Floats, time: Integers, label: Integers | None = None, avoided: Integers | None = None
+    ) -> Sets:
+        """What each target is predicted from. It passes over the rows whose `label` it has in `avoided`."""
+        parts = [self._nearest(xyz, time, _IN_STEP, label, avoided)]
+        for direction in (-1, +1):
+            parts.append(
+                self._nearest(xyz, self._adjacent[direction][time], _IN_ADJACENT_STEP, label, avoided)
+            )
+        return Sets(np.hstack(parts), parts[0].shape[1])
+
+    def _nearest(
+        self,
+        xyz: Floats,
+        time: Integers,
+        count: int,
+        label: Integers | None = None,
+        avoided: Integers | None = None,
+    ) -> Integers:
+        starts = self._starts[time]
+        stops = np.where(time == NONE, starts, self._starts[time + 1])
+        wanted = self._count(count)
+        return nearest(self.xyz, xyz, wanted, starts=starts, stops=stops, label=label, avoided=avoided)
+
+    def _count(self, usual: int) -> int:
+        return len(self) if len(self) <= _SOLVED_WHOLE else round(self._neighbours * usual)
+
+
+def _or_none(time: int | None) -> int:
+    return NONE if time is None else time

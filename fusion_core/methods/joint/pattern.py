@@ -1,0 +1,173 @@
+"""The persistent pattern that a satellite shows: what it reads at a place in every frame.
+
+value(place, frame) = mean(place) + level(frame) + anomaly, by alternating least squares. Every frame counts
+towards the means, the one in hand too: a mean of the others would hold that frame's anomaly with its sign
+reversed, which a regression on both can exploit. The means are then kriged, each with its standard error.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.methods.joint.families import Options, SatelliteFamily
+from fusion_core.methods.joint.imagery import Imagery, Quota
+from fusion_core.methods.joint.pixels import Frame, Pixels
+from fusion_core.methods.joint.targets import Targets
+from fusion_core.prepare import Places
+from fusion_core.prepare.sampling import place_codes
+from fusion_core.progress import Progress
+from fusion_core.spatial.places import extent_km
+from fusion_core.spatial.pyramid import spread_order
+from fusion_core.spatial.vecchia.conditioning import error_covariance
+from fusion_core.spatial.vecchia.points import Points
+
+_FEWEST_FRAMES = 4
+_FEWEST_PLACES = 3
+_LEAST_VISITS = 1.5
+_MANY_VALUES = 2_000_000
+_SWEEPS, _SWEEPS_OF_MANY = 6, 2
+_TERMS = 1200
+_QUOTA = Quota(near=16, far=2, adjacent=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The pattern at some places, in transformed units."""
+
+    broad: Floats
+    fine: Floats
+    variance: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.broad + self.fine
+
+    def take(self, rows: Integers) -> "Parts":
+        return Parts(self.broad[rows], self.fine[rows], self.variance[rows])
+
+
+class Pattern:
+    def __init__(self, pixels: Pixels, supports: "_Supports", means: "_Means", progress: Progress) -> None:
+        self._inputs = pixels.inputs
+        self._supports = supports
+        places = supports.places.take(means.supports)
+        self._scale = max(float(means.value.std()), float(np.sqrt(means.variance.mean())))
+        points = Points.of(
+            self._inputs.xyz(places),
+            error_variance=means.variance / self._scale**2,
+            value=means.value / self._scale,
+        )
+        order = spread_order(self._inputs.grid.unwrap(places.lon), places.lat, np.random.default_rng(0))
+        options = Options(max(1.0, extent_km(points.xyz)), anisotropy=False, through_time=False)
+        family = SatelliteFamily(options, truth=0, real_nugget=True)
+        imagery = Imagery(partial(_only_image, points.take(order)), [frozenset([0])])
+        self._imagery, estimate, _ = imagery.fit(family, _TERMS, progress)
+        self._kernel = estimate.kernel
+        self.sd = float(np.sqrt(max(0.0, means.value.var() - means.variance.mean())))
+
+    @classmethod
+    def of(cls, pixels: Pixels, progress: Progress) -> "Pattern | None":
+        """None where the record is too short, or places are not seen again."""
+        if len(pixels.steps) < _FEWEST_FRAMES:
+            return None
+        supports = _Supports(pixels)
+        means = _Means.of(pixels, supports, progress)
+        return cls(pixels, supports, means, progress) if means else None
+
+    def at(self, places: Places) -> Parts:
+        if places.cells:
+            return self._on_grid
+        if self._supports.are_cells:
+            return self._on_grid.take(self._inputs.grid.nearest_cell(places.lon, places.lat))
+        return self._kriged(places)
+
+    def at_pixels(self, frame: Frame) -> Floats:
+        return self._on_supports[self._supports.of(frame)]
+
+    def error_covariance(self, xyz: Floats) -> Floats:
+        given = self._imagery.around(0, xyz, Quota(near=1, far=0, adjacent=0)).trimmed().points
+        return self._scale**2 * error_covariance(self._kernel, Points.of(xyz), given)[0]
+
+    @cached_property
+    def _on_grid(self) -> Parts:
+        return self._kriged(self._inputs.cells)
+
+    @cached_property
+    def _on_supports(self) -> Floats:
+        return self.at(self._supports.places).total
+
+    def _kriged(self, places: Places) -> Parts:
+        targets = Targets.of(self._inputs, places)
+        found = self._imagery.krige(self._kernel, 0, targets, _QUOTA)
+        ranges = [each.range_km * each.is_spatial for each in self._kernel.components]
+        broadest = int(np.argmax(ranges))
+        broad = found.latent[:, broadest] * self._kernel.components[broadest].loadings[0]
+        return Parts(
+            broad=self._scale * targets.restored(broad),
+            fine=self._scale * targets.restored(found.mean - broad),
+            variance=self._scale**2 * targets.restored(found.variance),
+        )
+
+
+def _only_image(points: Points, source: int, frame: int) -> Points:
+    return points
+
+
+class _Supports:
+    """Where means are taken: at the satellite's own places if it comes back to them, and otherwise in cells."""
+
+    def __init__(self, pixels: Pixels) -> None:
+        self.places = pixels.inputs.cells
+        self.are_cells = True
+        if pixels.averaged or pixels.layer.count > _MANY_VALUES:
+            return
+        frames = [pixels.frame(frame) for frame in pixels.steps]
+        lon = np.concatenate([frame.lon for frame in frames])
+        lat = np.concatenate([frame.lat for frame in frames])
+        self._codes, first = np.unique(place_codes(lon, lat), return_index=True)
+        if 2 * len(first) <= len(lon):
+            self.places = Places(lon[first], lat[first], np.full(len(first), np.nan))
+            self.are_cells = False
+
+    def of(self, frame: Frame) -> Integers:
+        return frame.cell if self.are_cells else self._codes.searchsorted(place_codes(frame.lon, frame.lat))
+
+
+@dataclass(frozen=True, eq=False)
+class _Means:
+    """At the supports that were seen."""
+
+    supports: Integers
+    value: Floats
+    variance: Floats
+
+    @classmethod
+    def of(cls, pixels: Pixels, supports: _Supports, progress: Progress) -> "_Means | None":
+        size = len(supports.places)
+        mean = np.zeros(size)
+        sweeps = _SWEEPS_OF_MANY if pixels.layer.count > _MANY_VALUES else _SWEEPS
+        for sweep in range(sweeps):
+            count, total, squares = np.zeros((3, size))
+            for number in pixels.steps:
+                progress("Finding what persists", sweep / sweeps)
+                frame = pixels.frame(number)
+                support = supports.of(frame)
+                departure = frame.value - np.mean(frame.value - mean[support])
+                np.add.at(count, support, 1.0)
+                np.add.at(total, support, departure)
+                np.add.at(squares, support, departure**2)
+            mean = total / np.maximum(count, 1)
+        seen = np.flatnonzero(count)
+        freedom = count.sum() - len(seen) - len(pixels.steps) + 1
+        if (
+            len(seen) < _FEWEST_PLACES
+            or count.sum() < _LEAST_VISITS * len(seen)
+            or freedom < len(pixels.steps)
+        ):
+            return None
+        if not mean[seen].std() > 1e-9 * max(pixels.sd, abs(pixels.mean)):
+            return None
+        anomaly_variance = max(0.0, float(np.sum(squares - count * mean**2))) / freedom
+        return cls(seen, mean[seen] - np.average(mean, weights=count), anomaly_variance / count[seen])

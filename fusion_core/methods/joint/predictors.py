@@ -1,0 +1,183 @@
+"""Everything known at a place and step before the stations are heard: covariates, and the satellites' parts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Literal
+
+import numpy as np
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.memo import Memo
+from fusion_core.methods.joint.families import UNSEEN_FIELD, UNSEEN_LEVEL
+from fusion_core.methods.joint.lattice import Lattice
+from fusion_core.methods.joint.pattern import Pattern
+from fusion_core.methods.joint.satellites import Satellite, Satellites
+from fusion_core.methods.joint.terrain import Terrain
+from fusion_core.prepare import Places
+from fusion_core.prepare.covariates import covariate_at
+from fusion_core.prepare.drifts import Drifts
+from fusion_core.prepare.layer import TIMELESS
+from fusion_core.prepare.readings import Readings
+from fusion_core.prepare.sampling import place_codes
+from fusion_core.progress import Progress, silent, tracked
+
+_MAP_BYTES = 1e8
+_SMOOTHED = "smoothed"
+_PIXELS_IN_AN_IMAGE = 300
+
+
+@dataclass(frozen=True)
+class Term:
+    """A column of the predictors."""
+
+    kind: Literal["covariate", "terrain", "persistent", "passing", "unseen"]
+    source: str
+    part: str = ""
+
+    @property
+    def of_satellite(self) -> bool:
+        return self.kind in ("persistent", "passing")
+
+    @property
+    def is_smoothed(self) -> bool:
+        """Whether it repeats the broad patterns of the satellite's other parts."""
+        return self.part == _SMOOTHED
+
+
+class Predictors:
+    """It owes nothing to any station's values, so all the refits of a cross-validation share one."""
+
+    def __init__(self, covariates: Drifts, groups: Sequence[Satellites]) -> None:
+        self.covariates = covariates
+        self.groups = tuple(groups)
+        self.satellites = tuple(member for group in groups for member in group.members)
+        self._terrain = Terrain.of(covariates)
+        self._lattice = Lattice.over(covariates.inputs.grid)
+        self._at_nodes = Memo(capacity=4000)
+        self._maps = Memo(_MAP_BYTES, _nbytes)
+        self._at_stations: dict[int, tuple[Integers, Floats]] = {}
+        """By step: the sorted keys of the stations that were asked for, and their rows."""
+        nowhere = covariates.inputs.cells.take(slice(1))
+        self.terms = tuple(self._columns(0, nowhere, self._timeless(nowhere)))
+
+    @cached_property
+    def spread_on_grid(self) -> Floats:
+        """The sd over the cells of each covariate and term of the terrain, and zero for the rest."""
+        cells = self.covariates.inputs.cells
+        maps = {
+            Term("covariate", layer.name): covariate_at(layer, 0, cells) for layer in self.covariates.layers
+        }
+        if self._terrain:
+            maps |= {Term("terrain", name): values for name, values in self._terrain.at(cells).items()}
+        return np.array([maps[term].std() if term in maps else 0.0 for term in self.terms])
+
+    def at(self, step: int, places: Places) -> Floats:
+        """A row a place, and a column a term."""
+        if places.cells:
+            timeless = self._maps.get("timeless", lambda: self._timeless(places))
+            return self._maps.get(step, lambda: self._matrix(step, places, timeless))
+        return self._matrix(step, places, self._timeless(places))
+
+    def at_readings(self, readings: Readings, progress: Progress = silent) -> Floats:
+        """The same at stations, each in its own step. Rows are remembered."""
+        keys = _station_keys(readings.places)
+        _, first, station = np.unique(keys, return_index=True, return_inverse=True)
+        timeless: dict[Term, Floats] | None = None
+        result = np.empty((len(readings), len(self.terms)))
+        for step, rows in tracked(list(readings.by_step().items()), "Reading the satellites", progress):
+            known, values = self._at_stations.get(step, (keys[:0], result[:0]))
+            new = rows[~np.isin(keys[rows], known)]
+            if len(new):
+                timeless = self._timeless(readings.places.take(first)) if timeless is None else timeless
+                own = {term: column[station[new]] for term, column in timeless.items()}
+                known, order = np.unique(np.concatenate([known, keys[new]]), return_index=True)
+                values = np.vstack([values, self._matrix(step, readings.places.take(new), own)])[order]
+                self._at_stations[step] = known, values
+            result[rows] = values[known.searchsorted(keys[rows])]
+        return result
+
+    def _matrix(self, step: int, places: Places, timeless: dict[Term, Floats]) -> Floats:
+        return np.column_stack([np.empty((len(places), 0)), *self._columns(step, places, timeless).values()])
+
+    def _timeless(self, places: Places) -> dict[Term, Floats]:
+        columns = {
+            Term("covariate", layer.name): covariate_at(layer, 0, places)
+            for layer in self.covariates.layers
+            if TIMELESS in layer.by_step
+        }
+        if self._terrain:
+            columns |= {Term("terrain", name): values for name, values in self._terrain.at(places).items()}
+        for satellite in self.satellites:
+            if satellite.pattern:
+                parts = satellite.pattern.at(places)
+                columns[Term("persistent", satellite.layer.name, "broad")] = parts.broad
+                columns[Term("persistent", satellite.layer.name, "fine")] = parts.fine
+                if _has_images(satellite):
+                    at_nodes = self._at_nodes.get(
+                        satellite, partial(self._pattern_at_nodes, satellite.pattern)
+                    )
+                    columns[Term("persistent", satellite.layer.name, _SMOOTHED)] = self._lattice.smoothed(
+                        at_nodes, places
+                    )
+        return columns
+
+    def _columns(self, step: int, places: Places, timeless: dict[Term, Floats]) -> dict[Term, Floats]:
+        columns = dict(timeless)
+        for layer in self.covariates.layers:
+            if TIMELESS not in layer.by_step:
+                columns[Term("covariate", layer.name)] = covariate_at(layer, step, places)
+        unseen = []
+        for group in self.groups:
+            anomalies = group.anomalies(step, places)
+            unseen.append(anomalies.unseen)
+            for source, satellite in enumerate(group.members):
+                name = satellite.layer.name
+                for index, component in enumerate(group.kernel.components):
+                    if component.loadings[source]:
+                        columns[Term("passing", name, component.name)] = anomalies.parts[:, source, index]
+                explained = sum(
+                    values for term, values in columns.items() if term.source == name and not term.is_smoothed
+                )
+                columns[Term("passing", name, "pixel")] = _left_in_pixel(satellite, step, places, explained)
+                if _has_images(satellite):
+                    at_nodes = self._at_nodes.get(
+                        (group, step), partial(self._anomalies_at_nodes, group, step)
+                    )
+                    columns[Term("passing", name, _SMOOTHED)] = self._lattice.smoothed(
+                        at_nodes[:, source], places
+                    )
+        if self.groups:
+            blind = np.mean([not group.has_image(step) for group in self.groups])
+            columns[Term("unseen", UNSEEN_FIELD)] = np.mean(unseen, axis=0)
+            columns[Term("unseen", UNSEEN_LEVEL)] = np.full(len(places), blind)
+        return columns
+
+    def _pattern_at_nodes(self, pattern: Pattern) -> Floats:
+        return pattern.at(self._lattice.nodes).total
+
+    def _anomalies_at_nodes(self, group: Satellites, step: int) -> Floats:
+        return group.anomalies(step, self._lattice.nodes).parts.sum(axis=2)
+
+
+def _has_images(satellite: Satellite) -> bool:
+    return satellite.layer.count >= _PIXELS_IN_AN_IMAGE * len(satellite.layer.by_step)
+
+
+def _left_in_pixel(satellite: Satellite, step: int, places: Places, explained: Floats | float) -> Floats:
+    """What the pixel at each place reads beyond the smooth parts. It is mostly noise, and zero in a gap."""
+    layer, pixels = satellite.layer, satellite.pixels
+    seen = layer.gridded(step) if places.cells else layer.sample(step, places.lon, places.lat)
+    if np.isnan(seen).all():
+        return np.zeros(len(places))
+    return np.nan_to_num(pixels.transform.forward(seen) - pixels.trend(step, places) - explained)
+
+
+def _station_keys(places: Places) -> Integers:
+    """Equal for equal positions and elevations."""
+    height = np.nan_to_num(places.elevation, nan=-1e4).astype(float).view(np.int64)
+    return place_codes(places.lon, places.lat) * 1_000_003 + height
+
+
+def _nbytes(value: Floats | dict[Term, Floats]) -> float:
+    return 1 + sum(each.nbytes for each in (value.values() if isinstance(value, dict) else [value]))

@@ -1,0 +1,334 @@
+"""The truth given the stations and the satellites.
+
+truth = trend(predictors) + persistent(place) + residual(place, step). The residual is kriged from neighbouring
+readings with weights w. Writing D for the design of the linear part and b for its posterior mean,
+
+    estimate = d'b + w'(y - Db),    variance = kriging variance + (d - D'w)' C (d - D'w).
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import sqrt
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fusion_core.arrays import Floats, Integers
+from fusion_core.methods.base import Prediction
+from fusion_core.methods.joint.dispersion import Dispersion, Surroundings
+from fusion_core.methods.joint.estimation import Parameters, Units, estimate, options_for
+from fusion_core.methods.joint.families import with_held
+from fusion_core.methods.joint.floor import floor
+from fusion_core.methods.joint.linear import Linear
+from fusion_core.methods.joint.network import Network, Sets
+from fusion_core.methods.joint.predictors import Predictors
+from fusion_core.methods.joint.spreads import standardized
+from fusion_core.methods.joint.targets import Targets
+from fusion_core.methods.joint.timeline import Series
+from fusion_core.methods.joint.trend import Trend
+from fusion_core.methods.joint.whitening import Design, Whitened, sparse_rows
+from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare.readings import Readings
+from fusion_core.progress import Progress, silent, tracked
+from fusion_core.spatial.covariance import SAME_PLACE_KM
+from fusion_core.spatial.errors import rescaled
+from fusion_core.spatial.sample import rows_by_label
+from fusion_core.spatial.threads import chunks
+from fusion_core.spatial.vecchia.conditioning import (
+    condition,
+    error_covariance,
+    noise_variance,
+    quadratic_forms,
+)
+from fusion_core.spatial.vecchia.kernel import Component, Kernel
+from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
+from fusion_core.spatial.vecchia.tables import NUGGET
+
+_NEAREST_SITES = 32
+_MOST_DELETIONS = 300
+_MISSES_FOR_DISPERSION = 12_000
+_FEWEST_SITES_LEFT_OUT, _FOLDS_LEFT_OUT = 25, 100
+_ROWS_AT_ONCE = 50_000
+_ROWS_FOR_COVARIANCE = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class SiteWeights:
+    """The persistent field at some places, as weights on its values at the sites, and the variance left over."""
+
+    sites: Integers
+    weights: Floats
+    variance: Floats
+
+    def take(self, rows: Integers) -> "SiteWeights":
+        return SiteWeights(self.sites[rows], self.weights[rows], self.variance[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class _Kriged:
+    """Standardized, with the linear part at its posterior mean."""
+
+    mean: Floats
+    variance: Floats
+    """Of the residual's kriging alone."""
+    around: Surroundings
+    left_of_terms: Floats
+    """d - D'w, in the trend's columns, and next in those of some sites."""
+    sites: Integers
+    left_of_sites: Floats
+
+
+class StationModel:
+    def __init__(
+        self, inputs: Inputs, series: Series, predictors: Predictors, network: Network, parameters: Parameters
+    ) -> None:
+        self.inputs = inputs
+        self.series = series
+        self.predictors = predictors
+        self.network = network
+        self.parameters = parameters
+        self.kernel = parameters.kernel
+        self.scale = parameters.units.scale
+        trend = parameters.trend
+        values = predictors.at_readings(network.readings)
+        self.design = Design(trend.design(values), network.site, len(network.sites))
+        self.points = parameters.units.points(network, trend.multipliers(values))
+        whitened = Whitened.of(self.kernel, network, self.points, self.design, np.arange(len(network)))
+        self.linear = Linear(whitened, parameters.prior, trend, network)
+        self.residuals = self.points._replace(value=self.points.value - self.design.times(self.linear.mean))
+
+    @classmethod
+    def fit(
+        cls,
+        inputs: Inputs,
+        series: Series,
+        predictors: Predictors,
+        settings: Mapping[str, Any],
+        held: Mapping[str, Any],
+        progress: Progress,
+    ) -> "StationModel":
+        network = Network(inputs, series, settings["neighbours"])
+        values = predictors.at_readings(network.readings, progress)
+        units = Units.of(network.readings, inputs.transform, floor(inputs))
+        trend = Trend.of(predictors, values, units.spreads)
+        anisotropy = (
+            settings["anisotropy"] and not inputs.grid.near_global and held.get("anisotropy_ratio") != 1
+        )
+        options = options_for(network, units, settings, anisotropy)
+        model = cls(
+            inputs,
+            series,
+            predictors,
+            network,
+            estimate(network, values, units, trend, options, held, progress),
+        )
+        model._fit_dispersion()
+        return model
+
+    def _fit_dispersion(self) -> None:
+        """Its form comes from the residual's misses, and its size from those at whole sites that are left out."""
+        units, optimism = self.parameters.units, self.parameters.optimism
+        noise = noise_variance(self.kernel, self.points)
+        rows, kriged = self._apart_from_own_place
+        miss = self.points.value[rows] - np.maximum(kriged.mean, units.standard_floor)
+        dispersion = Dispersion.fitted(kriged.around, miss, kriged.variance, noise[rows])
+        self.parameters = replace(self.parameters, dispersion=dispersion, optimism=1.0)
+        if dispersion.weights is not None and len(self.network.places) > 2:
+            found = self.held_out(_sampled_sites(self.network))
+            rows = np.flatnonzero(np.isfinite(found.mean))
+            miss = self.points.value[rows] - (found.mean[rows] - units.mean) / self.scale
+            dispersion = dispersion.covering(miss, found.variance[rows] / self.scale**2, noise[rows])
+        self.parameters = replace(self.parameters, dispersion=dispersion, optimism=optimism)
+
+    @property
+    def history(self) -> tuple[float, ...]:
+        return self.parameters.history
+
+    @property
+    def obstacle(self) -> str | None:
+        return self.parameters.obstacle
+
+    def from_other_places(self) -> tuple[Integers, Floats]:
+        """Some rows, and their standardized estimates with the residual kriged from other places."""
+        rows, kriged = self._apart_from_own_place
+        return rows, kriged.mean
+
+    def with_parameters(self, parameters: Parameters) -> "StationModel":
+        return StationModel(self.inputs, self.series, self.predictors, self.network, parameters)
+
+    def holding(self, held: Mapping[str, Any]) -> "StationModel":
+        """With the first scale changed by hand, and all else as it was fitted."""
+        kernel = with_held(self.kernel, standardized(held, self.scale))
+        model = self.with_parameters(replace(self.parameters, kernel=kernel, optimism=1.0))
+        if self.parameters.dispersion.weights is not None:
+            dispersion = self.parameters.dispersion.relative_to(model._apart_from_own_place[1].around)
+            model.parameters = replace(model.parameters, dispersion=dispersion)
+        return model
+
+    def predict(self, step: int, places: Places, rough: bool = False) -> Prediction:
+        targets = Targets.of(self.inputs, places, rough)
+        values = self.predictors.at(step, places)[targets.order]
+        persistent = self._on_grid if places.cells else self._site_weights(self.inputs.xyz(places))
+        found = self._predict(targets, int(self.series.time(step)), values, persistent.take(targets.order))
+        return Prediction(targets.restored(found.mean), targets.restored(found.variance))
+
+    def predict_readings(self, readings: Readings) -> Prediction:
+        values = self.predictors.at_readings(readings)
+        xyz = self.inputs.xyz(readings.places)
+        places, place = np.unique(xyz, axis=0, return_inverse=True)
+        persistent = self._site_weights(places)
+        result = Prediction.blank(len(readings))
+        for some in (np.arange(len(readings))[chunk] for chunk in chunks(len(readings), _ROWS_AT_ONCE)):
+            time = self.series.time(readings.step[some])
+            result.put(
+                some, self._predict(Targets.each(xyz[some]), time, values[some], persistent.take(place[some]))
+            )
+        return result
+
+    def held_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
+        """Each of the network's rows without its fold, the linear part being estimated again. Fold -1 stays in."""
+        result = Prediction.blank(len(folds))
+        held = np.flatnonzero(folds >= 0)
+        deletion_of = np.unique(folds[held], return_inverse=True)[1] % _MOST_DELETIONS
+        for members in tracked(list(rows_by_label(deletion_of).values()), "Cross-validating", progress):
+            rows = held[members]
+            if len(rows) == len(folds):
+                continue
+            kriged = self._at_own_rows(rows, folds)
+            deletion = self.linear.without(rows, np.unique(kriged.sites[kriged.sites != NONE]))
+            columns = np.where(kriged.sites == NONE, NONE, deletion.sites.searchsorted(kriged.sites))
+            of_sites = sparse_rows(columns, kriged.left_of_sites, len(deletion.sites)).toarray()
+            left = np.hstack([kriged.left_of_terms, of_sites])
+            mean = kriged.mean + left @ deletion.shift
+            of_linear = np.maximum(np.einsum("ij,ij->i", left @ deletion.covariance, left), 0)
+            result.put(rows, self._finished(mean, kriged, of_linear - self._of_short_record(rows)))
+        return result
+
+    def _of_short_record(self, rows: Integers) -> Floats:
+        """A site that is held out whole is a new place, whose truth has no part in the length of its record."""
+        network = self.network
+        if not len(network.sites):
+            return np.zeros(len(rows))
+        site = network.site[rows]
+        whole = np.bincount(site, minlength=len(network.sites)) == np.bincount(network.site)
+        return (whole * self.parameters.prior.short_record * network.brevity)[site]
+
+    def persistent_map(self) -> Floats:
+        weights = self._on_grid
+        return self.scale * np.sum(weights.weights * self.linear.at_sites[weights.sites], axis=1)
+
+    def error_covariance(self, step: int, places: Places) -> Floats:
+        """Dense, given the step's stations that are nearest to the places."""
+        network, trend = self.network, self.parameters.trend
+        xyz, time = self.inputs.xyz(places), int(self.series.time(step))
+        values = self.predictors.at(step, places)
+        rows = network.rows_at(time)
+        rows = rows[np.argsort(KDTree(xyz).query(network.xyz[rows])[0])[:_ROWS_FOR_COVARIANCE]]
+        targets = Points.of(xyz, time=time, covariates=trend.multipliers(values))
+        of_residual, weights = error_covariance(self.kernel, targets, self.points.take(rows))
+
+        persistent = self._site_weights(xyz)
+        on_sites = sparse_rows(persistent.sites, persistent.weights, len(network.sites)).toarray()
+        left = np.hstack(
+            [
+                trend.design(values) - weights @ self.design.terms[rows],
+                on_sites - weights @ self.design.memberships[rows],
+            ]
+        )
+        of_linear = left @ self.linear.covariance @ left.T
+        if len(network.sites):
+            between = self.parameters.prior.persistent.covariance
+            crossed = on_sites @ between(network.sites, xyz)
+            among = on_sites @ between(network.sites, network.sites) @ on_sites.T
+            of_linear += between(xyz, xyz) - crossed - crossed.T + among
+
+        covariance = of_residual + of_linear / self.parameters.dispersion.mean_factor
+        return rescaled(covariance, self._predict(Targets.each(xyz), time, values, persistent).variance)
+
+    def _predict(
+        self, targets: Targets, time: Integers | int, values: Floats, persistent: SiteWeights
+    ) -> Prediction:
+        trend = self.parameters.trend
+        points = Points.of(targets.xyz, time=time, covariates=trend.multipliers(values))
+        sets = self.network.around(targets.centres, points.time[targets.edges[:-1]])
+        kriged = self._kriged(points, targets, sets, trend.design(values), persistent)
+        of_linear = quadratic_forms(
+            kriged.left_of_terms, kriged.sites, kriged.left_of_sites, self.linear.covariance
+        )
+        return self._finished(kriged.mean, kriged, of_linear + persistent.variance)
+
+    def _finished(self, mean: Floats, kriged: _Kriged, of_linear: Floats) -> Prediction:
+        """In transformed units."""
+        units, dispersion = self.parameters.units, self.parameters.dispersion
+        factor = dispersion.factor(replace(kriged.around, estimate=mean))
+        factor *= dispersion.overall * self.parameters.optimism
+        variance = factor * (kriged.variance + of_linear / dispersion.mean_factor)
+        return Prediction(np.maximum(units.mean + self.scale * mean, units.floor), self.scale**2 * variance)
+
+    def _kriged(
+        self, points: Points, targets: Targets, sets: Sets, terms: Floats, persistent: SiteWeights
+    ) -> _Kriged:
+        neighbours = Neighbourhoods(self.residuals, sets.rows)
+        residual = condition(self.kernel, points, neighbours, edges=targets.edges, weights=True)
+        at_sites = np.append(self.linear.at_sites, 0.0)
+        linear = terms @ self.linear.coefficients + np.sum(
+            persistent.weights * at_sites[persistent.sites], axis=1
+        )
+        mean = linear + residual.mean
+
+        rows = targets.by_place(sets.rows)
+        neighbours_sites = targets.by_place(np.where(sets.rows == NONE, NONE, self.network.site[sets.rows]))
+        in_step = np.arange(rows.shape[1]) < sets.in_step
+        around = Surroundings.of(mean, residual.innovations, in_step)
+        return _Kriged(
+            mean,
+            residual.variance,
+            replace(around, squares=targets.by_place(around.squares), counts=targets.by_place(around.counts)),
+            left_of_terms=terms - sparse_rows(rows, residual.weights, len(self.network)) @ self.design.terms,
+            sites=np.hstack([persistent.sites, neighbours_sites]),
+            left_of_sites=np.hstack([persistent.weights, -residual.weights]),
+        )
+
+    def _at_own_rows(self, rows: Integers, label: Integers) -> _Kriged:
+        """Some readings, each from the neighbours that do not share its label."""
+        network = self.network
+        sets = network.around(network.xyz[rows], network.time[rows], label, label[rows])
+        own_site = SiteWeights(network.site[rows, None], np.ones((len(rows), 1)), np.zeros(len(rows)))
+        targets = Targets.each(network.xyz[rows])
+        return self._kriged(self.points.take(rows), targets, sets, self.design.terms[rows], own_site)
+
+    @cached_property
+    def _apart_from_own_place(self) -> tuple[Integers, _Kriged]:
+        """A sample of the readings, each with its residual kriged from other places."""
+        rows = np.sort(np.random.default_rng(0).permutation(len(self.network))[:_MISSES_FOR_DISPERSION])
+        return rows, self._at_own_rows(rows, self.network.place)
+
+    @cached_property
+    def _on_grid(self) -> SiteWeights:
+        return self._site_weights(self.inputs.xyz(self.inputs.cells))
+
+    def _site_weights(self, xyz: Floats) -> SiteWeights:
+        """Simple kriging from the nearest sites. A place at a site has all of that site's own."""
+        sites, persistent = self.network.sites, self.parameters.prior.persistent
+        if not len(sites):
+            return SiteWeights(np.empty((len(xyz), 0), int), np.empty((len(xyz), 0)), np.zeros(len(xyz)))
+        field = Component("Field", (sqrt(persistent.partial_sill),), persistent.model, persistent.range_km)
+        kernel = Kernel((field, Component("Site", (sqrt(persistent.nugget),), NUGGET)), (0.0,))
+        distance_km, nearest = KDTree(sites).query(xyz, range(1, 1 + min(_NEAREST_SITES, len(sites))))
+        known = Points.of(sites, error_variance=self.parameters.prior.short_record * self.network.brevity)
+        found = condition(kernel, Points.of(xyz), Neighbourhoods(known, nearest), weights=True)
+        at_site = distance_km[:, 0] < SAME_PLACE_KM
+        found.weights[at_site] = np.eye(1, nearest.shape[1])
+        found.variance[at_site] = 0.0
+        return SiteWeights(nearest, found.weights, found.variance)
+
+
+def _sampled_sites(network: Network) -> Integers:
+    """Folds for some sites, and -1 for the rest. Where places are not revisited, folds hold several far apart."""
+    site = network.readings.site_numbers()
+    count = int(site.max()) + 1
+    shuffled = np.random.default_rng(0).permutation(count)[site]
+    wanted = max(_FEWEST_SITES_LEFT_OUT, _MISSES_FOR_DISPERSION * count // len(site))
+    return np.where(shuffled < min(wanted, 10 * _FOLDS_LEFT_OUT), shuffled % _FOLDS_LEFT_OUT, -1)

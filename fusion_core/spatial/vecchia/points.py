@@ -1,0 +1,97 @@
+"""Values of several sources in space and time, and sets of them to condition on."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fusion_core.arrays import Floats, Integers
+
+NONE = -1
+"""Pads a set that has fewer members than columns."""
+
+
+class Points(NamedTuple):
+    """A row a value. This is a tuple so that compiled code can take it."""
+
+    xyz: Floats
+    time: Integers
+    source: Integers
+    covariates: Floats
+    """What a component's loading can be multiplied by. The first column is all ones."""
+    error_variance: Floats
+    value: Floats
+
+    @classmethod
+    def of(
+        cls,
+        xyz: Floats,
+        *,
+        time: Integers | int = 0,
+        source: Integers | int = 0,
+        covariates: Floats | None = None,
+        error_variance: Floats | float = 0.0,
+        value: Floats | float = 0.0,
+    ) -> "Points":
+        """A single number serves every row, and the column of ones is put before `covariates`."""
+        ones = np.ones((len(xyz), 1))
+        return cls(
+            np.array(xyz, float, order="C"),
+            np.full(len(xyz), time, np.int64),
+            np.full(len(xyz), source, np.int64),
+            ones if covariates is None else np.ascontiguousarray(np.hstack([ones, covariates])),
+            np.full(len(xyz), error_variance, float),
+            np.full(len(xyz), value, float),
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Points"]) -> "Points":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.value)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in self)
+
+    def take(self, rows: Any) -> "Points":
+        return Points(*(np.ascontiguousarray(column[rows]) for column in self))
+
+
+class Neighbourhoods(NamedTuple):
+    """Some points, and sets of them: a row of indices for each set, padded with `NONE`."""
+
+    points: Points
+    sets: Integers
+
+    @classmethod
+    def side_by_side(cls, parts: Sequence["Neighbourhoods"]) -> "Neighbourhoods":
+        """Each set joined over the parts. Only the points that some set holds are kept."""
+        points, sets = _renumbered([part.trimmed() for part in parts])
+        return cls(points, np.hstack(sets))
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Neighbourhoods"]) -> "Neighbourhoods":
+        """All the parts' sets, one under another. Narrow ones are padded on the left, so the last column stays."""
+        points, sets = _renumbered(parts)
+        width = max(each.shape[1] for each in sets)
+        padded = [np.hstack([np.full((len(each), width - each.shape[1]), NONE), each]) for each in sets]
+        return cls(points, np.vstack(padded))
+
+    def trimmed(self) -> "Neighbourhoods":
+        if self.points.size <= self.sets.size // 8:
+            return self
+        used = np.unique(self.sets[self.sets != NONE])
+        sets = np.where(self.sets == NONE, NONE, used.searchsorted(self.sets))
+        return Neighbourhoods(self.points.take(used), sets)
+
+
+def _renumbered(parts: Sequence[Neighbourhoods]) -> tuple[Points, list[Integers]]:
+    starts = np.cumsum([0, *(part.points.size for part in parts)])
+    sets = [
+        np.where(part.sets == NONE, NONE, part.sets + start)
+        for part, start in zip(parts, starts, strict=False)
+    ]
+    return Points.concatenate([part.points for part in parts]), sets

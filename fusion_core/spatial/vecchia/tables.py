@@ -1,0 +1,51 @@
+"""Correlation functions as tables, which compiled loops read far quicker than they could compute them.
+
+Entries are evenly spaced in the square root of distance over range, in which even a rough model is smooth.
+"""
+
+from functools import lru_cache
+from math import floor, log2
+from typing import NamedTuple
+
+import numpy as np
+
+from fusion_core.arrays import Floats
+from fusion_core.spatial.correlation import CORRELATIONS
+
+CONSTANT, NUGGET = "constant", "nugget"
+"""Shapes beside the variogram's models: a level that all places share, and what only one place has."""
+ENTRIES = 4000
+_LAST_ROOT = 6.0
+_SMOOTHNESSES_AN_OCTAVE = 6
+
+
+class Table(NamedTuple):
+    correlation: Floats
+    by_smoothness: Floats
+    """The correlation's slope in the logarithm of the smoothness."""
+
+
+def table(shape: str, smoothness: float) -> Table:
+    """A Matérn table is a blend of the two nearest on a ladder of smoothnesses, and so is a valid model too."""
+    if shape != "matern":
+        return Table(_correlation(shape, 0), np.zeros(ENTRIES))
+    position = _SMOOTHNESSES_AN_OCTAVE * log2(smoothness)
+    rung = floor(position)
+    below = _correlation(shape, rung)
+    rise = _correlation(shape, rung + 1) - below
+    return Table(below + (position - rung) * rise, rise * _SMOOTHNESSES_AN_OCTAVE / np.log(2))
+
+
+def entries_per_root_km(shape: str, range_km: float) -> float:
+    """What turns the square root of a distance into a position in the table."""
+    if shape in (CONSTANT, NUGGET):
+        return 0.0 if shape == CONSTANT else 1e12
+    return (ENTRIES - 1) / _LAST_ROOT / range_km**0.5
+
+
+@lru_cache(maxsize=128)
+def _correlation(shape: str, rung: int) -> Floats:
+    if shape in (CONSTANT, NUGGET):
+        return np.ones(ENTRIES) if shape == CONSTANT else np.eye(1, ENTRIES)[0]
+    lag = np.linspace(0, _LAST_ROOT, ENTRIES) ** 2
+    return CORRELATIONS[shape](lag, 2 ** (rung / _SMOOTHNESSES_AN_OCTAVE))
