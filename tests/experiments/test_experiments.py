@@ -52,6 +52,8 @@ def test_hidden_cells_cannot_reach_their_fill():
 
 def test_a_draw_scores_like_a_study_of_only_its_stations():
     study, data = setting()
+    # The usual network has two stations 5 km apart that read alike, and so count as one site.
+    data["Stations"] = stations(days=3, seed=2)
     whole = analysis(study, **data)
     thinning = Thinning(whole.study, whole.inputs(), ["uk", "ok"], [27, 22, 8], draws=2)
     scores = thinning.scores().set_index(["stations", "draw", "method"])["rmse"]
