@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.boosting import Boosting
 from benchmarks.timing import real_cases, rewrite
 from dashboard.cli.terminal import progress_bars, ranged, ranged_gain
 from fusion_core.analysis import Analysis, open_study
@@ -22,6 +23,7 @@ from fusion_core.experiments.comparison import Comparison, compared
 from fusion_core.experiments.trials import Trials, attempt
 from fusion_core.methods import METHODS, method_for
 from fusion_core.outputs.points import predict_table
+from fusion_core.prepare import Inputs
 from fusion_core.progress import Progress
 from fusion_core.validation.baseline import baseline_for
 from fusion_core.validation.folds import blocks
@@ -74,7 +76,13 @@ def measure(folder: Path, shelf: Shelf, progress: Progress) -> tuple[Comparison,
     run = partial(Trials(inputs).run, analysis.study, folds=folds, progress=progress)
     trials = [shelf.trial(name, name, partial(run, name)) for name in METHODS]
     gains = {trial.name: _gain(analysis, trial, shelf, progress) for trial in trials if not trial.reason}
+    if inputs.has_stations:
+        trials.append(shelf.trial(Boosting.name, Boosting.name, partial(_boosted, inputs, progress)))
     return compared(inputs, folds, trials), {name: gain for name, gain in gains.items() if gain}
+
+
+def _boosted(inputs: Inputs, progress: Progress) -> Trial:
+    return replace(predictions(Boosting({}, {}), inputs, "site", progress).trial(Boosting.name), note="")
 
 
 def _gain(analysis: Analysis, own: Trial, shelf: Shelf, progress: Progress) -> Gain | None:
@@ -149,9 +157,10 @@ def main(
 ) -> None:
     """Predictions are kept in `.accuracy` beside the page, which git ignores."""
     folder = real_cases()
-    redone = list(METHODS) if methods is None else methods
-    for method in set(redone) - METHODS.keys():
-        raise SystemExit(f"There is no method '{method}'. {suggestion(method, METHODS)}")
+    known = [*METHODS, Boosting.name]
+    redone = known if methods is None else methods
+    for method in set(redone) - set(known):
+        raise SystemExit(f"There is no method '{method}'. {suggestion(method, known)}")
     for case in names:
         if case not in CASES:
             raise SystemExit(f"There is no case '{case}'. {suggestion(case, CASES)}")

@@ -27,7 +27,7 @@ def is_elevation(layer: Layer) -> bool:
 
 def elevation_layer(inputs: Inputs) -> Layer | None:
     return next(
-        (layer for layer in inputs.layers if is_elevation(layer) and not _only_at_stations(inputs, layer)),
+        (layer for layer in inputs.layers if is_elevation(layer) and not only_at_stations(inputs, layer)),
         None,
     )
 
@@ -69,7 +69,7 @@ def check_covariate(inputs: Inputs, layer: Layer) -> list[str]:
     place = f"{inputs.study.origin}, source '{layer.name}'"
     if not layer.count:
         raise SkyfuseError(f"{place}: the covariate has no value in this region and period.")
-    if _only_at_stations(inputs, layer):
+    if only_at_stations(inputs, layer):
         raise SkyfuseError(
             f"{place}: the covariate is known at the stations but not on the grid, so it cannot shape a map. "
             "Give it as a raster, or leave it out."
@@ -82,7 +82,7 @@ def check_covariate(inputs: Inputs, layer: Layer) -> list[str]:
     return notes
 
 
-def _only_at_stations(inputs: Inputs, layer: Layer) -> bool:
+def only_at_stations(inputs: Inputs, layer: Layer) -> bool:
     parts = list(layer.by_step.values())
     if not parts or parts[0].raster or not inputs.has_stations:
         return False

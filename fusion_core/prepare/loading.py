@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fusion_core.arrays import Times
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.memo import Memo
 from fusion_core.observations import Observations
@@ -20,6 +21,7 @@ from fusion_core.prepare.values import IMPLAUSIBLE, converted
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import QUANTITIES, Quantity, quantity
 from fusion_core.readers import DataFile, NotData, Request, Window, members, naming, read_member, read_object
+from fusion_core.spans import Span
 from fusion_core.spatial.grid import Grid
 from fusion_core.study import Source, Study
 from fusion_core.workers import on_cluster, spread
@@ -67,7 +69,8 @@ class Loader:
 
     def _request(self, source: Source) -> Request:
         # A composite that starts before the period can still have its middle inside it.
-        slack = np.timedelta64(int(self.steps.span.mean_days) + 2, "D")
+        longest = max(self.steps.span.mean_days, source.duration.mean_days if source.duration else 0)
+        slack = np.timedelta64(int(longest) + 2, "D")
         edges = self.steps.edges
         window = Window(self.grid, self.study.region.margin, edges[0] - slack, edges[-1] + slack)
         return Request(source, window, self._measured(source).name, self.study.folder)
@@ -138,9 +141,13 @@ class Loader:
 
     def _layer(self, source: Source, by_step: Mapping[int, Observations], about: dict[str, Any]) -> Layer:
         measured = self._measured(source).name
-        return Layer(
+        layer = Layer(
             source, self.grid, measured, about["units"], by_step, about["dropped"], tuple(about["notes"])
         )
+        if not self.steps.are_shorter_than(layer.duration):
+            return layer
+        note = f"its values are means over '{layer.duration}', which every step within that span is given."
+        return replace(layer, spans_steps=True, notes=(*layer.notes, note))
 
     def _collect(
         self, source: Source, parts: Iterable[Observations], collector: cache.Collector
@@ -176,17 +183,31 @@ class Loader:
         if part.time is None:
             yield self._step_without_time(source), part
             return
-        if part.duration and part.duration.mean_days > self.steps.span.mean_days * 1.02:
-            raise SkyfuseError(
-                f"the step ('{self.steps.span}') is shorter than the duration of its values "
-                f"('{part.duration}'). Lengthen the step, or correct 'duration'."
-            )
+        if part.duration and self.steps.are_shorter_than(part.duration):
+            yield from self._spread(part, part.time, part.duration, source)
+            return
         rows = slice(1) if part.time.strides == (0,) and not self.steps.solar else slice(None)
         index = self.steps.index(part.time[rows], part.lon[rows], part.duration)
         order = np.argsort(index, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(index[order])) + 1)
         for group in groups:
             yield int(index[group[0]]), part if len(groups) == 1 else part.take(group)
+
+    def _spread(
+        self, part: Observations, time: Times, duration: Span, source: Source
+    ) -> Iterator[tuple[int, Observations]]:
+        """A composite goes to every step that it covers. Only stations can say how those steps differ."""
+        if source.role == "ground" or (
+            source.role == "satellite" and not any(other.role == "ground" for other in self.study.sources)
+        ):
+            raise SkyfuseError(
+                f"the step ('{self.steps.span}') is shorter than the duration of its values "
+                f"('{duration}'). Lengthen the step, or correct 'duration'."
+            )
+        for stamp in np.unique(time):
+            rows = part.take(time == stamp)
+            for step in self.steps.within(stamp, duration) or [-1]:
+                yield step, rows
 
     def _step_without_time(self, source: Source) -> int:
         if source.role == "covariate":

@@ -66,6 +66,15 @@ class Steps:
         index = np.searchsorted(self.edges, time, side="right") - 1
         return np.where(index < len(self), index, -1)
 
+    def are_shorter_than(self, duration: Span | None) -> bool:
+        return duration is not None and duration.mean_days > self.span.mean_days * 1.02
+
+    def within(self, time: np.datetime64, duration: Span) -> list[int]:
+        """The steps whose middles lie in the span that starts on the day, or in the month, of this time."""
+        start = pd.Timestamp(time.astype("datetime64[M]" if duration.months else "datetime64[D]"))
+        end = start + pd.DateOffset(months=duration.months) + pd.Timedelta(days=duration.days)
+        return np.flatnonzero((self.middles >= start) & (self.middles < end)).tolist()
+
     def label(self, step: int) -> str:
         """
         >>> from datetime import date

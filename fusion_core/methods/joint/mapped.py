@@ -52,7 +52,7 @@ class MappedSatellite:
         """V, where gaps do not fall at random."""
         self._imagery = satellites.imagery
         self._quota = satellites.quota
-        self._slopes = np.zeros(3)
+        self._slopes: Floats = np.zeros(3)
         """Of the anomaly, a kilometre along each axis, beyond the satellite's least-squares trend."""
         self._floor = floor(self.inputs)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,12 +16,14 @@ from fusion_core.methods.joint.notes import empty_steps, notes_on
 from fusion_core.methods.joint.predictors import Predictors
 from fusion_core.methods.joint.report import Model
 from fusion_core.methods.joint.satellites import Satellites
+from fusion_core.methods.joint.site_covariates import SiteCovariate
 from fusion_core.methods.joint.stations import StationModel
 from fusion_core.methods.joint.timeline import Series
 from fusion_core.methods.joint.weights import coefficients
 from fusion_core.methods.variography import is_tuned
 from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare.covariates import only_at_stations
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.readings import Readings
 from fusion_core.progress import Progress, silent
@@ -66,7 +68,10 @@ class JointModel(Method):
         self, inputs: Inputs, held: Mapping[str, Any], known: Mapping[Series, Predictors], progress: Progress
     ) -> "_Fitted":
         covariates = Drifts.covariates(inputs, self.settings["covariates"])
-        notes = covariates.check()
+        at_sites = [SiteCovariate(layer) for layer in covariates.layers if only_at_stations(inputs, layer)]
+        mappable = (layer for layer in covariates.layers if not only_at_stations(inputs, layer))
+        covariates = replace(covariates, layers=tuple(mappable))
+        notes = (*covariates.check(), *(each.note for each in at_sites))
         models: list[Model] = []
         for series in Series.of(inputs):
             if not inputs.has_stations:
@@ -74,7 +79,7 @@ class JointModel(Method):
                 models.append(MappedSatellite(series, groups, progress))
                 continue
             predictors = known.get(series) or Predictors(
-                covariates, Satellites.groups(covariates, series, self.settings, {}, progress)
+                covariates, at_sites, Satellites.groups(covariates, series, self.settings, {}, progress)
             )
             models.append(StationModel.fit(inputs, series, predictors, self.settings, held, progress))
         found = (note for model in models for note in notes_on(model))

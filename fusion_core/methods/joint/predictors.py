@@ -13,6 +13,7 @@ from fusion_core.methods.joint.families import UNSEEN_FIELD, UNSEEN_LEVEL
 from fusion_core.methods.joint.lattice import Lattice
 from fusion_core.methods.joint.pattern import Pattern
 from fusion_core.methods.joint.satellites import Satellite, Satellites
+from fusion_core.methods.joint.site_covariates import SiteCovariate
 from fusion_core.methods.joint.terrain import Terrain
 from fusion_core.prepare import Places
 from fusion_core.prepare.covariates import covariate_at
@@ -31,7 +32,8 @@ _PIXELS_IN_AN_IMAGE = 300
 class Term:
     """A column of the predictors."""
 
-    kind: Literal["covariate", "terrain", "persistent", "passing", "unseen"]
+    kind: Literal["covariate", "terrain", "persistent", "passing", "unseen", "unknown"]
+    """The last two are no part of the trend: how little the satellites saw, and a missing covariate's sd."""
     source: str
     part: str = ""
 
@@ -48,8 +50,11 @@ class Term:
 class Predictors:
     """It owes nothing to any station's values, so all the refits of a cross-validation share one."""
 
-    def __init__(self, covariates: Drifts, groups: Sequence[Satellites]) -> None:
+    def __init__(
+        self, covariates: Drifts, at_sites: Sequence[SiteCovariate], groups: Sequence[Satellites]
+    ) -> None:
         self.covariates = covariates
+        self._at_sites = tuple(at_sites)
         self.groups = tuple(groups)
         self.satellites = tuple(member for group in groups for member in group.members)
         self._terrain = Terrain.of(covariates)
@@ -127,6 +132,10 @@ class Predictors:
         for layer in self.covariates.layers:
             if TIMELESS not in layer.by_step:
                 columns[Term("covariate", layer.name)] = covariate_at(layer, step, places)
+        for covariate in self._at_sites:
+            known = covariate.at(step, places)
+            columns[Term("covariate", covariate.layer.name)] = np.nan_to_num(known, nan=covariate.mean)
+            columns[Term("unknown", covariate.layer.name)] = covariate.sd * np.isnan(known)
         unseen = []
         for group in self.groups:
             anomalies = group.anomalies(step, places)

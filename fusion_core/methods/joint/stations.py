@@ -23,7 +23,7 @@ from fusion_core.methods.joint.families import with_held
 from fusion_core.methods.joint.floor import floor
 from fusion_core.methods.joint.linear import Linear
 from fusion_core.methods.joint.network import Network, Sets
-from fusion_core.methods.joint.predictors import Predictors
+from fusion_core.methods.joint.predictors import Predictors, Term
 from fusion_core.methods.joint.spreads import standardized
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import Series
@@ -257,7 +257,18 @@ class StationModel:
         of_linear = quadratic_forms(
             kriged.left_of_terms, kriged.sites, kriged.left_of_sites, self.linear.covariance
         )
-        return self._finished(kriged.mean, kriged, of_linear + persistent.variance)
+        found = self._finished(kriged.mean, kriged, of_linear + persistent.variance)
+        return Prediction(found.mean, found.variance + self._from_unknown_covariates(values))
+
+    def _from_unknown_covariates(self, values: Floats) -> Floats:
+        """Σ (coefficient · the covariate's sd)², in transformed units."""
+        trend = self.parameters.trend
+        slopes = dict(zip(trend.terms, self.scale * self.linear.coefficients[1:] / trend.unit, strict=True))
+        of_each = [
+            slopes.get(Term("covariate", term.source), 0.0) if term.kind == "unknown" else 0.0
+            for term in self.predictors.terms
+        ]
+        return values**2 @ np.square(of_each)
 
     def _finished(self, mean: Floats, kriged: _Kriged, of_linear: Floats) -> Prediction:
         """In transformed units."""

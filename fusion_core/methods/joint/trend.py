@@ -125,7 +125,9 @@ def _varying(
             found[name] = np.array([term == Term("unseen", name) for term in terms], float)
     if len(values) < _FEWEST_FOR_VARYING:
         return found
-    candidates = dict.fromkeys(term.source for term in kept if term.kind != "passing")
+    candidates = dict.fromkeys(
+        term.source for term in kept if term.kind != "passing" and Term("unknown", term.source) not in terms
+    )
     for name in list(candidates)[:_MOST_VARYING]:
         weights = np.array(
             [term.source == name and term.kind != "passing" and not term.is_smoothed for term in terms], float

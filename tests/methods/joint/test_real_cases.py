@@ -35,7 +35,7 @@ def scored(rows):
 def test_unseen_sites_are_predicted_well_and_honestly(real_data, case, limit):
     analysis = Analysis(open_study(real_data / "cases" / case, "joint"))
     inputs = analysis.inputs()
-    rows = held_out_rows(inputs, analysis.fit(), assign_folds(inputs, "site")[1])
+    rows = held_out_rows(inputs, analysis.fit(), assign_folds(inputs, "site")[1]).rows
     assert scored(rows).rmse <= limit
     assert 0.93 <= scored(rows).within_2sd <= 0.97
     assert scored(rows.nlargest(len(rows) // 10, "estimate")).within_2sd >= 0.88

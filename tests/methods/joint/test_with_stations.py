@@ -253,6 +253,37 @@ def test_what_cannot_be_fitted_is_named_and_keeps_an_sd(readings, days, warning)
     assert np.median(case.field(0).sd) > 0.01 * readings.value.mean()
 
 
+def test_a_composite_serves_every_day_that_it_covers():
+    random = np.random.default_rng(0)
+    slow = gaussian_filter(random.normal(size=(4, 12, 16)), (0, 1, 1))
+    daily = np.repeat(slow / slow.std(), 8, axis=0) + random.normal(size=(32, 1, 1))
+    truth = image(32).copy(data=daily)
+    composites = truth.coarsen(time=8, coord_func="min").mean()
+    readings = stations(15, 32)
+    at = {name: xr.DataArray(readings[name]) for name in ("lon", "lat", "time")}
+    readings["value"] = truth.sel(at, method="nearest").to_numpy() + random.normal(0, 0.1, len(readings))
+    study = document(GROUND | {"error": 0.1}, SATELLITE | {"duration": "8 days"}, days=32, method="joint")
+    study["region"] = study["region"] | {"resolution": 0.25}
+    case = analysis(study, Stations=readings, Satellite=composites)
+    assert any("means over '8 days'" in note for note in case.notes())
+    assert case.fit().models[0].predictors.groups[0].imagery.filled == [frozenset(range(4))]
+    for day in (0, 15, 16):
+        assert np.sqrt(np.mean((case.field(day).estimate - daily[day]) ** 2)) < 0.3
+
+
+def test_a_covariate_known_only_at_the_stations_helps_there_and_widens_the_map():
+    readings = stations(30, 4)
+    traffic = stations(30).assign(value=np.random.default_rng(1).normal(size=30)).drop(columns="time")
+    readings["value"] += 5 * np.tile(traffic.value, 4)
+    study = document(GROUND, {"name": "Traffic", "role": "covariate"}, days=4, method="joint")
+    study["region"] = study["region"] | {"resolution": 0.25}
+    case = analysis(study, Stations=readings, Traffic=traffic)
+    assert any("Traffic is known at the stations but not on the grid" in note for note in case.notes())
+    assert case.fit().coefficients()[1].value == pytest.approx(5, rel=0.1)
+    assert case.validation(quick=True).scores[0].rmse < 2
+    assert case.field(0).sd.min() > 0.9 * 5 * traffic.value.std(ddof=0)
+
+
 def sources(fit, step):
     return next(
         each for each in fit.diagnostics(step) if getattr(each, "title", "") == "How the sources see"

@@ -1,0 +1,21 @@
+"""Seeded simulations of many shapes. The quick ones are the first six seeds that have few readings."""
+
+import pytest
+
+from benchmarks.sweep import Shape, ratio
+
+SHAPES = [Shape.drawn(seed) for seed in range(48)]
+QUICK = [shape for shape in SHAPES if shape.steps * shape.sites < 2500][:6]
+MISSED = {44: "8% worse: 23 sites, three steps, skewed values and a satellite that is pure noise."}
+
+
+def marked(shape):
+    marks = [] if shape in QUICK else [pytest.mark.slow]
+    if shape.seed in MISSED:
+        marks.append(pytest.mark.xfail(strict=True, raises=AssertionError, reason=MISSED[shape.seed]))
+    return pytest.param(shape, marks=marks, id=str(shape.seed))
+
+
+@pytest.mark.parametrize("shape", [marked(shape) for shape in SHAPES])
+def test_it_is_never_five_percent_worse_than_ordinary_kriging(shape):
+    assert ratio(shape) < 1.05
