@@ -35,8 +35,9 @@ class MappedSatellite:
     """truth = trend + persistent pattern + anomaly, each as `satellites` has it.
 
     Where gaps do not fall at random, the anomaly is given one exponential scale much longer than the region, which does
-    not return to any mean, and the trend is by generalized least squares. Such a process has no sill, so its kriging variance v is held under V, the
-    variance of the difference between two unrelated pixels, as 1 / (1/v + 1/V).
+    not return to any mean, and the trend is by generalized least squares. Such a process has no sill, so its
+    kriging variance v is held under V, the variance of the difference between two unrelated pixels, as
+    1 / (1/v + 1/V).
     """
 
     def __init__(self, series: Series, groups: Sequence[Satellites], progress: Progress) -> None:

@@ -45,8 +45,8 @@ def _of_stations(model: StationModel) -> list[str]:
     ]
     if 0 < len(model.network.sites) < len(model.network.places):
         notes.append(
-            f"What persists is solved at {len(model.network.sites):,} evenly spread sites of {len(model.network.places):,}. "
-            "Each of the others shares the value of the nearest."
+            f"What persists is solved at {len(model.network.sites):,} evenly spread sites of "
+            f"{len(model.network.places):,}. Each of the others shares the value of the nearest."
         )
     return notes + [_WHITE_NOISE] * (not _beats_the_mean(model))
 
