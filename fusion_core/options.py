@@ -15,7 +15,7 @@ from fusion_core.spans import Span
 
 Kind = Literal[
     "switch", "integer", "number", "numbers", "text", "texts", "number or text", "choice", "date", "span",
-    "satellite", "drifts", "covariates",
+    "satellite", "drifts", "covariates", "text or code", "cells by column", "columns by meaning",
 ]  # fmt: skip
 _DATE_PATTERNS = (
     "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y",
@@ -56,6 +56,13 @@ class Option:
                 return tuple(self._number(item) for item in _listed(value))
             case "texts" | "drifts" | "covariates":
                 return tuple(_text(item) for item in _listed(value))
+            case "text or code":
+                return _cell(value)
+            case "cells by column":
+                return tuple((column, _cells(cells)) for column, cells in _pairs(value, 'parameter = "pm25"'))
+            case "columns by meaning":
+                pairs = _pairs(value, 'site = "Code"')
+                return tuple((self._meaning(meaning), _cell(heading)) for meaning, heading in pairs)
             case "choice":
                 return self._choice(_text(value))
             case "date":
@@ -78,6 +85,12 @@ class Option:
         if self.kind == "integer" and not number.is_integer():
             raise SkyfuseError(f"must be a whole number, not {value}.")
         return int(number) if self.kind == "integer" else number
+
+    def _meaning(self, key: str) -> str:
+        meaning = {"longitude": "lon", "latitude": "lat", "unit": "units"}.get(key.lower(), key.lower())
+        if meaning not in self.choices:
+            raise SkyfuseError(f"cannot name a '{key}' column. {suggestion(key, self.choices)}")
+        return meaning
 
     def _choice(self, value: str) -> str:
         choice = unicodedata.normalize("NFKC", value).lower().replace("é", "e")
@@ -115,6 +128,26 @@ def _text(value: Any) -> str:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return str(_typed(value, str, "text in quotes")).strip()
+
+
+def _cell(value: Any) -> str:
+    """Text, or a code that was written without quotes."""
+    return str(value) if isinstance(value, int | float | date) else _text(value)
+
+
+def _cells(value: Any) -> tuple[str, ...]:
+    if not _listed(value):
+        raise SkyfuseError("has an empty list, which would keep no row.")
+    return tuple(_cell(item) for item in _listed(value))
+
+
+def _pairs(value: Any, example: str) -> list[tuple[str, Any]]:
+    """A table's entries. Those that were checked before are pairs already."""
+    if isinstance(value, tuple) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in value):
+        value = dict(value)
+    if not isinstance(value, Mapping):
+        raise SkyfuseError(f"must be a table such as {{ {example} }}, not {value!r}.")
+    return [(str(key), entry) for key, entry in value.items()]
 
 
 def _listed(value: Any) -> list[Any]:

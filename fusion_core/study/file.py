@@ -23,6 +23,7 @@ from fusion_core.text import decode, doubtful_code_page
 
 MAX_CELLS = 25_000_000
 MAX_STEPS = 100_000
+_DEEPEST = 20
 _TABLES = ("region", "period", "source", "simulation", "seasons", "subregion")
 
 
@@ -43,11 +44,14 @@ def parse_study(text: str, folder: Path, origin: str = "the study") -> Study:
         document = document_in(text)
     except tomllib.TOMLDecodeError as error:
         raise SkyfuseError(f"{origin}: not valid TOML: {error}.") from None
+    except RecursionError:
+        raise _too_deep(origin) from None
     return study_from_dict(document, folder, origin)
 
 
 def study_from_dict(document: Mapping[str, Any], folder: Path, origin: str = "the study") -> Study:
     """Check what a study file holds."""
+    _check_depth(document, origin)
     _check_format(document, origin)
     _check_table_names(document, origin)
     rest = {key: value for key, value in document.items() if key not in _TABLES}
@@ -84,14 +88,52 @@ def study_text(study: Study) -> str:
         document["seasons"] = {season.name: season.months for season in study.seasons}
     document.update(study.options)
     boxes = [f"\n[[subregion]]\n{tomli_w.dumps(_written(box, keys.SUBREGION))}" for box in study.subregions]
-    sources = [f"\n[[source]]\n{tomli_w.dumps(_written(source, keys.SOURCE))}" for source in study.sources]
+    sources = [_source_text(source) for source in study.sources]
     return tomli_w.dumps(document) + "".join(boxes + sources)
+
+
+def _source_text(source: Source) -> str:
+    entries = _written(source, keys.SOURCE)
+    tables = {key: dict(entries.pop(key)) for key in ("where", "columns") if key in entries}
+    lines = [f"{key} = {_inline(table)}\n" for key, table in tables.items()]
+    return f"\n[[source]]\n{tomli_w.dumps(entries)}{''.join(lines)}"
+
+
+def _inline(table: Mapping[str, str | tuple[str, ...]]) -> str:
+    """
+    >>> _inline({"parameter": ("pm25",), "Site Num": ("1", "2")})
+    '{ parameter = "pm25", "Site Num" = ["1", "2"] }'
+    """
+    entries = []
+    for key, value in table.items():
+        texts = [_quoted(text) for text in ([value] if isinstance(value, str) else value)]
+        name = key if key.isascii() and key.isidentifier() else _quoted(key)
+        entries.append(f"{name} = {texts[0]}" if len(texts) == 1 else f"{name} = [{', '.join(texts)}]")
+    return f"{{ {', '.join(entries)} }}"
+
+
+def _quoted(text: str) -> str:
+    return tomli_w.dumps({"text": text}).removeprefix("text = ").rstrip("\n")
 
 
 def _written(part: Any, options: tuple[Option, ...]) -> dict[str, Any]:
     defaults = {option.name: option.default for option in options}
     values = {field.name: getattr(part, field.name) for field in fields(part)}
     return {k: str(v) if isinstance(v, Span) else v for k, v in values.items() if v != defaults[k]}
+
+
+def _too_deep(origin: str) -> SkyfuseError:
+    return SkyfuseError(
+        f"{origin}: lists or tables are nested more than {_DEEPEST} deep. Check its brackets."
+    )
+
+
+def _check_depth(value: Any, origin: str, depth: int = 0) -> None:
+    if depth > _DEEPEST:
+        raise _too_deep(origin)
+    if isinstance(value, Mapping | list | tuple):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            _check_depth(item, origin, depth + 1)
 
 
 def _check_format(document: Mapping[str, Any], origin: str) -> None:

@@ -4,6 +4,7 @@ from fusion_core.options import Option
 
 FORMAT = 1
 ROLES = ("ground", "satellite", "covariate", "comparison")
+COLUMNS = ("site", "time", "date", "hour", "lon", "lat", "x", "y", "elevation", "units", "parameter")
 
 TOP = (
     Option("format", "integer", FORMAT, minimum=1),
@@ -54,6 +55,10 @@ SOURCE = (
     Option("overpass", "text"),
     Option("overpass_minutes", "number", 30.0, positive=True),
     Option("credit", "text"),
+    Option("where", "cells by column", ()),
+    Option("columns", "columns by meaning", (), choices=COLUMNS),
+    Option("crs", "text or code"),
+    Option("level", "number"),
 )
 SUBREGION = (
     Option("name", "text", required=True),

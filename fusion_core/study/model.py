@@ -61,6 +61,14 @@ class Source:
     overpass_minutes: float = 30.0
     credit: str | None = None
     keep_sites: tuple[str, ...] = ()
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """Pairs of a table's column and the cells for which its rows are kept."""
+    columns: tuple[tuple[str, str], ...] = ()
+    """Pairs of a meaning, such as `site`, and the heading of the column that has it."""
+    crs: str | None = None
+    """The coordinate system of projected positions, in any form that PROJ reads."""
+    level: float | None = None
+    """Which vertical level of a gridded file. None for the one nearest the surface."""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,12 @@ from tests.builders import GROUND, REGION, analysis, document
 STORED = Path(__file__).with_name("format-1.toml")
 PERIOD = document()["period"]
 AWKWARD = GROUND | {"name": 'A "b"\n\\ é', "missing": [-1, 9], "error": "sd", "exclude_sites": ["x"]}
+AWKWARD |= {
+    "where": {"Site Num": [1, 'a"b'], "type": "pm25"},
+    "columns": {"site": "é"},
+    "crs": 3035,
+    "level": 2,
+}
 
 
 @pytest.mark.parametrize("given", [STORED, "us-east-aod", document(AWKWARD, uk={"drifts": []})])
@@ -43,6 +49,9 @@ def test_the_stored_study_still_gives_the_stored_result():
         ({"source": [GROUND, GROUND]}, "two sources"),
         ({"source": [GROUND | {"role": "satelite"}]}, "Did you mean 'satellite'"),
         ({"source": [GROUND | {"error": -1}]}, "at least 0"),
+        ({"source": [GROUND | {"where": "pm25"}]}, "must be a table such as"),
+        ({"source": [GROUND | {"where": {"type": []}}]}, "keep no row"),
+        ({"source": [GROUND | {"columns": {"sit": "Code"}}]}, "Did you mean 'site'"),
         ({"variogram": {}}, r"as in \[uk.variogram\]"),
         ({"uk": {"variogramm": {}}}, "Did you mean 'variogram'"),
         ({"ok": {"variogram": {"range": 5}}}, "Did you mean 'range_km'"),
@@ -51,3 +60,11 @@ def test_the_stored_study_still_gives_the_stored_result():
 def test_a_mistake_is_named(changes, message):
     with pytest.raises(SkyfuseError, match=message):
         analysis(document(**changes))
+
+
+@pytest.mark.parametrize(
+    "text", ["title = " + "[" * 5000 + "]" * 5000, "a." * 500 + "a = 1"], ids=["lists", "keys"]
+)
+def test_deep_nesting_is_refused(text):
+    with pytest.raises(SkyfuseError, match="nested more than"):
+        parse_study(text, Path())
