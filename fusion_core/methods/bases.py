@@ -20,6 +20,8 @@ LEVELS = Option(
 
 MOST_CELLS = 4_000_000
 """The basis takes about a kilobyte a cell."""
+_QUICK_FUNCTIONS = 2500
+"""So many are allowed on any grid. More take minutes, and need as many cells to be of use."""
 _POINTS_SHOWN = 1000
 _FEWEST_SHARING_A_CELL = 30
 
@@ -66,6 +68,11 @@ def chosen_basis(
         raise SkyfuseError(
             f"{inputs.study.origin}, 'levels': {levels} levels would have more than {MOST_FUNCTIONS:,} basis "
             f"functions. Use {possible} or fewer."
+        )
+    if levels > (useful := possible_levels(grid, min(max(grid.size, _QUICK_FUNCTIONS), MOST_FUNCTIONS))):
+        raise SkyfuseError(
+            f"{inputs.study.origin}, 'levels': {levels} levels would have {len(basis_for(grid, levels)):,} basis "
+            f"functions for {grid.size:,} cells, which takes minutes and adds no detail. Use {useful} or fewer."
         )
     return basis_for(grid, levels)
 

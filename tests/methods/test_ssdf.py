@@ -178,3 +178,12 @@ def test_heaton_is_covered(real_data, method):
 def heaton(real_data, method):
     folder = real_data / "cases" / "heaton-lst"
     return Fusion(folder, method=method).predict(pd.read_csv(folder / "test.csv"))
+
+
+def test_far_more_functions_than_cells_are_refused():
+    region = {"west": 8, "east": 12, "south": 44, "north": 46, "resolution": 0.25}
+    study = document(SATELLITE, days=1, method="ssdf", ssdf={"levels": 6}, region=region)
+    field = image(1, 0.25)
+    field = field.assign_coords(lon=field.lon - field.lon[0] + 8.125, lat=field.lat - field.lat[0] + 44.125)
+    with pytest.raises(SkyfuseError, match=r"for 128 cells, which takes minutes.*Use 5 or fewer"):
+        analysis(study, Satellite=field).fit()
