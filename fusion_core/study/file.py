@@ -24,7 +24,6 @@ from fusion_core.text import decode, doubtful_code_page
 MAX_CELLS = 25_000_000
 MAX_STEPS = 100_000
 _DEEPEST = 20
-_DEEPEST = 20
 _TABLES = ("region", "period", "source", "simulation", "seasons", "subregion")
 
 
@@ -47,14 +46,11 @@ def parse_study(text: str, folder: Path, origin: str = "the study") -> Study:
         raise SkyfuseError(f"{origin}: not valid TOML: {error}.") from None
     except RecursionError:
         raise _too_deep(origin) from None
-    except RecursionError:
-        raise _too_deep(origin) from None
     return study_from_dict(document, folder, origin)
 
 
 def study_from_dict(document: Mapping[str, Any], folder: Path, origin: str = "the study") -> Study:
     """Check what a study file holds."""
-    _check_depth(document, origin)
     _check_depth(document, origin)
     _check_format(document, origin)
     _check_table_names(document, origin)
@@ -138,20 +134,6 @@ def _check_depth(value: Any, origin: str, depth: int = 0) -> None:
     if isinstance(value, Mapping | list | tuple):
         for item in value.values() if isinstance(value, Mapping) else value:
             _check_depth(item, origin, depth + 1)
-
-
-def _check_depth(document: Mapping[str, Any], origin: str) -> None:
-    level: list[Any] = [document]
-    for _ in range(_DEEPEST):
-        tables = [value.values() for value in level if isinstance(value, Mapping)]
-        lists = [value for value in level if isinstance(value, list | tuple)]
-        level = [inner for values in (*tables, *lists) for inner in values]
-    if level:
-        raise _too_deep(origin)
-
-
-def _too_deep(origin: str) -> SkyfuseError:
-    return SkyfuseError(f"{origin}: has lists or tables within each other more than {_DEEPEST} deep.")
 
 
 def _check_format(document: Mapping[str, Any], origin: str) -> None:

@@ -68,11 +68,3 @@ def test_a_mistake_is_named(changes, message):
 def test_deep_nesting_is_refused(text):
     with pytest.raises(SkyfuseError, match="nested more than"):
         parse_study(text, Path())
-
-
-@pytest.mark.parametrize(
-    "text", ["a = " + "[" * 3000 + "]" * 3000, "title" + ".a" * 500 + " = 1"], ids=["lists", "keys"]
-)
-def test_deep_nesting_is_refused(text, tmp_path):
-    with pytest.raises(SkyfuseError, match="more than 20 deep"):
-        parse_study(text, tmp_path)
