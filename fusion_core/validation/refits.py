@@ -24,6 +24,8 @@ _FEWEST_GROUPS = 5
 _FOLDS_TIMES_GROUPS = 800
 """Twenty groups just above forty folds, where a few sites still matter, and five from 160 folds up."""
 _CAUSES_NAMED = 2
+_LONG_RECORD, _GROUPS_OF_A_LONG_RECORD = 5000, 10
+"""So many readings set the parameters firmly, and make each refit dear."""
 _TASK = "Cross-validating"
 
 
@@ -93,6 +95,8 @@ def refit_groups(folds: Integers) -> Integers:
     count = len(sizes)
     if count > MOST_SINGLE_REFITS:
         count = max(_FEWEST_GROUPS, round(_FOLDS_TIMES_GROUPS / count))
+    if held.sum() > _LONG_RECORD and len(sizes) > 2 * _GROUPS_OF_A_LONG_RECORD:
+        count = min(count, _GROUPS_OF_A_LONG_RECORD)
     # Equal folds are shuffled, lest the order of the readings put all of a site or a step in one group.
     shuffled = np.random.default_rng(0).permutation(len(sizes))
     rank = np.argsort(np.lexsort((shuffled, -sizes)))
@@ -104,10 +108,11 @@ def refit_groups(folds: Integers) -> Integers:
 def refit_note(inputs: Inputs, fit: Fit, folds: Integers) -> str:
     """What a reader of the scores should know of how they were made."""
     count = len(np.unique(folds[folds >= 0]))
-    if is_quick_exact(inputs, fit) or count <= MOST_SINGLE_REFITS:
+    groups = refit_groups(folds).max() + 1
+    if is_quick_exact(inputs, fit) or groups == count:
         return ""
     return (
-        f"The parameters are fitted again without each of {refit_groups(folds).max() + 1} groups of the "
+        f"The parameters are fitted again without each of {groups} groups of the "
         f"{count:,} folds, and each fold is predicted from all the others."
     )
 
