@@ -24,6 +24,8 @@ MOST_BYTES = 10e9
 UPLOADS = "skyfuse-uploads-"
 """Starts the name of a folder whose files must leave nothing behind."""
 
+_READERS = 2
+"""Raised whenever the same files would be read to other rows."""
 _HELD_BYTES = 32e6
 _BLOCK = 2**22
 _ABANDONED_SECONDS = 86_400
@@ -39,7 +41,7 @@ def entry_path(key: object, files: Iterable[Path]) -> Path | None:
     folder = cache_folder()
     if folder is None or any(part.startswith(UPLOADS) for file in files for part in file.parts):
         return None
-    return folder / f"{hashlib.sha256(repr((__version__, key)).encode()).hexdigest()[:40]}.rows"
+    return folder / f"{hashlib.sha256(repr((__version__, _READERS, key)).encode()).hexdigest()[:40]}.rows"
 
 
 def load(path: Path) -> Entry | None:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from fusion_core.errors import SkyfuseError
+from fusion_core.readers.files import sidecars
 from fusion_core.study import Study
 
 
@@ -32,7 +33,15 @@ def source_files(path: str | None, folder: Path) -> list[Path]:
     return files
 
 
+def with_sidecars(files: Iterable[Path]) -> list[Path]:
+    """The files, and the other parts of any that is a shapefile."""
+    files = list(files)
+    parts = [part for file in files for part in sidecars(file)]
+    return list(dict.fromkeys(files + parts))
+
+
 def versions(files: Iterable[Path]) -> tuple[tuple[Path, int, int], ...]:
+    files = with_sidecars(files)
     return tuple((file.absolute(), (status := file.stat()).st_mtime_ns, status.st_size) for file in files)
 
 

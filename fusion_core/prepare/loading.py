@@ -21,6 +21,7 @@ from fusion_core.prepare.values import IMPLAUSIBLE, converted
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import QUANTITIES, Quantity, quantity
 from fusion_core.readers import DataFile, NotData, Request, Window, members, naming, read_member, read_object
+from fusion_core.readers.variables import Member, Sorter
 from fusion_core.spans import Span
 from fusion_core.spatial.grid import Grid
 from fusion_core.study import Source, Study
@@ -30,6 +31,13 @@ _LAYERS = Memo(capacity=1.5e9, weight=lambda layer: layer.nbytes + 20e6)
 """Shared by all studies, so that a changed source, or a second browser tab, reads nothing else again."""
 
 _MOST_NAMED = 20
+
+
+class _OtherKind(Exception):
+    """The first file did not hold the variable that is wanted, so the reading starts again."""
+
+    def __init__(self, kind: str) -> None:
+        self.kind = kind
 
 
 @dataclass(frozen=True)
@@ -78,20 +86,28 @@ class Loader:
     def _read(self, source: Source, files: list[Path], entry: Path | None) -> Layer:
         if entry and (found := cache.load(entry)):
             return self._layer(source, *found)
+        try:
+            return self._read_kind(source, files, entry, None)
+        except _OtherKind as other:
+            return self._read_kind(source, files, entry, other.kind)
+
+    def _read_kind(self, source: Source, files: list[Path], entry: Path | None, kind: str | None) -> Layer:
+        """The files that hold one kind of variable; with None, the kind of the first."""
         failures: list[SkyfuseError] = []
+        sorter = Sorter(source.path, self._request(source), kind)
         with closing(cache.Collector(entry and entry.parent)) as collector:
-            about = self._collect(source, self._files(source, files, failures), collector)
+            about = self._collect(source, self._files(source, files, sorter, failures), collector)
             skipped = [f"Skipped {failure}" for failure in failures if not isinstance(failure, NotData)]
             # A file that could not be read may be readable the next time.
             entry = None if skipped else entry
             if len(skipped) > _MOST_NAMED:
                 skipped[_MOST_NAMED:] = [f"Skipped {len(skipped) - _MOST_NAMED:,} more files."]
-            about["notes"] += skipped
+            about["notes"] += sorter.notes() + skipped
             stored = cache.store(entry, collector.steps(), about) if entry else None
             return self._layer(source, *stored or (dict(collector.steps()), about))
 
     def _files(
-        self, source: Source, files: list[Path], failures: list[SkyfuseError]
+        self, source: Source, files: list[Path], sorter: Sorter, failures: list[SkyfuseError]
     ) -> Iterator[Observations]:
         """One file at a time, so that memory follows what is kept."""
         any_read, job = False, (replace(self, data={}, progress=silent), source, len(files) > 1)
@@ -101,7 +117,7 @@ class Loader:
             else (_outcomes(job, file) for file in files)
         )
         for _, own in zip(tracked(files, f"Reading {source.name}", self.progress), outcomes, strict=True):
-            for outcome in own:
+            for outcome in (member.outcome for member in own if sorter.admits(member)):
                 # A key would settle this, so it is asked for rather than the file being lost.
                 if isinstance(outcome, Ambiguous):
                     raise outcome
@@ -110,23 +126,31 @@ class Loader:
                 else:
                     any_read = True
                     yield outcome
+        kind = sorter.right_kind()
+        if kind and not sorter.has_admitted(kind):
+            raise _OtherKind(kind)
         if not any_read:
             empty = SkyfuseError(f"{files[0]}: is an empty archive.")
             raise min(failures, key=lambda failure: isinstance(failure, NotData), default=empty)
 
-    def read_file(self, source: Source, file: DataFile, among_others: bool) -> Observations:
+    def read_file(self, source: Source, file: DataFile, among_others: bool) -> Member:
         request = self._request(source)
         named = file.origin.with_name(file.name)
         stamp = time_in_name(named, source.time_from_name) if source.time_from_name else None
         if stamp is not None and request.window and not request.window.start <= stamp <= request.window.end:
-            return Observations(np.empty(0), np.empty(0), np.empty(0))
+            return Member.of(file.name, Observations(np.empty(0), np.empty(0), np.empty(0)))
         observations = read_member(file, request)
         if stamp is not None:
             observations = replace(observations, time=np.broadcast_to(stamp, len(observations)))
         with naming(file.origin):
             if among_others and {observations.role, source.role} == {"ground", "satellite"}:
                 raise SkyfuseError(f"is {observations.format}, which is not {source.role} data.")
-            return self._converted(observations, source)
+        member = Member.of(file.name, observations)
+        try:
+            with naming(file.origin):
+                return replace(member, outcome=self._converted(observations, source))
+        except SkyfuseError as error:
+            return replace(member, outcome=error)
 
     def _converted(self, observations: Observations, source: Source) -> Observations:
         measured = self._measured(source)
@@ -221,7 +245,7 @@ _Job = tuple[Loader, Source, bool]
 """With whether the source has other files too."""
 
 
-def _outcomes(job: _Job, path: Path) -> Iterator[Observations | SkyfuseError]:
+def _outcomes(job: _Job, path: Path) -> Iterator[Member]:
     """For the file, or for each file packed in it."""
     loader, source, among_others = job
     try:
@@ -229,12 +253,12 @@ def _outcomes(job: _Job, path: Path) -> Iterator[Observations | SkyfuseError]:
             try:
                 yield loader.read_file(source, file, among_others)
             except SkyfuseError as error:
-                yield error
+                yield Member.of(file.name, error)
     except SkyfuseError as error:
-        yield error
+        yield Member.of(path.name, error)
 
 
-def _whole_file(job: _Job, path: Path) -> list[Observations | SkyfuseError]:
+def _whole_file(job: _Job, path: Path) -> list[Member]:
     if not path.exists():
         raise SkyfuseError(f"{path}: a worker cannot see it. Workers need the files at the same paths.")
     return list(_outcomes(job, path))

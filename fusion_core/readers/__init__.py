@@ -13,12 +13,13 @@ import xarray as xr
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers import satellites, stations
-from fusion_core.readers.files import DataFile, Format, NotData, unpacked
+from fusion_core.readers.files import TABLE_KINDS, DataFile, Format, NotData, shapefile_of, unpacked
 from fusion_core.readers.geotiff import read_geotiff
 from fusion_core.readers.hdf_links import check_self_contained
 from fusion_core.readers.netcdf import from_dataset, read_netcdf
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.table import from_frame, read_table
+from fusion_core.readers.variables import Member, Sorter
 
 __all__ = [
     "DataFile",
@@ -37,10 +38,9 @@ _FORMATS = (
     *stations.FORMATS,
     Format(lambda file: file.kind == "netcdf", lambda file, request: read_netcdf(file.path, request)),
     Format(lambda file: file.kind == "tiff", lambda file, request: read_geotiff(file.path, request)),
-    Format(lambda file: file.kind in ("text", "xlsx"), read_table),
+    Format(lambda file: file.kind in TABLE_KINDS, read_table),
 )
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "is an old Excel or Office file. Save it as .xlsx or CSV.",
     b"GRIB": "is GRIB, which is not read. Ask for the same data as NetCDF.",
     b"\x0e\x03\x13\x01": "is HDF4, but not a product that Skyfuse knows.",
 }
@@ -58,6 +58,8 @@ def read_member(file: DataFile, request: Request) -> Observations:
     with naming(file.origin if own else f"{file.origin}, {file.name}"):
         if not file.head:
             raise SkyfuseError("is empty.")
+        if shapefile_of(file.name):
+            raise NotData("is a part of a shapefile, and is read with its .shp file.")
         check_self_contained(file)
         for known in _FORMATS:
             if known.recognizes(file):
@@ -67,16 +69,27 @@ def read_member(file: DataFile, request: Request) -> Observations:
 
 
 def read_file(path: Path, request: Request) -> Observations:
-    """All that a file holds, packed or not."""
-    parts, refusal = [], SkyfuseError(f"{path}: is an empty archive.")
-    for file in members(path):
-        try:
-            parts.append(read_member(file, request))
-        except NotData as error:
-            refusal = error
+    """All that a file holds of one variable, packed or not."""
+    found = [_member(file, request) for file in members(path)]
+    survey = Sorter(path, request)
+    for member in found:
+        refusal = member.outcome if survey.admits(member) else None
+        if isinstance(refusal, SkyfuseError) and not isinstance(refusal, NotData):
+            raise refusal
+    sorter = Sorter(path, request, survey.right_kind())
+    outcomes = [member.outcome for member in found if sorter.admits(member)]
+    parts = [outcome for outcome in outcomes if isinstance(outcome, Observations)]
     if not parts:
-        raise refusal
-    return Observations.concatenate(parts)
+        refusals = [outcome for outcome in outcomes if isinstance(outcome, SkyfuseError)]
+        raise refusals[-1] if refusals else SkyfuseError(f"{path}: is an empty archive.")
+    return Observations.concatenate(parts).noting(*sorter.notes())
+
+
+def _member(file: DataFile, request: Request) -> Member:
+    try:
+        return Member.of(file.name, read_member(file, request))
+    except SkyfuseError as error:
+        return Member.of(file.name, error)
 
 
 @contextmanager

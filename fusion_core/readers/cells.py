@@ -1,9 +1,10 @@
-"""A text file or a workbook as a table of text cells, indexed by line."""
+"""A text file, a workbook, Parquet or a file of points as a table of text cells, indexed by line."""
 
 import csv
 import io
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from itertools import chain, islice
@@ -13,23 +14,34 @@ import numpy as np
 import pandas as pd
 
 from fusion_core.errors import Ambiguous, SkyfuseError
-from fusion_core.readers import columns
+from fusion_core.readers import columns, features, limits, parquet
 from fusion_core.readers.files import DataFile
 from fusion_core.readers.layout import NOTE, Table, arranged, heading_score
+from fusion_core.readers.site_lists import listed_cells, site_list_in
 from fusion_core.text import decode
 
 _SEPARATORS = ",;\t|"
 _PREAMBLE_LINES = 300
 _SPARE_COLUMNS = 100
-_MOST_CELLS = 100_000_000
 _WORD = re.compile(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?')
 
 
-def table_in(file: DataFile, encoding: str | None = None, sheet: str | None = None) -> Table:
-    if file.kind == "xlsx":
+def table_in(
+    file: DataFile, encoding: str | None = None, sheet: str | None = None, crs: str | None = None
+) -> Table:
+    """`crs` is for GeoJSON and shapefiles, whose points come out as `lon` and `lat`."""
+    if file.kind in ("xlsx", "xls"):
         return _from_workbook(file, sheet)
+    if file.kind == "parquet":
+        return Table(parquet.cells(file), Counter())
+    if file.kind == "shapefile":
+        return Table(features.shapefile_cells(file, crs), Counter())
+    if features.is_geojson(file):
+        return Table(features.geojson_cells(file, crs), Counter())
     if file.kind != "text":
-        raise SkyfuseError("is not a table of text or an .xlsx workbook.")
+        raise SkyfuseError("is not a table of text, a workbook, Parquet, GeoJSON or a shapefile.")
+    if known := site_list_in(file):
+        return Table(listed_cells(known, decode(file.content(), encoding)), Counter())
     return _from_text(decode(file.content(), encoding))
 
 
@@ -121,9 +133,9 @@ def _aligned(lines: list[str], start: int) -> pd.DataFrame:
 
 def _padded(rows: list[list[str]]) -> pd.DataFrame:
     width = max(map(len, rows))
-    if width * len(rows) > _MOST_CELLS:
+    if width * len(rows) > limits.CELLS:
         raise SkyfuseError(
-            f"spans more than the limit of {_MOST_CELLS:,} cells. Save the table alone as CSV."
+            f"spans more than the limit of {limits.CELLS:,} cells. Save the table alone as CSV."
         )
     return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
 
@@ -144,13 +156,18 @@ def _spans(lines: Iterable[str]) -> list[tuple[int, int]]:
 def _from_workbook(file: DataFile, sheet: str | None) -> Table:
     import openpyxl  # Slow to import, and seldom needed.
 
+    from fusion_core.readers import old_excel
+
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning), file.path.open("rb") as stream:
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            rows = list(_rows(_sheet(book, sheet)))
+            if file.kind == "xls":
+                worksheets = old_excel.worksheets(file)
+            else:
+                worksheets = openpyxl.load_workbook(stream, read_only=True, data_only=True).worksheets
+            rows = list(_rows(_sheet(worksheets, sheet)))
     except SkyfuseError:
         raise
-    except (KeyError, ValueError, TypeError, IndexError, SyntaxError) as error:
+    except (KeyError, ValueError, TypeError, IndexError, SyntaxError, OverflowError) as error:
         raise SkyfuseError(f"is a workbook that cannot be read, and may be damaged ({error}).") from None
     if not any(chain.from_iterable(rows)):
         raise SkyfuseError("is not a table: the sheet is empty.")
@@ -160,9 +177,9 @@ def _from_workbook(file: DataFile, sheet: str | None) -> Table:
     return arranged(grid.iloc[scores.index(max(scores)) : last], strict=False)
 
 
-def _sheet(book: Any, wanted: str | None) -> Any:
+def _sheet(worksheets: list[Any], wanted: str | None) -> Any:
     """The sheet that is asked for, or else the one whose headings are most like a station table's."""
-    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    sheets = {sheet.title: sheet for sheet in worksheets}
     if wanted:
         return sheets[columns.named(sheets, wanted, "sheet")]
     shown = [name for name, sheet in sheets.items() if sheet.sheet_state == "visible"] or list(sheets)

@@ -15,18 +15,27 @@ from fusion_core.readers import limits
 from fusion_core.readers.request import Request
 from fusion_core.text import decode
 
-Kind = Literal["hdf4", "netcdf", "tiff", "xlsx", "zip", "gzip", "text", "other"]
+Kind = Literal[
+    "hdf4", "netcdf", "tiff", "xlsx", "xls", "parquet", "shapefile", "zip", "gzip", "text", "other"
+]
 
+TABLE_KINDS = ("text", "xlsx", "xls", "parquet", "shapefile")
+_SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+"""The parts of a shapefile that are read with it."""
+_UNUSED_SIDECARS = (".sbn", ".sbx", ".qix", ".qmd", ".qpj", ".shp.xml")
 _HEAD_BYTES = 65_536
 _DEEPEST = 3
+_MEMBER = "member"
 _SIGNATURES: dict[Kind, tuple[bytes, ...]] = {
     "hdf4": (b"\x0e\x03\x13\x01",),
     "netcdf": (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"),
     "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "zip": (b"PK\x03\x04", b"PK\x05\x06"),
     "gzip": (b"\x1f\x8b",),
+    "xls": (b"\xd0\xcf\x11\xe0",),
+    "parquet": (b"PAR1\x15",),
+    "shapefile": (b"\0\0\x27\x0a",),
     "other": (
-        b"\xd0\xcf\x11\xe0",
         b"%PDF",
         b"GRIB",
         b"\x89PNG",
@@ -91,6 +100,24 @@ class Format:
     read: Callable[[DataFile, Request], Observations]
 
 
+def sidecars(path: Path) -> list[Path]:
+    """The files beside a shapefile that are read with it."""
+    if path.suffix.lower() != ".shp" and path.name != _MEMBER:
+        return []
+    places = (path.with_suffix(case(suffix)) for suffix in _SIDECARS for case in (str.upper, str.lower))
+    return list({place.suffix.lower(): place for place in places if place.is_file()}.values())
+
+
+def shapefile_of(name: str) -> str | None:
+    """The name, in lower case, of the shapefile that a file of this name would be a part of.
+
+    >>> shapefile_of("Sites.DBF"), shapefile_of("sites.csv")
+    ('sites.shp', None)
+    """
+    suffix = next(filter(name.lower().endswith, _SIDECARS + _UNUSED_SIDECARS), None)
+    return name.lower().removesuffix(suffix) + ".shp" if suffix else None
+
+
 def unpacked(file: DataFile, depth: int = 0) -> Iterator[DataFile]:
     """The file itself, or each file packed in it, which lasts until the next is asked for."""
     if file.kind == "xlsx":
@@ -103,23 +130,33 @@ def unpacked(file: DataFile, depth: int = 0) -> Iterator[DataFile]:
         raise SkyfuseError(f"has archives within archives more than {_DEEPEST} deep.")
     with tempfile.TemporaryDirectory(prefix="skyfuse-") as folder:
         # A member's own name is never used as a path, so it cannot lead out of the folder.
-        member = Path(folder) / "member"
-        for name, stream in _members(file):
-            with stream, member.open("wb") as out:
-                _copy(stream, out, _allowance(file))
+        member = Path(folder) / _MEMBER
+        for name, streams in _members(file):
+            for earlier in sidecars(member):
+                earlier.unlink()
+            for suffix, stream in streams.items():
+                with stream, member.with_suffix(suffix).open("wb") as out:
+                    _copy(stream, out, _allowance(file))
             yield from unpacked(DataFile(member, name, file.origin), depth + 1)
 
 
-def _members(file: DataFile) -> Iterator[tuple[str, IO[bytes]]]:
+def _members(file: DataFile) -> Iterator[tuple[str, dict[str, IO[bytes]]]]:
+    """Each name, with its content under no suffix, and that of any sidecars under theirs."""
     if file.kind == "gzip":
-        yield file.name.removesuffix(".gz"), gzip.open(file.path)  # type: ignore[misc]  # noqa: SIM115
+        yield file.name.removesuffix(".gz"), {"": gzip.open(file.path)}  # type: ignore[dict-item]  # noqa: SIM115
         return
     with zipfile.ZipFile(file.path) as archive:
         _check_archive(archive, file)
+        entries = {entry.filename.lower(): entry for entry in archive.infolist()}
         for entry in archive.infolist():
             path = PurePosixPath(entry.filename.replace("\\", "/"))
-            if not entry.is_dir() and not path.name.startswith(".") and "__MACOSX" not in path.parts:
-                yield path.name, archive.open(entry)
+            hidden = path.name.startswith(".") or "__MACOSX" in path.parts
+            if entry.is_dir() or hidden or shapefile_of(entry.filename) in entries:
+                continue
+            stem = entry.filename.lower().removesuffix(".shp")
+            beside = _SIDECARS if path.suffix.lower() == ".shp" else ()
+            parts = {suffix: entries[stem + suffix] for suffix in beside if stem + suffix in entries}
+            yield path.name, {suffix: archive.open(part) for suffix, part in ({"": entry} | parts).items()}
 
 
 def _allowance(file: DataFile) -> int:

@@ -8,6 +8,8 @@ UNPACKED_BYTES = 16 * 2**30
 EXPANSION = 200
 """How many times its own size an archive may unpack to, once that is more than `SMALL_BYTES`."""
 SMALL_BYTES = 64 * 2**20
+CELLS = 100_000_000
+"""Of a table that is not text."""
 MEMBERS = 100_000
 VALUES = 500_000_000
 """From one file, after cutting it to the region and period."""

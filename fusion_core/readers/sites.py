@@ -1,6 +1,9 @@
 """Stations' positions from a second file."""
 
+import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -8,74 +11,160 @@ import pandas as pd
 
 from fusion_core.arrays import Labels
 from fusion_core.errors import SkyfuseError
+from fusion_core.observations import Observations
 from fusion_core.readers import columns
 from fusion_core.readers.cells import table_in
-from fusion_core.readers.files import DataFile, unpacked
+from fusion_core.readers.features import is_geojson
+from fusion_core.readers.files import DataFile, NotData, sidecars, unpacked
 from fusion_core.readers.request import Request
+from fusion_core.readers.site_lists import site_list_in
+from fusion_core.study import Source
 
-# Tried in turn. A spreadsheet strips leading zeros, often from only one of the two files.
-_LIKENESSES: tuple[Callable[[str], str], ...] = (str, str.casefold, lambda name: name.lstrip("0") or name)
+_LIKENESSES: tuple[Callable[[str], str], ...] = (
+    str,
+    str.casefold,
+    # A spreadsheet strips leading zeros, often from only one of the two files.
+    lambda name: name.lstrip("0") or name,
+    # The EEA puts the country before a sampling point in its readings, but not in its metadata.
+    lambda name: re.sub(r"^[A-Z]{2}/", "", name),
+)
+"""Tried in turn."""
+_PRODUCERS_KEYS = (
+    "samplingpointid", "samplingpoint", "airqualitystationeoicode", "airqualitystation", "airqualitystationnatcode",
+    "airqualitystationname", "ghcnid", "icao",
+)  # fmt: skip
+_PLACE = ["lon", "lat", "elevation"]
+
+_Index = dict[str, list[int]]
+"""The rows of a list that have each name."""
+
+
+def is_list(file: DataFile) -> bool:
+    """Whether it is a producer's list of stations."""
+    return bool(site_list_in(file)) or _is_eea_metadata(file)
+
+
+def _is_eea_metadata(file: DataFile) -> bool:
+    if file.kind != "text":
+        return False
+    headings = set(map(columns.plain, re.split(r"[,;\t]", file.opening.partition("\n")[0])))
+    named = headings & {"samplingpointid", "samplingpoint"}
+    return (
+        bool(named)
+        and {"longitude", "measurementtype"} <= headings
+        and not headings & {"value", "concentration"}
+    )
+
+
+def refuse_list(file: DataFile, request: Request) -> Observations:
+    known = site_list_in(file)
+    name = known.name if known else "the EEA's list of sampling points"
+    raise NotData(f"is {name}, and holds no readings. Use it as a source's 'sites'.")
 
 
 def site_positions(sites: Labels, request: Request) -> pd.DataFrame:
     """`lon`, `lat`, `elevation` and `known` for each site, from the file that the source's `sites` names."""
     path = request.folder / Path(str(request.source.sites).replace("\\", "/")).expanduser()
     try:
-        for file in unpacked(DataFile.at(path)):
-            return _looked_up(sites, table_in(file, request.source.encoding).cells, request)
-        raise SkyfuseError("is an empty archive.")
+        statuses = [part.stat() for part in (path, *sidecars(path))]
+        version = tuple((status.st_mtime_ns, status.st_size) for status in statuses)
+        return _listing(path.absolute(), version, replace(request.source, variable=None)).positions(sites)
     except OSError as error:
         raise SkyfuseError(f"its 'sites' file {path} cannot be read ({error.strerror or error}).") from None
     except SkyfuseError as error:
         raise type(error)(f"its 'sites' file {path}: {error}") from None
 
 
-def _looked_up(sites: Labels, frame: pd.DataFrame, request: Request) -> pd.DataFrame:
-    codes, wanted = pd.factorize(sites)
-    columns.require(frame, "site")
-    rows = max((_matches(wanted, key) for key in _keys(frame)), key=lambda rows: sum(map(bool, rows)))
-    if len(wanted) and not any(rows):
-        raise SkyfuseError(f"lists none of the table's sites, such as '{wanted[0]}'.")
-    listed = _places(frame, request)
-    places = np.full((len(wanted), 3), np.nan)
-    for index, found in enumerate(rows):
-        if len(found) > 1 and len(pd.DataFrame(listed[found, :2]).drop_duplicates()) > 1:
-            lines = " and ".join(map(str, frame.index[found[:2]]))
-            raise SkyfuseError(f"lines {lines} give '{wanted[index]}' different positions. Keep one.")
-        if found:
-            places[index] = listed[found[0]]
-    known = np.array(list(map(bool, rows)), bool)
-    return pd.DataFrame(places[codes], columns=["lon", "lat", "elevation"]).assign(known=known[codes])
+@lru_cache(maxsize=2)
+def _listing(path: Path, version: object, source: Source) -> "_Listing":
+    """Read once for all of a source's files. `version` makes a changed list be read again."""
+    refusals = []
+    # An archive may hold a read-me before its list.
+    for file in unpacked(DataFile.at(path)):
+        try:
+            frame = table_in(file, source.encoding, crs=source.crs).cells
+            is_map = file.kind == "shapefile" or is_geojson(file)
+            return _Listing(_places(frame, source), list(_keys(frame, source, is_map)), list(frame))
+        except SkyfuseError as error:
+            refusals.append(error)
+    raise refusals[-1] if refusals else SkyfuseError("is an empty archive.")
 
 
-def _places(frame: pd.DataFrame, request: Request) -> np.ndarray:
+@dataclass(frozen=True, eq=False)
+class _Listing:
+    places: pd.DataFrame
+    keys: list[Labels]
+    """Each way in which the list names its sites."""
+    headings: list[str]
+
+    def positions(self, sites: Labels) -> pd.DataFrame:
+        codes, wanted = pd.factorize(sites)
+        rows = self._rows(wanted)
+        if len(wanted) and not any(rows):
+            raise SkyfuseError(f"lists none of the table's sites, such as '{wanted[0]}'.")
+        listed = self.places.to_numpy()
+        places = np.full((len(wanted), len(_PLACE)), np.nan)
+        for index, found in enumerate(rows):
+            self._check_one_position(wanted[index], found)
+            if found:
+                places[index] = listed[found[0]]
+        known = np.array(list(map(bool, rows)), bool)
+        return pd.DataFrame(places[codes], columns=_PLACE).assign(known=known[codes])
+
+    def _rows(self, wanted: Labels) -> list[list[int]]:
+        """The rows that name each site, by the key that names the most."""
+        if not self.keys:
+            # One bare position will do for one site.
+            if len(self.places) == 1 and len(wanted) <= 1:
+                return [[0] for _ in wanted]
+            columns.require(self.headings, "site")
+        matches = ([_matching(name, indexes) for name in wanted] for indexes in self._indexes)
+        return max(matches, key=lambda rows: sum(map(bool, rows)))
+
+    @cached_property
+    def _indexes(self) -> list[list[_Index]]:
+        return [[_index(key, likeness) for likeness in _LIKENESSES] for key in self.keys]
+
+    def _check_one_position(self, site: str, rows: list[int]) -> None:
+        if len(rows) < 2:
+            return
+        distinct = self.places.iloc[rows][["lon", "lat"]].drop_duplicates()
+        if len(distinct) > 1:
+            lines = " and ".join(map(str, distinct.index[:2]))
+            raise SkyfuseError(f"{distinct.index.name}s {lines} give '{site}' different positions. Keep one.")
+
+
+def _places(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
     lon, lat = columns.positions(frame)
     elevation = np.full(len(frame), np.nan)
     if name := columns.find(frame, "elevation"):
-        source = request.source
         elevation = columns.metres(frame[name], source.decimal, columns.has_decimal_commas(frame))
+    places = pd.DataFrame({"lon": lon, "lat": lat, "elevation": elevation}, frame.index)
     # NOAA's list puts stations of unknown position at zero, zero.
-    unplaced = (lon == 0) & (lat == 0) & ("USAF" in frame)
-    return np.where(unplaced[:, None], np.nan, np.column_stack([lon, lat, elevation]))
+    places.loc[(lon == 0) & (lat == 0) & ("USAF" in frame)] = np.nan
+    return places
 
 
-def _keys(frame: pd.DataFrame) -> Iterator[Labels]:
-    """Each way in which the list names its sites."""
+def _keys(frame: pd.DataFrame, source: Source, is_map: bool) -> Iterator[Labels]:
     if "USAF" in frame and "WBAN" in frame:
         usaf, wban = columns.labels(frame["USAF"]), columns.labels(frame["WBAN"])
         yield from (usaf + wban, usaf + "-" + wban, usaf)
+    known = {*_PRODUCERS_KEYS, columns.plain(dict(source.columns).get("site", "site"))}
     for name in frame:
-        if columns.meaning_of(name) == "site" or name == "ICAO":
+        # A shapefile cuts headings to ten letters, so there any column of words may be the names.
+        worded = is_map and frame[name].str.contains(r"[^\W\d_]").all() and frame[name].is_unique
+        if columns.meaning_of(name) == "site" or columns.plain(name) in known or worded:
             yield columns.labels(frame[name])
 
 
-def _matches(wanted: Labels, listed: Labels) -> list[list[int]]:
-    """The rows of the list that name each site."""
-    rows: list[list[int]] = [[] for _ in wanted]
-    for likeness in _LIKENESSES:
-        index: dict[str, list[int]] = {}
-        for row, name in enumerate(listed):
-            if name:
-                index.setdefault(likeness(name), []).append(row)
-        rows = [found or index.get(likeness(name), []) for found, name in zip(rows, wanted, strict=True)]
-    return rows
+def _index(names: Labels, likeness: Callable[[str], str]) -> _Index:
+    index: _Index = {}
+    for row, name in enumerate(names):
+        if name:
+            index.setdefault(likeness(name), []).append(row)
+    return index
+
+
+def _matching(name: str, indexes: list[_Index]) -> list[int]:
+    found = (index.get(likeness(name)) for likeness, index in zip(_LIKENESSES, indexes, strict=True))
+    return next(filter(None, found), [])

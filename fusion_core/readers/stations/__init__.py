@@ -1,7 +1,8 @@
 """Station records and area averages, read as their producers distribute them."""
 
+from fusion_core.readers import sites
 from fusion_core.readers.files import Format
-from fusion_core.readers.stations import aeronet, ghcnh, giovanni, isd, isd_lite
+from fusion_core.readers.stations import aeronet, eea, ghcn_daily, ghcnh, giovanni, isd, isd_lite
 
 FORMATS: tuple[Format, ...] = (
     Format(aeronet.is_site_list, aeronet.refuse_site_list),
@@ -11,5 +12,8 @@ FORMATS: tuple[Format, ...] = (
     Format(isd_lite.is_history, isd_lite.refuse_history),
     Format(isd_lite.is_lite, isd_lite.read_lite),
     Format(ghcnh.is_ghcnh, ghcnh.read_ghcnh),
+    Format(ghcn_daily.is_dly, ghcn_daily.read_dly),
+    Format(eea.is_parquet, eea.read_parquet),
+    Format(sites.is_list, sites.refuse_list),
     Format(giovanni.is_giovanni, giovanni.read_giovanni),
 )

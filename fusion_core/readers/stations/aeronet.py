@@ -1,4 +1,4 @@
-"""AERONET's direct-sun optical depths, versions 2 and 3."""
+"""AERONET's direct-sun optical depths and their fine and coarse modes (SDA), versions 2 and 3."""
 
 import re
 from dataclasses import replace
@@ -29,9 +29,12 @@ _POSITION = {
     "lat": ("sitelatitude", "latitude"),
     "elev": ("siteelevation", "elevation"),
 }
+_SDA_TOTAL = "totalaod500nm"
+_SDA_EXPONENT = "angstromexponenttotal500nm"
+_SDA_DEPTH = re.compile(r"(total|fine_mode|coarse_mode)_aod_500nm.*", re.I)
 _OTHER_PRODUCTS = {
     r"almucantar|hybrid|inversion": "an AERONET inversion product (particle sizes and optical properties)",
-    r"\bsda\b": "an AERONET SDA product (fine and coarse modes at 500 nm)",
+    r"\bsda\b": "an AERONET SDA product that has lost its total at 500 nm",
 }
 
 
@@ -52,9 +55,9 @@ def is_aeronet(file: DataFile) -> bool:
     titled = opens_with(
         file, r"^\W*(aeronet version \d|aeronet data download|version 2 direct sun|version 3: )"
     )
-    if titled or opens_with(file, r"^\W*locations?=.*nmeas="):
+    if titled or opens_with(file, r"^\W*locations?=.*nmeas=|^\W*sda version \d"):
         return opens_with(file, _HEADING)
-    return has_columns(file, r"date\(dd:mm:yyyy", r"aod_\d+nm", "site_latitude")
+    return has_columns(file, r"date\(dd:mm:yyyy", r"(total_)?aod_\d+nm", "site_latitude")
 
 
 def read_aeronet(file: DataFile, request: Request) -> Observations:
@@ -80,9 +83,19 @@ def _without_markup(text: str) -> str:
 
 def _refuse_other_products(sheet: Sheet) -> None:
     titles = "\n".join(re.findall(r"^.*(?:version|level) \d.*$", sheet.preamble, re.I | re.M))
+    if _sda_column(sheet, _SDA_TOTAL):
+        return
     for pattern, product in _OTHER_PRODUCTS.items():
         if re.search(pattern, titles, re.I) and not _channels(sheet):
             raise SkyfuseError(f"is {product}. Download the direct-sun aerosol optical depth (AOD) instead.")
+
+
+def _sda_column(sheet: Sheet, name: str) -> str | None:
+    """Its headings end in a symbol, as in `[tau_a]`, and some hold an abbreviation in brackets."""
+    bare = (re.sub(r"\(\w+\)|\[\w+\]$", "", heading) for heading in sheet.names)
+    return next(
+        (full for full, short in zip(sheet.names, bare, strict=True) if columns.plain(short) == name), None
+    )
 
 
 def _total_depth(file: DataFile, sheet: Sheet, product: Observations) -> Observations:
@@ -103,21 +116,32 @@ def _channels(sheet: Sheet) -> dict[int, str]:
 def _described(sheet: Sheet, source: Source) -> Observations:
     usual = columns.plain(source.variable or "aod") in ("aod", "aod550", "aod550nm")
     variable = columns.named(sheet.names, source.variable) if source.variable and not usual else _AT_550
+    total = _sda_column(sheet, _SDA_TOTAL)
+    if total and not source.variable:
+        variable = total
     version = 2 if sheet.find("aot440", "aot500", "julianday") else 3
     if not sheet.find("date"):
         kind, duration = "monthly", Span(months=1)
-    elif "daily averages" in sheet.preamble.lower() or "n[" in sheet.heading.lower():
+    elif "daily average" in sheet.preamble.lower() or "n[" in sheet.heading.lower():
         kind, duration = "daily", Span(days=1)
     else:
         kind, duration = "all points", None
-    units, quantity = ("1", "aod") if _CHANNEL.fullmatch(variable) else (None, None)
+    is_depth = _CHANNEL.fullmatch(variable) or _SDA_DEPTH.fullmatch(variable)
+    units, quantity = ("1", "aod") if is_depth else (None, None)
     units = "cm" if variable.endswith("(cm)") else units
-    product = records.empty(f"AERONET version {version}, {kind}", variable, units, quantity)
+    name = "AERONET SDA" if total else "AERONET"
+    product = records.empty(f"{name} version {version}, {kind}", variable, units, quantity)
+    if total and not source.variable:
+        product = product.noting(
+            f'AERONET SDA values are at 500 nm. For 550 nm, as satellites have, give variable = "{_AT_550}".'
+        )
     return replace(product, duration=duration)
 
 
 def _wanted(sheet: Sheet, source: Source, variable: str) -> list[str | None]:
-    values = list(_channels(sheet).values()) if variable == _AT_550 else [variable]
+    values = [variable]
+    if variable == _AT_550:
+        values = _sda_pair(sheet) or list(_channels(sheet).values())
     if not values:
         raise SkyfuseError("is from AERONET, but has no optical depths. Name a column with 'variable'.")
     asked = [
@@ -125,6 +149,12 @@ def _wanted(sheet: Sheet, source: Source, variable: str) -> list[str | None]:
     ]
     known = (_SITE, *_POSITION.values(), ("date", "month", "yearmonth"), ("time",), ("dataqualitylevel",))
     return [*values, *asked, *(sheet.find(*names) for names in known)]
+
+
+def _sda_pair(sheet: Sheet) -> list[str]:
+    """The columns of the total at 500 nm and of its Ångström exponent, if there are both."""
+    pair = [name for word in (_SDA_TOTAL, _SDA_EXPONENT) if (name := _sda_column(sheet, word))]
+    return pair if len(pair) == 2 else []
 
 
 def _placed(product: Observations, sheet: Sheet, cells: Cells) -> Observations:
@@ -182,7 +212,10 @@ def _valued(
         values = _numbers(cells, channels[wavelength_nm])
         return np.where(is_missing(values, source), np.nan, values)
 
-    if placed.variable == _AT_550:
+    if placed.variable == _AT_550 and (pair := _sda_pair(sheet)):
+        total, exponent = (_numbers(cells, name) for name in pair)
+        value = np.where(is_missing(total, source), np.nan, total) * (angstrom.TARGET_NM / 500) ** -exponent
+    elif placed.variable == _AT_550:
         value, other_pair = angstrom.at_550(channels, depths, len(cells))
     else:
         value = _numbers(cells, placed.variable)

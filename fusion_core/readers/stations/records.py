@@ -1,14 +1,17 @@
 """What the station formats share: their clocks, their region test and their account of rows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from fusion_core.arrays import Floats, Times
-from fusion_core.errors import SkyfuseError
+from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers.request import Window
+from fusion_core.readers import columns
+from fusion_core.readers.request import Request, Window
 from fusion_core.readers.screening import is_missing
+from fusion_core.readers.sites import site_positions
 from fusion_core.readers.stations.sheet import Sheet
 from fusion_core.study import Source
 
@@ -96,3 +99,27 @@ def refuse_column_options(source: Source, format: str) -> None:
         raise SkyfuseError(f"is {format}, which has no column of errors. Give 'error' as a number.")
     if source.quality_column:
         raise SkyfuseError(f"is {format}, whose quality flag cannot be chosen. Remove 'quality_column'.")
+
+
+def at_listed_sites(observations: Observations, request: Request) -> Observations:
+    """With the positions that the source's `sites` file gives. Sites that it does not list are dropped."""
+    assert observations.site is not None
+    places = site_positions(observations.site, request)
+    placed = replace(observations, **{name: places[name].to_numpy() for name in ("lon", "lat", "elevation")})
+    unknown = ~places["known"].to_numpy()
+    if not unknown.any():
+        return placed
+    name = observations.site[unknown][0]
+    return placed.drop(unknown, "unknown site").noting(f"The 'sites' file does not list '{name}'.")
+
+
+def chosen_variable(offered: Sequence[str], wanted: str | None, usual: str | None) -> str:
+    """Of those that a file has rows for: the one that is asked for, the usual one, or the only one."""
+    if wanted:
+        return columns.named(offered, wanted, "variable")
+    fitting = [name for name in offered if len(offered) == 1 or columns.plain(name) == columns.plain(usual)]
+    if len(fitting) != 1:
+        raise Ambiguous(
+            f"holds several variables. Choose one with 'variable' (on offer: {', '.join(offered)})."
+        )
+    return fitting[0]

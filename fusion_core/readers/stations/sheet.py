@@ -13,7 +13,7 @@ import pandas as pd
 
 from fusion_core.arrays import Floats, Labels, Times
 from fusion_core.errors import SkyfuseError
-from fusion_core.readers import columns
+from fusion_core.readers import columns, parquet
 from fusion_core.readers.files import DataFile
 
 CUT_OFF = "cut-off last line"
@@ -74,8 +74,45 @@ class Cells:
         return pd.Series(self.labels(name), pd.Index(self.lines, name="line"), dtype=str, name=name)
 
 
+class Headed:
+    """Finds columns by their headings, whatever the case and punctuation."""
+
+    @property
+    def names(self) -> list[str]:
+        raise NotImplementedError
+
+    @cached_property
+    def _by_plain_name(self) -> dict[str, str]:
+        return {columns.plain(name): name for name in reversed(self.names)}
+
+    def find(self, *plain_names: str) -> str | None:
+        return next((self._by_plain_name[name] for name in plain_names if name in self._by_plain_name), None)
+
+    def require(self, *plain_names: str) -> str:
+        name = self.find(*plain_names)
+        if name is None:
+            raise SkyfuseError(f"has lost its '{plain_names[-1]}' column. Use the file as it was downloaded.")
+        return name
+
+
 @dataclass(frozen=True)
-class Sheet:
+class ParquetSheet(Headed):
+    """The same columns, stored as Parquet."""
+
+    file: DataFile
+
+    @cached_property
+    def names(self) -> list[str]:
+        return parquet.headings(self.file)
+
+    def cells(self, wanted: Iterable[str | None], ragged: bool = False) -> Cells:
+        table = parquet.cells(self.file, [name for name in dict.fromkeys(wanted) if name])
+        text = {name: table[name].to_numpy() for name in table}
+        return Cells(text, table.index.tolist(), dropped={}, decimal_comma=False)
+
+
+@dataclass(frozen=True)
+class Sheet(Headed):
     preamble: str
     heading: str
     body: list[str]
@@ -101,19 +138,6 @@ class Sheet:
         while names and not names[-1]:
             names.pop()
         return names
-
-    @cached_property
-    def _by_plain_name(self) -> dict[str, str]:
-        return {columns.plain(name): name for name in reversed(self.names)}
-
-    def find(self, *plain_names: str) -> str | None:
-        return next((self._by_plain_name[name] for name in plain_names if name in self._by_plain_name), None)
-
-    def require(self, *plain_names: str) -> str:
-        name = self.find(*plain_names)
-        if name is None:
-            raise SkyfuseError(f"has lost its '{plain_names[-1]}' column. Use the file as it was downloaded.")
-        return name
 
     def rows(self, lines: Iterable[str]) -> Iterator[list[str]]:
         # Remarks between bars may hold a stray quotation mark.
