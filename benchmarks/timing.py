@@ -44,13 +44,13 @@ def real_cases() -> Path:
     return Path(os.environ.get("SKYFUSE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data")) / "cases"
 
 
-def best_time(work: Callable[[], object], repeats: int) -> float:
+def best_time(work: Callable[[], object], repeats: int, clock: Callable[[], float] = perf_counter) -> float:
     """The shortest of several runs, which is the one least disturbed by compiling and other programs."""
     times = []
     for _ in range(repeats):
-        start = perf_counter()
+        start = clock()
         work()
-        times.append(perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 

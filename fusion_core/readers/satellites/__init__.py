@@ -7,14 +7,32 @@ from fusion_core.observations import Observations
 from fusion_core.readers.files import DataFile, Format, NotData
 from fusion_core.readers.netcdf import opened_dataset
 from fusion_core.readers.request import Request
-from fusion_core.readers.satellites import era5, giovanni, misr, modis, modis_level3, sounders, viirs
+from fusion_core.readers.satellites import (
+    era5,
+    giovanni,
+    maiac,
+    misr,
+    modis,
+    modis_collection7,
+    modis_level3,
+    sounders,
+    surface_temperature,
+    viirs,
+    viirs_dark_target,
+    viirs_noaa,
+)
 from fusion_core.readers.satellites.granule import opened_granule
 
 _GRANULES = (
+    (modis_collection7.recognizes, modis_collection7.read),
     (modis.recognizes, modis.read),
     (modis_level3.recognizes, modis_level3.read),
+    (maiac.recognizes, maiac.read),
+    (surface_temperature.recognizes, surface_temperature.read),
     (misr.recognizes, misr.read),
     (viirs.recognizes, viirs.read),
+    (viirs_dark_target.recognizes, viirs_dark_target.read),
+    (viirs_noaa.recognizes, viirs_noaa.read),
     (sounders.is_airs, sounders.read_airs),
     (sounders.is_climcaps, sounders.read_climcaps),
 )
@@ -36,7 +54,9 @@ def _read_product(file: DataFile, request: Request) -> Observations:
                 return read(granule, request)
         read_grid = next((reader for recognizes, reader in _GRIDS if recognizes(granule)), None)
     if read_grid is None or file.kind == "hdf4":
-        raise SkyfuseError("is HDF4, but not a product that Skyfuse knows: MOD04, MOD08 or AIRS Level 2.")
+        raise SkyfuseError(
+            "is HDF4, but not a product that Skyfuse knows: MOD04, MOD08, MOD11, MCD19A2 or AIRS Level 2."
+        )
     with opened_dataset(file.path) as dataset:
         return read_grid(dataset, request)
 

@@ -1,8 +1,13 @@
 """The clock of NASA's Earth observing satellites."""
 
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Any
+
 import numpy as np
 
 from fusion_core.arrays import Floats, Times
+from fusion_core.errors import SkyfuseError
 
 _EPOCH = np.datetime64("1993-01-01T00:00:00")
 # The days that began just after a leap second. There has been none since.
@@ -24,6 +29,23 @@ def from_tai93(seconds: Floats) -> Times:
     """
     leaps = np.searchsorted(_LEAPS_TAI93, seconds, side="right")
     return after(_EPOCH, np.where(seconds >= 0, seconds - leaps, np.nan))
+
+
+def middle_of_coverage(metadata: Mapping[str, Any]) -> Times:
+    """The one time of a granule that has no array of times, and lasts a few minutes."""
+    ends = [_stated(metadata, key) for key in ("time_coverage_start", "time_coverage_end") if key in metadata]
+    if not ends:
+        raise SkyfuseError("has no times: it lacks the attributes time_coverage_start and time_coverage_end.")
+    middle = ends[0] + (ends[-1] - ends[0]) / 2
+    return np.array(middle, dtype="datetime64[s]")
+
+
+def _stated(metadata: Mapping[str, Any], key: str) -> datetime:
+    try:
+        time = datetime.fromisoformat(str(metadata[key]).strip())
+    except ValueError:
+        raise SkyfuseError(f"its {key}, '{metadata[key]}', is not a date and time.") from None
+    return time.astimezone(UTC).replace(tzinfo=None) if time.tzinfo else time
 
 
 def after(epoch: np.datetime64, seconds: Floats) -> Times:

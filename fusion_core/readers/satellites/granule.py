@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,14 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from fusion_core.arrays import Floats
+from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import SkyfuseError
 from fusion_core.readers import limits
 from fusion_core.readers.files import DataFile
 from fusion_core.readers.netcdf import NETCDF_LOCK
 
 MISR_GROUP = "4.4_KM_PRODUCTS"
+_SWATH_GROUPS = ("geolocation_data", "geophysical_data")
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Granule:
     subtracts_offset: bool = False
     """HDF4 subtracts the offset and then scales; NetCDF scales and then adds."""
     groups: tuple[str, ...] = ()
+    file_name: str = ""
 
     def has(self, *names: str) -> bool:
         return all(name in self.shapes for name in names)
@@ -39,29 +41,53 @@ class Granule:
         return self.load(name)
 
     def read(self, name: str) -> Floats:
-        stored, attributes = self.stored(name), self.attributes(name)
+        return self.unpacked(name, self.stored(name))
+
+    def gaps(self, name: str, stored: np.ndarray) -> Mask:
+        """Which of the values, as they are stored in the array of that name, stand for no value."""
         if stored.dtype.kind not in "iuf":
             raise SkyfuseError(f"its '{name}' does not hold numbers.")
-        values = np.where(_is_gap(stored, attributes), np.nan, stored.astype(float))
-        scale, offset = float(attributes.get("scale_factor", 1)), float(attributes.get("add_offset", 0))
-        return (values - offset) * scale if self.subtracts_offset else values * scale + offset
+        return _is_gap(stored, self.attributes(name))
+
+    def unpacked(self, name: str, stored: np.ndarray) -> Floats:
+        """Some or all of an array's stored values, in its units."""
+        gaps = self.gaps(name, stored)
+        attributes = self.attributes(name)
+        scale = _number(attributes.get("scale_factor", 1))
+        offset = _number(attributes.get("add_offset", 0))
+        values = np.multiply(stored, scale, out=np.empty(stored.shape), dtype=float)
+        if offset:
+            values += -offset * scale if self.subtracts_offset else offset
+        values[gaps] = np.nan
+        return values
 
 
-def _is_gap(stored: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
+def _number(attribute: Any) -> float:
+    return float(np.ravel(attribute)[0])
+
+
+def _is_gap(stored: np.ndarray, attributes: Mapping[str, Any]) -> Mask:
     # AIRS and MISR fill with -9999, and CLIMCAPS with 9.97e36, and subsets do not always say so.
-    gap = ~(np.abs(stored.astype(float)) < 1e35) | (stored.astype(float) == -9999)
+    gap = stored == -9999
+    if stored.dtype.kind == "f":
+        gap |= ~(np.abs(stored) < 1e35)
     for key in ("_FillValue", "missing_value"):
-        gap |= np.isin(stored, attributes.get(key, []))
+        markers = np.ravel(attributes.get(key, []))
+        # MOD11 gives the text "NA" for an array that has no fill.
+        for marker in markers.tolist() if markers.dtype.kind in "iuf" else ():
+            gap |= stored == marker
     valid = np.ravel(attributes.get("valid_range", []))
     if len(valid) == 2 and valid.dtype.kind in "iuf" and valid[0] < valid[1]:
-        gap |= (stored < valid[0]) | (stored > valid[1])
+        lowest, highest = valid.tolist()
+        gap |= stored < lowest
+        gap |= stored > highest
     return gap
 
 
 @contextmanager
 def opened_granule(file: DataFile) -> Iterator[Granule]:
     with NETCDF_LOCK, (_hdf4 if file.kind == "hdf4" else _netcdf)(file.path) as granule:
-        yield granule
+        yield replace(granule, file_name=file.name)
 
 
 @contextmanager
@@ -101,13 +127,35 @@ def _ask(file: Any, name: str, method: str) -> Any:
 def _netcdf(path: Path) -> Iterator[Granule]:
     with netCDF4.Dataset(path) as file:
         file.set_auto_maskandscale(False)
-        variables = file.groups.get(MISR_GROUP, file).variables
+        variables = _variables(file)
         # xarray, which may come next, loads every axis as it opens a file.
         limits.check_values(max((variables[n].size for n in file.dimensions if n in variables), default=0))
         yield Granule(
             shapes={name: variable.shape for name, variable in variables.items()},
-            metadata=lambda: file.__dict__,
+            metadata=lambda: _metadata(file),
             attributes=lambda name: variables[name].__dict__,
             load=lambda name: np.asarray(variables[name][...]),
             groups=tuple(file.groups),
         )
+
+
+def _variables(file: Any) -> dict[str, Any]:
+    """Those of the root and of the groups that products use. A name that is taken gets its group's in front."""
+    if MISR_GROUP in file.groups:
+        return file.groups[MISR_GROUP].variables
+    groups = [group for name, group in file.groups.items() if name.startswith(_SWATH_GROUPS)]
+    if "HDFEOS" in file.groups and "GRIDS" in file["HDFEOS"].groups:
+        groups += [fields for grid in file["HDFEOS/GRIDS"].groups.values() for fields in grid.groups.values()]
+    variables = dict(file.variables)
+    for group in groups:
+        for name, variable in group.variables.items():
+            variables[f"{group.name}/{name}" if name in variables else name] = variable
+    return variables
+
+
+def _metadata(file: Any) -> dict[str, Any]:
+    """HDF-EOS5 keeps as variables the texts that HDF4 keeps as attributes."""
+    metadata = dict(file.__dict__)
+    if "HDFEOS INFORMATION" in file.groups:
+        metadata |= {name: str(text[...]) for name, text in file["HDFEOS INFORMATION"].variables.items()}
+    return metadata

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats
+from fusion_core.arrays import Floats, Mask
 from fusion_core.observations import Observations
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites.clock import from_tai93
@@ -24,7 +24,7 @@ DEEP_BLUE = "Deep_Blue_Aerosol_Optical_Depth_550_Land"
 LAND_ENVELOPE = (0.05, 0.15)
 DEEP_BLUE_ENVELOPE = (0.03, 0.20)
 _LAND_ENVELOPE_3_KM = (0.05, 0.20)
-_OCEAN_ENVELOPE = (0.03, 0.10)
+OCEAN_ENVELOPE = (0.03, 0.10)
 
 _ALIASES = {"combined": COMBINED, "dark_target": DARK_TARGET, "deep_blue": DEEP_BLUE}
 _FLAGS = {
@@ -56,7 +56,7 @@ def read(granule: Granule, request: Request) -> Observations:
     table = read_pixels(granule, layout, field, request)
     if len(table) and name in _FLAGS and field.good is None and not has_own_rule(request.source):
         return table.noting(f"A MODIS file has no {_FLAGS[name]}, so pixels of every quality are kept.")
-    return table
+    return noting_unknown_surface(table, granule, field, request)
 
 
 def _is_3_km(granule: Granule) -> bool:
@@ -76,9 +76,41 @@ def _aerosol_field(granule: Granule, name: str, size_km: int) -> Field:
         "aod",
         flags=(lambda: _flags(granule, name)) if flagged or (packed and name != COMBINED) else None,
         good=(3, 3) if flagged else None,
+        lowest_good=None if deep_blue else lambda: lowest_good_flag(granule),
         errors=optional(granule, _UNCERTAINTY) if deep_blue else lambda: _errors(granule, name, land),
         envelope=DEEP_BLUE_ENVELOPE if deep_blue else land,
     )
+
+
+def is_ocean(granule: Granule) -> Mask:
+    """A coast counts as land, and so does all of a subset that lacks the surface flag."""
+    name = surface_flag(granule)
+    return granule.read(name) == 0 if name else np.array(False)
+
+
+def surface_flag(granule: Granule) -> str | None:
+    return next(filter(granule.has, ("Land_sea_Flag", "Land_Sea_Flag")), None)
+
+
+def lowest_good_flag(granule: Granule) -> Floats:
+    """Dark Target's producers advise flag 3 over land, and 1 to 3 over the ocean."""
+    return np.where(is_ocean(granule), 1.0, 3.0)
+
+
+def surface_errors(granule: Granule, name: str, land: Envelope) -> Floats:
+    """Dark Target's envelope for each pixel's surface."""
+    values = granule.read(name)
+    return np.where(is_ocean(granule), published_error(OCEAN_ENVELOPE, values), published_error(land, values))
+
+
+def noting_unknown_surface(
+    table: Observations, granule: Granule, field: Field, request: Request
+) -> Observations:
+    """Say so where the ocean's rule could not be applied, and pixels may have gone for that."""
+    by_surface = field.good and field.lowest_good and not has_own_rule(request.source)
+    if by_surface and "low quality" in table.dropped and not surface_flag(granule):
+        return table.noting("A file has no land and sea flag, so ocean pixels too need quality 3.")
+    return table
 
 
 def _flags(granule: Granule, name: str) -> Floats:
@@ -98,12 +130,7 @@ def packed_confidence(granule: Granule, name: str) -> Floats:
 
 def _errors(granule: Granule, name: str, land: Envelope) -> Floats:
     """Dark Target's envelope for the surface, and Deep Blue's own estimate where the value is Deep Blue's."""
-    values = granule.read(name)
-    errors = published_error(land, values)
-    if granule.has("Land_sea_Flag"):
-        errors = np.where(
-            granule.read("Land_sea_Flag") == 0, published_error(_OCEAN_ENVELOPE, values), errors
-        )
+    errors = surface_errors(granule, name, land)
     if name == COMBINED and granule.has(f"{COMBINED}_Algorithm_Flag", _UNCERTAINTY):
         errors = np.where(granule.read(f"{COMBINED}_Algorithm_Flag") == 1, granule.read(_UNCERTAINTY), errors)
     return errors

@@ -11,6 +11,7 @@ from fusion_core.readers.request import Request
 from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.modis import COMBINED, DEEP_BLUE, DEEP_BLUE_ENVELOPE, LAND_ENVELOPE
 from fusion_core.readers.satellites.pixels import Field, Layout, chosen, read_pixels
+from fusion_core.readers.satellites.sinusoidal import eos_metadata
 from fusion_core.spans import Span
 
 _STEMS = {"combined": COMBINED, "dark_target": "Aerosol_Optical_Depth_Land_Ocean", "deep_blue": DEEP_BLUE}
@@ -19,11 +20,11 @@ _NUMBER = r"(-?\d+\.?\d*)"
 
 
 def recognizes(granule: Granule) -> bool:
-    return granule.subtracts_offset and 'GridName="mod08"' in _metadata(granule)
+    return granule.subtracts_offset and 'GridName="mod08"' in eos_metadata(granule)
 
 
 def read(granule: Granule, request: Request) -> Observations:
-    text = _metadata(granule)
+    text = eos_metadata(granule)
     (period,) = _find(text, r'SHORTNAME\s[^"]*"M[OY]D08_([DEM])3', "product name")
     layout = _layout(text, _DURATIONS[period])
     suffix = "_Mean" if period == "D" else "_Mean_Mean"
@@ -32,11 +33,6 @@ def read(granule: Granule, request: Request) -> Observations:
     envelope = DEEP_BLUE_ENVELOPE if name.startswith(DEEP_BLUE) else LAND_ENVELOPE
     field = Field(name, "aod", envelope=envelope) if name in aliases.values() else Field(name)
     return read_pixels(granule, layout, field, request)
-
-
-def _metadata(granule: Granule) -> str:
-    parts = sorted(granule.metadata().items())
-    return "".join(str(text) for key, text in parts if key.startswith(("StructMetadata", "CoreMetadata")))
 
 
 def _layout(text: str, duration: Span) -> Layout:

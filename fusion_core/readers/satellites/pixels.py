@@ -27,6 +27,8 @@ class Field:
     flags: Callable[[], Floats] | None = None
     good: tuple[float, float] | None = None
     """The lowest and highest flag that pass by default."""
+    lowest_good: Callable[[], Floats] | None = None
+    """Takes the place of the first of these, where it depends on the pixel."""
     errors: Callable[[], Floats] | None = None
     envelope: Envelope | None = None
     """The published error, which stands in where the file gives none."""
@@ -79,7 +81,7 @@ def published_error(envelope: Envelope, values: Floats) -> Floats:
 
 def read_pixels(granule: Granule, layout: Layout, field: Field, request: Request) -> Observations:
     """Every pixel is either kept or counted under the first reason that applies to it."""
-    account = _Account(np.ones(layout.lon.shape, dtype=bool), {})
+    account = Account(np.ones(layout.lon.shape, dtype=bool), {})
     time = _locate(account, layout, request.window)
     table = _empty(granule, layout, field)
     if not account.kept.any():
@@ -102,15 +104,17 @@ def read_pixels(granule: Granule, layout: Layout, field: Field, request: Request
 
 
 @dataclass
-class _Account:
+class Account:
+    """Which pixels are still kept, and why the others went."""
+
     kept: Mask
     dropped: dict[str, int]
 
     def drop(self, unwanted: Mask, reason: str) -> None:
-        unwanted = self._aligned(unwanted)
-        if count := int(np.count_nonzero(self.kept & unwanted)):
+        lost = self.kept & self._aligned(unwanted)
+        if count := int(np.count_nonzero(lost)):
             self.dropped[reason] = count
-            self.kept &= ~unwanted
+            self.kept ^= lost
 
     def rows(self, array: np.ndarray) -> np.ndarray:
         return self._aligned(array)[self.kept]
@@ -124,7 +128,7 @@ class _Account:
             ) from None
 
 
-def _locate(account: _Account, layout: Layout, window: Window | None) -> Times:
+def _locate(account: Account, layout: Layout, window: Window | None) -> Times:
     """Drop what has no place or time, or lies outside the window, and return the times."""
     account.drop(~(np.abs(layout.lat) <= 90) | ~(np.abs(layout.lon) <= 360), "no valid position")
     if window:
@@ -164,13 +168,17 @@ def has_own_rule(source: Source) -> bool:
     return source.min_quality is not None or source.max_quality is not None
 
 
+def own_range(source: Source) -> tuple[float, float]:
+    """The lowest and highest flag that the study's own rule passes."""
+    lowest = -np.inf if source.min_quality is None else source.min_quality
+    highest = np.inf if source.max_quality is None else source.max_quality
+    return lowest, highest
+
+
 def _poor(granule: Granule, field: Field, source: Source) -> Mask:
     good = field.good if field.flags or source.quality_column else None
     if has_own_rule(source):
-        good = (
-            -np.inf if source.min_quality is None else source.min_quality,
-            np.inf if source.max_quality is None else source.max_quality,
-        )
+        good = own_range(source)
     if good is None:
         return np.array(False)
     if source.quality_column:
@@ -179,7 +187,10 @@ def _poor(granule: Granule, field: Field, source: Source) -> Mask:
         flags = field.flags()
     else:
         raise SkyfuseError(f"has no quality flag for '{field.name}'. Name one with 'quality_column'.")
-    return ~((flags >= good[0]) & (flags <= good[1]))
+    lowest, highest = good
+    if field.lowest_good and not has_own_rule(source):
+        return ~((flags >= field.lowest_good()) & (flags <= highest))
+    return ~((flags >= lowest) & (flags <= highest))
 
 
 def _errors(granule: Granule, field: Field, source: Source, values: Floats) -> Floats | None:

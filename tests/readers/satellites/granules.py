@@ -23,6 +23,14 @@ def placed(shape=(1, 3), names=("Longitude", "Latitude", "Scan_Start_Time")):
     return {name: np.full(shape, value) for name, value in zip(names, (10, 40, NEW_YEAR_2006), strict=True)}
 
 
+def sinusoidal_grid(west, north, rows, columns, metres=926.625433):
+    text = (
+        f'GridName="grid1km"\nXDim={columns}\nYDim={rows}\nUpperLeftPointMtrs=({west:f},{north:f})\n'
+        f"LowerRightMtrs=({west + columns * metres:f},{north - rows * metres:f})\nProjection=GCTP_SNSOID\n"
+    )
+    return {"StructMetadata.0": text}
+
+
 def _split(entry):
     values, attributes = entry if isinstance(entry, tuple) else (entry, {})
     return np.asarray(values), attributes
@@ -46,9 +54,10 @@ def write_hdf4(path, arrays, metadata=None):
     return path
 
 
-def write_netcdf(path, arrays, group=None):
+def write_netcdf(path, arrays, group=None, metadata=None):
     """Dimensions are named by size, so a square array repeats one, as CLIMCAPS's kernels do."""
     with netCDF4.Dataset(path, "w") as file:
+        file.setncatts(metadata or {})
         home = file.createGroup(group) if group else file
         for name, entry in arrays.items():
             values, attributes = _split(entry)

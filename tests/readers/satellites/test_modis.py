@@ -36,7 +36,8 @@ def test_the_offset_is_subtracted_before_scaling(granule):
 @pytest.mark.parametrize(
     ("options", "values"),
     [
-        ({}, [0.1]),
+        ({}, [0.1, 0.2]),
+        ({"min_quality": 3}, [0.1]),
         ({"variable": "Dark Target"}, [0.21, -0.05]),
         ({"variable": DEEP_BLUE}, [0.22, 0.32]),
         ({"min_quality": 1}, [0.1, 0.2]),
@@ -87,7 +88,7 @@ def test_mistakes_are_named(granule, tmp_path, monkeypatch):
 def test_a_packed_granule_reads_and_a_cut_off_one_is_named(granule, tmp_path):
     content = granule.read_bytes()
     (tmp_path / "a.gz").write_bytes(gzip.compress(content))
-    assert read(tmp_path / "a.gz").value == pytest.approx([0.1])
+    assert read(tmp_path / "a.gz").value == pytest.approx([0.1, 0.2])
     for size in (10, len(content) // 2):
         (tmp_path / "cut.hdf").write_bytes(content[:size])
         with pytest.raises(SkyfuseError, match=r"cut\.hdf.*cut off"):
@@ -114,11 +115,13 @@ def real(real_data, start):
 @pytest.mark.parametrize(
     ("start", "lowest", "count", "mean"),
     [
-        ("MOD04_L2.A2016001.0155", None, 4042, 0.1555),
+        ("MOD04_L2.A2016001.0155", None, 8799, 0.1332),
+        ("MOD04_L2.A2016001.0155", 3, 4042, 0.1555),
         ("MOD04_L2.A2016001.0155", 0, 8808, 0.1353),
-        ("MYD04_L2.A2019001.0420", None, 4051, 0.1299),
+        ("MYD04_L2.A2019001.0420", None, 7480, 0.1187),
+        ("MYD04_L2.A2019001.0420", 3, 4051, 0.1299),
         ("MYD04_L2.A2019001.0420", 0, 7483, 0.1188),
-        ("MYD04_L2.A2019001.0030", 0, 77, 0.0433),
+        ("MYD04_L2.A2019001.0030", None, 77, 0.0433),
         ("MOD04_L2.A2015021", None, 4614, 0.1827),
     ],
 )
@@ -132,7 +135,7 @@ def test_every_real_file_reads_and_accounts_for_its_pixels(real_data):
         table = read(path)
         assert len(table) + sum(table.dropped.values()) in (203 * 135, 204 * 135, 676 * 451, 90 * 180)
         assert table.footprint_km == {"04_L2": 10, "04_3K": 3, "08_D3": None}[path.name[3:8]]
-    assert len(read(real(real_data, "MYD04_L2.A2019001.0030"))) == 0
+    assert len(read(real(real_data, "MYD04_L2.A2019001.0030"), min_quality=3)) == 0
 
 
 @pytest.mark.parametrize(

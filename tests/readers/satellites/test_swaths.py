@@ -81,3 +81,70 @@ def test_viirs_takes_flag_and_error_from_the_pixels_surface(tmp_path):
     assert (read(path).value.tolist(), read(path).error.tolist()) == ([0.1, 0.2], [0.06, 0.04])
     assert read(path, min_quality=1).value.tolist() == [0.1, 0.2, 0.3]
     assert read(path, min_quality=3).value.tolist() == [0.2]
+
+
+@pytest.mark.parametrize("with_values", [True, False])
+def test_a_coastal_viirs_pixel_keeps_the_error_of_the_retrieval_it_shows(tmp_path, with_values):
+    fields = {
+        "550_Land_Ocean_Best_Estimate": [0.1, 0.2, 0.3],
+        "QA_Flag_Land": [3, 1, 3],
+        "QA_Flag_Ocean": [1, 3, 1],
+        "550_Expected_Uncertainty_Land": [0.04, 0.3, -0.001],
+        "550_Expected_Uncertainty_Ocean": [0.2, 0.05, 0.2],
+    }
+    if with_values:
+        fields |= {"550_Land": [0.1, 0.9, 0.3], "550_Ocean": [0.9, 0.2, 0.9]}
+    arrays = {f"Aerosol_Optical_Thickness_{name}": [row] for name, row in fields.items()}
+    assert read(write_netcdf(tmp_path / "a.nc", placed() | arrays)).error == pytest.approx([0.04, 0.05, 0.11])
+
+
+COVERAGE = {"time_coverage_start": "2020-01-01T10:00:00.000Z", "time_coverage_end": "2020-01-01T10:06:00Z"}
+DARK_TARGET = {
+    "geophysical_data/Optical_Depth_Land_And_Ocean": ([[100, 200, 300]], {"scale_factor": 0.001}),
+    "geophysical_data/Land_Ocean_Quality_Flag": [[3, 1, 1]],
+    "geophysical_data/Land_Sea_Flag": [[1, 0, 2]],
+}
+
+
+def test_viirs_dark_target_is_dated_by_its_attributes(tmp_path):
+    arrays = DARK_TARGET | placed(names=("geolocation_data/longitude", "geolocation_data/latitude", "unused"))
+    table = read(write_netcdf(tmp_path / "a.nc", arrays, metadata=COVERAGE))
+    assert (*table.value, *table.error) == pytest.approx((0.1, 0.2, 0.065, 0.05))
+    assert (str(table.time[0]), table.footprint_km) == ("2020-01-01T10:03:00", 6)
+    with pytest.raises(SkyfuseError, match="time_coverage_start"):
+        read(write_netcdf(tmp_path / "a.nc", arrays))
+
+
+@pytest.mark.parametrize("flags", [[0, 0, 0, 1, 3], [3, 3, 3, 2, 0]])
+def test_noaas_viirs_keeps_high_quality_whichever_way_it_counts(tmp_path, flags):
+    arrays = placed((1, 5)) | {
+        "AOD550": (np.float32([[1, 1, 1, 2, -999.999]]), {"_FillValue": np.float32(-999.999)}),
+        "QCAll": np.int8([flags]),
+        "QCPath": (np.int8([[0, 1, 2, 0, 0]]), {"valid_range": np.int8([0, 1])}),
+    }
+    path = write_netcdf(tmp_path / "a.nc", arrays, metadata=COVERAGE)
+    assert read(path).error == pytest.approx([0.24, 0.228, 0.355])
+    assert bool(read(path).notes) == (flags[0] == 3)
+    assert read(path, max_quality=1).value.tolist() == [1, 1, 1, 2]
+
+
+def test_modis_collection_7_has_a_group_for_each_algorithm(tmp_path):
+    combined = "geophysical_data_Dark_Target_Deep_Blue_Combined/AOD_550_Dark_Target_Deep_Blue_Combined"
+    deep_blue = "geophysical_data_Deep_Blue/Aerosol_Optical_Thickness"
+    places = "geolocation_data/Longitude", "geolocation_data/Latitude"
+    arrays = placed(names=(*places, "geophysical_data_Deep_Blue/Scan_Start_Time"))
+    arrays |= {name.replace("/", "_Dark_Target/"): entry for name, entry in DARK_TARGET.items()}
+    arrays |= {
+        f"{combined}_Land_Ocean": [[0.4, 0.5, 0.6]],
+        f"{combined}_QA_Flag_Land_Ocean": [[3, 1, 2]],
+        f"{combined}_Algorithm_Flag_Land_Ocean": [[1, 0, 0]],
+        f"{deep_blue}_550_Land_Ocean_Best_Estimate": [[0.4, 0.7, 0.8]],
+        f"{deep_blue}_550_Expected_Uncertainty_Land": [[0.02, 0, 0.1]],
+        f"{deep_blue}_550_Expected_Uncertainty_Ocean": [[0, 0.1, 0]],
+    }
+    path = write_netcdf(tmp_path / "a.nc", arrays)
+    table = read(path)
+    assert (*table.value, *table.error) == pytest.approx((0.4, 0.5, 0.02, 0.08))
+    assert table.format.startswith("MODIS") and str(table.time[0]) == "2006-01-01T00:00:00"
+    assert read(path, variable="dark_target").value == pytest.approx([0.1, 0.2])
+    assert read(path, variable="deep_blue").value == pytest.approx([0.4, 0.7, 0.8])
