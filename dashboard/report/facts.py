@@ -18,6 +18,11 @@ Pairs = list[tuple[str, str]]
 _PRODUCERS = {
     "AERONET": "NASA's Aerosol Robotic Network, and the principal investigators of its sites",
     "NOAA": "NOAA National Centers for Environmental Information",
+    "MODIS MAIAC": "NASA, MAIAC team",
+    "MODIS land": "NASA, MODIS Land Science Team",
+    "VIIRS MAIAC": "NASA, MAIAC team",
+    "VIIRS Dark Target": "NASA, Dark Target aerosol team",
+    "VIIRS NOAA": "NOAA Center for Satellite Applications and Research",
     "MODIS": "NASA, MODIS Atmosphere Science Team",
     "VIIRS": "NASA, Deep Blue aerosol project",
     "MISR": "NASA Jet Propulsion Laboratory, MISR Science Team",
