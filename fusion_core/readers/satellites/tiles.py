@@ -65,7 +65,7 @@ class TileField:
 
 def chosen_image(granule: Granule, wanted: str | None, aliases: Mapping[str, str]) -> str:
     """The array that a name or alias picks, on whichever of the file's grids it is."""
-    name = wanted if wanted in granule.shapes else next(filter(granule.has, aliases.values()))
+    name = wanted if wanted and granule.has(wanted) else next(filter(granule.has, aliases.values()))
     if len(granule.shapes[name]) not in (2, 3):
         raise SkyfuseError(f"'{name}' does not have one value for each pixel.")
     return chosen(granule, granule.shapes[name], wanted, aliases)
