@@ -88,16 +88,27 @@ class _Parcel:
 def _result(client: Any, future: Any) -> Any:
     from distributed import KilledWorker
 
-    try:
-        while True:
-            try:
-                return future.result(timeout=_WORKER_SECONDS)
-            except TimeoutError:
-                _require_workers(client)
-    except KilledWorker:
-        raise SkyfuseError("Workers died again and again on one task. They may need more memory.") from None
-    except (CancelledError, OSError) as error:
-        raise SkyfuseError(f"The connection to the scheduler was lost ({error}).") from None
+    while True:
+        try:
+            return future.result(timeout=_WORKER_SECONDS)
+        except KilledWorker:
+            raise SkyfuseError(
+                "Workers died again and again on one task. They may need more memory."
+            ) from None
+        except (CancelledError, OSError) as error:
+            # The task's own error, which a plain loop would raise too.
+            if future.status == "error":
+                raise
+            if not isinstance(error, TimeoutError):
+                raise _lost(error) from None
+        try:
+            _require_workers(client)
+        except (CancelledError, OSError) as error:
+            raise _lost(error) from None
+
+
+def _lost(error: BaseException) -> SkyfuseError:
+    return SkyfuseError(f"The connection to the scheduler was lost ({error}).")
 
 
 def _connected(stack: ExitStack, workers: int | None, scheduler: str | None) -> Any:

@@ -128,3 +128,12 @@ def test_a_scheduler_that_is_not_there(study, monkeypatch, capsys):
         ours.bind(("127.0.0.1", 0))
         assert main(["validate", str(study), "--scheduler", f"127.0.0.1:{ours.getsockname()[1]}"]) == 2
     assert "cannot be reached" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("kind", [PermissionError, TimeoutError])
+def test_a_tasks_own_error_is_not_a_lost_scheduler(servers, kind):
+    def fail(shared, item):
+        raise kind("the task's own")
+
+    with cluster(scheduler=servers[0]), pytest.raises(kind, match="the task's own"):
+        list(workers.spread(fail, None, [1, 2]))
