@@ -12,7 +12,10 @@ from fusion_core.errors import SkyfuseError
 if TYPE_CHECKING:
     from fusion_core.downloads.order import Order
 
-_SOURCES = "aeronet or aeronet-1.5, modis, modis-aqua, misr; or isd or ghcnh, airs, climcaps, climcaps-noaa20"
+_SOURCES = (
+    "aeronet, aeronet-1.5, aqs or aqs-pm10, with maiac, modis, modis-aqua, misr, merra2; "
+    "or isd or ghcnh, with mod11, myd11, airs, climcaps, climcaps-noaa20, merra2"
+)
 
 
 def add_download_options(parser: ArgumentParser) -> None:
@@ -38,13 +41,13 @@ def download(arguments: Namespace) -> None:
     order = _order(arguments)
     with progress_bars() as progress:
         plan = make_plan(order, arguments.out.expanduser(), progress)
-    say(*plan.sizes(), *order.notes)
+    say(*plan.sizes(), *plan.order.notes)
     plan.check_space()
     if plan.pending() and not arguments.yes and not _agreed():
         return say("Nothing was downloaded.")
     with progress_bars() as progress:
         outcome = fetch(plan, progress)
-    say(*(note for note in outcome.notes if note not in order.notes))
+    say(*(note for note in outcome.notes if note not in plan.order.notes))
     when = "Open it" if outcome.ready else f"Once you have added {order.awaited}, open it"
     say(f"Wrote {outcome.path}. {when} with: skyfuse app {shlex.quote(str(outcome.path))}")
 

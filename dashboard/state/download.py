@@ -9,12 +9,17 @@ from dashboard.state.tab import State
 from dashboard.state.work import Abandoned
 from fusion_core.downloads.order import Order, custom, twin
 from fusion_core.downloads.plan import Plan, fetch, make_plan
-from fusion_core.downloads.products import PRODUCTS
+from fusion_core.downloads.products import PARTICLES, PRODUCTS
 from fusion_core.errors import SkyfuseError
 from fusion_core.progress import Progress
 from fusion_core.simulation import DEFAULT_CASE, cases
 
-_USUAL = {"aod": ("aeronet", "modis", "misr"), "temperature": ("ghcnh", "airs")}
+_USUAL = {
+    "aod": ("aeronet", "modis", "misr"),
+    "pm25": ("aqs", "maiac"),
+    "pm10": ("aqs-pm10", "maiac"),
+    "temperature": ("ghcnh", "airs"),
+}
 _CANCELLED = "Cancelled. What has arrived is kept, and the same download carries on from there."
 
 
@@ -47,6 +52,8 @@ class Download(param.Parameterized):
         region, period = study.region, study.period
         given = {key: getattr(region, key) for key in ("west", "east", "south", "north", "resolution")}
         self._start = given | {"start": period.start, "end": period.end, "step": str(period.step)}
+        if subject in PARTICLES and period.step.mean_days < 1:
+            self._start["step"] = "day"
         self.change(subject=subject, products=_USUAL.get(subject, ()), given=self._start)
 
     def set_key(self, key: str, value: Any) -> None:
@@ -99,6 +106,8 @@ class Download(param.Parameterized):
     def _order(self) -> Order:
         if self.subject in cases():
             return twin(self.subject, {k: v for k, v in self.given.items() if v != self._start[k]})
+        if self.subject in PARTICLES and not any(PRODUCTS[key].role == "ground" for key in self.products):
+            raise SkyfuseError("Tick EPA AQS: no satellite measures particles at the ground.")
         return custom(self.products, self.given)
 
     def _submit(self, task: str, work: Callable[[Progress], dict[str, Any]]) -> None:

@@ -11,10 +11,15 @@ from fusion_core.downloads.products import PRODUCTS
 from fusion_core.simulation import cases
 
 _ABOUT = (
-    "Fetches from AERONET, NOAA and NASA into the data directory, then opens the study. Satellites need an "
-    "Earthdata login in the server's environment or .netrc; it is never asked for here."
+    "Fetches from AERONET, EPA, NOAA and NASA into the data directory, then opens the study. Satellites need "
+    "an Earthdata login in the server's environment or .netrc; it is never asked for here."
 )
-_QUANTITIES = {"Aerosol, anywhere": "aod", "Air temperature, anywhere": "temperature"}
+_QUANTITIES = {
+    "Aerosol, anywhere": "aod",
+    "PM2.5, United States": "pm25",
+    "PM10, United States": "pm10",
+    "Air temperature, anywhere": "temperature",
+}
 _NUMBERS = {side: f"{side.capitalize()}, °" for side in ("west", "east", "south", "north")}
 _STEPS = ("day-night", "day", "week", "8 days", "month")
 
@@ -84,6 +89,6 @@ class DownloadCard(View):
                 f"download {key}", own.title, key in download.products, partial(download.switch, key)
             )
             for key, own in PRODUCTS.items()
-            if own.quantity == download.subject
+            if own.serves(download.subject)
         ]
         return line(*ticks, class_="ticks") if ticks else ""

@@ -10,6 +10,8 @@ MOCK_VARIABLE = "SKYFUSE_MOCK_SERVICES"
 _LIVE = {
     "aeronet": "https://aeronet.gsfc.nasa.gov",
     "noaa": "https://www.ncei.noaa.gov",
+    "isd": "https://noaa-isd-pds.s3.amazonaws.com",
+    "aqs": "https://aqs.epa.gov",
     "catalogue": "https://cmr.earthdata.nasa.gov",
 }
 

@@ -16,7 +16,7 @@ from fusion_core.version import __version__
 
 Result = TypeVar("Result")
 
-_TRIES = 6
+TRIES = 6
 _MOST_REDIRECTS = 10
 _LONGEST_WAIT_SECONDS = 900
 _TICK_SECONDS = 0.25
@@ -40,6 +40,10 @@ class Client:
         self.addresses = Addresses.from_environment()
         self.task, self.share, self._progress = "Searching", 0.0, progress
         self._asked: dict[str, float] = {}
+        self.notes: list[str] = []
+        """What the user should know of a search."""
+        self.passed_over: set[str] = set()
+        """The hosts whose files came from their fallback instead."""
         self.session = requests.Session()
         self.session.trust_env = not self.addresses.mock
         self.session.headers["User-Agent"] = f"skyfuse/{__version__}"
@@ -47,8 +51,8 @@ class Client:
     def report(self) -> None:
         self._progress(self.task, self.share)
 
-    def retrying(self, what: str, attempt: Callable[[], Result]) -> Result:
-        for tried in range(1, _TRIES + 1):
+    def retrying(self, what: str, attempt: Callable[[], Result], tries: int = TRIES) -> Result:
+        for tried in range(1, tries + 1):
             self.report()
             try:
                 return attempt()
@@ -62,9 +66,9 @@ class Client:
             if fault.wait_seconds > _LONGEST_WAIT_SECONDS:
                 minutes = fault.wait_seconds / 60
                 raise SkyfuseError(f"{what}: {fault}, and asks to be left alone for {minutes:,.0f} minutes.")
-            if tried < _TRIES:
+            if tried < tries:
                 self._wait(max(fault.wait_seconds, 2.0**tried), "Waiting to try again")
-        raise SkyfuseError(f"{what}: {fault}, at the last of {_TRIES} tries.")
+        raise SkyfuseError(f"{what}: {fault}, at the last of {tries} tries.")
 
     def pace(self, url: str, pause_seconds: float) -> None:
         """Keep requests to one host this far apart."""

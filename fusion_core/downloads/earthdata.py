@@ -1,21 +1,18 @@
-"""NASA's granules. earthaccess logs in and searches; the files come by `transfer`, which can resume."""
+"""NASA's granules. earthaccess logs in; `catalogue` searches; the files come by `transfer`, which can resume."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote, urlencode, urlsplit
+from urllib.parse import unquote, urlsplit
 
-import requests
-
-from fusion_core.downloads.client import Client, Passing, answered
-from fusion_core.downloads.extent import Box, Extent
+from fusion_core.downloads.catalogue import search
+from fusion_core.downloads.client import Client
+from fusion_core.downloads.extent import Extent
 from fusion_core.downloads.transfer import Remote
 from fusion_core.errors import SkyfuseError
 
-_MOST_GRANULES = 50_000
 _HDF_OR_NETCDF = rb"\x0e\x03\x13\x01|\x89HDF|CDF"
 _UNIT_BYTES = {"KB": 2**10, "MB": 2**20, "GB": 2**30}
 _NO_LOGIN = (
@@ -34,9 +31,16 @@ class Collection:
 
 def find(collection: Collection, client: Client, extent: Extent, root: Path) -> list[Remote]:
     """A granule that two boxes or two archives list is taken once."""
-    granules = (granule for box in extent.boxes for granule in _search(collection, client, extent, box))
-    remotes = filter(None, (_remote(collection, granule) for granule in granules))
-    return list({remote.name: remote for remote in remotes}.values())
+    # Better to learn now, than after the search, that the login cannot work.
+    _earthaccess()
+    name, version = collection.short_name, collection.version
+    records = [record for box in extent.boxes for record in search(client, name, version, extent, box)]
+    remotes = [_remote(collection, record) for record in records]
+    if unlinked := remotes.count(None):
+        client.notes.append(
+            f"{name}: {unlinked:,} of the catalogue's {len(records):,} granules have no file to download."
+        )
+    return list({remote.name: remote for remote in remotes if remote}.values())
 
 
 def log_in(client: Client) -> str:
@@ -76,54 +80,12 @@ def _earthaccess() -> Any:
     return earthaccess
 
 
-@dataclass(frozen=True)
-class _PatientSession:
-    """Takes the place of earthaccess's own, which has no time limit or retries, and cannot be stopped."""
-
-    client: Client
-
-    def get(self, url: str, headers: Mapping[str, str], params: Mapping[str, Any]) -> requests.Response:
-        def attempt() -> requests.Response:
-            reply = self.client.open(f"{url}&{urlencode(params)}", headers or {})
-            try:
-                content = reply.json()
-            except requests.JSONDecodeError:
-                content = None
-            if not reply.ok:
-                reasons = content.get("errors", []) if isinstance(content, dict) else []
-                raise SkyfuseError(f"{answered(reply)}. {' '.join(map(str, reasons))[:300]}".strip())
-            if not isinstance(content, dict) or "items" not in content or "CMR-Hits" not in reply.headers:
-                raise Passing("the server sent something other than a list of granules")
-            if reply.headers.get("CMR-Time-Out") == "true":
-                raise Passing("the search ran out of time")
-            return reply
-
-        return self.client.retrying("NASA's catalogue", attempt)
-
-
-def _search(collection: Collection, client: Client, extent: Extent, box: Box) -> list[Any]:
-    west, east, south, north = box
-    query = _earthaccess().DataGranules()
-    query.session = _PatientSession(client)
-    query.mode(f"{client.addresses.of('catalogue')}/search/")
-    query.short_name(collection.short_name).version(collection.version)
-    query.bounding_box(west, south, east, north).temporal(extent.start, extent.end)
-    if (hits := query.hits()) > _MOST_GRANULES:
-        raise SkyfuseError(
-            f"{collection.short_name} has {hits:,} granules there and then, and the most at a time is "
-            f"{_MOST_GRANULES:,}. Download shorter periods into the same folder."
-        )
-    with warnings.catch_warnings():
-        # earthaccess warns of its own call to DataGranule.size.
-        warnings.simplefilter("ignore", FutureWarning)
-        return query.get(_MOST_GRANULES) if hits else []
-
-
-def _remote(collection: Collection, granule: Any) -> Remote | None:
-    for url in granule.data_links(access="external"):
+def _remote(collection: Collection, record: Mapping[str, Any]) -> Remote | None:
+    links = (link.get("URL", "") for link in record.get("RelatedUrls", []) if link.get("Type") == "GET DATA")
+    for url in links:
         name = unquote(urlsplit(url).path.rpartition("/")[2])
-        if url.startswith("http") and name.endswith((".hdf", ".nc")):
-            size = _size(granule["umm"], name)
+        if url.startswith("http") and name.endswith((".hdf", ".nc", ".nc4")):
+            size = _size(record, name)
             folder, guess = collection.short_name, collection.usual_bytes
             return Remote(url, folder, name, size or guess, _HDF_OR_NETCDF, not size, needs_login=True)
     return None

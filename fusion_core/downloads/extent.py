@@ -36,6 +36,13 @@ class Extent:
     def holds(self, lon: float, lat: float) -> bool:
         return any(west <= lon <= east and south <= lat <= north for west, east, south, north in self.boxes)
 
+    def overlaps(self, box: Box) -> bool:
+        left, right, bottom, top = box
+        return any(
+            west <= right and east >= left and south <= top and north >= bottom
+            for west, east, south, north in self.boxes
+        )
+
     def years(self) -> list[tuple[date, date]]:
         """The first and last day within each calendar year."""
         years = range(self.start.year, self.end.year + 1)

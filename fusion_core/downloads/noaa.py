@@ -2,8 +2,9 @@
 
 import csv
 import math
-from collections.abc import Iterator
-from datetime import date
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
 
 from fusion_core.downloads.client import Client
@@ -13,8 +14,10 @@ from fusion_core.errors import SkyfuseError
 
 ISD_ENDS = date(2025, 8, 1)
 """It stopped during this month."""
-_ISD = "/pub/data/noaa"
+_OLD_ISD = "/pub/data/noaa"
 _GHCNH = "/oa/global-historical-climatology-network/hourly"
+# Its files are made anew about every ten days, from readings that are themselves some days old.
+_GHCNH_DELAY = timedelta(days=21)
 _PAUSE_SECONDS = 0.2
 # Guesses, for the size only.
 _ISD_YEAR_BYTES = 600_000
@@ -22,17 +25,21 @@ _GHCNH_ROW_BYTES = 1100
 
 
 def find_isd(client: Client, extent: Extent, root: Path) -> list[Remote]:
-    address = client.addresses.of("noaa") + _ISD
-    history = _listing(client, f"{address}/isd-history.csv", rb'\W*USAF"?,', extent, root)
+    """From NOAA's bucket, or else from NCEI's own server, whose closing is announced."""
+    address = client.addresses.of("isd")
+    old_address = client.addresses.of("noaa") + _OLD_ISD
+    listed = _list(f"{address}/isd-history.csv", rb'\W*USAF"?,', settled(extent.end))
+    history = _fetched(client, replace(listed, fallback=f"{old_address}/isd-history.csv"), root)
     return [
         Remote(
-            f"{address}/{first.year}/{name}",
+            f"{address}/data/{first.year}/{name}",
             "isd",
             name,
             _ISD_YEAR_BYTES,
             # A server may also unpack the file on the way.
             rb"\x1f\x8b|\d{4}\w{11}\d{12}",
             pause_seconds=_PAUSE_SECONDS,
+            fallback=f"{old_address}/{first.year}/{name}",
         )
         for row in _stations(history, extent, "LON", "LAT", "USAF", "WBAN", "BEGIN", "END")
         for first, last in extent.years()
@@ -43,36 +50,54 @@ def find_isd(client: Client, extent: Extent, root: Path) -> list[Remote]:
 
 def find_ghcnh(client: Client, extent: Extent, root: Path) -> list[Remote]:
     address = client.addresses.of("noaa") + _GHCNH
-    listed = _listing(client, f"{address}/doc/ghcnh-station-list.csv", rb"\W*GHCN_ID", extent, root)
+    complete = extent.end + _GHCNH_DELAY
+    listed = _fetched(client, _list(f"{address}/doc/ghcnh-station-list.csv", rb"\W*GHCN_ID", complete), root)
     inside = {row["GHCN_ID"] for row in _stations(listed, extent, "LONGITUDE", "LATITUDE", "GHCN_ID")}
     if not inside:
         return []
-    inventory = _listing(client, f"{address}/doc/ghcnh-inventory.txt", rb"\W*GHCNh_ID", extent, root)
-    years = {first.year: (first, last) for first, last in extent.years()}
+    if complete >= date.today():
+        client.notes.append(
+            f"GHCNh is refreshed about every ten days, so the last days may be missing. "
+            f"The same download after {complete} brings them."
+        )
+    inventory = _fetched(client, _list(f"{address}/doc/ghcnh-inventory.txt", rb"\W*GHCNh_ID", complete), root)
+    counts = {(station, year): months for station, year, months in _monthly_counts(inventory, inside)}
     return [
         Remote(
-            f"{address}/access/by-year/{year}/psv/GHCNh_{station}_{year}.psv",
+            f"{address}/access/by-year/{first.year}/psv/GHCNh_{station}_{first.year}.psv",
             "ghcnh",
-            f"GHCNh_{station}_{year}.psv",
-            sum(counts) * _GHCNH_ROW_BYTES,
+            f"GHCNh_{station}_{first.year}.psv",
+            rows * _GHCNH_ROW_BYTES,
             rb"(?i)\W*station(_id)?\|",
             pause_seconds=_PAUSE_SECONDS,
             lines=True,
-            stale_until=settled(years[year][1]),
+            stale_until=last + _GHCNH_DELAY,
         )
-        for station, year, counts in _monthly_counts(inventory, inside)
-        # The inventory lags behind the files, so this year's empty months prove nothing.
-        if year in years
-        and (year == date.today().year or any(counts[years[year][0].month - 1 : years[year][1].month]))
+        for station in sorted(inside)
+        for first, last in extent.years()
+        if (rows := _expected_rows(counts, station, first, last))
     ]
 
 
-def _listing(client: Client, url: str, opening: bytes, extent: Extent, root: Path) -> Path:
-    name = url.rpartition("/")[2]
-    remote = Remote(url, "lists", name, 0, opening, lines=True, stale_until=settled(extent.end))
-    if not remote.is_in(root) and not transfer(client, remote, root):
-        raise SkyfuseError(f"NOAA's station list is no longer at {url}.")
-    return remote.place(root)
+def _expected_rows(counts: Mapping[tuple[str, int], list[int]], station: str, first: date, last: date) -> int:
+    """In the station's file for the year; 0 if it has none of these days."""
+    months = counts.get((station, first.year), [])
+    if any(months[first.month - 1 : last.month]):
+        return sum(months)
+    # The inventory lags behind the files, so a recent empty month, or a missing year, proves nothing.
+    if first.year >= (date.today() - _GHCNH_DELAY).year:
+        return sum(months) or sum(counts.get((station, first.year - 1), []))
+    return 0
+
+
+def _list(url: str, opening: bytes, stale_until: date) -> Remote:
+    return Remote(url, "lists", url.rpartition("/")[2], 0, opening, lines=True, stale_until=stale_until)
+
+
+def _fetched(client: Client, listed: Remote, root: Path) -> Path:
+    if not listed.is_in(root) and not transfer(client, listed, root):
+        raise SkyfuseError(f"NOAA's station list is no longer at {listed.url}.")
+    return listed.place(root)
 
 
 def _stations(path: Path, extent: Extent, lon: str, lat: str, *others: str) -> Iterator[dict[str, str]]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fusion_core.downloads.noaa import ISD_ENDS
-from fusion_core.downloads.products import PRODUCTS, hourly_archive
+from fusion_core.downloads.products import PARTICLES, PRODUCTS, hourly_archive
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.simulation import cases
 from fusion_core.study import Source, Study, study_from_dict
@@ -80,30 +80,61 @@ def twin(case: str, changes: Mapping[str, Any]) -> Order:
 
 def custom(products: Sequence[str], given: Mapping[str, Any]) -> Order:
     """`given` holds keys of the region and period."""
+    quantity = _quantity(products)
+    if quantity == "temperature":
+        products = ["merra2-temperature" if key == "merra2" else key for key in products]
     _check_products(products)
     chosen = {PRODUCTS[key].title: key for key in products}
-    quantity = PRODUCTS[products[0]].quantity
     document = {
         "quantity": quantity,
         "region": {"resolution": 0.25},
-        "period": {"step": "day" if quantity == "aod" else "day-night"},
-        "source": [{"name": name, "role": PRODUCTS[key].role} for name, key in chosen.items()],
+        "period": {"step": "day-night" if quantity == "temperature" else "day"},
+        "source": [_source(key, quantity) for key in chosen.values()],
     }
     study = _study(document, given)
+    if quantity in PARTICLES and study.period.step.mean_days < 1:
+        raise SkyfuseError(
+            f"{_ORIGIN}: EPA AQS is fetched as daily means, so the step must be a day or more."
+        )
     title = f"{', '.join(chosen)}, {study.period.start} to {study.period.end}"
     late = "isd" in products and study.period.end >= ISD_ENDS
     notes = ("ISD stopped in August 2025. GHCNh has the later readings.",) * late
     return Order(replace(study, title=title, sources=(*study.sources, TERRAIN)), chosen, notes)
 
 
-def _check_products(products: Sequence[str]) -> None:
+def _source(key: str, quantity: str) -> dict[str, str]:
+    product = PRODUCTS[key]
+    source = {"name": product.title, "role": product.role}
+    if product.variable:
+        source["variable"] = product.variable
+    if product.quantity != quantity:
+        source["quantity"] = product.quantity
+    if key == "merra2" and quantity == "aod":
+        # It has assimilated AERONET, so as a covariate it would flatter the validation.
+        source["role"] = "comparison"
+    return source
+
+
+def _quantity(products: Sequence[str]) -> str:
+    """What the study maps: what its stations measure, or else its first satellite."""
     if not products:
         raise SkyfuseError("Choose at least one source.")
     for key in products:
         if key not in PRODUCTS:
             raise SkyfuseError(f"'{key}' is not a source that can be downloaded. {suggestion(key, PRODUCTS)}")
-    if len({PRODUCTS[key].quantity for key in products}) > 1:
+    for role in ("ground", "satellite"):
+        for key in products:
+            if PRODUCTS[key].role == role:
+                return PRODUCTS[key].quantity
+    raise SkyfuseError("MERRA-2 is a model, and is not mapped alone. Choose stations or a satellite too.")
+
+
+def _check_products(products: Sequence[str]) -> None:
+    measured = {PRODUCTS[key].quantity for key in products}
+    if "temperature" in measured and len(measured) > 1:
         raise SkyfuseError("Choose sources of aerosol or of air temperature, not of both.")
+    if len({PRODUCTS[key].quantity for key in products if PRODUCTS[key].role == "ground"}) > 1:
+        raise SkyfuseError("Choose one ground source, since a study maps one quantity.")
     if len(ground := sorted({key for key in products if PRODUCTS[key].role == "ground"})) > 1:
         raise SkyfuseError(f"{' and '.join(ground)} hold the same stations. Choose one.")
 

@@ -5,7 +5,7 @@ import shutil
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fusion_core.downloads.client import Client
@@ -59,7 +59,7 @@ def make_plan(order: Order, folder: Path, progress: Progress = silent) -> Plan:
             files[product] = PRODUCTS[product].find(client, extent, folder)
     if not any(files.values()):
         raise SkyfuseError("None of the sources has data for this region and period.")
-    return Plan(order, folder, files)
+    return Plan(replace(order, notes=(*order.notes, *client.notes)), folder, files)
 
 
 def fetch(plan: Plan, progress: Progress = silent) -> Outcome:

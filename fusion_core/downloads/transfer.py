@@ -3,13 +3,14 @@
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import requests
 
-from fusion_core.downloads.client import Client, Passing, answered
+from fusion_core.downloads.client import TRIES, Client, Passing, answered
 from fusion_core.errors import SkyfuseError
 
 _PIECE_BYTES = 1 << 16
@@ -39,6 +40,10 @@ class Remote:
     """Whether it must end with a line end, which is all that shows a cut where no length is stated."""
     stale_until: date = date.min
     """A copy from this day or before may lack readings that the server has gained since."""
+    fallback: str | None = None
+    """A second address of the same file."""
+    trim: Callable[[Path], bool] | None = None
+    """Cuts what was not asked for out of a whole reply, and tells whether any data are left."""
 
     def place(self, root: Path) -> Path:
         if not _PLAIN_NAME.fullmatch(self.name) or _DEVICE.fullmatch(self.name):
@@ -64,6 +69,41 @@ def transfer(
     arrived: Callable[[int], None] = lambda count: None,
 ) -> bool:
     """Whether the server had data. `arrived` is told how many of the file's bytes are here."""
+    if remote.fallback is None:
+        return _transfer(client, remote, root, token, arrived)
+    usual_host = urlsplit(remote.url).netloc
+    first, second = remote, replace(remote, url=remote.fallback)
+    if usual_host in client.passed_over:
+        first, second = second, first
+
+    failure = None
+    try:
+        if _transfer(client, first, root, token, arrived):
+            return True
+    except SkyfuseError as error:
+        failure = error
+    try:
+        # That a working server has no such file is most likely the truth, and not worth a wait.
+        found = _transfer(client, second, root, token, arrived, TRIES if failure else 1)
+    except SkyfuseError as error:
+        if failure:
+            raise SkyfuseError(f"{failure} Its other address failed too: {error}") from None
+        return False
+    if found:
+        client.passed_over ^= {usual_host}
+    elif failure:
+        raise failure
+    return found
+
+
+def _transfer(
+    client: Client,
+    remote: Remote,
+    root: Path,
+    token: str | None,
+    arrived: Callable[[int], None],
+    tries: int = TRIES,
+) -> bool:
     target = remote.place(root)
     target.parent.mkdir(parents=True, exist_ok=True)
     # Hidden, so that a source which names the folder passes over them.
@@ -87,7 +127,12 @@ def transfer(
             raise Passing("the file was cut off")
         return _holds_data(remote, partial, version, measured=total is not None)
 
-    if found := client.retrying(remote.name, attempt):
+    found = client.retrying(remote.name, attempt, tries)
+    if found and remote.trim:
+        # Once trimmed, it is no longer a part of the server's file.
+        version.unlink()
+        found = remote.trim(partial)
+    if found:
         partial.replace(target)
     partial.unlink(missing_ok=True)
     version.unlink(missing_ok=True)

@@ -1,8 +1,10 @@
-"""One server on loopback that answers as AERONET, NOAA and NASA do, with small files in their layouts."""
+"""One server on loopback that answers as AERONET, EPA, NOAA and NASA do, with small files in their layouts."""
 
 import gzip
+import io
 import json
 import threading
+import zipfile
 from base64 import b64encode
 from contextlib import contextmanager
 from datetime import date, datetime, timedelta
@@ -11,8 +13,9 @@ from urllib.parse import parse_qsl, urlsplit
 from zlib import crc32
 
 import numpy as np
+import xarray as xr
 
-from tests.readers.satellites.granules import write_hdf4, write_netcdf
+from tests.readers.satellites.granules import sinusoidal_grid, write_hdf4, write_netcdf
 
 TOKEN, USER, PASSWORD = "token-7f3a", "ada", "secret-91c2"
 TITLE = "AERONET Data Download (Version 3 Direct Sun)\n"
@@ -80,9 +83,9 @@ class Handler(BaseHTTPRequestHandler):
     def search(self, query):
         found = self.server.granules.get(query["short_name"], [])
         start = int(self.headers.get("CMR-Search-After", 0))
-        end = start + int(query["page_size"])
+        end = start + min(int(query["page_size"]), self.server.longest_page)
         body = json.dumps({"hits": len(found), "items": found[start:end]}).encode()
-        self.answer(200, body, {"CMR-Hits": len(found), "CMR-Search-After": end})
+        self.answer(200, body, {"CMR-Hits": len(found) + self.server.unlisted, "CMR-Search-After": end})
 
 
 class Services(ThreadingHTTPServer):
@@ -92,6 +95,7 @@ class Services(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.address = f"http://127.0.0.1:{self.server_port}"
         self.asked, self.faults, self.files, self.granules, self.ranges = [], {}, {}, {}, True
+        self.longest_page, self.unlisted = 2000, 0
 
     def requests_for(self, part):
         return [(query, headers) for path, query, headers in self.asked if part in path]
@@ -142,21 +146,90 @@ class Services(ThreadingHTTPServer):
             path = write_netcdf(folder / name, climcaps | {"surf_air_temp": kelvin + 0.5 * noise[::-1]})
             self.add_granule("SNDRSNIML2CCPRETN", name, path.read_bytes())
 
-    def add_isd(self, day):
+    def add_aqs(self, days):
+        """Each site-day is there twice, as it is for an hourly monitor."""
+        text = (
+            '"State Code","County Code","Site Num","Parameter Code","POC","Latitude","Longitude","Datum",'
+            '"Parameter Name","Sample Duration","Pollutant Standard","Date Local","Units of Measure","Event Type",'
+            '"Observation Count","Observation Percent","Arithmetic Mean","1st Max Value","1st Max Hour","AQI",'
+            '"Method Code","Method Name","Local Site Name","Address","State Name","County Name","City Name",'
+            '"CBSA Name","Date of Last Change"\n'
+        )
+        noise = np.random.default_rng(3)
+        for n, (lon, lat) in enumerate(SITES):
+            for day in days:
+                mean = 50 * haze(lon, lat) + noise.normal(0, 0.3)
+                for duration, standard in (("1 HOUR", ""), ("24-HR BLK AVG", "PM25 24-hour 2012")):
+                    text += (
+                        f'"51","001","{n:04}","88101",1,{lat},{lon},"WGS84","PM2.5 - Local Conditions",'
+                        f'"{duration}","{standard}","{day}","Micrograms/cubic meter (LC)","None",24,100.0,'
+                        f'{mean:.3f},40,3,50,"170","BAM","Site {n}","A ST","Virginia","A","B","C","2022-09-26"\n'
+                    )
+        name, packed = f"daily_88101_{days[0].year}", io.BytesIO()
+        with zipfile.ZipFile(packed, "w") as archive:
+            archive.writestr(f"{name}.csv", text)
+        self.files[f"/aqsweb/airdata/{name}.zip"] = packed.getvalue()
+
+    def add_tiles(self, folder, day):
+        """MAIAC and MOD11, with pixels of 15 km."""
+        west, north, metres, radius = -7_250_000, 4_460_000, 15_000, 6371007.181
+        grid = sinusoidal_grid(west, north, 32, 54, metres)
+        x, y = np.meshgrid(west + metres * (np.arange(54) + 0.5), north - metres * (np.arange(32) + 0.5))
+        lon, lat = np.degrees(x / radius / np.cos(y / radius)), np.degrees(y / radius)
+        noise = np.random.default_rng(day.toordinal()).normal(size=lon.shape)
+        maiac = {
+            "Optical_Depth_055": (
+                [(1000 * haze(lon, lat) + 10 * noise).astype(int)],
+                {"scale_factor": 0.001},
+            ),
+            "AOD_QA": [np.ones(lon.shape, int)],
+        }
+        name = f"MCD19A2.A{day:%Y%j}.h11v05.061.hdf"
+        path = write_hdf4(folder / name, maiac, grid | {"Orbit_time_stamp": f"{day:%Y%j}1600T"})
+        self.add_granule("MCD19A2", name, path.read_bytes())
+        mod11 = {}
+        for half, tenths, kelvin in (("Day", 105, 277), ("Night", 225, 270)):
+            stored = (50 * (celsius(lon, lat) + kelvin + 0.3 * noise)).astype(int)
+            mod11[f"LST_{half}_1km"] = stored, {"scale_factor": 0.02}
+            mod11[f"QC_{half}"] = np.zeros(lon.shape, int)
+            mod11[f"{half}_view_time"] = np.full(lon.shape, tenths), {"scale_factor": 0.1}
+        name = f"MOD11A1.A{day:%Y%j}.h11v05.061.hdf"
+        self.add_granule("MOD11A1", name, write_hdf4(folder / name, mod11, grid).read_bytes())
+
+    def add_merra2(self, folder, day):
+        axes = {
+            "time": ("time", 60 * np.arange(24), {"units": f"minutes since {day} 00:30:00"}),
+            "lat": ("lat", np.arange(35, 41.1, 0.5), {"units": "degrees_north"}),
+            "lon": ("lon", np.arange(-81.25, -74.9, 0.625), {"units": "degrees_east"}),
+        }
+        lon, lat = np.meshgrid(axes["lon"][1], axes["lat"][1])
+        noise = np.random.default_rng(day.toordinal()).normal(size=(24, *lon.shape))
+        for collection, kind, variable, units, values in (
+            ("M2T1NXAER", "aer", "TOTEXTTAU", "1", haze(lon, lat) + 0.05 * noise),
+            ("M2T1NXSLV", "slv", "T2M", "K", celsius(lon, lat) + 273 + noise),
+        ):
+            name = f"MERRA2_400.tavg1_2d_{kind}_Nx.{day:%Y%m%d}.nc4"
+            fields = {key: (tuple(axes), values, {"units": units}) for key in (variable, "OTHER")}
+            about = {"ShortName": collection, "Filename": name, "Title": f"MERRA2 tavg1_2d_{kind}_Nx"}
+            xr.Dataset(fields, axes, about).to_netcdf(folder / name)
+            self.add_granule(collection, name, (folder / name).read_bytes())
+
+    def add_isd(self, day, old_address=False):
         """Beside the sites, the list has one that closed, one far away, one unplaced and one with no file."""
         rows = [(f"7{n:05}", *site, 20250824) for n, site in enumerate(SITES)]
         others = [("800001", -78, 38, 19991231), ("800002", 10, 50, 20250824), ("800003", "", "", 20250824)]
         history = '"USAF","WBAN","STATION NAME","CTRY","STATE","ICAO","LAT","LON","ELEV(M)","BEGIN","END"\n'
         for usaf, lon, lat, end in [*rows, *others, ("800004", -78, 38, 20250824)]:
             history += f'"{usaf}","99999","A, B","US","","","{lat}","{lon}","+0010.0","19730101","{end}"\n'
-        self.files["/pub/data/noaa/isd-history.csv"] = history.encode()
+        top, years = ("/pub/data/noaa", "/pub/data/noaa") if old_address else ("", "/data")
+        self.files[f"{top}/isd-history.csv"] = history.encode()
         for usaf, lon, lat, _ in rows:
             text = "".join(
                 f"0000{usaf}99999{day:%Y%m%d}{hour:02}004{round(lat * 1000):+06}{round(lon * 1000):+07}FM-15+0010"
                 f"99999V0209999C000019999999N999999999{round(10 * celsius(lon, lat)):+05}1+99999999999\n"
                 for hour in (7, 18)
             )
-            self.files[f"/pub/data/noaa/{day.year}/{usaf}-99999-{day.year}.gz"] = gzip.compress(text.encode())
+            self.files[f"{years}/{day.year}/{usaf}-99999-{day.year}.gz"] = gzip.compress(text.encode())
 
     def add_ghcnh(self, day):
         """The first site is silent in that month."""
@@ -194,7 +267,7 @@ def aeronet_table(query):
         f"Site_{n},{first + timedelta(day):%d:%m:%Y},12:00:00,{aod * 550 / 675:.6f},{aod * 550 / 440:.6f},9,"
         f"lev20,Site_{n},{lat},{lon},10.000000\n"
         for n, (lon, lat) in enumerate(SITES)
-        for day in range((last - first).days + 1)
+        for day in range(-1, (last - first).days + 2)
         for aod in [haze(lon, lat) + noise.normal(0, 0.01)]
         if west <= lon <= east and south <= lat <= north
     ]

@@ -1,7 +1,7 @@
 import io
 import logging
 import sys
-from datetime import date
+from datetime import date, timedelta
 from types import SimpleNamespace
 
 import numpy as np
@@ -16,7 +16,7 @@ from fusion_core.downloads.order import custom, twin
 from fusion_core.downloads.plan import fetch, make_plan
 from fusion_core.errors import SkyfuseError
 from fusion_core.simulation import cases
-from tests.downloads.services import BOX, PASSWORD, SITES, TOKEN, USER, celsius, haze
+from tests.downloads.services import BOX, GHCNH, PAGE, PASSWORD, SITES, TOKEN, USER, celsius, haze
 
 DAYS = [date(2001, 9, day) for day in (3, 4, 5)]
 WHEN = "--start", "2001-09-03", "--end", "2001-09-05"
@@ -34,8 +34,8 @@ def download(services, tmp_path, capsys):
     return run
 
 
-def fused_error(folder, truth):
-    assert main(["run", str(folder / "out/study.toml"), "--out", str(folder / "maps.nc")]) == 0
+def fused_error(folder, truth, *options):
+    assert main(["run", str(folder / "out/study.toml"), "--out", str(folder / "maps.nc"), *options]) == 0
     with xr.open_dataset(folder / "maps.nc") as maps:
         assert np.isfinite(maps.estimate).all()
         return float(np.sqrt(((maps.estimate - truth(maps.lon, maps.lat)) ** 2).mean()))
@@ -64,13 +64,13 @@ def test_a_twin_is_fetched_fused_and_not_fetched_again(download, services, tmp_p
 
 @pytest.mark.parametrize(
     ("what", "day", "files"),
-    [(["conus-nsat"], date(2013, 10, 14), 25), (["--sources", "ghcnh", "airs"], date(2025, 10, 14), 23)],
+    [(["conus-nsat"], date(2013, 10, 14), 26), (["--sources", "ghcnh", "airs"], date(2025, 10, 14), 23)],
 )
 def test_temperature_from_either_archive(download, services, tmp_path, what, day, files):
     services.add_isd(day), services.add_ghcnh(day), services.add_sounders(tmp_path, day)
     said = download(*what, *BOX, "--start", str(day), "--end", str(day), "--yes")
     assert len(services.requests_for(f"/{day.year}/")) == files
-    assert ("no data for 1 of 25 files" in said) == (files == 25)
+    assert ("no data for 1 of 25 files" in said) == (files == 26)
     assert fused_error(tmp_path, lambda lon, lat: celsius(lon, lat) + 273.15) < 0.6
 
 
@@ -169,6 +169,11 @@ def test_a_password_goes_only_to_the_login(download, services, tmp_path, monkeyp
         (["us-east-aod"], "pip install earthaccess"),
         (["--sources", "modis"], "also needs --box, --start, --end"),
         (["--sources", "modis", "airs", *BOX, *WHEN], "not of both"),
+        (["--sources", "aqs", "mod11", *BOX, *WHEN], "not of both"),
+        (["--sources", "aqs", "aeronet", *BOX, *WHEN], "one ground source"),
+        (["--sources", "aqs", *BOX, *WHEN, "--step", "day-night"], "daily means"),
+        (["--sources", "aqs", "--box", "5", "10", "40", "45", *WHEN], "only in the United States"),
+        (["--sources", "merra2", *BOX, *WHEN], "not mapped alone"),
         (["--sources", "modus", *BOX, *WHEN], "Did you mean 'modis'"),
         (["us-east-aod", "--end", "1999-01-01"], "[period]"),
     ],
@@ -201,3 +206,90 @@ def test_one_station_archive_takes_the_others_place(study_file):
     download.choose("temperature")
     download.switch("isd", True)
     assert download.products == ("isd", "airs")
+
+
+def test_a_pm_study_needs_no_files_of_the_users(download, services, tmp_path):
+    services.add_aqs(DAYS)
+    for day in DAYS:
+        services.add_tiles(tmp_path, day), services.add_merra2(tmp_path, day)
+    download("--sources", "aqs", "maiac", "merra2", *BOX, *WHEN, "--yes")
+    layers = Analysis(open_study(tmp_path / "out/study.toml")).inputs().layers
+    assert [len(layer.by_step) for layer in layers] == [3, 3, 3, 1]
+    assert fused_error(tmp_path, lambda lon, lat: 50 * haze(lon, lat), "--method", "ok") < 2
+
+
+def test_a_temperature_study_needs_no_files_of_the_users(download, services, tmp_path):
+    day = DAYS[0]
+    services.add_isd(day), services.add_tiles(tmp_path, day), services.add_merra2(tmp_path, day)
+    download("--sources", "isd", "mod11", "merra2", *BOX, "--start", str(day), "--end", str(day), "--yes")
+    layers = Analysis(open_study(tmp_path / "out/study.toml")).inputs().layers
+    assert [len(layer.by_step) for layer in layers] == [2, 2, 2, 1]
+    assert fused_error(tmp_path, lambda lon, lat: celsius(lon, lat) + 273.15, "--method", "ok") < 1
+
+
+def test_particles_are_not_mapped_without_monitors(download, services, tmp_path):
+    services.add_tiles(tmp_path, DAYS[0])
+    assert "measures pm25" in download("--sources", "aqs", "maiac", *BOX, *WHEN, "--yes", status=2)
+
+
+def test_the_dashboard_plans_a_pm_study(services, study_file, tmp_path):
+    services.add_tiles(tmp_path, DAYS[0])
+    state = State(Analysis(open_study(study_file)), data_dir=tmp_path)
+    download = Download(state)
+    download.choose("pm25")
+    download.change(given=GIVEN)
+    download.measure()
+    state.wait()
+    assert [line.split(":")[0] for line in download.lines] == ["EPA AQS PM2.5", "MAIAC", "In all"]
+
+
+@pytest.mark.parametrize("answer", [(404, PAGE), (200, PAGE), (503, PAGE)])
+def test_isd_falls_back_to_its_old_address(services, tmp_path, answer):
+    services.add_isd(DAYS[0], old_address=True)
+    services.faults["/data/2001/"] = [answer] * 6
+    fetch(make_plan(custom(["isd"], GIVEN), tmp_path))
+    assert len(list((tmp_path / "isd").iterdir())) == len(SITES)
+    assert len(services.requests_for("/data/2001/")) <= 7
+
+
+def test_a_web_page_at_both_of_isds_addresses_is_refused(download, services, tmp_path):
+    services.faults["isd-history"] = [(200, PAGE)] * 12
+    assert download("--sources", "isd", *BOX, *WHEN, status=2).count("a web page in place of data") == 2
+    assert not list((tmp_path / "out/lists").iterdir())
+
+
+def test_a_short_page_is_not_the_end_and_a_shortfall_is_refused(services, tmp_path):
+    for n in range(7):
+        services.add_granule("MOD04_L2", f"{n}.hdf", b"1234")
+    services.add_granule("MOD04_L2", "picture.png", b"1234")
+    services.longest_page = 3
+    plan = make_plan(custom(["modis"], GIVEN), tmp_path)
+    assert "7 files" in plan.sizes()[0] and "1 of the catalogue's 8" in plan.order.notes[0]
+    services.unlisted = 2
+    with pytest.raises(SkyfuseError, match="counts 10 granules of MOD04_L2, but listed only 8"):
+        make_plan(custom(["modis"], GIVEN), tmp_path)
+
+
+def test_aeronets_years_do_not_repeat_each_others_days(services, tmp_path):
+    fetch(make_plan(custom(["aeronet"], GIVEN | {"start": "2001-12-31", "end": "2002-01-01"}), tmp_path))
+    tables = [path.read_text() for path in sorted(tmp_path.glob("aeronet/*/*"))]
+    days = [{line.split(",")[1] for line in text.splitlines() if line.startswith("Site_")} for text in tables]
+    assert days == [{"31:12:2001"}, {"01:01:2002"}]
+    assert all(text.count("\nSite_") == len(SITES) for text in tables)
+
+
+def test_aeronets_points_are_asked_for_up_to_the_next_midnight(services, tmp_path):
+    fetch(make_plan(custom(["aeronet"], GIVEN | {"step": "day-night"}), tmp_path))
+    asked = services.requests_for("print_web_data")[0][0]
+    assert [asked[key] for key in ("day", "hour", "day2", "hour2")] == ["2", "0", "7", "0"]
+
+
+def test_ghcnh_is_asked_again_until_it_has_been_refreshed(services, tmp_path):
+    day = date.today() - timedelta(days=12)
+    services.add_ghcnh(day)
+    # The inventory does not know of the year yet.
+    inventory = f"{GHCNH}/doc/ghcnh-inventory.txt"
+    services.files[inventory] = services.files[inventory].replace(b" %d" % day.year, b" %d" % (day.year - 1))
+    plan = make_plan(custom(["ghcnh"], GIVEN | {"start": day, "end": day, "step": "day"}), tmp_path)
+    assert "last days may be missing" in fetch(plan).notes[0]
+    assert len(plan.pending()) == len(list((tmp_path / "ghcnh").iterdir())) == len(SITES)
