@@ -1,20 +1,32 @@
 """CF NetCDF and xarray objects: grids in any projection, swaths, and stations' time series."""
 
-from collections import Counter
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from pathlib import Path
 from threading import Lock
 
+import netCDF4
 import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
+from xarray.backends import NetCDF4DataStore, StoreBackendEntrypoint
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers import cf, columns, limits
+from fusion_core.readers.grids import cutting, meaning
+from fusion_core.readers.grids.attributes import text
+from fusion_core.readers.grids.choice import chosen_variable, quantity_of
+from fusion_core.readers.grids.classic import check_whole
+from fusion_core.readers.grids.forecasts import SUPERSEDED, with_superseded_marked
+from fusion_core.readers.grids.groups import flattened
+from fusion_core.readers.grids.levels import at_one_level
+from fusion_core.readers.grids.places import Place, place_of, with_lon_lat
+from fusion_core.readers.grids.products import REMARK, product_of
+from fusion_core.readers.grids.times import with_time
 from fusion_core.readers.projection import pixel_km
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.screening import screened
@@ -26,71 +38,149 @@ NETCDF_LOCK = Lock()
 
 
 def read_netcdf(path: Path, request: Request) -> Observations:
-    with opened_dataset(path) as dataset:
-        return from_dataset(dataset, request)
+    with _opened(path) as file:
+        groups = {group.path.strip("/"): _decoded(group) for group in _walk(file)}
+        return from_dataset(*flattened(groups, request))
 
 
 @contextmanager
 def opened_dataset(path: Path) -> Iterator[xr.Dataset]:
-    """The file with its values still unread, and the lock held."""
-    with NETCDF_LOCK:
+    """The file's root group with its values still unread, and the lock held."""
+    with _opened(path) as file:
+        yield _decoded(file)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[netCDF4.Dataset]:
+    check_whole(path)
+    with NETCDF_LOCK, netCDF4.Dataset(path) as file:
+        yield file
+
+
+def _walk(group: netCDF4.Dataset) -> Iterator[netCDF4.Dataset]:
+    yield group
+    for inner in group.groups.values():
+        yield from (found for found in _walk(inner) if found.variables)
+
+
+def _decoded(group: netCDF4.Dataset) -> xr.Dataset:
+    # xarray loads every axis as it opens a group.
+    axes = (variable.size for name, variable in group.variables.items() if variable.dimensions == (name,))
+    limits.check_values(max(axes, default=0))
+    # Naming the engine keeps xarray from loading every other one, ecCodes among them.
+    open_store = partial(xr.open_dataset, engine=StoreBackendEntrypoint, decode_timedelta=False)
+    store = NetCDF4DataStore(group)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Duplicate dimension names")
         try:
-            dataset = xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
+            return open_store(store)
+        except (ValueError, OverflowError):
+            pass
+        # Times that xarray cannot decode, such as months, are left for `grids.stamps`.
+        try:
+            return open_store(store, decode_times=False)
         except (ValueError, OverflowError) as error:
-            raise SkyfuseError(f"is not CF NetCDF ({str(error).partition('. Try')[0]}).") from None
-        with dataset:
-            _check_whole(path, dataset)
-            yield dataset
-
-
-def _check_whole(path: Path, dataset: xr.Dataset) -> None:
-    """The library reads zeros past the end of a classic file, which is never compressed."""
-    with path.open("rb") as file:
-        classic = file.read(3) == b"CDF"
-    stored = sum(
-        v.size * np.dtype(v.encoding.get("dtype", "i1")).itemsize for v in dataset.variables.values()
-    )
-    if classic and path.stat().st_size < stored:
-        raise SkyfuseError("is cut off: it is shorter than the values that its header lists.")
+            raise SkyfuseError(f"is not CF NetCDF ({error}).") from None
 
 
 def from_dataset(dataset: xr.Dataset, request: Request) -> Observations:
-    dataset = cf.with_standard_coordinates(dataset)
-    variable = _variable(dataset, request)
-    duration = cf.duration(dataset)
-    pixel_degrees = cf.pixel_degrees(dataset)
-    footprint_km = pixel_km(dataset.lon.to_numpy(), dataset.lat.to_numpy()) if dataset.lon.ndim == 2 else None
-    dataset, skipped = _cut(dataset, variable, request.window, max(pixel_degrees or (0.0,)))
-    limits.check_values(dataset[variable].size)
-    table = _screened_rows(dataset, variable, request.source)
-    timed = "time" in dataset[variable].dims
+    """One variable of a dataset, at one level, with notes of whatever was chosen or left unused."""
+    product = product_of(dataset)
+    dataset = product.prepared(dataset, request)
+    variable, choice_notes = chosen_variable(dataset, request, product)
+    field = dataset[variable]
+    if field.dtype.kind not in "iufb":
+        raise SkyfuseError(f"its '{variable}' does not hold numbers.")
+
+    timed = with_time(dataset, variable, request.source)
+    dataset = timed.dataset
+    place = place_of(dataset, variable)
+    time = dataset.variables.get("time")
+    located = {*place.dims, *map(str, () if time is None else time.dims)}
+    dataset, level_notes = at_one_level(
+        dataset, variable, located, request.source.level, quantity_of(request)
+    )
+    dataset, forecast_notes = with_superseded_marked(dataset, place.dims)
+    flags = meaning.flags_of(dataset, variable)
+    source, flag_notes = meaning.with_quality_rule(request.source, flags, product.flag)
+
+    table = _within_window(dataset, variable, place, source, request.window)
+    spacing = None if time is None else cf.duration(time.to_numpy(), timed.bounds)
+    table = replace(
+        table,
+        format=product.name,
+        variable=variable,
+        units=meaning.units_of(field),
+        quantity=product.quantity_of(variable),
+        role=product.role,
+        duration=timed.duration or product.duration(dataset) or spacing,
+    )
+    return table.noting(
+        *choice_notes,
+        *timed.notes,
+        *level_notes,
+        *forecast_notes,
+        *flag_notes,
+        *meaning.remarks(variable, field, source),
+        *filter(None, [text(field, REMARK)]),
+    )
+
+
+def _within_window(
+    dataset: xr.Dataset, variable: str, place: Place, source: Source, window: Window | None
+) -> Observations:
+    """The rows and the shape of their pixels. What is cut away is counted, and never read."""
+
+    def count(part: xr.Dataset) -> int:
+        return part[variable].size // part[variable].sizes.get("expver", 1)
+
+    near = with_lon_lat(dataset, place, cutting.block_in_region(dataset, place, window))
+    pixel_degrees = cf.pixel_degrees(near)
+    footprint_km = _footprint_km(near)
+    if window and pixel_degrees:
+        near = cutting.axes_in_region(near, window, max(pixel_degrees))
+    kept = cutting.in_period(near, window) if window else near
+    limits.check_values(kept[variable].size)
+
+    table = _screened_rows(kept, variable, source)
+    table = table.counting("outside the region", count(dataset) - count(near))
+    table = table.counting("outside the period", count(near) - count(kept))
+    # Positions that hold through time are a grid's. A swath's times run along its positions.
+    time_dims = near.time.dims if "time" in near.variables else ()
+    fixed = footprint_km is not None and bool(time_dims) and not place.dims & set(time_dims)
     return replace(
         table,
-        format="NetCDF",
-        variable=variable,
-        units=dataset[variable].attrs.get("units"),
-        duration=duration,
         pixel_degrees=pixel_degrees,
         footprint_km=footprint_km,
-        raster=pixel_degrees is not None or (footprint_km is not None and timed),
-        dropped=dict(Counter(skipped) + Counter(table.dropped)),
+        raster=pixel_degrees is not None or place.plane is not None or fixed,
     )
+
+
+def _footprint_km(dataset: xr.Dataset) -> float | None:
+    if dataset.lon.ndim < 2 or dataset.lon.dims != dataset.lat.dims or not dataset.lon.size:
+        return None
+    first = (0,) * (dataset.lon.ndim - 2)
+    return pixel_km(dataset.lon.variable[first].to_numpy(), dataset.lat.variable[first].to_numpy())
 
 
 def _screened_rows(dataset: xr.Dataset, variable: str, source: Source) -> Observations:
     """A slab at a time, since a value takes ten times the memory as a row, and most may be gaps."""
     names = [str(name) for name in dataset.variables]
-    site, elevation = (cf.station_variable(dataset, meaning) for meaning in ("site", "elevation"))
+    site, elevation = (cf.station_variable(dataset, wanted) for wanted in ("site", "elevation"))
     error = columns.named(names, source.error, "variable") if isinstance(source.error, str) else None
-    sizes = dict(_single_level(dataset[variable], dataset).sizes)
+    sizes = {dim: size for dim, size in dataset[variable].sizes.items() if dim != "expver"}
 
     @cache
     def whole(name: str) -> np.ndarray:
-        return np.atleast_1d(_single_level(dataset[name], dataset).variable.set_dims(sizes).to_numpy())
+        values = _along(dataset[name], set(sizes))
+        return np.atleast_1d(values.variable.set_dims(sizes).to_numpy())
 
     def rows(slab: slice) -> Observations:
+        superseded = whole(SUPERSEDED)[slab].ravel() if SUPERSEDED in names else np.False_
+        current = ~superseded if superseded.any() else slice(None)
+
         def column(name: str, kind: DTypeLike = float) -> np.ndarray:
-            return whole(name)[slab].astype(kind).ravel()
+            return whole(name)[slab].astype(kind).ravel()[current]
 
         table = Observations(
             lon=column("lon"),
@@ -101,69 +191,21 @@ def _screened_rows(dataset: xr.Dataset, variable: str, source: Source) -> Observ
             site=column(site, str).astype(object) if site else None,
             elevation=column(elevation) if elevation else None,
         )
-        return screened(table, source, names, column)
+        return screened(table, source, names, column).counting(SUPERSEDED, int(superseded.sum()))
 
     length = max(1, len(whole(variable)))
     width = max(1, _SLAB_VALUES * length // max(1, whole(variable).size))
     return Observations.concatenate([rows(slice(start, start + width)) for start in range(0, length, width)])
 
 
-def _variable(dataset: xr.Dataset, request: Request) -> str:
-    source = request.source
-    placed = {*dataset.lon.dims, *dataset.lat.dims}
-    offered = [str(name) for name, array in dataset.data_vars.items() if placed <= set(array.dims)]
-    if source.variable:
-        return columns.named(offered, source.variable, "variable")
-    offered = [name for name in offered if name not in (source.error, source.quality_column)]
-    if len(offered) != 1:
-        raise SkyfuseError(
-            f"name one of its variables with 'variable' (on offer: {', '.join(offered) or 'none'})."
-        )
-    return offered[0]
-
-
-def _single_level(values: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
-    located = {
-        dim for name in ("lon", "lat", "time") if name in dataset.variables for dim in dataset[name].dims
-    }
+def _along(values: xr.DataArray, dims: set[object]) -> xr.DataArray:
+    """The values with no dimensions but these."""
     if "expver" in values.dims:
         # ECMWF puts final (1) and provisional (5) values side by side, each blank where the other is not.
         versions = np.argsort(values["expver"].to_numpy())
         values = reduce(xr.DataArray.fillna, (values.isel(expver=index, drop=True) for index in versions))
-    others = [dim for dim in values.dims if dim not in located]
+    others = [dim for dim in values.dims if dim not in dims]
     for dim in others:
         if values.sizes[dim] > 1:
-            raise SkyfuseError(f"'{values.name}' also varies along '{dim}'. Select one level of it first.")
+            raise SkyfuseError(f"'{values.name}' also varies along '{dim}', which the values do not.")
     return values.squeeze(others)
-
-
-def _cut(
-    dataset: xr.Dataset, variable: str, window: Window | None, pixel: float
-) -> tuple[xr.Dataset, dict[str, int]]:
-    """Cut along whichever coordinates are axes, before any value is read, and count what goes."""
-    if window is None:
-        return dataset, {}
-    placed = _in_region(dataset, window, pixel) if pixel else dataset
-    timed = _in_period(placed, window)
-    whole, near, kept = (
-        d[variable].size // d[variable].sizes.get("expver", 1) for d in (dataset, placed, timed)
-    )
-    skipped = {"outside the region": whole - near, "outside the period": near - kept}
-    return timed, {reason: count for reason, count in skipped.items() if count}
-
-
-def _in_region(dataset: xr.Dataset, window: Window, pixel: float) -> xr.Dataset:
-    grid, reach = window.grid, window.margin + pixel
-    lon, lat = grid.unwrap(dataset.lon.to_numpy()), dataset.lat.to_numpy()
-    wanted = {
-        dataset.lon.dims[0]: (lon >= grid.west - reach) & (lon <= grid.east + reach),
-        dataset.lat.dims[0]: (lat >= grid.south - reach) & (lat <= grid.north + reach),
-    }
-    return dataset.isel({dim: np.flatnonzero(keep) for dim, keep in wanted.items()})
-
-
-def _in_period(dataset: xr.Dataset, window: Window) -> xr.Dataset:
-    if "time" not in dataset.variables or dataset.time.ndim != 1 or dataset.time.size < 2:
-        return dataset
-    time = dataset.time.to_numpy()
-    return dataset.isel({dataset.time.dims[0]: np.flatnonzero((time >= window.start) & (time <= window.end))})

@@ -7,39 +7,53 @@ import pandas as pd
 import xarray as xr
 
 from fusion_core.observations import Observations
-from fusion_core.readers import cf
+from fusion_core.readers.grids.products import OTHER, is_ecmwf, product_of
+from fusion_core.readers.grids.times import with_time
 from fusion_core.readers.netcdf import from_dataset
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites.granule import Granule
 from fusion_core.spans import Span
+from fusion_core.study import Source
 
 _TEMPERATURES = ("t2m", "skt", "d2m", "sst")
 _MONTHLY_STEP_TYPES = ("avgua", "avgid", "avgad")
 _LAND_DEGREES = 0.1
+_CAMS_DEGREES = (0.4, 0.75)
 
 
 def recognizes(granule: Granule) -> bool:
     """The files name ECMWF but not the dataset, so this goes by what ERA5's have in them."""
-    metadata = granule.metadata()
-    ecmwf = str(metadata.get("GRIB_centre")) == "ecmf" or "grib_to_netcdf" in str(metadata.get("history"))
-    return ecmwf and any(map(granule.has, (*_TEMPERATURES, "expver")))
+    return is_ecmwf(granule.metadata()) and any(map(granule.has, (*_TEMPERATURES, "expver")))
 
 
 def read(dataset: xr.Dataset, request: Request) -> Observations:
+    if product_of(dataset) is not OTHER:
+        return from_dataset(dataset, request)
     if request.source.variable is None and "t2m" in dataset:
         request = replace(request, source=replace(request.source, variable="t2m"))
     dated = "date" in dataset.variables and dataset["date"].dtype.kind in "iu"
     if dated:
         dataset = _with_dates_decoded(dataset)
     table = from_dataset(dataset, request)
-    land = table.pixel_degrees is not None and np.allclose(table.pixel_degrees, _LAND_DEGREES, atol=1e-3)
+    monthly = dated or _is_monthly(dataset, table.variable, request.source)
     return replace(
         table,
-        format="ERA5-Land" if land else "ERA5",
+        format=_name(dataset, table),
         quantity="temperature" if table.variable in _TEMPERATURES else None,
         role="comparison",
-        duration=Span(months=1) if dated or _is_monthly(dataset, table.variable) else table.duration,
+        duration=Span(months=1) if monthly else table.duration,
     )
+
+
+def _name(dataset: xr.Dataset, table: Observations) -> str:
+    """A file of CAMS's weather alone differs from ERA5's only in its grid, or in its lead times."""
+
+    def spaced(degrees: float) -> bool:
+        return table.pixel_degrees is not None and np.allclose(table.pixel_degrees, degrees, atol=1e-3)
+
+    if "forecast_period" in dataset.variables or any(map(spaced, _CAMS_DEGREES)):
+        return "ECMWF model"
+    return "ERA5-Land" if spaced(_LAND_DEGREES) else "ERA5"
 
 
 def _with_dates_decoded(dataset: xr.Dataset) -> xr.Dataset:
@@ -49,11 +63,11 @@ def _with_dates_decoded(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.drop_vars("date").assign_coords(time=time)
 
 
-def _is_monthly(dataset: xr.Dataset, variable: str) -> bool:
+def _is_monthly(dataset: xr.Dataset, variable: str, source: Source) -> bool:
     """The old layout does not say, but its monthly means come one a month, on the first."""
     if step_type := dataset[variable].attrs.get("GRIB_stepType"):
         return step_type in _MONTHLY_STEP_TYPES
-    time = cf.with_standard_coordinates(dataset).get("time")
+    time = with_time(dataset, variable, source).dataset.get("time")
     if time is None:
         return False
     days = time.to_numpy().astype("datetime64[D]").ravel()

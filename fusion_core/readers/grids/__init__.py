@@ -1,0 +1,1 @@
+"""The parts of the readers of gridded files: NetCDF, GeoTIFF and GRIB."""
