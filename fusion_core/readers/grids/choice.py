@@ -71,8 +71,12 @@ def holding(quantity: str | None, fields: Mapping[str, Field]) -> list[str]:
         name
         for name, field in fields.items()
         if re.fullmatch(_STANDARD_NAMES[quantity], text(field, "standard_name"))
-        or re.fullmatch(_NAMES[quantity], columns.plain(name.rpartition("/")[2]))
+        or is_name_of(quantity, name.rpartition("/")[2])
     ]
+
+
+def is_name_of(quantity: str | None, name: str) -> bool:
+    return quantity in _NAMES and re.fullmatch(_NAMES[quantity], columns.plain(name)) is not None
 
 
 def which_variable(offered: list[str]) -> SkyfuseError:

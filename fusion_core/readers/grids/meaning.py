@@ -1,7 +1,7 @@
 """What else a file says about its values: their units, flags, wavelength and averaging."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import xarray as xr
@@ -84,13 +84,18 @@ def remarks(variable: str, field: Field, source: Source) -> Iterator[str]:
     if "perturbation" in about.lower():
         yield f"'{variable}' is a departure from a base state ({description(field)})."
 
+    if source.scale == 1:
+        yield from packing_remarks(variable, field.attrs)
+
+
+def packing_remarks(variable: str, attributes: Mapping[str, object]) -> Iterator[str]:
     packing = [
         f"{key} = {value}"
-        for key, value in field.attrs.items()
+        for key, value in attributes.items()
         if columns.plain(key) in _OTHER_PACKING and str(value) not in ("0", "0.0", "1", "1.0")
     ]
-    if packing and source.scale == 1:
-        yield f"'{variable}' has {', '.join(packing)}, which is not CF packing and is not applied. See 'scale'."
+    if packing:
+        yield f"'{variable}' has {', '.join(packing)}, which is not standard packing and is not applied. See 'scale'."
 
 
 def wavelength_remarks(variable: str, about: str) -> Iterator[str]:

@@ -1,0 +1,133 @@
+"""A GeoTIFF's bands as variables and dates."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fusion_core.errors import SkyfuseError
+from fusion_core.readers.grids.stamps import decoded_times
+from fusion_core.spans import Span
+
+_YEAR = r"(?P<Y>(?:19|20)\d\d)"
+_CLOCK = r"(?:[T _]?(?P<H>[01]\d|2[0-3])[:.]?(?P<M>[0-5]\d)(?:[:.]?(?P<S>[0-5]\d))?Z?|T(?P<h>[01]\d|2[0-3]))?"
+_MONTH = r"(?P<m>0[1-9]|1[0-2])"
+_SPELLINGS = tuple(
+    re.compile(rf"(?<!\d){spelling}(?!\d)")
+    for spelling in (
+        rf"{_YEAR}(?P<gap>[-_./]?){_MONTH}(?P=gap)(?P<d>[0-3]\d){_CLOCK}",
+        rf"(?:A|doy)?{_YEAR}[-_]?(?P<j>[0-3]\d\d)",
+        rf"{_YEAR}[-_./]?{_MONTH}(?![-_./]\d\d(?!\d))",
+    )
+)
+_DATE_TAGS = ("time", "date", "datetime", "timestamp", "acquisition_date", "start", "start_date", "stdtime")
+_DAYMET = re.compile(
+    r"(tmax|tmin|prcp|vp|swe|srad|dayl)_(?:(monavg|monttl)_)?(?:[a-z]{2}_)?((?:19|20)\d\d)(?!\d)"
+)
+_DAYMET_UNITS = {"tmax": "degC", "tmin": "degC", "vp": "Pa"}
+
+
+@dataclass(frozen=True)
+class Band:
+    number: int
+    """From 1, as GDAL counts."""
+    name: str
+    """Its description, or else its number."""
+    series: str
+    """Its name without the date, which the bands of one variable share."""
+    time: np.datetime64 | None = None
+    duration: Span | None = None
+    units: str | None = None
+
+
+def bands_of(raster: Any, file_name: str) -> list[Band]:
+    bands = []
+    for number, description in enumerate(raster.descriptions, 1):
+        tags = raster.tags(number)
+        units = raster.units[number - 1] or tags.get("units") or raster.tags().get("units")
+        name = description or str(number)
+        band = Band(number, name, series=name, units=units)
+        bands.append(_dated_by_name(band) or _dated_by_tags(band, tags, raster.tags()) or band)
+    return _as_daymet(bands, file_name) or bands
+
+
+def _dated_by_name(band: Band) -> Band | None:
+    """Such as Earth Engine's `2024_01_15_AOD`, or R's `X2024.01.15`."""
+    for spelling in _SPELLINGS:
+        found = spelling.search(band.name)
+        time = _spelled(found.groupdict()) if found else None
+        if found and time is not None:
+            rest = f"{band.name[: found.start()].strip('_-. ')}_{band.name[found.end() :].strip('_-. ')}"
+            monthly = not {"d", "j"} & set(found.groupdict())
+            series = rest.strip("_") if rest != "X_" else ""
+            return replace(band, series=series, time=time, duration=Span(months=1) if monthly else None)
+    return None
+
+
+def _spelled(parts: Mapping[str, str | None]) -> np.datetime64 | None:
+    given = {code.replace("h", "H"): digits for code, digits in parts.items() if digits and code != "gap"}
+    layout = " ".join(f"%{code}" for code in given)
+    try:
+        return np.datetime64(datetime.strptime(" ".join(given.values()), layout), "s")
+    except ValueError:
+        return None
+
+
+def _dated_by_tags(band: Band, tags: Mapping[str, str], file_tags: Mapping[str, str]) -> Band | None:
+    """As GDAL leaves them when it converts NetCDF or GRIB, or as a plain date."""
+    series = (
+        tags.get("NETCDF_VARNAME") or tags.get("GRIB_ELEMENT") or ("" if band.name.isdigit() else band.name)
+    )
+    series = re.sub(r"_\d+$", "", series)
+    for key, value in tags.items():
+        axis = key.removeprefix("NETCDF_DIM_")
+        if key == "GRIB_VALID_TIME":
+            time = _counted(value, "seconds since 1970-01-01")
+        elif key == "system:time_start":
+            time = _counted(value, "milliseconds since 1970-01-01")
+        elif axis != key and " since " in file_tags.get(f"{axis}#units", ""):
+            time = _counted(value, file_tags[f"{axis}#units"], file_tags.get(f"{axis}#calendar", "standard"))
+        elif axis.lower() in _DATE_TAGS:
+            dated = _dated_by_name(replace(band, name=value))
+            time = dated.time if dated else None
+        else:
+            continue
+        if time is None:
+            raise SkyfuseError(f"the time of its band {band.number} is not understood: {key} is '{value}'.")
+        return replace(band, series=series, time=time)
+    return None
+
+
+def _counted(value: str, units: str, calendar: str = "standard") -> np.datetime64 | None:
+    number = re.match(r"\s*-?\d+(\.\d*)?(e[-+]?\d+)?", value)
+    if number is None:
+        return None
+    stamps = decoded_times(xr.Variable("band", [float(number[0])], {"units": units, "calendar": calendar}))
+    return None if stamps is None else stamps[0]
+
+
+def _as_daymet(bands: Sequence[Band], file_name: str) -> list[Band] | None:
+    """Daymet has a band for each month or day, and the year only in the file's name."""
+    found = _DAYMET.search(file_name)
+    if (
+        not found
+        or not (found[2] or "daymet" in file_name.lower())
+        or len(bands) != (12 if found[2] else 365)
+    ):
+        return None
+    variable, monthly, year = found.groups()
+    first = np.datetime64(f"{year}-01", "M") if monthly else np.datetime64(f"{year}-01-01", "D")
+    return [
+        replace(
+            band,
+            series=variable,
+            time=(first + band.number - 1).astype("datetime64[s]"),
+            duration=Span(months=1) if monthly else Span(days=1),
+            units=band.units or _DAYMET_UNITS.get(variable),
+        )
+        for band in bands
+    ]
