@@ -15,6 +15,8 @@ from fusion_core.observations import Observations
 from fusion_core.readers import satellites, stations
 from fusion_core.readers.files import TABLE_KINDS, DataFile, Format, NotData, shapefile_of, unpacked
 from fusion_core.readers.geotiff import read_geotiff
+from fusion_core.readers.grids import grib
+from fusion_core.readers.grids.classic import check_whole
 from fusion_core.readers.hdf_links import check_self_contained
 from fusion_core.readers.netcdf import from_dataset, read_netcdf
 from fusion_core.readers.request import Request, Window
@@ -37,11 +39,14 @@ _FORMATS = (
     *satellites.FORMATS,
     *stations.FORMATS,
     Format(lambda file: file.kind == "netcdf", lambda file, request: read_netcdf(file.path, request)),
-    Format(lambda file: file.kind == "tiff", lambda file, request: read_geotiff(file.path, request)),
+    Format(
+        lambda file: file.kind == "tiff", lambda file, request: read_geotiff(file.path, request, file.name)
+    ),
+    Format(grib.recognizes, grib.read),
     Format(lambda file: file.kind in TABLE_KINDS, read_table),
 )
 _UNREAD = {
-    b"GRIB": "is GRIB, which is not read. Ask for the same data as NetCDF.",
+    b"GRIB": "starts like GRIB, but is neither edition 1 nor 2.",
     b"\x0e\x03\x13\x01": "is HDF4, but not a product that Skyfuse knows.",
 }
 
@@ -60,6 +65,7 @@ def read_member(file: DataFile, request: Request) -> Observations:
             raise SkyfuseError("is empty.")
         if shapefile_of(file.name):
             raise NotData("is a part of a shapefile, and is read with its .shp file.")
+        check_whole(file.path)
         check_self_contained(file)
         for known in _FORMATS:
             if known.recognizes(file):
