@@ -29,6 +29,10 @@ _PRODUCERS = {
     "AIRS": "NASA Jet Propulsion Laboratory, AIRS Science Team",
     "Giovanni": "Obtained through Giovanni, of NASA's Goddard Earth Sciences Data and Information Services Center",
     "ERA5": "ECMWF, for the Copernicus Climate Change Service",
+    "ECMWF": "ECMWF",
+    "CAMS": "Copernicus Atmosphere Monitoring Service",
+    "GOES": "NOAA National Environmental Satellite, Data, and Information Service",
+    "MERRA-2": "NASA Global Modeling and Assimilation Office",
     "simulated": "Simulated by Skyfuse, and not measured",
 }
 _SIMULATED = "The data are simulated. Nothing here was measured, and nothing here describes a real place."
