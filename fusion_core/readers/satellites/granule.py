@@ -68,19 +68,20 @@ def _number(attribute: Any) -> float:
 
 def _is_gap(stored: np.ndarray, attributes: Mapping[str, Any]) -> Mask:
     # AIRS and MISR fill with -9999, and CLIMCAPS with 9.97e36, and subsets do not always say so.
-    gap = stored == -9999
-    if stored.dtype.kind == "f":
-        gap |= ~(np.abs(stored) < 1e35)
+    markers = [-9999]
     for key in ("_FillValue", "missing_value"):
-        markers = np.ravel(attributes.get(key, []))
+        stated = np.ravel(attributes.get(key, []))
         # MOD11 gives the text "NA" for an array that has no fill.
-        for marker in markers.tolist() if markers.dtype.kind in "iuf" else ():
-            gap |= stored == marker
+        markers += stated.tolist() if stated.dtype.kind in "iuf" else []
+    gap = ~(np.abs(stored) < 1e35) if stored.dtype.kind == "f" else np.zeros(stored.shape, dtype=bool)
     valid = np.ravel(attributes.get("valid_range", []))
     if len(valid) == 2 and valid.dtype.kind in "iuf" and valid[0] < valid[1]:
         lowest, highest = valid.tolist()
         gap |= stored < lowest
         gap |= stored > highest
+        markers = [marker for marker in markers if lowest <= marker <= highest]
+    for marker in markers:
+        gap |= stored == marker
     return gap
 
 
