@@ -39,22 +39,25 @@ QUANTITIES = {
     )
 }
 
+_MICROGRAMS = "microgramspercubicmeter microgramspercubicmetre micrograms/cubicmeter 微克/立方米"
 # Units: dimension, gain and offset to that dimension's base, other spellings.
 _UNITS = {
     "1": ("none", 1.0, 0.0, "none unitless dimensionless nounits - na n/a"),
     "K": ("temperature", 1.0, 0.0, "kelvin kelvins degk"),
-    "degC": ("temperature", 1.0, 273.15, "c celsius degcelsius centigrade"),
+    "degC": ("temperature", 1.0, 273.15, "c celsius degcelsius centigrade degcentigrade ℃"),
     "degF": ("temperature", 5 / 9, 459.67 * 5 / 9, "f fahrenheit degfahrenheit"),
-    "ug m-3": ("concentration", 1.0, 0.0, "ug/m3 microgram/m3 micrograms/m3 microgramspercubicmeter"),
-    "ng m-3": ("concentration", 1e-3, 0.0, "ng/m3"),
-    "mg m-3": ("concentration", 1e3, 0.0, "mg/m3"),
+    "ug m-3": ("concentration", 1.0, 0.0, f"ug/m3 microgram/m3 micrograms/m3 {_MICROGRAMS}"),
+    "ng m-3": ("concentration", 1e-3, 0.0, "ng/m3 nanograms/cubicmeter"),
+    "mg m-3": ("concentration", 1e3, 0.0, "mg/m3 milligrams/cubicmeter 毫克/立方米"),
     "g m-3": ("concentration", 1e6, 0.0, "g/m3"),
     "kg m-3": ("concentration", 1e9, 0.0, "kg/m3"),
     "m": ("length", 1.0, 0.0, "meter meters metre metres"),
     "km": ("length", 1e3, 0.0, "kilometer kilometers kilometre kilometres"),
+    "mm": ("length", 1e-3, 0.0, "millimeter millimeters millimetre millimetres"),
+    "inch": ("length", 0.0254, 0.0, "inches"),
     "ft": ("length", 0.3048, 0.0, "feet foot"),
-    "ppm": ("fraction", 1.0, 0.0, "ppmv umol/mol umolmol-1 1e-6"),
-    "ppb": ("fraction", 1e-3, 0.0, "ppbv nmol/mol nmolmol-1 1e-9"),
+    "ppm": ("fraction", 1.0, 0.0, "ppmv partspermillion umol/mol umolmol-1 1e-6"),
+    "ppb": ("fraction", 1e-3, 0.0, "ppbv partsperbillion nmol/mol nmolmol-1 1e-9"),
     "mol mol-1": ("fraction", 1e6, 0.0, "mol/mol"),
 }
 _SYMBOLS = {"1": "", "degC": "°C", "degF": "°F"}

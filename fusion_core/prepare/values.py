@@ -11,7 +11,7 @@ from fusion_core.study import Source
 
 IMPLAUSIBLE = "outside plausible limits"
 ERROR_MISSING = "with no valid error"
-_USUAL_FILL_VALUES = (-999.0, -9999.0, -99999.0, -32768.0)
+_USUAL_FILL_VALUES = (-999.0, -9999.0, -99999.0, -28672.0, -32767.0, -32768.0, 32767.0, 65535.0)
 # No air on Earth is this hot in degrees Celsius or Fahrenheit, or this cold in kelvin.
 SURELY_KELVIN = 150
 # Above the hottest air on record in degrees Celsius.
@@ -45,10 +45,12 @@ def converted(
 
 def _suspected_fill_values(values: np.ndarray) -> list[str]:
     """With no plausible limits to go by, these might be real, so they stay."""
-    lowest = values.min(initial=0)
-    if lowest not in _USUAL_FILL_VALUES:
-        return []
-    return [f"{lowest:g} is taken as a real value. If it marks a gap, give missing = {lowest:g}."]
+    extremes = values.min(initial=0), values.max(initial=0)
+    return [
+        f"{value:g} is taken as a real value. If it marks a gap, give missing = {value:g}."
+        for value in extremes
+        if value in _USUAL_FILL_VALUES
+    ]
 
 
 def _assumed_units(values: np.ndarray, measured: Quantity, units: str | None) -> str | None:

@@ -55,10 +55,12 @@ def _from_text(text: str) -> Table:
     comments = [row for row in comments if _is_comment(body[row], header, separator)]
     for row in comments:
         body[row] = ""
+    above = [_split(line[:20_000], separator) if separator else [line] for line in lines[:start]]
     lines = [header, *body]
     grid = _delimited(lines, separator, start) if separator else _aligned(lines, start)
     grid.index = pd.RangeIndex(start + 1, start + 1 + len(grid), name="line")
-    table = arranged(grid.drop(index=[start + 2 + row for row in comments], errors="ignore"), strict=True)
+    grid = grid.drop(index=[start + 2 + row for row in comments], errors="ignore")
+    table = arranged(grid, strict=True, above=above)
     table.skipped[NOTE] += len(comments)
     return table
 
@@ -174,7 +176,8 @@ def _from_workbook(file: DataFile, sheet: str | None) -> Table:
     grid = _padded(rows).set_axis(pd.RangeIndex(1, len(rows) + 1, name="row"))
     scores = [(heading_score(row), any(row)) for row in rows[:_PREAMBLE_LINES]]
     last = max(number for number, row in enumerate(rows, 1) if any(row))
-    return arranged(grid.iloc[scores.index(max(scores)) : last], strict=False)
+    start = scores.index(max(scores))
+    return arranged(grid.iloc[start:last], strict=False, above=rows[:start])
 
 
 def _sheet(worksheets: list[Any], wanted: str | None) -> Any:

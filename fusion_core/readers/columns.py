@@ -2,7 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -16,23 +17,27 @@ from fusion_core.spans import Span
 
 _SPELLINGS = {
     "lon": "lon longitude long lng longitud longitudine lange laenge langengrad laengengrad geolaenge "
-    "geographischelange lengtegraad sitelongitude stationlongitude decimallongitude",
+    "geographischelange lengtegraad sitelongitude stationlongitude decimallongitude coordinateslongitude 经度 經度",
     "lat": "lat latitude latitud latitudine breite breitengrad geobreite geographischebreite breedtegraad "
-    "sitelatitude stationlatitude decimallatitude",
+    "sitelatitude stationlatitude decimallatitude coordinateslatitude 纬度 緯度",
     "time": "time datetime timestamp validtime dateandtime zeitstempel zeitpunkt datumzeit dateheure "
-    "fechahora dataora datahora obstime starttime datetimebegin zeit uhrzeit heure hora ora tijd",
-    "date": "date datum fecha messdatum obsdate sampledate startdate observationdate data",
+    "fechahora dataora datahora obstime starttime datetimebegin zeit uhrzeit heure hora ora tijd "
+    "fromdate datetimefrom datefrom messdatumbeginn 时间 時間 监测时间 发布时间",
+    "end": "todate datetimeend datetimeto dateto enddate endtime end messdatumende",
+    "date": "date datum fecha messdatum obsdate sampledate startdate observationdate data 日期 监测日期",
     "site": "site station siteid stationid stationsid sitecode stationcode stationnumber stationno stn wmo "
     "wmoid sitename stationname stationsname estacion stazione estacao messstation messstelle standort "
-    "location locationid name nom nombre nome naam id code",
+    "location locationid name nom nombre nome naam id code airqualitystationeoicode airqualitystation "
+    "samplingpoint samplingpointid sensorindex aqsid 监测点编码 站点编码 站点编号 站号 区站号 监测点名称 站点名称 站名 "
+    "监测点 站点 測站",
     "elevation": "elevation elev altitude alt height hohe hoehe stationshohe stationshoehe altitud "
-    "altitudine elevacion quota hoogte siteelevation stationelevation",
+    "altitudine elevacion quota hoogte siteelevation stationelevation 海拔 海拔高度 高程",
     "quality": "quality qa qc flag qualityflag qcflag qaflag",
-    "year": "year yr yyyy jahr annee ano anno jaar",
-    "month": "month mo mon monat mois mes mese maand",
-    "day": "day dy dd tag jour dia giorno dag",
+    "year": "year yr yyyy jahr annee ano anno jaar 年 年份",
+    "month": "month mo mon monat mois mes mese maand 月 月份",
+    "day": "day dy dd tag jour dia giorno dag 日",
     "day of year": "doy dayofyear",
-    "hour": "hour hr hh hhmm stunde uur",
+    "hour": "hour hr hh hhmm stunde uur hourending hourend 时 小时",
     "minute": "minute minuto minuut",
 }
 SYNONYMS = {meaning: tuple(words.split()) for meaning, words in _SPELLINGS.items()}
@@ -44,6 +49,7 @@ _SUFFIXES = {
     "lat": f"{_ANGULAR}(n|north)?",
     "time": _ZONE,
     "date": _ZONE,
+    "end": _ZONE,
     "hour": _ZONE,
     "elevation": "(m|ft|km|masl|meters|metres|feet)?",
 }
@@ -52,6 +58,7 @@ _PATTERNS = {
     for meaning, words in SYNONYMS.items()
 }
 _TIME_OF_DAY = re.compile(r"\d\d?([:h]\d\d[\d:.,]*| ?[ap]\.?m\.?)[ a-z.]*([+-][\d:]+)?", re.IGNORECASE)
+_OWN_CLOCK = r"(?<!00)(?<! 12):\d\d:|:(?!00)\d\d|[T ](?!0?0:00|12:00(?::00)? ?AM)\d\d?:\d\d"
 
 
 def plain(name: object) -> str:
@@ -60,7 +67,12 @@ def plain(name: object) -> str:
     >>> plain(" Station_ID "), plain("Höhe (m)")
     ('stationid', 'hohe')
     """
-    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", unicodedata.normalize("NFKD", str(name)).casefold())
+    return _plain(str(name))
+
+
+@lru_cache(maxsize=10_000)
+def _plain(name: str) -> str:
+    return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", unicodedata.normalize("NFKD", name).casefold())
 
 
 def meaning_of(name: object) -> str | None:
@@ -111,11 +123,12 @@ def heading_units(name: object) -> str | None:
     """
     patterns = (
         r"[(\[](?:in )?([^(\[]+)[)\]]$",
-        r"(°\s?[CF]|deg_?[CFK]|celsius|fahrenheit|kelvin|[nuµμm]g/m[3³]|(?<![a-z])pp[mb])$",
+        r"(°\s?[CF]|deg_?[CFK]|celsius|fahrenheit|kelvin|℃|[nuµμm]g/m[3³]|(?<![a-z])pp[mb])$",
         r"^(?:t|tair|\w*temp\w*)[ _/]+([CFK])$",
         r"^(?:elev|alt|height)[a-z]*[ _/]+(m|km|ft|feet)$",
     )
-    matches = (re.search(pattern, str(name).strip(), re.IGNORECASE) for pattern in patterns)
+    heading = str(name).strip().replace("\uff08", "(").replace("\uff09", ")")
+    matches = (re.search(pattern, heading, re.IGNORECASE) for pattern in patterns)
     return next((match[1] for match in matches if match and is_known(match[1])), None)
 
 
@@ -134,7 +147,9 @@ def metres(
 ) -> Floats:
     """A column of heights, which are in metres unless its heading says otherwise."""
     heights = numbers(column, decimal, commas_nearby)
-    gaps = np.isin(heights, (-999, -999.9, -999.99, -9999, -9999.9, -99999, -32768, 9999, 99999, *missing))
+    gaps = np.isin(
+        heights, (-999, -999.9, -999.99, -9999, -9999.9, -99999, -32768, 9999, 32767, 99999, *missing)
+    )
     return np.where(gaps, np.nan, heights) * conversion(heading_units(column.name) or "m", "m")[0]
 
 
@@ -149,14 +164,29 @@ def times(
     frame: pd.DataFrame, date_format: str | None = None, time_zone: str | None = None
 ) -> tuple[Times | None, Span | None]:
     """A table's UTC times, from one column or several, and the span that each covers."""
-    days, clock = _days(frame), _find(frame, "time") or _find(frame, "hour")
-    if clock and (days is None or not _holds_times_of_day(frame[clock])):
-        days, clock = frame[clock], None
-    if days is None:
-        return None, None
-    if clock is None or days.head(50).astype(str).str.contains(r"(?<!00):\d\d:|:(?!00)\d\d").any():
+    days, clock = time_columns(frame, {})
+    return (None, None) if days is None else joined_times(frame, days, clock, date_format, time_zone)
+
+
+def time_columns(frame: pd.DataFrame, named: Mapping[str, str | None]) -> tuple[pd.Series | None, str | None]:
+    """The dates, and the heading of any separate time of day. `named` may give `time`, `date` and `hour`."""
+    time, date, hour = (named.get(meaning) for meaning in ("time", "date", "hour"))
+    if time and not holds_times_of_day(frame[time]):
+        return frame[time], hour
+    days = frame[date] if date else _days(frame)
+    clock = hour or time or _find(frame, "time") or _find(frame, "hour")
+    if clock and clock != date and (days is None or not (date or holds_times_of_day(frame[clock]))):
+        return frame[clock], None
+    return days, clock if clock and clock != date and holds_times_of_day(frame[clock]) else None
+
+
+def joined_times(
+    frame: pd.DataFrame, days: pd.Series, clock: str | None, date_format: str | None, time_zone: str | None
+) -> tuple[Times, Span | None]:
+    """The time of day is that of the dates, if they have one, and else that of the column `clock`."""
+    if clock is None or days.head(50).astype(str).str.contains(_OWN_CLOCK).any():
         return dates.times(days, date_format, time_zone)
-    day, hour = _texts(days, r"[T ]00:00(:00)?$"), _times_of_day(frame, clock)
+    day, hour = _texts(days, r"[T ](00:00(:00(\.0+)?)?|12:00(:00)? ?AM)$"), _times_of_day(frame, clock)
     joined = np.where((day == "") | (hour == ""), "", day + " " + hour)
     return dates.times(
         pd.Series(joined, frame.index, object, f"{days.name}, {clock}"), date_format, time_zone
@@ -184,7 +214,7 @@ def _texts(column: pd.Series, unwanted: str) -> Labels:
     return np.array(["" if is_blank(c) else re.sub(unwanted, "", tidy(c)) for c in cells], object)[codes]
 
 
-def _holds_times_of_day(column: pd.Series) -> bool:
+def holds_times_of_day(column: pd.Series) -> bool:
     first = next((tidy(cell) for cell in column if not is_blank(cell)), "")
     return bool(_TIME_OF_DAY.fullmatch(first) or re.fullmatch(r"\d{1,4}([.,]\d+)?|[012]\d{5}", first))
 

@@ -34,6 +34,7 @@ _CLOCK = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>[a-z]{0,4} ?(?:[+-][\d:]+)?)"
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6}|\d{4}-\d\d-\d\d(?=[t ]))[t _]?(\d\d)(\d\d)?(\d\d)?(z|[+-][\d:]+)?")
+_CHINESE = re.compile(r"(\d{4})年(\d\d?)月(\d\d?)日 ?(?:(\d\d?)[时時点:](?:(\d\d)(?:分|:00)?)?)?")
 _FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b")
 _HINT = re.compile(r"(dd?|mm?|yy+)\W?(dd?|mm?)\W?(dd?|mm?|yy+)")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
@@ -106,6 +107,9 @@ def _as_stated(text: str, date_format: str | None) -> datetime | None:
 
 def _split(text: str) -> tuple[str, re.Match[str] | None]:
     """The date, and the time of day if there is one."""
+    if chinese := _CHINESE.fullmatch(text):
+        year, month, day, hour, minute = chinese.groups("")
+        text = f"{year}-{month}-{day}" + (f" {hour}:{minute or '00'}" if hour else "")
     if compact := _COMPACT.fullmatch(text):
         day, hour, minute, second, zone = compact.groups("")
         text = f"{day} {hour}:{minute or '00'}:{second or '00'}{zone}"
@@ -116,6 +120,8 @@ def _split(text: str) -> tuple[str, re.Match[str] | None]:
 @lru_cache(maxsize=50_000)
 def _fields(day: str) -> tuple[str, ...]:
     """The numbers and words of a date. A serial number is one field."""
+    if re.fullmatch(r"1\.\d{6,}e\+?12", day):
+        return (f"{float(day):.0f}",)
     if re.fullmatch(r"\d{5,}([.,]\d+)?", day):
         return (re.sub(r"\.0+$", "", day.replace(",", ".")),)
     unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", day))
@@ -179,6 +185,8 @@ def _from_number(text: str) -> datetime:
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86_400))
     if 3e8 <= number < 1.9e9:
         return datetime.fromtimestamp(number, UTC)
+    if 3e11 <= number < 1.9e12:
+        return datetime.fromtimestamp(number // 1000, UTC)
     raise ValueError(text)
 
 

@@ -13,6 +13,8 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.quantities import canonical, is_known
 from fusion_core.readers import columns
 from fusion_core.readers.numerals import is_blank, tidy
+from fusion_core.readers.tables.above import Rows, station_blocks, with_owners
+from fusion_core.readers.tables.names import is_value_heading, quantity_named
 
 EMPTY = "empty row"
 NOTE = "heading, note or total"
@@ -31,19 +33,26 @@ class Table:
     cells: pd.DataFrame
     skipped: Counter[str]
     """The rows below the headings that are not data, by reason."""
+    above: Rows = ()
+    """The rows above the headings."""
 
 
 def heading_score(cells: Sequence[str]) -> int:
     """How many different things a row names, less one if it begins with numbers."""
     words = [cell for cell in cells if cell and not _NUMERIC.match(cell)]
     meanings = {columns.meaning_of(word) for word in words} - {None}
-    return len(meanings) - any(_NUMERIC.match(cell) for cell in cells[:4])
+    is_series = bool(meanings & {"time", "date"}) and any(
+        quantity_named(w) or is_value_heading(w) for w in words
+    )
+    return len(meanings) + is_series - any(_NUMERIC.match(cell) for cell in cells[:4])
 
 
-def arranged(grid: pd.DataFrame, strict: bool) -> Table:
+def arranged(grid: pd.DataFrame, strict: bool, above: Rows = ()) -> Table:
     """The data in a grid whose first row is the headings. `strict` refuses cells beyond the last of them."""
     headings = [" ".join(cell.split()) for cell in grid.iloc[0]]
-    _check_unique(headings, f"{grid.index.name} {grid.index[0]}")
+    blocks, place = station_blocks(headings, above), f"{grid.index.name} {grid.index[0]}"
+    if not blocks:
+        _check_unique(with_owners(headings), place)
     body = grid.iloc[1:]
     kinds, units = _other_rows(body.to_numpy(), headings)
     body = body.drop(index=body.index[list(kinds)]) if kinds else body
@@ -55,8 +64,32 @@ def arranged(grid: pd.DataFrame, strict: bool) -> Table:
             f"line {line} has more cells than line {grid.index[0]} has headings. "
             "A decimal comma, or a comma in a name, needs quotes around its cell."
         )
-    names = [_with_units(headings[n], units[n]) or f"{UNNAMED}{n}" for n in kept]
-    return Table(body[kept].set_axis(names, axis=1), Counter(kinds.values()))
+    names = {n: _with_units(headings[n], units[n]) or f"{UNNAMED}{n}" for n in kept}
+    cells = _stacked(body, names, blocks, place) if blocks else _named(body, names, place)
+    return Table(cells, Counter(kinds.values()), above)
+
+
+def _named(body: pd.DataFrame, names: dict[int, str], place: str) -> pd.DataFrame:
+    headings = with_owners(list(names.values()))
+    _check_unique(headings, place)
+    return body[list(names)].set_axis(headings, axis=1)
+
+
+def _stacked(
+    body: pd.DataFrame, names: dict[int, str], blocks: dict[int, dict[str, str]], place: str
+) -> pd.DataFrame:
+    """Stations that stand side by side, one below another, each with the columns that come before them all."""
+    starts = list(blocks)
+    shared = _named(body, {n: name for n, name in names.items() if n < starts[0]}, place)
+    parts = []
+    for start, end in zip(starts, [*starts[1:], max(names) + 1], strict=True):
+        own = [n for n in names if start <= n < end]
+        headings = with_owners([names[n] for n in own], always=True)
+        _check_unique(headings, place)
+        parts.append(
+            shared.assign(**blocks[start], **{name: body[n] for name, n in zip(headings, own, strict=True)})
+        )
+    return pd.concat(parts).fillna("")
 
 
 def _check_unique(headings: list[str], place: str) -> None:

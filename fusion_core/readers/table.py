@@ -1,50 +1,39 @@
-"""Tables of points, a row a value."""
+"""Tables of points, a row a value. The steps are in `readers/tables`."""
 
-import re
+from collections import Counter
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats
-from fusion_core.errors import Ambiguous, SkyfuseError
+from fusion_core.arrays import Floats, Labels, Mask
+from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.quantities import quantity
+from fusion_core.quantities import QUANTITIES
 from fusion_core.readers import columns
 from fusion_core.readers.cells import table_in
-from fusion_core.readers.files import DataFile, NotData, unpacked
-from fusion_core.readers.layout import UNNAMED
-from fusion_core.readers.numerals import is_blank, numbers
+from fusion_core.readers.files import DataFile, unpacked
 from fusion_core.readers.request import Request
 from fusion_core.readers.screening import is_missing, screened
-from fusion_core.readers.sites import site_positions
+from fusion_core.readers.tables import positions, repeats, stations, variable
+from fusion_core.readers.tables.above import Rows, title_of, with_station
+from fusion_core.readers.tables.flags import flags
+from fusion_core.readers.tables.markers import USUAL_MARKERS, without_markers
+from fusion_core.readers.tables.names import quantity_named
+from fusion_core.readers.tables.producers import producer_of
+from fusion_core.readers.tables.rows import Parameter, picked_parameter, rows_where
+from fusion_core.readers.tables.sheet import Sheet, listing
+from fusion_core.readers.tables.timing import dated_columns, timing
+from fusion_core.readers.tables.units import scaling
+from fusion_core.readers.tables.wide import lengthened
 
-_QUANTITY_HEADINGS = {
-    "aod": r"(aod|aot|aerosoloptical(depth|thickness))(550(nm)?)?",
-    "temperature": r"(air|luft)?(temp|temperatuu?r[ea]?)(2m)?|t|ta|tair|t2m",
-    "pm25": r"pm2p?5",
-}
-_SENTINELS = (
-    -99,
-    -99.9,
-    -99.99,
-    -999,
-    -999.9,
-    -999.99,
-    -9999,
-    -9999.9,
-    -99999,
-    -32768,
-    999.9,
-    9999,
-    9999.9,
-    99999,
-)
+NOT_SELECTED = "not selected"
 
 
 def read_table(file: DataFile, request: Request) -> Observations:
     table = table_in(file, request.source.encoding, request.source.sheet)
-    observations = from_frame(table.cells, request)
+    observations = from_frame(table.cells, request, table.above, file.name)
     for reason, count in table.skipped.items():
         observations = observations.counting(reason, count)
     return observations
@@ -58,118 +47,153 @@ def read_cells(path: Path) -> pd.DataFrame:
     return tables[0]
 
 
-def from_frame(frame: pd.DataFrame, request: Request) -> Observations:
-    if any(map(columns.meaning_of, frame.index.names)):
+def from_frame(frame: pd.DataFrame, request: Request, above: Rows = (), file_name: str = "") -> Observations:
+    """`above` are the rows above the headings. They, or the file's name, may say which station this is."""
+    whole = lengthened(_sheet(frame, request, above, file_name))
+    sheet = whole.keeping(rows_where(whole))
+    column = variable.named_column(sheet)
+    parameter = picked_parameter(sheet, None if column else request.source.variable)
+    if parameter:
+        sheet = sheet.keeping(parameter.rows)
+    elif request.source.variable and not column:
+        column = columns.named(sheet.cells, request.source.variable)
+    dated = dated_columns(sheet)
+    places = _places(sheet, dated)
+    offered = variable.offered_columns(sheet, {*dated, *places.columns, parameter and parameter.column})
+    column = column or variable.chosen_column(sheet, offered, has_parameters=parameter is not None)
+    values = _values(sheet, column, parameter, is_alone=parameter is not None or offered == [column])
+    times = timing(sheet, dated)
+    observations = replace(
+        values,
+        lon=places.lon,
+        lat=places.lat,
+        site=places.site,
+        elevation=_elevation(sheet, places),
+        time=times.time,
+        duration=times.duration,
+        dropped=dict(+Counter({NOT_SELECTED: len(whole.cells) - len(sheet.cells)})),
+    ).noting(*times.notes)
+    if places.written and places.site is None and request.source.role != "ground":
+        observations = positions.as_raster(observations, places.written)
+    return _screened(observations, sheet, column, places)
+
+
+def _sheet(frame: pd.DataFrame, request: Request, above: Rows, file_name: str) -> Sheet:
+    named = dict(request.source.columns).values()
+    if any(columns.meaning_of(name) or name in named for name in frame.index.names):
         frame = frame.reset_index(drop=set(frame.index.names) <= set(frame))
-    source, commas = request.source, columns.has_decimal_commas(frame)
-    places = _places(frame, request)
-    observations = _measurements(frame, places, request, commas)
-    if source.sites:
-        known = places["known"].to_numpy()
-        observations, frame = _of_known_sites(observations, known), frame[known]
-    return screened(observations, source, list(frame), lambda n: numbers(frame[n], source.decimal, commas))
+    elif isinstance(frame.index, pd.DatetimeIndex) and not columns.find(frame, "time"):
+        frame = frame.reset_index(names="time")
+    title = title_of(above)
+    producer = producer_of(frame.columns, title)
+    commas = columns.has_decimal_commas(frame)
+    return Sheet(with_station(frame, above), request, producer, title, file_name, commas)
 
 
-def _places(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
-    if request.source.sites:
-        return site_positions(columns.labels(frame[columns.require(frame, "site")]), request)
-    if columns.find(frame, "site") and not (columns.find(frame, "lon") or columns.find(frame, "lat")):
-        raise SkyfuseError(
-            "has no 'lon' column and no 'lat' column. If positions are in another file, name it with 'sites'. "
-            f"Its columns are: {', '.join(map(str, frame))}."
+@dataclass(frozen=True, eq=False)
+class _Places:
+    lon: Floats
+    lat: Floats
+    site: Labels | None
+    columns: tuple[str, ...]
+    """The table's own columns of positions."""
+    written: positions.Positions | None = None
+    listed: pd.DataFrame | None = None
+    """What the `sites` file says of each row."""
+
+
+def _places(sheet: Sheet, dated: list[str]) -> _Places:
+    own, ways = positions.position_columns(sheet), stations.site_names(sheet, dated)
+    if sheet.source.sites:
+        found = stations.located(sheet, ways)
+        site = stations.as_the_study_calls_them(found.names, ways, sheet)
+        return _Places(
+            found.places["lon"].to_numpy(), found.places["lat"].to_numpy(), site, own, listed=found.places
         )
-    return pd.DataFrame(dict(zip(("lon", "lat"), columns.positions(frame), strict=True)))
+    if not own:
+        raise _no_positions(sheet, has_stations=bool(ways or dated or sheet.find("time")))
+    written = positions.read_positions(sheet, own)
+    names = stations.as_the_study_calls_them(ways[0], ways, sheet) if ways else None
+    return _Places(written.lon, written.lat, names, own, written)
 
 
-def _measurements(frame: pd.DataFrame, places: pd.DataFrame, request: Request, commas: bool) -> Observations:
-    source = request.source
-    time, duration = columns.times(frame, source.date_format, source.time_zone)
-    variable, site, height = (
-        _variable(frame, request),
-        *(columns.find(frame, m) for m in ("site", "elevation")),
-    )
-    value, markers = _without_sentinels(numbers(frame[variable], source.decimal, commas), request)
-    error, elevation = None, places["elevation"].to_numpy() if source.sites else None
+def _no_positions(sheet: Sheet, has_stations: bool) -> SkyfuseError:
+    lacking = [f"no '{meaning}' column" for meaning in ("lon", "lat") if not sheet.find(meaning)]
+    advice = "If it goes by another heading, give that with 'columns'."
+    if has_stations and len(lacking) == 2:
+        advice = "If positions are in another file, name it with 'sites'."
+    headings = ", ".join(map(str, sheet.cells))[:400]
+    return SkyfuseError(f"has {' and '.join(lacking)}. {advice} Its columns are: {headings}.")
+
+
+def _values(sheet: Sheet, column: str, parameter: Parameter | None, is_alone: bool) -> Observations:
+    """The values and their errors in one unit, as yet with no places."""
+    source = sheet.source
+    element = parameter.name if parameter else column
+    stored = sheet.numbers(column)
+    gaps = is_missing(stored, source) | np.isin(stored, sheet.producer.element(element).missing)
+    stored, notes = without_markers(np.where(gaps, np.nan, stored), sheet.request)
+    scale = scaling(sheet, column, element, stored, is_alone)
+    error = None
     if isinstance(source.error, str):
-        error = numbers(frame[columns.named(frame, source.error)], source.decimal, commas)
-        error = np.where(is_missing(error, source) | np.isin(error, _SENTINELS), np.nan, error)
-    if height:
-        own = columns.metres(frame[height], source.decimal, commas, [m for m in source.missing if m])
-        elevation = own if elevation is None else np.where(np.isnan(own), elevation, own)
+        error = sheet.numbers(columns.named(sheet.cells, source.error))
+        error = (
+            np.where(is_missing(error, source) | np.isin(error, USUAL_MARKERS), np.nan, error) * scale.gain
+        )
+    measured = quantity_named(parameter.name) if parameter else None
+    nowhere = np.full(len(stored), np.nan)
     return Observations(
-        lon=places["lon"].to_numpy(),
-        lat=places["lat"].to_numpy(),
-        value=value,
-        time=time,
+        lon=nowhere,
+        lat=nowhere,
+        value=stored * scale.gain + scale.offset,
         error=error,
-        site=columns.labels(frame[site]) if site else None,
-        elevation=elevation,
         format="table",
-        variable=str(variable),
-        units=columns.heading_units(variable),
-        duration=duration,
-        notes=tuple(f"{marker:g} is taken to mark a gap." for marker in markers),
+        variable=str(element),
+        units=scale.units,
+        quantity=measured if measured in QUANTITIES else None,
+        notes=(*notes, *scale.notes),
     )
 
 
-def _of_known_sites(observations: Observations, known: np.ndarray) -> Observations:
-    if known.all() or observations.site is None:
-        return observations
-    names = pd.unique(observations.site[~known])
-    listing = ", ".join(f"'{name}'" for name in names[:5]) + (" and more" if len(names) > 5 else "")
-    return observations.drop(~known, "unknown site").noting(f"The 'sites' file does not list {listing}.")
+def _elevation(sheet: Sheet, places: _Places) -> Floats | None:
+    """A row's own, or else that of its site."""
+    listed = None if places.listed is None else places.listed["elevation"].to_numpy()
+    name = sheet.find("elevation")
+    if not name:
+        return listed
+    markers = [marker for marker in sheet.source.missing if marker]
+    own = columns.metres(sheet.cells[name], sheet.source.decimal, sheet.decimal_commas, markers)
+    return own if listed is None else np.where(np.isnan(own), listed, own)
 
 
-def _without_sentinels(values: Floats, request: Request) -> tuple[Floats, list[float]]:
-    """NaN for a usual marker that stands far from the real values, and the markers so found."""
-    suspect = np.isin(values, _SENTINELS)
-    measured = quantity(request.quantity or "")
-    # With no limits to go by, as for depths or fluxes, such a number may be real.
-    if not suspect.any() or (request.quantity and not measured.units):
-        return values, []
-    others = values[~suspect & np.isfinite(values)]
-    low, high = others.min(initial=0), others.max(initial=0)
-    markers = [
-        marker
-        for marker in np.unique(values[suspect]).tolist()
-        if marker not in request.source.missing and (marker < 1.1 * low or marker > max(4 * high, 0))
-    ]
-    return np.where(np.isin(values, markers), np.nan, values), markers
+def _screened(rows: Observations, sheet: Sheet, column: str, places: _Places) -> Observations:
+    """Without the rows that cannot be used, each counted under its reason."""
 
+    def drop(unwanted: Mask, reason: str) -> None:
+        nonlocal rows, sheet
+        rows, sheet = rows.drop(unwanted, reason), sheet.keeping(~unwanted)
 
-def _variable(frame: pd.DataFrame, request: Request) -> str:
-    source = request.source
-    if source.variable:
-        return columns.named(frame, source.variable)
-    taken = {columns.plain(name) for name in (source.error, source.quality_column) if isinstance(name, str)}
-    free = [n for n in frame if columns.plain(n) not in taken and not str(n).startswith(UNNAMED)]
-    offered = [name for name in free if not columns.meaning_of(name)]
-    offered = offered or [n for n in free if columns.plain(n) == "data" and columns.find(frame, "time")]
-    offered = [name for name in offered if not _is_text(frame[name])] or offered
-    if not offered and source.role == "covariate":
-        return columns.require(frame, "elevation")
-    if not offered:
-        raise NotData(
-            "has positions but no column of values. Name one with 'variable', or use it as 'sites'."
-        )
-    fitting = offered if len(offered) == 1 else [name for name in offered if _names(name, request.quantity)]
-    if len(fitting) != 1:
-        listing = ", ".join(map(str, offered))
-        raise Ambiguous(f"name the column of values with 'variable' (on offer: {listing}).")
-    return fitting[0]
-
-
-def _is_text(column: pd.Series) -> bool:
-    cells = [str(cell) for cell in column.head(1000).unique() if not is_blank(cell)]
-    return bool(cells) and not any(re.match(r"\W*\d", cell) for cell in cells)
-
-
-def _names(heading: str, measured: str | None) -> bool:
-    """Whether a heading is the quantity's name, with nothing but units beside it."""
-    if not measured:
-        return False
-    units = columns.heading_units(heading) or ""
-    if re.search(r"[(\[]", str(heading)) and not units and "550" not in str(heading):
-        return False
-    pattern = _QUANTITY_HEADINGS.get(measured, re.escape(columns.plain(measured)))
-    return bool(re.fullmatch(f"({pattern})({re.escape(columns.plain(units))})?", columns.plain(heading)))
+    if places.listed is not None and rows.site is not None:
+        unknown = ~places.listed["known"].to_numpy()
+        if unknown.any():
+            rows = rows.noting(f"The 'sites' file does not list {listing(pd.unique(rows.site[unknown]))}.")
+        drop(unknown, "unknown site")
+    if not rows.raster and (unplaced := positions.is_unplaced(rows.lon, rows.lat)).any():
+        rows = rows.noting("The position 0, 0 is taken to mean that it is not known.")
+        drop(unplaced, "no valid position")
+    flagged = flags(sheet, column, np.isfinite(rows.value))
+    rows = rows.noting(*flagged.notes)
+    drop(flagged.invalid, "flagged as invalid")
+    if sheet.producer.instrument:
+        restated = repeats.is_restated(sheet, rows)
+        # With no study, all that the file holds is reported.
+        if sheet.request.window:
+            drop(restated, "repeat of an instrument's value")
+        elif restated.any():
+            rows = rows.noting(
+                f"{restated.sum():,} rows repeat an instrument's value. A study counts it once."
+            )
+    elif not rows.raster:
+        rows = rows.noting(*repeats.notes_on_repeats(sheet, rows, column))
+    # `missing` was applied to the values as they are written.
+    return screened(rows, replace(sheet.source, missing=()), list(sheet.cells), sheet.numbers)

@@ -1,0 +1,75 @@
+"""The rows that a table itself calls invalid, and notes on the flags that are not used."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Mask
+from fusion_core.readers import columns
+from fusion_core.readers.tables.sheet import Sheet, listing
+
+_VALIDITY = re.compile("(data)?validity(flag)?|(is)?valid|validite|gultig")
+_NOT_VALID = re.compile(r"-\d+(\.0*)?|0(\.0*)?|false|f|no?|invalid|not valid", re.IGNORECASE)
+_REJECTED = re.compile(
+    "invalid|not valid|missing|suspect|bad|rejected|fail(ed)?|erroneous|S [um]gm-3.*", re.IGNORECASE
+)
+_FLAG = "(data|quality)?(flags?|status|qualifier|quality|qa|qc|qaqc|valid|validity)(name|code|flag|level)?"
+_FLAG_WORD = re.compile(r"(?<![a-z])(qa|qc|flag|quality)(?![a-z])", re.IGNORECASE)
+_SCALE = "scale(factor)?|multiplier"
+
+
+@dataclass(frozen=True, eq=False)
+class Flags:
+    invalid: Mask
+    notes: tuple[str, ...]
+
+
+def flags(sheet: Sheet, column: str, filled: Mask) -> Flags:
+    """What the flags say of the values in `column`. Only rows that are `filled` with a value count."""
+    invalid = np.zeros(len(filled), bool)
+    notes, unused = [], []
+    for name in _flag_columns(sheet, column):
+        codes, cells = pd.factorize(columns.labels(sheet.cells[name]))
+        rule = _rule(sheet, name, column)
+        failed = np.array([bool(rule and rule.fullmatch(cell)) for cell in cells], bool)[codes] & filled
+        if failed.any():
+            invalid |= failed
+            notes.append(f"Values that column '{name}' marks as invalid are left out.")
+        elif rule in (_REJECTED, None) and len(np.unique(codes[filled])) > 1:
+            unused.append(name)
+    if unused:
+        notes.append(f"The flags in {listing(unused)} are not used. Filter with 'where' or 'min_quality'.")
+    scale = sheet.matching(_SCALE)
+    if scale and scale != column and sheet.source.scale == 1 and set(sheet.sample(scale)) - {"1", "1.0"}:
+        notes.append(f"Column '{scale}' is not used. If it applies to the values, give 'scale'.")
+    return Flags(invalid, tuple(notes))
+
+
+def _flag_columns(sheet: Sheet, column: str) -> list[str]:
+    """Flags of the whole row or of these values, unless the study has its own rule for them."""
+    own = re.escape(columns.plain(column))
+    patterns = [f"({own})?{_FLAG}|{_FLAG}{own}", _VALIDITY.pattern]
+    if sheet.producer.failed:
+        patterns.append(sheet.producer.failed[0].format(own))
+    names = [name for name in sheet.cells.columns if re.fullmatch("|".join(patterns), columns.plain(name))]
+    names = names or [name for name in sheet.cells.columns if _FLAG_WORD.search(str(name))]
+    source = sheet.source
+    if source.min_quality is not None or source.max_quality is not None:
+        ruled = columns.plain(source.quality_column or sheet.find("quality"))
+        names = [name for name in names if columns.plain(name) != ruled]
+    return [name for name in names if name != column and not sheet.is_filtered_by(name)]
+
+
+def _rule(sheet: Sheet, name: str, column: str) -> re.Pattern[str] | None:
+    """The cells that reject a value, where that is known."""
+    own, word = columns.plain(column), columns.plain(name)
+    declared = sheet.producer.failed
+    if declared and re.fullmatch(declared[0].format(re.escape(own)), word):
+        return re.compile(declared[1])
+    if _VALIDITY.fullmatch(word.removeprefix(own)):
+        return _NOT_VALID
+    # Another column's flag says nothing of these values.
+    is_own = re.fullmatch(_FLAG, word.removeprefix(own).removesuffix(own))
+    return _REJECTED if is_own else None

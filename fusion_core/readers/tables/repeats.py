@@ -1,0 +1,65 @@
+"""Rows that share a place and a time."""
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Mask
+from fusion_core.observations import Observations
+from fusion_core.readers import columns
+from fusion_core.readers.tables.sheet import Sheet, listing
+
+_MOST_KINDS = 30
+_SAMPLE_ROWS = 20_000
+
+
+def is_restated(sheet: Sheet, rows: Observations) -> Mask:
+    """The EPA gives one instrument's day again for each standard, averaging time and treatment of events.
+
+    The row that stays is the one with all that was measured: events included, and not a mean of block means.
+    """
+    keys = _keys(rows)
+    for name in filter(None, map(sheet.matching, sheet.producer.instrument)):
+        keys[name] = columns.labels(sheet.cells[name])
+    derived = 2 * _says(sheet, "eventtype", "Excluded") + _says(sheet, "sampleduration", "AVG")
+    order = np.argsort(derived + 4 * np.isnan(rows.value), kind="stable")
+    return keys.iloc[order].duplicated().sort_index().to_numpy()
+
+
+def _says(sheet: Sheet, heading: str, word: str) -> Mask:
+    name = sheet.matching(heading)
+    if name is None:
+        return np.zeros(len(sheet.cells), bool)
+    return sheet.cells[name].astype(str).str.contains(word, case=False).to_numpy(dtype=bool, na_value=False)
+
+
+def notes_on_repeats(sheet: Sheet, rows: Observations, column: str) -> list[str]:
+    """Name the columns that tell apart rows which will be averaged: heights, instruments, statistics."""
+    keys = _keys(rows)
+    shared = np.flatnonzero(keys.duplicated(keep=False) & keys.notna().all(axis=1) & np.isfinite(rows.value))
+    if not len(shared):
+        return []
+    groups = keys.iloc[shared].groupby(list(keys)).ngroup().to_numpy()
+    sample = np.argsort(groups, kind="stable")[:_SAMPLE_ROWS]
+    cells, groups = sheet.cells.iloc[shared[sample]], groups[sample]
+    names = [name for name in cells.columns if name != column and not sheet.is_filtered_by(name)]
+    telling = [name for name in names if _tells_apart(cells[name], groups)]
+    if not telling:
+        return []
+    return [
+        f"Rows that share a place and time are averaged, though they differ in {listing(telling, 3)}. "
+        "To keep one kind, give 'where'."
+    ]
+
+
+def _tells_apart(column: pd.Series, groups: np.ndarray) -> bool:
+    """Whether a column has a few kinds of cell, which differ within most of the sorted groups."""
+    codes, kinds = pd.factorize(columns.labels(column))
+    if len(kinds) > _MOST_KINDS or len(kinds) > max(2, len(codes) / 2):
+        return False
+    differs = (np.diff(codes) != 0) & (np.diff(groups) == 0)
+    return len(np.unique(groups[1:][differs])) > len(np.unique(groups)) / 2
+
+
+def _keys(rows: Observations) -> pd.DataFrame:
+    keys = pd.DataFrame({"lon": rows.lon, "lat": rows.lat})
+    return keys if rows.time is None else keys.assign(time=rows.time)

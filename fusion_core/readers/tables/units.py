@@ -1,0 +1,145 @@
+"""The units of a table's values: from a column, the heading, or the producer's convention."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fusion_core.arrays import Floats
+from fusion_core.errors import Ambiguous, SkyfuseError
+from fusion_core.quantities import canonical, conversion, is_known, quantity
+from fusion_core.readers import columns
+from fusion_core.readers.numerals import is_blank
+from fusion_core.readers.tables.producers import GHCN_TEMPERATURES
+from fusion_core.readers.tables.sheet import Sheet, listing
+
+_HEADINGS = (
+    "(conc|concentration|value|reporting|measurement)?units?(name|ofmeasure|ofmeasurement)?|uom"
+    "|einheit|unite|unidade?|unita(dimisura)?|eenheid|单位"
+)
+_TENTHS = re.compile(r"tenths? of|[(\[] ?(in )?(0[.,]1|1/10) ?(°|deg|[CK]\b)", re.IGNORECASE)
+_GHCN_STATION = re.compile(r"(GHCND:)?[A-Z]{2}[0-9A-Z]{9}")
+# No air is this hot or cold in whole degrees of either scale.
+_SURELY_TENTHS = 140
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """A cell times `gain`, plus `offset`, is in `units`. Both may differ by row."""
+
+    units: str | None = None
+    gain: Floats | float = 1.0
+    offset: Floats | float = 0.0
+    notes: tuple[str, ...] = ()
+
+
+def scaling(sheet: Sheet, column: str, element: str, values: Floats, is_alone: bool) -> Scaling:
+    """`element` is what the values are called. `is_alone` says that no other column holds values."""
+    headed = columns.heading_units(column)
+    if _TENTHS.search(str(column)):
+        stated = re.search(r"(?:°|deg\w*|\d) ?([CFK])(?![a-df-z])", str(column))
+        return _in_tenths(sheet, column, stated and canonical(stated[1]))
+    if unit_column := _unit_column(sheet, column):
+        is_own = is_alone or unit_column == sheet.after(column) or unit_column != sheet.matching(_HEADINGS)
+        if by_row := _from_column(sheet, unit_column, np.isfinite(values), headed, is_own):
+            return by_row
+    if headed:
+        return Scaling(headed)
+    if sheet.producer.unstated_temperature and re.fullmatch(GHCN_TEMPERATURES, columns.plain(element)):
+        return _as_ordered(sheet, column, values)
+    stored = sheet.producer.element(element)
+    if stored.tenths:
+        is_whole = not np.any(values[np.isfinite(values)] % 1)
+        return _in_tenths(sheet, element, stored.units) if is_whole else _as_ordered(sheet, column, values)
+    # A study that scales the values itself has dealt with how they are stored.
+    if sheet.source.scale != 1:
+        return Scaling()
+    return Scaling(stored.units, notes=(stored.note,) if stored.note else ())
+
+
+def _in_tenths(sheet: Sheet, name: str, units: str | None) -> Scaling:
+    source = sheet.source
+    has_other_units = source.units and units and canonical(source.units) != units
+    if source.scale != 1 or has_other_units:
+        return Scaling(units)
+    return Scaling(units, 0.1, notes=(f"'{name}' is in tenths, and is divided by 10.",))
+
+
+def _as_ordered(sheet: Sheet, column: str, values: Floats) -> Scaling:
+    """NOAA's exports are in whole °F, in °C to one decimal, or in tenths of °C, and do not say which."""
+    site = sheet.find("site")
+    if not site or not all(map(_GHCN_STATION.fullmatch, sheet.sample(site))):
+        return Scaling()
+    known = values[np.isfinite(values)]
+    is_whole = not np.any(known % 1)
+    is_padded = any(str(cell).startswith(" ") for cell in sheet.cells[column].head(1000))
+    is_temperature = re.fullmatch(GHCN_TEMPERATURES, columns.plain(column))
+    if is_temperature and is_whole and (is_padded or np.abs(known).max(initial=0) > _SURELY_TENTHS):
+        return _in_tenths(sheet, column, "degC")
+    if sheet.source.units:
+        return Scaling()
+    doubt = f"does not state the units of '{column}', which NOAA gives in metric or US units as ordered."
+    if is_whole and len(known) and sheet.request.quantity == "temperature":
+        raise Ambiguous(f"""{doubt} Set 'units' to "degF" or "degC".""")
+    return Scaling(notes=(f"The file {doubt} Give 'units'.",))
+
+
+def _unit_column(sheet: Sheet, column: str) -> str | None:
+    if "units" in sheet.named:
+        return sheet.named["units"]
+    own = re.escape(columns.plain(column))
+    found = sheet.matching(f"{own}units?", _HEADINGS)
+    # UK-AIR writes the units in the status, as in `V ugm-3`.
+    status = None if found else sheet.matching(f"{own}status", "status")
+    if status and any(" " in cell and is_known(_units_in(cell)) for cell in sheet.sample(status)):
+        found = status
+    return None if found == column else found
+
+
+def _units_in(cell: str) -> str:
+    """
+    >>> [_units_in(cell) for cell in ("Micrograms/cubic meter (LC)", "V ugm-3 (BAM)", "ug/m3 LC", "AQI", "")]
+    ['ug m-3', 'ug m-3', 'ug m-3', 'AQI', '']
+    """
+    bare = re.sub(r"^[VPNSR]\*?( |$)| ?\(.*\)$| (LC|SC|STP)$", "", cell)
+    return "" if is_blank(bare) else canonical(bare) if is_known(bare) else cell
+
+
+def _from_column(
+    sheet: Sheet, name: str, filled: np.ndarray, headed: str | None, is_own: bool
+) -> Scaling | None:
+    codes, cells = pd.factorize(columns.labels(sheet.cells[name]))
+    by_cell = np.array([_units_in(cell) for cell in cells], object)
+    counts = pd.Series(np.bincount(codes[filled], minlength=len(cells))).groupby(by_cell).sum()
+    stated = [str(units) for units in counts[counts > 0].sort_values(ascending=False).index if units]
+    if not stated:
+        return None
+    usual = quantity(sheet.request.quantity or "").units
+    applies = is_own or (usual and _converts(stated[0], usual))
+    if headed or not applies or not any(map(is_known, stated)):
+        agrees = len(stated) == 1 and stated[0] == canonical(headed or sheet.source.units or "")
+        note = f"Column '{name}' says {listing(stated)}, which is not used. Check 'units'."
+        return Scaling(headed, notes=() if agrees else (note,))
+    if not all(_converts(units, stated[0]) for units in stated):
+        raise Ambiguous(
+            f"column '{name}' has units that do not convert into one another: {listing(stated)}. "
+            f"""Keep one with 'where', as in where = {{ "{name}" = "{cells[by_cell == stated[0]][0]}" }}."""
+        )
+    given = sheet.source.units if sheet.source.scale == 1 else None
+    if len(stated) == 1:
+        differs = given and canonical(given) != stated[0]
+        note = f"Column '{name}' says '{stated[0]}', but 'units' says '{given}', which is used."
+        return Scaling(stated[0], notes=(note,) if differs else ())
+    target = given if given and _converts(stated[0], given) else stated[0]
+    gain, offset = np.array([conversion(u if u in stated else stated[0], target) for u in by_cell]).T
+    note = f"Column '{name}' has {listing(stated)}. All rows are converted to '{target}'."
+    return Scaling(target, gain[codes], offset[codes], (note,))
+
+
+def _converts(origin: str, target: str) -> bool:
+    try:
+        conversion(origin, target)
+    except SkyfuseError:
+        return False
+    return True
