@@ -59,7 +59,8 @@ def from_frame(frame: pd.DataFrame, request: Request, above: Rows = (), file_nam
         column = columns.named(sheet.cells, request.source.variable)
     dated = dated_columns(sheet)
     places = _places(sheet, dated)
-    offered = variable.offered_columns(sheet, {*dated, *places.columns, parameter and parameter.column})
+    used = {*dated, *places.columns, parameter.column if parameter else None}
+    offered = variable.offered_columns(sheet, used)
     column = column or variable.chosen_column(sheet, offered, has_parameters=parameter is not None)
     values = _values(sheet, column, parameter, is_alone=parameter is not None or offered == [column])
     times = timing(sheet, dated)
