@@ -179,7 +179,10 @@ def _screened(rows: Observations, sheet: Sheet, column: str, places: _Places) ->
         if unknown.any():
             rows = rows.noting(f"The 'sites' file does not list {listing(pd.unique(rows.site[unknown]))}.")
         drop(unknown, "unknown site")
-    if not rows.raster and (unplaced := positions.is_unplaced(rows.lon, rows.lat)).any():
+    unplaced = positions.is_unplaced(rows.lon, rows.lat)
+    if unplaced.any() and unplaced.all():
+        rows = rows.noting("Every row is at 0, 0, which may mean that its position is not known.")
+    elif unplaced.any() and not rows.raster:
         rows = rows.noting("The position 0, 0 is taken to mean that it is not known.")
         drop(unplaced, "no valid position")
     flagged = flags(sheet, column, np.isfinite(rows.value))

@@ -104,10 +104,13 @@ def _points(column: pd.Series) -> tuple[Floats, Floats]:
 
 
 def is_unplaced(lon: Floats, lat: Floats) -> Mask:
-    """0, 0 lies in the ocean, and stands for an unknown position unless other places surround it."""
+    """0, 0 lies in the ocean, and stands for an unknown position unless other places lead up to it.
+
+    They do if they lie near it, or along the equator, as an array of buoys does.
+    """
     at_origin = (lon == 0) & (lat == 0)
     is_near = np.maximum(np.abs(lon), np.abs(lat)) <= _NEAR_ORIGIN_DEGREES
-    return at_origin & ~np.any(is_near & ~at_origin)
+    return at_origin & ~np.any((is_near | (lat == 0)) & ~at_origin)
 
 
 def as_raster(rows: Observations, positions: Positions) -> Observations:
