@@ -39,6 +39,9 @@ def chosen_variable(dataset: xr.Dataset, request: Request, product: Product) -> 
 
     offered = [name for name in offered if name not in (source.error, source.quality_column)]
     offered = [name for name in offered if not is_flag(name, dataset[name])] or offered
+    if len(place_of(dataset, None).dims) < 2:
+        # Stations come with their heights.
+        offered = [name for name in offered if columns.meaning_of(name) != "elevation"] or offered
     if len(offered) == 1:
         return offered[0], []
     quantity = quantity_of(request)

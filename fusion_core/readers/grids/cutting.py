@@ -51,9 +51,11 @@ def _block(
             np.pad(across, ((0, 0), (0, 1))),
         ]
     )
-    reach = window.margin + 2 * spacing_km / _KM_A_DEGREE / np.maximum(0.05, np.cos(np.radians(lat)))
-    near = _within(window.grid.unwrap(lon), window.grid.west, window.grid.east, reach)
-    near &= _within(lat, window.grid.south, window.grid.north, reach)
+    grid = window.grid
+    lat_reach = 2 * spacing_km / _KM_A_DEGREE
+    lon_reach = lat_reach / np.cos(np.radians(np.minimum(np.abs(lat) + lat_reach, 89.9)))
+    near = _within(grid.unwrap(lon), grid.west, grid.east, window.margin + lon_reach)
+    near &= _within(lat, grid.south, grid.north, window.margin + lat_reach)
     row_dim, column_dim = sizes
     near_rows, near_columns = np.nonzero(near)
     return {row_dim: _around(rows, near_rows), column_dim: _around(columns, near_columns)}

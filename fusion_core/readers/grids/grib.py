@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from math import prod
 from pathlib import Path
 from threading import Lock
 
@@ -21,6 +22,7 @@ from fusion_core.readers.satellites import era5
 _LOCK = Lock()
 """ecCodes is not always built for threads."""
 _ERA5_CLASSES = ("ea", "l5")
+_HORIZONTAL = ("latitude", "longitude", "x", "y", "values")
 _SURFACE_FIRST = ("surface", "heightAboveGround")
 
 
@@ -30,9 +32,10 @@ def recognizes(file: DataFile) -> bool:
 
 def read(file: DataFile, request: Request) -> Observations:
     with _LOCK:
-        datasets = _datasets(file.path)
+        datasets, messages = _datasets(file.path)
         fields = _fields(datasets)
         name, notes = _chosen(fields, request)
+        notes += _repeats(datasets, messages)
         dataset = fields[name]
         variable = name.partition("@")[0]
         request = replace(request, source=replace(request.source, variable=variable))
@@ -42,8 +45,8 @@ def read(file: DataFile, request: Request) -> Observations:
     return replace(table, format=table.format if known else "GRIB", role="comparison").noting(*notes)
 
 
-def _datasets(path: Path) -> list[xr.Dataset]:
-    """One for each kind of level and of step, with the values still unread."""
+def _datasets(path: Path) -> tuple[list[xr.Dataset], int]:
+    """One for each kind of level and of step, with the values still unread. Also the count of messages."""
     try:
         import cfgrib
         from eccodes import CodesInternalError
@@ -56,19 +59,34 @@ def _datasets(path: Path) -> list[xr.Dataset]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)
-            _check_messages(path)
-            return cfgrib.open_datasets(str(path), backend_kwargs=options, decode_timedelta=False)
+            messages = _whole_messages(path)
+            return cfgrib.open_datasets(str(path), backend_kwargs=options, decode_timedelta=False), messages
     except (CodesInternalError, EOFError, KeyError, ValueError) as error:
         raise SkyfuseError(f"is GRIB that cannot be read, and may be cut off or damaged ({error}).") from None
 
 
-def _check_messages(path: Path) -> None:
+def _whole_messages(path: Path) -> int:
     """cfgrib passes over a damaged message, and the times in it would go missing unseen."""
     import eccodes
 
+    count = 0
     with path.open("rb") as file:
         while (message := eccodes.codes_grib_new_from_file(file)) is not None:
             eccodes.codes_release(message)
+            count += 1
+    return count
+
+
+def _repeats(datasets: list[xr.Dataset], messages: int) -> list[str]:
+    """Of messages with the same name, level and time, cfgrib keeps the first and says nothing."""
+    fields = sum(
+        prod(size for dim, size in array.sizes.items() if dim not in _HORIZONTAL)
+        for dataset in datasets
+        for array in dataset.data_vars.values()
+    )
+    if messages <= fields:
+        return []
+    return [f"{messages - fields:,} of its messages repeat another's name, level and time, and are not read."]
 
 
 def _fields(datasets: list[xr.Dataset]) -> dict[str, xr.Dataset]:

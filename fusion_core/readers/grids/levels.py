@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fusion_core.errors import Ambiguous, SkyfuseError
+from fusion_core.readers import columns
 from fusion_core.readers.grids.attributes import description, text
 from fusion_core.readers.grids.stamps import strings
 
@@ -17,6 +18,7 @@ _LENGTHS = ("m", "km", "cm", "meter", "meters", "metre", "metres", "ft")
 _NANOMETRES = {"nm": 1.0, "um": 1e3, "µm": 1e3, "micron": 1e3, "microns": 1e3, "micrometer": 1e3, "m": 1e9}
 _FROM_THE_GROUND = ("bottom_top", "bottom_top_stag", "soil_layers_stag", "LAY")
 _VERTICAL = re.compile("lev|height|alt|depth|layer|^z|pressure|isobaric", re.IGNORECASE)
+_CALENDAR = ("year", "month", "day", "day of year", "hour")
 _SCREEN_METRES = 10
 _MOST_LISTED = 40
 
@@ -121,12 +123,19 @@ def at_one_level(
         for axis in single + scalars
         if axis.name in dataset.variables and (axis.is_vertical or axis.is_wavelength)
     ]
+    # A lone station's height is no level.
+    gridded = len(located) > 1
     if level is not None and asked is None:
         if stated:
             stated[0].index_of(level)
         else:
             notes.append(f"'{variable}' has one level only, so 'level' does not apply.")
-    notes += [f"'{variable}' is given only at {axis.at(0)}." for axis in stated if _is_unusual(axis)]
+    notes += [
+        f"'{variable}' is given only at {axis.at(0)}." for axis in stated if gridded and _is_unusual(axis)
+    ]
+    dates = [axis for axis in single + scalars if columns.meaning_of(axis.name) in _CALENDAR]
+    if "time" not in dataset.variables:
+        notes += [f"its {axis.at(0)} is not taken as a time. See 'time_from_name'." for axis in dates]
     return dataset.isel(chosen | {axis.name: 0 for axis in single}, drop=True), notes
 
 

@@ -61,6 +61,8 @@ def _from_numbers(values: np.ndarray, variable: xr.Variable) -> Times | None:
     units = text(variable, "units")
     if "%Y%m%d" in units or re.fullmatch("YYYYMMDD(HH)?", units, re.IGNORECASE):
         return _from_digits(values)
+    if not units and values.size and np.all((values > 18_000_000) & (values < 22_000_000)):
+        return _from_digits(values)
     if re.match("(month|year)s? since", units):
         return _from_months(values, units)
     if " since " in units:

@@ -24,6 +24,9 @@ _BEFORE_TIME = ("valid_time", "delta_time")
 _OTHER_NAMES = ("times", "xtime", "timeutc", "utctime", "utc", "datestr", "dates")
 _RUN_NAMES = (RUN, "reftime", "reference_time", "init_time", "initial_time")
 _LEAD_NAMES = ("forecast_period", "step", "leadtime", "lead_time", "leadtime_hour")
+_DATE_LIKE = r"\d{4}[-/]\d\d?[-/]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{4}"
+_COVERAGES = (("time_coverage_start", "time_coverage_end"), ("RangeBeginningDate", "RangeEndingDate"))
+_OTHER_ATTRIBUTES = ("time", "date", "datetime", "startdate", "starttime", "validtime", "observationdate")
 _DAY = pd.Timedelta(days=1)
 
 
@@ -45,6 +48,9 @@ def with_time(dataset: xr.Dataset, variable: str, source: Source) -> Timed:
         stamps = decoded_times(dataset.variables[name])
         if stamps is not None:
             timed = _timed(dataset, name, stamps, variable)
+            if source.time_from_name and len(np.unique(stamps)) > 1:
+                note = f"its {stamps.size:,} times in '{name}' all give way to the one in its name."
+                return replace(timed, notes=(*timed.notes, note))
             evident = name in dataset[variable].dims or re.search("time|^t$", name, re.IGNORECASE)
             return (
                 timed if evident else replace(timed, notes=(*timed.notes, f"'{name}' is taken as its time."))
@@ -68,6 +74,7 @@ def _candidates(dataset: xr.Dataset, variable: str) -> list[str]:
     names += filter(None, [columns.find(along, "time")])
     names += [name for name in along if columns.plain(name) in _OTHER_NAMES]
     names += [name for name, other in along.items() if text(other, "axis") == "T"]
+    names += [name for name in along if name == "t" and name in field.dims]
     names += [name for name in _RUN_NAMES if name in along]
     names += [name for name, other in along.items() if _holds_dates(other) and _labels(name, other, field)]
     return list(dict.fromkeys(names))
@@ -83,7 +90,7 @@ def _holds_dates(variable: xr.Variable) -> bool:
         return True
     if variable.dtype.kind not in "OSU" or variable.ndim > 1 or not variable.size:
         return False
-    return re.match(r"\d{4}[-/]\d\d[-/]\d\d", strings(variable.to_numpy())[0]) is not None
+    return re.match(_DATE_LIKE, strings(variable.to_numpy())[0]) is not None
 
 
 def _timed(dataset: xr.Dataset, name: str, stamps: Times, variable: str) -> Timed:
@@ -170,23 +177,32 @@ def _without_time(dataset: xr.Dataset, variable: str, source: Source) -> Timed:
             raise SkyfuseError(f"'{variable}' varies along '{dim}', but nothing says what those times are.")
     if source.time_from_name:
         return Timed(dataset)
-    stated = [str(dataset.attrs.get(f"time_coverage_{end}", "")).strip() for end in ("start", "end")]
-    if stated[0]:
-        return _over_coverage(dataset, stated, source)
-    notes = (f"'{dim}' has no values, so the time is unknown. Give 'time_from_name'." for dim in unlabelled)
+    for start_key, end_key in _COVERAGES:
+        if str(dataset.attrs.get(start_key, "")).strip():
+            return _over_coverage(dataset, start_key, end_key, source)
+    unused = [f"its dimension '{dim}'" for dim in unlabelled]
+    # Giovanni's own reader takes its period from the attributes.
+    if "product_short_name" not in dataset[variable].attrs:
+        keys = (key for key in dataset.attrs if columns.plain(key) in _OTHER_ATTRIBUTES)
+        unused += [f"its attribute {key} = {dataset.attrs[key]}" for key in keys]
+    notes = (f"no time is taken from {what}. Give 'time_from_name' if it has one." for what in unused)
     return Timed(dataset, notes=tuple(notes))
 
 
-def _over_coverage(dataset: xr.Dataset, stated: list[str], source: Source) -> Timed:
+def _over_coverage(dataset: xr.Dataset, start_key: str, end_key: str, source: Source) -> Timed:
+    stated = [str(dataset.attrs.get(key, "")).strip() for key in (start_key, end_key)]
+    clocks = [str(dataset.attrs.get(key.replace("Date", "Time"), "")) for key in (start_key, end_key)]
+    if start_key.endswith("Date"):
+        stated = [f"{stated[0]} {clocks[0] or '00:00:00'}", f"{stated[1]} {clocks[1] or '23:59:59'}"]
     start, end = pd.to_datetime(stated, format="ISO8601", utc=True, errors="coerce").tz_localize(None)
     days = 0 if pd.isna(start) or pd.isna(end) else round((end - start) / _DAY)
     # A covariate such as elevation states when it was surveyed, and holds at any time.
     if pd.isna(start) or days > 31 or source.role == "covariate":
-        return Timed(dataset, notes=(f"its time_coverage_start, {stated[0]}, is not used as its time.",))
+        return Timed(dataset, notes=(f"its {start_key}, {stated[0]}, is not used as its time.",))
     duration = None
     if days > 0:
         start = start.round("D")
         duration = Span(months=1) if days >= 27 and start.day == 1 else Span(days=days)
     time = xr.Variable((), np.datetime64(start, "s"))
-    note = "its time is taken from the attribute time_coverage_start."
+    note = f"its time is taken from the attribute {start_key}."
     return Timed(_assigned(dataset, {"time": time}), duration=duration, notes=(note,))

@@ -64,6 +64,10 @@ def test_overlapping_runs_give_the_latest(tmp_path):
     assert set(read(grib(tmp_path, *messages)).value) == {1, 2, 3}
 
 
+def test_repeated_messages_are_noted(tmp_path):
+    assert "1 of its messages repeat" in read(grib(tmp_path, (1, TEMPERATURE), (2, TEMPERATURE))).notes[0]
+
+
 def test_a_cut_off_file_is_refused(tmp_path):
     path = grib(tmp_path, (280, TEMPERATURE), (281, TEMPERATURE | {"dataTime": 0}))
     path.write_bytes(path.read_bytes()[:-10])

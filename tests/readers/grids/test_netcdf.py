@@ -19,6 +19,7 @@ CUBE = ("time", "lat", "lon")
         ("stamp", "2024-01-15 12:00", {}, NOON),
         ("time", 20240115.5, {"units": "day as %Y%m%d.%f"}, NOON),
         ("time", 12.0, {"units": "hours", "long_name": "ANALYSIS time from 20240115"}, NOON),
+        ("date", 20240115, {}, "2024-01-15T00:00:00"),
         ("when", 12.0, {"units": "hours since 2024-01-15"}, NOON),
         ("time", 14.5, {"units": "days since 2024-01-01", "calendar": "noleap"}, NOON),
         ("time", 2.5, {"units": "months since 2024-01-01"}, "2024-03-01T00:00:00"),
@@ -35,6 +36,11 @@ def test_a_time_is_found_however_it_is_written(tmp_path, name, value, attributes
 def test_a_time_that_is_not_understood_is_refused(tmp_path, time):
     with pytest.raises(SkyfuseError, match="time"):
         read(saved(tmp_path, {"pm25": field([1, 2], CUBE)} | time))
+
+
+def test_a_date_that_may_be_day_first_is_not_ignored(tmp_path):
+    with pytest.raises(SkyfuseError, match="'stamp' holds '05/01/2024'"):
+        read(saved(tmp_path, {"pm25": field(1, ("n", *AXES)), "stamp": ("n", ["05/01/2024"])}))
 
 
 def test_the_period_in_the_attributes_dates_all_but_a_covariate(tmp_path):
@@ -102,6 +108,7 @@ def test_an_ensemble_is_asked_about(tmp_path):
         ({"haze": field(1), "qa_value": field(0)}, "qa_value"),
         ({"haze": field(1, long_name="Aerosol optical depth at 865 nm")}, "865 nm"),
         ({"haze": field(1, cell_methods="time: maximum")}, "a maximum"),
+        ({"haze": field(1, coordinates="year"), "year": 2020}, "year = 2020"),
         ({"haze": field(1, Slope=0.001)}, "Slope = 0.001"),
         ({"haze": field(1, coordinates="level"), "level": ((), 500, {"units": "hPa"})}, "500 hPa"),
     ],
