@@ -18,6 +18,7 @@ from fusion_core.readers.features import is_geojson
 from fusion_core.readers.files import DataFile, NotData, sidecars, unpacked
 from fusion_core.readers.request import Request
 from fusion_core.readers.site_lists import site_list_in
+from fusion_core.readers.tables.positions import listed_positions
 from fusion_core.study import Source
 
 _LIKENESSES: tuple[Callable[[str], str], ...] = (
@@ -84,7 +85,7 @@ def _listing(path: Path, version: object, source: Source) -> "_Listing":
         try:
             frame = table_in(file, source.encoding, crs=source.crs).cells
             is_map = file.kind == "shapefile" or is_geojson(file)
-            return _Listing(_places(frame, source), list(_keys(frame, source, is_map)), list(frame))
+            return _Listing(_places(frame, source, is_map), list(_keys(frame, source, is_map)), list(frame))
         except SkyfuseError as error:
             refusals.append(error)
     raise refusals[-1] if refusals else SkyfuseError("is an empty archive.")
@@ -134,8 +135,8 @@ class _Listing:
             raise SkyfuseError(f"{distinct.index.name}s {lines} give '{site}' different positions. Keep one.")
 
 
-def _places(frame: pd.DataFrame, source: Source) -> pd.DataFrame:
-    lon, lat = columns.positions(frame)
+def _places(frame: pd.DataFrame, source: Source, is_map: bool) -> pd.DataFrame:
+    lon, lat = columns.positions(frame) if is_map else listed_positions(frame, source)
     elevation = np.full(len(frame), np.nan)
     if name := columns.find(frame, "elevation"):
         elevation = columns.metres(frame[name], source.decimal, columns.has_decimal_commas(frame))

@@ -9,6 +9,7 @@ from fusion_core.observations import Observations
 from fusion_core.quantities import canonical
 from fusion_core.readers import columns
 from fusion_core.readers.request import Request
+from fusion_core.readers.tables.names import quantity_named
 
 _SPELLINGS = {
     "aod": r"(aod|aot|aerosoloptical(depth|thickness))(550(nm)?)?",
@@ -71,7 +72,8 @@ def kind_of(variable: str) -> str:
     word = word.removesuffix(columns.plain(columns.heading_units(variable) or "")) or word
     if re.fullmatch(_SAYS_NOTHING, word):
         return ""
-    return next((kind for kind, spelling in _SPELLINGS.items() if re.fullmatch(spelling, word)), word)
+    spelled = (kind for kind, spelling in _SPELLINGS.items() if re.fullmatch(spelling, word))
+    return next(spelled, quantity_named(variable) or word)
 
 
 def _pollutant_in(name: str, rows: Observations) -> str:

@@ -14,7 +14,10 @@ from fusion_core.observations import Observations
 from fusion_core.readers import columns
 from fusion_core.readers.numerals import degrees, distinct, is_blank, place_of
 from fusion_core.readers.projection import to_degrees
+from fusion_core.readers.request import Request
+from fusion_core.readers.tables.producers import Producer
 from fusion_core.readers.tables.sheet import Sheet
+from fusion_core.study import Source
 
 _EASTING = r"(utm|point|coord|bng)?(x|easting)(coord|coordinate|utm|m)?|utme(ast)?|rechtswert|ostwert"
 _NORTHING = r"(utm|point|coord|bng)?(y|northing)(coord|coordinate|utm|m)?|utmn(orth)?|hochwert|nordwert"
@@ -80,6 +83,18 @@ def read_positions(sheet: Sheet, names: tuple[str, ...]) -> Positions:
     unset = (x == 0) & (y == 0) & bool(sheet.find("site"))
     lon, lat = to_degrees(crs, np.where(unset, np.nan, x), y)
     return Positions(lon, lat, x, y, crs.axis_info[0].unit_conversion_factor / 1000)
+
+
+def listed_positions(frame: pd.DataFrame, source: Source) -> tuple[Floats, Floats]:
+    """Longitudes and latitudes in a list of sites, to which the source's `crs` and `columns` apply too."""
+    headings = set(map(columns.plain, frame.columns))
+    named = tuple(pair for pair in dict(source.columns).items() if columns.plain(pair[1]) in headings)
+    sheet = Sheet(frame, Request(replace(source, sites=None, columns=named)), Producer())
+    names = position_columns(sheet)
+    if not names:
+        return columns.positions(frame)
+    found = read_positions(sheet, names)
+    return found.lon, found.lat
 
 
 def _crs(text: str) -> CRS:

@@ -15,6 +15,8 @@ from fusion_core.readers.tables.producers import Producer
 from fusion_core.study import Source
 
 _SAMPLE_ROWS = 200
+_OF_SITES = ("lon", "lat", "x", "y", "elevation")
+"""Meanings whose columns may be in the `sites` file instead."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +40,12 @@ class Sheet:
         given = {
             meaning: columns.named(self.cells, heading) if heading else None
             for meaning, heading in dict(self.source.columns).items()
+            if self.has(heading) or not (self.source.sites and meaning in _OF_SITES)
         }
         return {meaning: name for meaning, name in declared.items() if name} | given
+
+    def has(self, heading: str) -> bool:
+        return any(columns.plain(name) == columns.plain(heading) for name in self.cells.columns)
 
     def find(self, meaning: str) -> str | None:
         """The column that has one of the meanings in `columns.SYNONYMS`."""
