@@ -120,7 +120,7 @@ def _split(text: str) -> tuple[str, re.Match[str] | None]:
 @lru_cache(maxsize=50_000)
 def _fields(day: str) -> tuple[str, ...]:
     """The numbers and words of a date. A serial number is one field."""
-    if re.fullmatch(r"1\.\d{6,}e\+?12", day):
+    if re.fullmatch(r"1\.\d+e\+?12", day):
         return (f"{float(day):.0f}",)
     if re.fullmatch(r"\d{5,}([.,]\d+)?", day):
         return (re.sub(r"\.0+$", "", day.replace(",", ".")),)

@@ -107,15 +107,12 @@ def _places(sheet: Sheet, dated: list[str]) -> _Places:
     own, ways = positions.position_columns(sheet), stations.site_names(sheet, dated)
     if sheet.source.sites:
         found = stations.located(sheet, ways)
-        site = stations.as_the_study_calls_them(found.names, ways, sheet)
-        return _Places(
-            found.places["lon"].to_numpy(), found.places["lat"].to_numpy(), site, own, listed=found.places
-        )
+        lon, lat = found.places["lon"].to_numpy(), found.places["lat"].to_numpy()
+        return _Places(lon, lat, found.names, own, listed=found.places)
     if not own:
         raise _no_positions(sheet, has_stations=bool(ways or dated or sheet.find("time")))
     written = positions.read_positions(sheet, own)
-    names = stations.as_the_study_calls_them(ways[0], ways, sheet) if ways else None
-    return _Places(written.lon, written.lat, names, own, written)
+    return _Places(written.lon, written.lat, ways[0] if ways else None, own, written)
 
 
 def _no_positions(sheet: Sheet, has_stations: bool) -> SkyfuseError:

@@ -68,8 +68,9 @@ def _rule(sheet: Sheet, name: str, column: str) -> re.Pattern[str] | None:
     declared = sheet.producer.failed
     if declared and re.fullmatch(declared[0].format(re.escape(own)), word):
         return re.compile(declared[1])
-    if _VALIDITY.fullmatch(word.removeprefix(own)):
+    bare = (word, word.removeprefix(own), word.removesuffix(own))
+    if any(map(_VALIDITY.fullmatch, bare)):
         return _NOT_VALID
     # Another column's flag says nothing of these values.
-    is_own = re.fullmatch(_FLAG, word.removeprefix(own).removesuffix(own))
+    is_own = any(re.fullmatch(_FLAG, part) for part in bare)
     return _REJECTED if is_own else None

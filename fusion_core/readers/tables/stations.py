@@ -48,15 +48,6 @@ def _padded(sheet: Sheet, pattern: str, digits: int) -> Labels:
     return np.array([cell.zfill(digits) for cell in cells], object)[codes]
 
 
-def as_the_study_calls_them(names: Labels, ways: Sequence[Labels], sheet: Sheet) -> Labels:
-    """A study may switch a station off by its code or by its name, whichever the table is known by."""
-    mentioned = {*sheet.source.exclude_sites, *sheet.source.keep_sites}
-    unmatched = list(mentioned - set(names)) if mentioned else []
-    for way in ways if unmatched else ():
-        names = np.where(pd.Series(way).isin(unmatched), way, names)
-    return names
-
-
 def located(sheet: Sheet, ways: Sequence[Labels]) -> Located:
     """Positions from the `sites` file, by whichever names it knows the most of."""
     if not ways:

@@ -98,7 +98,8 @@ def timing(sheet: Sheet, dated: list[str]) -> Timing:
     is_ending = (
         end == days.name or producer.hour_ending or _ENDING.search(f"{sheet.title} {days.name} {clock}")
     )
-    if found.duration is None and (is_ending or _counts_to_24(sheet, clock)):
+    has_hours = found.duration is None or clock is not None or producer.hour_ending
+    if has_hours and (is_ending or _counts_to_24(sheet, clock)):
         return _from_ends(found)
     return found
 
@@ -181,7 +182,7 @@ def _from_ends(found: Timing) -> Timing:
     interval = min(np.sort(gaps)[len(gaps) // 2], _HOUR) if len(gaps) else _HOUR
     minutes = interval / np.timedelta64(60, "s")
     note = f"Times mark the end of each interval, and are moved back {minutes:g} minutes to its start."
-    return replace(found, time=found.time - interval).noting(note)
+    return replace(found, time=found.time - interval, duration=None).noting(note)
 
 
 def _over_spans(found: Timing, ends: pd.Series, date_format: str | None, zone: str | None) -> Timing:

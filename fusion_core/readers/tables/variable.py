@@ -18,7 +18,7 @@ def named_column(sheet: Sheet) -> str | None:
     wanted = sheet.source.variable
     if not wanted:
         return None
-    if any(name == wanted or columns.plain(name) == columns.plain(wanted) for name in sheet.cells):
+    if sheet.has(wanted):
         return columns.named(sheet.cells, wanted)
     spelled = [name for name in sheet.cells.columns if quantity_named(name) == wanted]
     return spelled[0] if len(spelled) == 1 else None
