@@ -98,7 +98,8 @@ LAYOUTS = {
         {"variable": "TMAX", "listed": SITES}, [12.5], "degC", "2020-01-01T00",
     ),
     "dwd": (
-        "STATIONS_ID;MESS_DATUM;QN_9;TT_TU;RF_TU;eor\n  207;2020010106;  3; 4.5; 80;eor\n  207;2020010107;3;-999;1;eor\n",
+        "STATIONS_ID;MESS_DATUM;QN_9;TT_TU;RF_TU;eor\n"
+        "  207;2020010106;  3; 4.5; 80;eor\n  207;2020010107;3;-999;1;eor\n",
         {"quantity": "temperature", "listed": SITES}, [4.5], "degC", "2020-01-01T06",
     ),
     "earth-engine": (
