@@ -18,6 +18,7 @@ from fusion_core.outputs.extremes import Extremes
 from fusion_core.outputs.field import Field, fused_field
 from fusion_core.prepare import Inputs, prepare
 from fusion_core.prepare.files import from_home
+from fusion_core.prepare.wording import worded
 from fusion_core.progress import Progress, silent
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Study, load_study, study_from_dict
@@ -133,7 +134,8 @@ class Analysis:
         """What was worked around in reading and fitting."""
         notes, fit = self.inputs(progress).notes, self.fit(progress)
         unused = f"[{fit.method.name}.variogram] is not used: this method has no variogram to hold."
-        return *notes, *fit.notes, *([unused] if fit.method.held and fit.variogram is None else [])
+        of_fit = (worded(note, fit.inputs) for note in fit.notes)
+        return *notes, *of_fit, *([unused] if fit.method.held and fit.variogram is None else [])
 
     def map_notes(self) -> tuple[str, ...]:
         """A warning if a map that has been made so far overshoots the data."""

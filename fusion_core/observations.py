@@ -11,6 +11,8 @@ from fusion_core.arrays import Floats, Labels, Mask, Times
 from fusion_core.spans import Span
 
 _COLUMNS = ("lon", "lat", "value", "time", "error", "site", "elevation")
+_MODELS = ("WRF", "CMAQ", "CAMS", "MERRA-2", "ERA5", "ECMWF")
+"""How the names of formats start that hold a model's field."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,11 @@ class Observations:
 
     def __len__(self) -> int:
         return len(self.value)
+
+    @property
+    def is_model(self) -> bool:
+        """Whether the values were computed by a model, and not observed."""
+        return self.format.startswith(_MODELS)
 
     @property
     def nbytes(self) -> int:

@@ -122,6 +122,12 @@ def _parser() -> argparse.ArgumentParser:
     inspect = command(commands.inspect, None)
     inspect.add_argument("file", type=Path, metavar="FILE")
     inspect.add_argument("--variable", metavar="V", help="needed where the file offers several")
+    inspect.add_argument("--quantity", metavar="Q", help="picks the variable, as a study's quantity does")
+    inspect.add_argument("--sites", type=Path, metavar="FILE", help="a file with the stations' positions")
+    inspect.add_argument("--where", action="append", metavar="COLUMN=VALUE", help="keep only these rows")
+    inspect.add_argument("--columns", action="append", metavar="MEANING=HEADING", help="as in site=Code")
+    for key in commands.INSPECT_KEYS:
+        inspect.add_argument(f"--{key.replace('_', '-')}", help=f"as a source's '{key}'")
     inspect.add_argument("--json", action="store_true", help="print JSON")
     return parser
 

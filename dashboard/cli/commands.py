@@ -17,19 +17,24 @@ from fusion_core import simulation
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
 from fusion_core.experiments.comparison import compare as compare_methods
+from fusion_core.options import check_table
 from fusion_core.outputs.atomic import check_not_input, check_writable
 from fusion_core.outputs.dataset import write_netcdf
 from fusion_core.outputs.points import predict_table, write_csv
 from fusion_core.outputs.streaming import check_destination, write_maps
 from fusion_core.outputs.tables import write_held_out
 from fusion_core.progress import Progress
+from fusion_core.quantities import quantity
 from fusion_core.readers import Request, naming, read_file
 from fusion_core.readers.summary import summary
 from fusion_core.readers.table import read_cells
-from fusion_core.study import Source, Study
+from fusion_core.study import Source, Study, keys
+from fusion_core.study.pairs import typed_table
 
 Command = Callable[[Namespace], None]
 
+INSPECT_KEYS = ("crs", "level", "sheet", "units", "date_format", "time_zone", "decimal")
+"""Keys of a source that `inspect` takes as they are."""
 _SIMULATED = "This case's data are simulated."
 
 
@@ -165,8 +170,15 @@ def decide(arguments: Namespace) -> None:
 
 def inspect(arguments: Namespace) -> None:
     """Say what a data file holds, and what was dropped from it and why."""
-    source = Source(arguments.file.name, "satellite", variable=arguments.variable)
-    found = summary(read_file(arguments.file, Request(source, folder=arguments.file.parent)))
+    given = {key: getattr(arguments, key) for key in ("variable", "quantity", *INSPECT_KEYS)}
+    given |= {key: typed_table(key, getattr(arguments, key) or ()) for key in ("where", "columns")}
+    given["sites"] = arguments.sites and str(arguments.sites.absolute())
+    table = {key: value for key, value in given.items() if value}
+    source = Source(**check_table(table | {"name": "File", "role": "satellite"}, keys.SOURCE, "inspect"))
+    measured = source.quantity and quantity(source.quantity).name
+    found = summary(
+        read_file(arguments.file, Request(source, quantity=measured, folder=arguments.file.parent))
+    )
     print(json.dumps(found, indent=2) if arguments.json else summary_text(found))
 
 

@@ -1,7 +1,7 @@
 """A page's content as rows of cards, each with a chart, a map or a table."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from dashboard.plots.chart import Chart
 from dashboard.state.atlas import Scale
 from fusion_core.arrays import Floats
+from fusion_core.prepare import Inputs
+from fusion_core.prepare.wording import worded
 from fusion_core.spatial.grid import Grid
 
 
@@ -37,6 +39,10 @@ class Card:
     html: str = ""
     """Goes under the figure."""
     width: float = 1
+
+    def worded(self, inputs: Inputs) -> "Card":
+        """With a model's field not called a satellite."""
+        return replace(self, title=worded(self.title, inputs), help=worded(self.help, inputs))
 
 
 Board: TypeAlias = list[list[Card]]

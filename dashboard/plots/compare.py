@@ -94,7 +94,9 @@ def calibration_card(comparison: Comparison) -> Card:
     return Card("Calibration", help, chart, width=1.3)
 
 
-def worth_card(comparison: Comparison, sources: Sequence[str], stopped: bool) -> Card:
+def worth_card(
+    comparison: Comparison, sources: Sequence[str], stopped: bool, all_fused: str = "All satellites"
+) -> Card:
     rows, reasons = [], []
     for source in sources:
         own = comparison.worth.get(source)
@@ -113,7 +115,7 @@ def worth_card(comparison: Comparison, sources: Sequence[str], stopped: bool) ->
     if baseline := comparison.baseline:
         rival = baseline.rival
         cells = [number(rival.score.rmse), _difference(rival), _WORTH.get(rival.verdict, "")]
-        name = "All satellites" + f" (by {baseline.rival_method})" * (baseline.rival_method != rival.against)
+        name = all_fused + f" (by {baseline.rival_method})" * (baseline.rival_method != rival.against)
         rows.insert(0, ("lead", [name, *cells, f"{rival.score.within_2sd:.0%}"]))
     verdict = f'<p style="margin: 0 0 6px"><b>{escape(comparison.gain_sentence)}</b></p>' if baseline else ""
     html = verdict + (table(headings, rows) if rows else "") + _captions([*reasons, advice])

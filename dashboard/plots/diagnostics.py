@@ -1,5 +1,8 @@
 """Any method's diagnostics as cards, by their type."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from dashboard.plots.cards import Card, Picture
@@ -11,10 +14,29 @@ from dashboard.state.atlas import kind_of
 from dashboard.state.frame import map_scale
 from fusion_core.analysis import Analysis
 from fusion_core.methods.diagnostics import Bars, Coefficients, Diagnostic, Line, Lines, Map, Table
+from fusion_core.prepare import Inputs
+from fusion_core.prepare.wording import worded
 from fusion_core.study import Study
 
-_COEFFICIENTS = "The weight of each satellite and covariate in the trend. Grey ones cannot be told from zero."
+_COEFFICIENTS = "The weight of each source and covariate in the trend. Grey ones cannot be told from zero."
 _NO_DRIFTS = '<p class="caption">With no drifts, the trend is a constant.</p>'
+
+
+def worded_diagnostic(shown: Diagnostic, inputs: Inputs) -> Diagnostic:
+    """With a model's field not called a satellite."""
+
+    def own(cell: Any) -> Any:
+        return worded(cell, inputs) if isinstance(cell, str) else cell
+
+    match shown:
+        case Table():
+            rows = tuple(tuple(map(own, row)) for row in shown.rows)
+            shown = replace(shown, headings=tuple(map(own, shown.headings)), rows=rows)
+        case Bars():
+            shown = replace(shown, names=tuple(map(own, shown.names)))
+    if isinstance(shown, Table | Bars | Lines):
+        return replace(shown, title=own(shown.title), help=own(shown.help))
+    return shown
 
 
 def diagnostic_card(shown: Diagnostic, study: Study) -> Card:

@@ -47,7 +47,11 @@ def matchup_card(inputs: Inputs, layer: Layer, pairs: pd.DataFrame) -> Card:
     reach = half_width(band, expected or (0, 0))
     dots, tips = (
         {"x": x, "y": y, "site": shown["site"].tolist()},
-        (("Site", "site"), ("Station", "x"), ("Satellite", "y")),
+        (
+            ("Site", "site"),
+            ("Station", "x"),
+            (layer.role_label.capitalize() if layer.is_model else "Satellite", "y"),
+        ),
     )
     marks = (
         Mark(

@@ -8,7 +8,7 @@ from html import escape
 import jinja2
 
 from dashboard.plots.cards import Card, Picture
-from dashboard.plots.diagnostics import diagnostic_card, map_card
+from dashboard.plots.diagnostics import diagnostic_card, map_card, worded_diagnostic
 from dashboard.plots.projection import projection_for
 from dashboard.plots.static import Sheet
 from dashboard.plots.tables import gains_table, scores_table, table
@@ -23,6 +23,7 @@ from dashboard.state.story import story
 from fusion_core.errors import SkyfuseError
 from fusion_core.geography import ASSETS
 from fusion_core.methods.diagnostics import Coefficients, Diagnostic, VariogramDiagnostic
+from fusion_core.prepare.wording import worded
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import value_label
 from fusion_core.study import Study, study_text
@@ -80,7 +81,7 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
         "checks": _checks(validation, frame) if validation else [],
     }
     exhibits = {
-        name: [_exhibit(card, study) for card in sections[name]]
+        name: [_exhibit(card.worded(fit.inputs), study) for card in sections[name]]
         for name in tracked(list(sections), "Drawing", progress)
     }
     return _template().render(
@@ -97,6 +98,7 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
         scores=_scores(subject, validation, progress) if validation else "",
         glossary=[(name, EXPLANATIONS[key]) for key, name in _SCORES.items()],
         method=fit.method,
+        method_summary=worded(fit.method.summary, fit.inputs),
         settings=facts.settings(analysis),
         sources=[(layer, facts.credit(layer)) for layer in analysis.inputs().layers],
         caveats=facts.caveats(subject, validation, problem),
@@ -136,7 +138,7 @@ def _diagnostic(shown: Diagnostic, frame: Frame) -> list[Card]:
             # The study file holds this curve, in whole or in part.
             chart = replace(chart, marks=(replace(chart.marks[0], label="Model"), *chart.marks[1:]))
         return [Card("Variogram", _VARIOGRAM.format(shown.origin), chart, values)]
-    card = diagnostic_card(shown, study)
+    card = diagnostic_card(worded_diagnostic(shown, analysis.inputs()), study)
     return [replace(card, width=_HALF if card.figure or isinstance(shown, Coefficients) else _WHOLE)]
 
 

@@ -8,6 +8,7 @@ from dashboard.plots.variogram import variance_units
 from dashboard.report.subject import Subject
 from fusion_core.analysis import Analysis
 from fusion_core.prepare import Layer
+from fusion_core.prepare.wording import worded
 from fusion_core.quantities import symbol, value_label
 from fusion_core.spatial.covariance import Variogram
 from fusion_core.validation import Validation
@@ -33,6 +34,7 @@ _PRODUCERS = {
     "CAMS": "Copernicus Atmosphere Monitoring Service",
     "GOES": "NOAA National Environmental Satellite, Data, and Information Service",
     "MERRA-2": "NASA Global Modeling and Assimilation Office",
+    "EEA": "European Environment Agency, and the countries that report to it",
     "simulated": "Simulated by Skyfuse, and not measured",
 }
 _SIMULATED = "The data are simulated. Nothing here was measured, and nothing here describes a real place."
@@ -131,7 +133,7 @@ def caveats(subject: Subject, validation: Validation | None, problem: str) -> li
     said = [
         _SIMULATED if analysis.study.simulation else "",
         by_hand if held else "",
-        "" if analysis.inputs().has_stations else _NO_STATIONS,
+        "" if analysis.inputs().has_stations else worded(_NO_STATIONS, analysis.inputs()),
         *(
             f"Stations of {source.name} that were switched off: {', '.join(source.exclude_sites)}."
             for source in analysis.study.sources

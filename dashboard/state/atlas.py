@@ -96,7 +96,7 @@ def _filled(inputs: Inputs, layer: Layer) -> MapKind:
         return inputs.transform.back(*gap_filler(inputs, layer).fill(step, inputs.cells))[0]
 
     seen = _input(inputs, layer)
-    explanation = "The satellite with its gaps filled by kriging on longitude, latitude and elevation."
+    explanation = "The source with its gaps filled by kriging on longitude, latitude and elevation."
     return MapKind(f"{layer.name}, gaps filled", seen.scale, seen.label, values, explanation)
 
 

@@ -1,5 +1,6 @@
 """A study in the making, from a person's own files."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -14,13 +15,15 @@ from dashboard.state.tab import State
 from dashboard.state.work import Abandoned
 from fusion_core.errors import SkyfuseError
 from fusion_core.options import check_table
-from fusion_core.prepare.files import source_files
+from fusion_core.prepare.files import source_files, with_sidecars
 from fusion_core.progress import Progress
-from fusion_core.proposal import Finding, grouped, propose, recognize
+from fusion_core.proposal import Finding, Question, grouped, propose, recognize
 from fusion_core.study import Source, Study, keys, parse_study, study_text
+from fusion_core.study.pairs import typed_table
 
 _MOST_SOURCES = 40
 _ORIGIN = "Your data"
+_POSITION = re.compile(r"\s*([-+]?\d+(?:\.\d+)?)\s*[,; ]\s*([-+]?\d+(?:\.\d+)?)\s*")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,7 @@ class Draft(param.Parameterized):
         self.param.update(entries=tuple(e for e in self.entries if e.path != path), problem="")
         # The maps on the screen may still need them.
         if all(source.path != path for source in self._state.choices.study.sources):
-            for file in gone:
+            for file in with_sidecars(gone):
                 self._files.uploads.remove(file)
         if not self.entries:
             self.given = {}
@@ -79,11 +82,43 @@ class Draft(param.Parameterized):
             return
         with self._reporting():
             given = {name: old for name, old in entry.given.items() if name != key}
-            if value not in (None, ""):
+            if key in ("where", "columns") and isinstance(value, str):
+                value = typed_table(key, value.split(";"))
+            if value not in (None, "", {}):
                 options = tuple(option for option in keys.SOURCE if option.name == key)
                 given[key] = check_table({key: value}, options, entry.files[0].name)[key]
             self.entries = tuple(Entry(path, e.files, given) if e is entry else e for e in self.entries)
             self._read()
+
+    def answer(self, path: str, question: Question, choice: str) -> None:
+        """Set the key that settles a question. Where that is a table, its other entries stay."""
+        if not question.entry:
+            return self.set_key(path, question.key, choice)
+        given = next((entry.given for entry in self.entries if entry.path == path), {})
+        table = dict(given.get(question.key, ())) | {question.entry: choice}
+        self.set_key(path, question.key, {name: value for name, value in table.items() if value})
+
+    def set_position(self, path: str, text: str) -> None:
+        """Place a file of one station at a latitude and longitude, by making a `sites` file of just that."""
+        with self._reporting():
+            typed = _POSITION.fullmatch(text)
+            if not typed or abs(float(typed[1])) > 90 or abs(float(typed[2])) > 360:
+                raise SkyfuseError(
+                    f"'{text}' is not a latitude and a longitude in degrees, such as 48.85, 2.35."
+                )
+            content = f"lat,lon\n{typed[1]},{typed[2]}\n".encode()
+            made = self._files.uploads.receive(f"position of {Path(path).stem}.csv", len(content), 0, content)
+            self.set_key(path, "sites", made and made.as_posix())
+
+    def placed_by(self, entry: Entry) -> list[Entry]:
+        """The sources that take their positions from this one, which is then no source itself."""
+        return [
+            other for other in self.entries if other is not entry and other.given.get("sites") == entry.path
+        ]
+
+    def questions(self) -> list[Question]:
+        """Those that must be answered before fusing."""
+        return [finding.question for finding in self._of_sources() if finding.question]
 
     def set_study(self, key: str, value: Any) -> None:
         kept = {name: old for name, old in self.given.items() if name != key}
@@ -91,7 +126,7 @@ class Draft(param.Parameterized):
 
     def findings(self) -> list[Finding]:
         """Of the sources that can be used."""
-        return [e.finding for e in self.entries if e.finding and e.finding.sample is not None]
+        return [finding for finding in self._of_sources() if finding.sample is not None]
 
     def proposal(self) -> Study:
         return propose(self.findings(), self.given, self._files.root)
@@ -115,6 +150,9 @@ class Draft(param.Parameterized):
             else:
                 self._state.choices = Choices(study, study)
                 self.saved = f"Saved as {Path(study.origin).name} in the data directory."
+
+    def _of_sources(self) -> list[Finding]:
+        return [entry.finding for entry in self.entries if entry.finding and not self.placed_by(entry)]
 
     def _read(self) -> None:
         """Recognize whatever is still unread."""
@@ -156,7 +194,7 @@ class Draft(param.Parameterized):
         def entry(path: str) -> Entry:
             old = known.get(path)
             # What could not be read may have lacked a companion that has now come.
-            if old and old.files == groups[path] and not (old.finding and old.finding.problem):
+            if old and old.files == groups[path] and not (old.finding and old.finding.sample is None):
                 return old
             return Entry(path, groups[path], old.given if old else {})
 

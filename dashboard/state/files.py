@@ -8,7 +8,8 @@ from pathlib import Path
 from dashboard.state.uploads import Uploads
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import check_methods
-from fusion_core.prepare.files import from_home, source_files
+from fusion_core.prepare.files import from_home, source_files, with_sidecars
+from fusion_core.readers.stations.ghcn_daily import list_read_with
 from fusion_core.readers.stations.isd_lite import history_read_with
 from fusion_core.simulation import cases
 from fusion_core.study import Source, Study, load_study
@@ -85,14 +86,15 @@ class Files:
         files = []
         for name in filter(None, (source.path, source.sites)):
             self.place(name, folder)
-            found = source_files(name, folder)
+            found = with_sidecars(source_files(name, folder))
             if not all(map(self.allows, found)):
                 raise _outside(name)
             files += found
-        for history in () if source.sites else {history_read_with(file) for file in files}:
-            if history and not self.allows(history):
-                raise _outside(history.name)
-            files += [history] if history else []
+        finders = () if source.sites else (history_read_with, list_read_with)
+        for stations in {finder(file) for finder in finders for file in files}:
+            if stations and not self.allows(stations):
+                raise _outside(stations.name)
+            files += [stations] if stations else []
         return files
 
     def listing(self, folder: Path) -> list[Path]:

@@ -37,8 +37,10 @@ def story(
     satellites = tuple(f"input:{layer.name}" for layer in inputs.with_role("satellite"))[:3]
     fused = bool(satellites_in_use(analysis.study, inputs))
     where = "at unseen stations" if inputs.has_stations else "where data were hidden"
+    has_model = any(layer.is_model for layer in inputs.with_role("satellite"))
+    opening = "What the sources show" if has_model else "What the sensors saw"
     return (
-        Chapter("What the sensors saw", _sensors(inputs, step, shown), satellites or (FUSED,)),
+        Chapter(opening, _sensors(inputs, step, shown), satellites or (FUSED,)),
         Chapter("The fused map" if fused else "The map", _values(analysis, estimate), (FUSED,)),
         Chapter("How sure it is", _sureness(analysis, sd, sd_scale), (FUSED, SD)),
         Chapter(f"Did it hold up {where}?", proof),
@@ -94,7 +96,8 @@ def _sureness(analysis: Analysis, sd: Floats, scale: Scale | None) -> str:
 def _sensors(inputs: Inputs, step: int, shown: Mask) -> str:
     sentences = []
     shares = [
-        f"{layer.name} saw {len(_mapped(layer.gridded(step), shown)) / max(shown.sum(), 1):.0%}"
+        f"{layer.name}{', a model, covered' if layer.is_model else ' saw'} "
+        f"{len(_mapped(layer.gridded(step), shown)) / max(shown.sum(), 1):.0%}"
         for layer in inputs.with_role("satellite")
     ]
     if shares:

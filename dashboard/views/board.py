@@ -145,4 +145,5 @@ class BoardPage(View):
             # So that the same request, once cancelled or failed, can be made again.
             self._requested = () if self._requested is request else self._requested
             raise
+        board = [[card.worded(frame.analysis.inputs()) for card in cards] for cards in board]
         self.state.dispatch(partial(self._view.show, board))

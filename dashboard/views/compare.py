@@ -17,6 +17,7 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.experiments.comparison import Comparison, comparisons, helpers
 from fusion_core.experiments.trials import Trials
 from fusion_core.methods import METHODS
+from fusion_core.prepare.wording import worded
 from fusion_core.progress import Progress
 from fusion_core.validation import FOLDS
 from fusion_core.validation.predictions import TimedFit
@@ -77,7 +78,12 @@ class ComparePage(BoardPage):
     def board(self, frame: Frame, settings: _Shown, progress: Progress) -> Board:
         inputs, comparison = frame.untuned.inputs(), settings.comparison
         scores = cards.scores_card(comparison, inputs.has_stations, settings.stopped)
-        worth = cards.worth_card(comparison, [layer.name for layer in helpers(inputs)], settings.stopped)
+        worth = cards.worth_card(
+            comparison,
+            [layer.name for layer in helpers(inputs)],
+            settings.stopped,
+            worded("All satellites", inputs),
+        )
         return [
             [scores, cards.differences_card(comparison, inputs.study.units)],
             self._maps(settings, frame.step, progress),

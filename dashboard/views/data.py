@@ -109,7 +109,7 @@ class DataPage(View):
     def _study(self) -> list[str]:
         draft, form = self._draft, self._proposal
         unread = sum(entry.finding is None for entry in draft.entries)
-        asking = sum(bool(entry.finding and entry.finding.question) for entry in draft.entries)
+        asking = len(draft.questions())
         fields, warnings = [], ["Answer the question below, or remove its file."] * bool(asking)
         try:
             study = draft.proposal()

@@ -2,6 +2,7 @@
 
 from functools import partial
 from html import escape
+from pathlib import Path
 from typing import Any
 
 from dashboard.plots.preview import preview
@@ -10,6 +11,7 @@ from dashboard.views.markup import Markup, caption, line, tag
 from dashboard.views.parts import card_head
 from fusion_core.proposal import Finding, Question
 from fusion_core.study.keys import ROLES
+from fusion_core.study.pairs import typed_text
 
 _ASKED = {
     "variable": "Which variable holds the values?",
@@ -19,14 +21,32 @@ _ASKED = {
     "decimal": "Which mark is the decimal one?",
     "units": "Which units are the values in?",
     "sites": "Which file gives the stations' positions?",
+    "crs": "Which coordinate system are the positions in?",
+    "scale": "What must the values be multiplied by?",
+    "level": "Which level is wanted?",
+    "where": "Which rows are wanted?",
+    "columns": "Which column is meant?",
+}
+_COLUMNS = {"lon": "Longitude column", "lat": "Latitude column", "site": "Site column"}
+_EXAMPLES = {
+    "where": "parameter = pm25",
+    "columns": "site = Code; time = When",
+    "crs": "EPSG:27700",
+    "time_zone": "UTC",
 }
 _LABELS = {
     "time_from_name": "Time in the file's name",
     "missing": "Marks a gap",
     "error": "Error (sd or column)",
     "duration": "One value covers",
+    "where": "Keep rows where",
+    "columns": "Unrecognized columns",
+    "crs": "Coordinate system",
 }
-_ROLE = "Ground is the reference, satellites are fused with it, a covariate helps, and a comparison is only scored."
+_ROLE = (
+    "Ground is the reference, satellites and models are fused with it, a covariate helps, "
+    "and a comparison is only scored."
+)
 
 
 class SourceCard:
@@ -37,13 +57,22 @@ class SourceCard:
         entry, finding = self._entry, self._entry.finding
         if finding is None:
             kind, body = "waiting", [caption("Reading…")]
+        elif placed := self._draft.placed_by(entry):
+            names = ", ".join(other.files[0].name for other in placed)
+            kind, body = "companion", [caption(f"Gives the positions for {names}.")]
         elif finding.question:
-            kind, body = "asking", self._question(finding.question)
+            kind, body = "asking", self._question(finding.question) + self._columns(finding)
+            body += (
+                [self._more(finding, "variable", "quantity", "units")]
+                if entry.given or finding.question.key == "scale"
+                else []
+            )
         elif finding.companion:
             kind, body = "companion", [caption(finding.problem)]
+            body += [self._more(finding, "variable", "quantity")] if entry.given else []
         elif finding.problem:
             kind, body = "unread", [tag("p", escape(f"Left out. {finding.problem}"), class_="warning")]
-            body += [self._more(finding, "variable", "units")]
+            body += [*self._columns(finding), self._more(finding, "variable", "units")]
         else:
             kind, body = "read", self._read(finding)
         count, first = len(entry.files), entry.files[0].name
@@ -63,23 +92,65 @@ class SourceCard:
 
     def _text(self, key: str, value: Any, blank: str = "") -> str:
         label = _LABELS.get(key, key.replace("_", " ").capitalize())
+        value = typed_text(value) if isinstance(value, tuple) else value
         shown = f"{value:g}" if isinstance(value, float) else str(value or "")
-        return self._form.text(self._name(key), label, shown, self._set(key), blank=blank)
+        return self._form.text(
+            self._name(key), label, shown, self._set(key), blank=blank or _EXAMPLES.get(key, "")
+        )
 
     def _question(self, question: Question) -> list[str]:
-        key, options = question.key, {choice: choice for choice in question.choices}
-        if key == "sites":
-            others = (e.files for e in self._draft.entries if e is not self._entry)
-            options = {files[0].name: files[0].as_posix() for files in others if len(files) == 1}
-        if options or key == "sites":
-            answer = self._form.dropdown(self._name(key), "", {"Choose…": ""} | options, "", self._set(key))
+        name, act = self._name(question.key), partial(self._draft.answer, self._entry.path, question)
+        if question.key == "sites":
+            answer = self._sites()
+        elif question.choices:
+            options = {"Choose…": ""} | {choice: choice for choice in question.choices}
+            answer = self._form.dropdown(name, question.entry, options, "", act)
+        elif question.entry:
+            answer = self._form.text(name, question.entry, "", act)
         else:
-            answer = self._text(key, "")
-        return [tag("p", tag("b", _ASKED[key]), class_="warning"), caption(question.text), answer]
+            answer = self._text(question.key, "")
+        return [tag("p", tag("b", _ASKED[question.key]), class_="warning"), caption(question.text), answer]
+
+    def _sites(self) -> str:
+        """One of the other files or, for a file of one station, its position."""
+        entry, form = self._entry, self._form
+        others = (
+            other.files for other in self._draft.entries if other is not entry and not _lacks_positions(other)
+        )
+        options = {files[0].name: files[0].as_posix() for files in others if len(files) == 1}
+        current = entry.given.get("sites", "")
+        options |= {Path(current).name: current} if current else {}
+        prompt = {"Choose…" if options else "Add the file first": ""}
+        chooser = form.dropdown(
+            self._name("sites"), "File of sites", prompt | options, current, self._set("sites")
+        )
+        if len(entry.files) > 1:
+            return chooser
+        place = partial(self._draft.set_position, entry.path)
+        return line(
+            chooser,
+            form.text(self._name("position"), "Or latitude, longitude", "", place, blank="48.85, 2.35"),
+        )
+
+    def _columns(self, finding: Finding) -> list[str]:
+        """For a table whose positions or sites go by headings that are not known."""
+        if not finding.headings:
+            return []
+        options = {"Choose…": ""} | {heading: heading for heading in finding.headings}
+        chosen = dict(finding.source.columns)
+
+        def chooser(meaning: str) -> str:
+            act = partial(self._draft.answer, self._entry.path, Question("columns", "", entry=meaning))
+            return self._form.dropdown(
+                self._name(meaning), _COLUMNS[meaning], options, chosen.get(meaning, ""), act
+            )
+
+        return [line(*map(chooser, _COLUMNS))]
 
     def _read(self, finding: Finding) -> list[str]:
         source, found, form = finding.source, finding.summary, self._form
-        roles = {role.capitalize(): role for role in ROLES}
+        labels = {"satellite": "model"} if finding.sample and finding.sample.is_model else {}
+        roles = {labels.get(role, role).capitalize(): role for role in ROLES}
         if finding.variables:
             options = {name: name for name in finding.variables}
             variable = form.dropdown(
@@ -104,16 +175,28 @@ class SourceCard:
         values = vars(source) | {"missing": next(iter(source.missing), None)}
         values["missing"] = None if values["missing"] is None else f"{values['missing']:g}"
         values["duration"] = source.duration or finding.summary.get("duration")
-        answered = [
-            key for key in ("sheet", "date_format", "time_zone", "decimal") if key in self._entry.given
-        ]
-        rows = ((*first, "time_from_name"), ("scale", "missing", "error"), answered)
-        fields = (line(*(self._text(key, values[key]) for key in row)) for row in rows if row)
+        answered = [key for key in ("sheet", "date_format", "decimal", "level") if key in self._entry.given]
+        rows = (
+            (*first, "time_from_name"),
+            ("scale", "missing", "error"),
+            ("where", "columns"),
+            ("time_zone", "crs"),
+            answered,
+        )
+        # A key that is being asked for has its control above.
+        asked = finding.question.key if finding.question else None
+        fields = [line(*(self._text(key, values[key]) for key in row if key != asked)) for row in rows if row]
+        fields += [self._sites()] if source.sites and asked != "sites" else []
         used = [f"scaled by {source.scale:g}"] * (source.scale != 1)
         used += [f"{values['missing']} marks a gap"] * bool(source.missing)
         used += ["dated by name"] * bool(source.time_from_name)
         title = f"More settings: {', '.join(used)}" if used else "More settings"
         return tag("details", tag("summary", title), tag("div", *fields, class_="stack"))
+
+
+def _lacks_positions(entry: Entry) -> bool:
+    question = entry.finding and entry.finding.question
+    return "sites" in entry.given or bool(question and question.key == "sites")
 
 
 def _account(finding: Finding) -> str:

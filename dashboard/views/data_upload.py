@@ -28,7 +28,9 @@ class DropZone(JSComponent):
         parts = (
             icon("upload"),
             tag("b", "Drop files here, or choose them"),
-            caption("Station tables, satellite files, covariates, or a saved study."),
+            caption(
+                "Station tables and lists of sites, satellite or model files, covariates, or a saved study."
+            ),
             caption(f"Up to {limit} in all. Unless saved, they are removed when this tab closes."),
             tag("progress", hidden=True),
             tag("output"),

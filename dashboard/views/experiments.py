@@ -73,7 +73,7 @@ class ExperimentsPage(BoardPage):
         names, draft = _satellites(analysis.inputs()), self._draft
         name = names.get(draft.satellite, next(iter(names)))
         return [
-            form.dropdown("hidden", "Satellite", names, name, lambda v: self._edit(satellite=v)),
+            form.dropdown("hidden", "Source", names, name, lambda v: self._edit(satellite=v)),
             form.number(
                 "percent", "Cells to hide, %", draft.percent, lambda v: self._edit(percent=min(90, max(1, v)))
             ),

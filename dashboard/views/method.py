@@ -9,6 +9,7 @@ from dashboard.views.markup import Markup, caption, tag, why
 from fusion_core.methods import METHODS
 from fusion_core.methods.base import Slider
 from fusion_core.options import Option
+from fusion_core.prepare.wording import worded
 
 _CHOICE_NAMES = {
     "reml": "REML",
@@ -30,7 +31,7 @@ def method_form(form: Markup, state: State) -> str:
     )  # fmt: skip
     return (
         form.dropdown("method", "", titles, study.method, lambda name: state.revise(method=name))
-        + caption(method.summary)
+        + caption(worded(method.summary, state.result.analysis.inputs()) if state.result else method.summary)
         + tag("div", *(_control(form, state, option) for option in options), log, class_="options")
     )
 

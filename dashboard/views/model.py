@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from dashboard.plots.cards import Board, Card
-from dashboard.plots.diagnostics import diagnostic_card, map_card
+from dashboard.plots.diagnostics import diagnostic_card, map_card, worded_diagnostic
 from dashboard.plots.maps import Basemap
 from dashboard.state import State
 from dashboard.state.frame import Frame
@@ -36,7 +36,9 @@ class ModelCard(View):
             "Drift coefficients" if isinstance(item, Coefficients) else item.title: partial(
                 diagnostic_card, item, result.analysis.study
             )
-            for item in self.state.diagnostics
+            for item in (
+                worded_diagnostic(shown, result.analysis.inputs()) for shown in self.state.diagnostics
+            )
             if not isinstance(item, VariogramDiagnostic)
         }
         offered |= {
@@ -47,7 +49,9 @@ class ModelCard(View):
             make = offered.get(self._chosen, next(iter(offered.values())))
             self._lane.submit(
                 "Mapping",
-                lambda _: self.state.dispatch(partial(self._show, make(), list(offered))),
+                lambda _: self.state.dispatch(
+                    partial(self._show, make().worded(result.analysis.inputs()), list(offered))
+                ),
                 lambda: True,
             )
 
@@ -81,7 +85,8 @@ class ModelPage(BoardPage):
         maps = [
             map_card(shown, frame.untuned, frame.step) for shown in tracked(fit.maps(), "Mapping", progress)
         ]
-        shown = *fit.diagnostics(frame.step), *fit.details(progress)
+        found = *fit.diagnostics(frame.step), *fit.details(progress)
+        shown = [worded_diagnostic(item, fit.inputs) for item in found]
         charts = [diagnostic_card(item, study) for item in shown if not isinstance(item, Table)]
         tables = [diagnostic_card(item, study) for item in shown if isinstance(item, Table)]
         return [*_in_rows(maps), *_in_rows(charts), *_in_rows(tables)]

@@ -55,11 +55,13 @@ class Sidebar(View):
 
     def _sensors(self) -> list[str]:
         choices, form = self.state.choices, self.panel
+        layers = self.state.result.analysis.inputs().layers if self.state.result else ()
+        roles = {layer.name: layer.role_label for layer in layers}
         rows = []
         for source in choices.study.sources:
             switch = partial(self.state.switch_source, source.name)
             box = form.tick(f"sensor {source.name}", source.name, source.name not in choices.off, switch)
-            rows.append(line(tag("div", box, class_="grow"), caption(source.role)))
+            rows.append(line(tag("div", box, class_="grow"), caption(roles.get(source.name, source.role))))
         if off := sum(len(source.exclude_sites) for source in choices.study.sources):
             rows.append(
                 form.button("all on", f"Switch {off} station{'s' * (off > 1)} back on", self._switch_all_on)

@@ -8,7 +8,7 @@ from dashboard.views.markup import Markup, caption, line, tag
 from fusion_core.faults import screen, suspect_sites
 
 EXPLANATION = (
-    "Readings that neither neighbours nor satellites bear out are set aside before fitting. "
+    "Readings that neither neighbours nor other sources bear out are set aside before fitting. "
     "Their stations are triangles on the maps."
 )
 _MOST_LISTED = 3

@@ -17,7 +17,7 @@ _EXPLANATION = (
     "Readings are hidden in turn and predicted from the rest, to see how the map does where nobody measures."
 )
 _STATIONS = (
-    "Each station's reading in this step, its estimate made without it, and what each satellite saw there."
+    "Each station's reading in this step, its estimate made without it, and what each other source has there."
 )
 _FOLDS = {"Site": "site", "Observation": "observation", "Block": "block", "Sample": "sample"}
 _FOLDS_EXPLANATION = (
@@ -102,7 +102,7 @@ class ValidationPage(View):
         folds = self._scores.segments("folds", _FOLDS, state.folds, partial(setattr, state, "folds"))
         badge = provisional_badge(state.scores)
         head = card_head("Scores at held-out readings", _FOLDS_EXPLANATION, badge, folds if stations else "")
-        blocks = () if stations else ("With no stations, blocks of satellite data are held out.",)
+        blocks = () if stations else ("With no stations, blocks of the gridded data are held out.",)
         notes = (f"{_label(state)}.", *blocks, *validation.notes) if validation else ()
         self._scores.write(head, _table(state, brief=False), caption(" ".join(notes)))
         self._by_station.visible = stations

@@ -40,6 +40,15 @@ class Layer:
     def name(self) -> str:
         return self.source.name
 
+    @property
+    def is_model(self) -> bool:
+        return self.any_rows.is_model
+
+    @property
+    def role_label(self) -> str:
+        """The role as people should read it: a model's field is fused as a satellite is, but is none."""
+        return "model" if self.is_model and self.source.role == "satellite" else self.source.role
+
     @cached_property
     def count(self) -> int:
         return sum(map(len, self.by_step.values()))

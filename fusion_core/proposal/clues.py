@@ -8,6 +8,8 @@ import numpy as np
 from fusion_core.arrays import Times
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.observations import Observations
+from fusion_core.quantities import canonical
+from fusion_core.readers.tables.names import quantity_named
 from fusion_core.spans import Span
 
 _QUANTITIES = {
@@ -19,7 +21,19 @@ _QUANTITIES = {
 _TERRAIN = r"\b(elev|altitude|dem\b|srtm|terrain|orograph)"
 _SATELLITES = r"\b(sat|modis|misr|viirs|airs\b|omi\b|tropomi|maiac|lst\b)"
 _ANCILLARY = r"\b(sd|std|stddev|sigma|err|error|uncertainty|qa|qc|quality|flags?|counts?|n)\b"
-_KEYS = ("variable", "sheet", "date_format", "time_zone", "decimal", "units", "sites")
+_KEYS = (
+    "variable",
+    "sheet",
+    "date_format",
+    "time_zone",
+    "decimal",
+    "units",
+    "sites",
+    "crs",
+    "level",
+    "scale",
+)
+_FREE_TEXT = ("time_zone", "sites", "crs")
 _FEWEST_PIXELS = 500
 
 
@@ -30,6 +44,8 @@ class Question:
     key: str
     text: str
     choices: tuple[str, ...] = ()
+    entry: str = ""
+    """For `where` and `columns`, which are tables: the name that the answer goes under."""
 
 
 def question_in(error: SkyfuseError) -> Question | None:
@@ -39,13 +55,30 @@ def question_in(error: SkyfuseError) -> Question | None:
     ('degF', 'degC')
     """
     text = str(error)
+    if table := re.search(r'(where|columns) = \{ "?(.+?)"? = "(.*)" \}', text):
+        return _table_question(error, key=table[1], entry=table[2], example=table[3])
     if listed := re.search(r"'(variable|sheet)'(?: \(on offer:| \(such as|:) (.*?)\)?\.$", text):
         return None if listed[2] == "none" else Question(listed[1], text, tuple(listed[2].split(", ")))
     keys = list(re.finditer(f"'({'|'.join(_KEYS)})'", text))
     if keys and (isinstance(error, Ambiguous) or "name it with 'sites'" in text):
         key, quoted = keys[-1][1], re.findall(r'"([^"]+)"', text[keys[-1].end() :])
-        return Question(key, text, () if key in ("time_zone", "sites") else tuple(quoted))
+        return Question(key, text, () if key in _FREE_TEXT else tuple(quoted))
     return None
+
+
+def _table_question(error: SkyfuseError, key: str, entry: str, example: str) -> Question | None:
+    """The choices are the run of quoted words that has the example among them."""
+    if not isinstance(error, Ambiguous):
+        return None
+    runs = (re.findall(r"'([^']*)'", run) for run in re.findall(r"(?:'[^']*'(?:, | and )?)+", str(error)))
+    return Question(key, str(error), tuple(next((run for run in runs if example in run), ())), entry)
+
+
+def headings_in(error: SkyfuseError) -> tuple[str, ...]:
+    """The columns that a refusal lists, for want of one that it could recognize."""
+    listed = re.search(r"Its columns are: (.*)\.$", str(error))
+    about_sites_file = "its 'sites' file" in str(error)
+    return tuple(listed[1].split(", ")) if listed and not about_sites_file else ()
 
 
 def _says(pattern: str, text: str) -> bool:
@@ -65,6 +98,14 @@ def quantity_in(*texts: str) -> str | None:
         if len(named) == 1:
             return named[0]
     return None
+
+
+def quantity_of(rows: Observations, file_name: str) -> str | None:
+    """From the format, the variable's name, the file's name or the units."""
+    named = (
+        rows.quantity or quantity_in(rows.variable) or quantity_named(rows.variable) or quantity_in(file_name)
+    )
+    return named or ("temperature" if canonical(rows.units or "") in ("degC", "degF") else None)
 
 
 def plain_choice(variables: tuple[str, ...]) -> str | None:

@@ -30,7 +30,10 @@ def propose(findings: Sequence[Finding], given: Mapping[str, Any], folder: Path)
     """
     ground, satellites = ([f for f in findings if f.source.role == role] for role in ("ground", "satellite"))
     if not ground and not satellites:
-        raise SkyfuseError("Add stations or a satellite: covariates and comparisons are not mapped alone.")
+        raise SkyfuseError(
+            "Add stations or a satellite: covariates and comparisons are not mapped alone. "
+            "To map a model's field, set its role to Model."
+        )
     first = (ground or satellites)[0]
     named = next(filter(None, (f.source.quantity for f in ground + satellites)), None)
     measured = quantity(given.get("quantity") or named or first.summary["variable"] or "value")

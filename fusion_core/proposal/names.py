@@ -8,11 +8,22 @@ from pathlib import Path
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.prepare.files import source_files, time_in_name
+from fusion_core.readers.files import shapefile_of
 
-# Dates, times and station numbers. Shorter numbers name the product, as in MOD04 and pm25.
-_SERIAL = re.compile(r"\d{4,}(?:[-_.T]?\d+)*")
+# Dates, times and station numbers. Shorter numbers name the product, as in MOD04 and pm25, unless they come first.
+_SERIAL = re.compile(r"(?:\d{4,}|^\d{2,3}(?=[ _.-]))(?:[-_.T]?\d+)*")
 _ANY_SERIAL = "[0-9]*[0-9]"
-_NETWORKS = {"*.lev20": "AERONET", "*.lev15": "AERONET", "*.lev10": "AERONET", "GHCNh_*.psv": "GHCNh"}
+_NETWORKS = {
+    "*.lev20": "AERONET",
+    "*.lev15": "AERONET",
+    "*.lev10": "AERONET",
+    "GHCNh_*.psv": "GHCNh",
+    "GHCNh_*.parquet": "GHCNh",
+    "*.dly": "GHCN-Daily",
+    "SP[O_.-]*.parquet": "EEA",
+    "*.ONEILL_lev20": "AERONET SDA",
+    "*.ONEILL_lev15": "AERONET SDA",
+}
 _YEAR = r"(?:19|20)\d\d"
 _DATES = (
     (rf"{_YEAR}([-_.])\d\d\1\d\d(?!\d)", "%Y{0}%m{0}%d"),
@@ -25,7 +36,10 @@ _DATES = (
 def grouped(files: Iterable[Path]) -> dict[str, list[Path]]:
     """Sources' paths, each with its files. Granules of one product share a pattern, if it matches no others."""
     offered, alike = set(files), defaultdict(list)
+    names = {(file.parent, file.name.lower()) for file in offered}
     for file in sorted(offered):
+        if (file.parent, shapefile_of(file.name)) in names:
+            continue
         alike[file.parent, _pattern(file)].append(file)
     groups = {}
     for (folder, pattern), members in alike.items():

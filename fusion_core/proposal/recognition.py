@@ -12,7 +12,7 @@ import numpy as np
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.prepare.files import time_in_name
-from fusion_core.prepare.values import SURELY_KELVIN, converted
+from fusion_core.prepare.values import IMPLAUSIBLE, SURELY_KELVIN, converted
 from fusion_core.progress import Progress, silent, tracked
 from fusion_core.proposal import clues
 from fusion_core.proposal.clues import Question
@@ -20,6 +20,7 @@ from fusion_core.proposal.names import date_pattern, source_name
 from fusion_core.quantities import Quantity, quantity
 from fusion_core.readers import NotData, Request, read_file
 from fusion_core.readers.summary import summary
+from fusion_core.readers.variables import Member, Sorter
 from fusion_core.spans import Span
 from fusion_core.study import Source
 
@@ -42,6 +43,8 @@ class Finding:
     problem: str = ""
     companion: bool = False
     """Whether it is understood but holds no readings, like a list of sites."""
+    headings: tuple[str, ...] = ()
+    """The columns of a table that lacks one that is needed, which may only have gone unrecognized."""
 
 
 def recognize(
@@ -54,21 +57,32 @@ def recognize(
         variables = _variables(source, files)
         source = replace(source, variable=source.variable or clues.plain_choice(variables))
         source = replace(_guessed(source, files), **given)
-        return replace(_surveyed(source, files, "duration" in given, progress), variables=variables)
+        return replace(_surveyed(source, files, given, progress), variables=variables)
     except SkyfuseError as error:
         plain = type(error)(_without_folder(error, files))
         question = clues.question_in(plain)
         problem, companion = "" if question else str(plain), isinstance(error, NotData)
-        return Finding(source, variables=variables, question=question, problem=problem, companion=companion)
+        return Finding(
+            source,
+            variables=variables,
+            question=question,
+            problem=problem,
+            companion=companion,
+            headings=clues.headings_in(plain),
+        )
 
 
 def _without_folder(error: Exception, files: Sequence[Path]) -> str:
     return re.sub(re.escape(str(files[0].parent)) + r"[/\\]", "", str(error))
 
 
+def _request(source: Source) -> Request:
+    return Request(source, quantity=source.quantity and quantity(source.quantity).name)
+
+
 def _read(source: Source, file: Path) -> Observations:
     try:
-        rows = read_file(file, Request(source, quantity=source.quantity))
+        rows = read_file(file, _request(source))
     except (SkyfuseError, MemoryError):
         raise
     except Exception as error:
@@ -81,15 +95,19 @@ def _read(source: Source, file: Path) -> Observations:
 
 def _first(source: Source, files: Sequence[Path]) -> Observations:
     """The first file that can be read."""
-    failures = []
-    for file in files[:_MOST_TRIED]:
+    failures: list[SkyfuseError] = []
+    others: list[SkyfuseError] = []
+    for file in files[:MOST_FILES]:
         try:
             return _read(source, file)
         except SkyfuseError as error:
             if clues.question_in(error):
                 raise
-            failures.append(error)
-    raise failures[0]
+            of_another = source.variable and Member.of(file.name, error).lacks(source.variable)
+            (others if of_another else failures).append(error)
+        if len(failures) == _MOST_TRIED:
+            break
+    raise (failures or others)[0]
 
 
 def _variables(source: Source, files: Sequence[Path]) -> tuple[str, ...]:
@@ -113,7 +131,7 @@ def _guessed(source: Source, files: Sequence[Path]) -> Source:
     name = files[0].name
     if rows.time is None and (pattern := date_pattern(files)):
         source, rows = replace(source, time_from_name=pattern), _dated(rows, files[0], pattern)
-    measured = source.quantity or rows.quantity or clues.quantity_in(rows.variable, name)
+    measured = source.quantity or clues.quantity_of(rows, name)
     source = replace(source, role=clues.role_of(rows, name), quantity=measured)
     if clues.is_packed_lst(rows, name):
         return replace(source, units="K", scale=0.02, missing=(0.0,))
@@ -133,27 +151,57 @@ def _checked(rows: Observations, source: Source) -> Observations:
     return converted(rows, source, measured, source.units or rows.units or usual)
 
 
-def _surveyed(source: Source, files: Sequence[Path], held_duration: bool, progress: Progress) -> Finding:
+def _member(source: Source, file: Path) -> Member:
+    try:
+        rows = _read(source, file)
+    except SkyfuseError as error:
+        return Member.of(file.name, error)
+    member = Member.of(file.name, rows)
+    try:
+        return replace(member, outcome=_checked(rows, source))
+    except SkyfuseError as error:
+        return replace(member, outcome=error)
+
+
+def _surveyed(
+    source: Source,
+    files: Sequence[Path],
+    given: Mapping[str, Any],
+    progress: Progress,
+    kind: str | None = None,
+) -> Finding:
     chosen = [files[n] for n in np.unique(np.linspace(0, len(files) - 1, MOST_FILES).round().astype(int))]
     parts, failures, count, sites = [], [], 0, set[str]()
+    # The quantity that was guessed from the first file must not choose among the others.
+    sorter = Sorter(source.name, _request(replace(source, quantity=given.get("quantity"))), kind)
     for file in tracked(chosen, f"Reading {source.name}", progress):
-        try:
-            rows = _checked(_read(source, file), source)
-        except Ambiguous:
-            raise
-        except SkyfuseError as error:
-            failures.append(error)
+        member = _member(source, file)
+        if not sorter.admits(member):
+            continue
+        rows = member.outcome
+        if isinstance(rows, Ambiguous):
+            raise rows
+        if isinstance(rows, SkyfuseError):
+            failures.append(rows)
         else:
             count += len(rows)
             sites.update(() if rows.site is None else rows.site)
             parts.append(_thinned(rows, _SAMPLE_ROWS // len(chosen)))
+    kind = sorter.right_kind()
+    if kind and not sorter.has_admitted(kind):
+        return _surveyed(source, files, given, progress, kind)
     if not parts:
         raise failures[0]
-    sample = Observations.concatenate(parts)
+    sample = Observations.concatenate(parts).noting(*sorter.notes())
+    if not count and sample.dropped.get(IMPLAUSIBLE):
+        raise Ambiguous(
+            f"{files[0].name}: has no valid values, since all are {IMPLAUSIBLE} for {source.quantity}. "
+            "If they are stored as whole numbers, give the 'scale' that they need, such as 0.001."
+        )
     if not count:
         reasons = ", ".join(f"{n:,} {reason}" for reason, n in Counter(sample.dropped).most_common())
         raise SkyfuseError(f"{files[0].name}: has no valid values ({reasons or 'no rows'}).")
-    if not (held_duration or sample.duration):
+    if not ("duration" in given or sample.duration):
         source = replace(source, duration=_duration(source, sample, files))
     sample = sample.noting(*(f"Skipped {_without_folder(error, files)}" for error in failures[:_MOST_TRIED]))
     if len(chosen) < len(files):

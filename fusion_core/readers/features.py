@@ -19,6 +19,10 @@ from fusion_core.readers import columns
 from fusion_core.readers.files import DataFile, sidecars
 
 
+def is_points(file: DataFile) -> bool:
+    return file.kind == "shapefile" or is_geojson(file)
+
+
 def is_geojson(file: DataFile) -> bool:
     if file.kind != "text" or not file.opening.lstrip().startswith("{"):
         return False

@@ -13,6 +13,7 @@ from fusion_core.observations import Observations
 from fusion_core.quantities import QUANTITIES
 from fusion_core.readers import columns
 from fusion_core.readers.cells import table_in
+from fusion_core.readers.features import is_points
 from fusion_core.readers.files import DataFile, unpacked
 from fusion_core.readers.request import Request
 from fusion_core.readers.screening import is_missing, screened
@@ -32,7 +33,10 @@ NOT_SELECTED = "not selected"
 
 
 def read_table(file: DataFile, request: Request) -> Observations:
-    table = table_in(file, request.source.encoding, request.source.sheet)
+    table = table_in(file, request.source.encoding, request.source.sheet, request.source.crs)
+    if is_points(file):
+        # Its positions are in degrees by now.
+        request = replace(request, source=replace(request.source, crs=None))
     observations = from_frame(table.cells, request, table.above, file.name)
     for reason, count in table.skipped.items():
         observations = observations.counting(reason, count)

@@ -9,15 +9,10 @@ from fusion_core.observations import Observations
 from fusion_core.quantities import canonical
 from fusion_core.readers import columns
 from fusion_core.readers.request import Request
-from fusion_core.readers.tables.names import quantity_named
+from fusion_core.readers.tables.names import is_value_heading, quantity_named
 
-_SPELLINGS = {
-    "aod": r"(aod|aot|aerosoloptical(depth|thickness))(550(nm)?)?",
-    "temperature": r"(air|luft)?(temp|temperatuu?r[ea]?)(2m)?|t|ta|tair|t2m?|tavg|tmean",
-    "pm25": r"pm2p?5(conc(entration)?)?",
-    "pm10": r"pm10(conc(entration)?)?",
-}
-_SAYS_NOTHING = r"(values?|val|data|band\d*|b\d|conc|concentration|mean|result|wert|valor|valeur|valore)?"
+_MEAN_TEMPERATURES = ("t2", "tavg", "tmean")
+_SAYS_NOTHING = r"(values|val|data|band\d*|b\d|mean)?"
 _POLLUTANT = re.compile(r"(?<![a-z\d])(pm2[._p]?5|pm10|no2|so2|o3)(?![a-z\d])", re.IGNORECASE)
 _DATE = re.compile(r"(?<!\d)(19|20)\d\d([-_.T]?\d+)*")
 _OFFER = re.compile(r"'variable' \(on offer: (.*?)\)\.")
@@ -70,10 +65,11 @@ def kind_of(variable: str) -> str:
     """
     word = columns.plain(_DATE.sub("", variable))
     word = word.removesuffix(columns.plain(columns.heading_units(variable) or "")) or word
-    if re.fullmatch(_SAYS_NOTHING, word):
+    if re.fullmatch(_SAYS_NOTHING, word) or is_value_heading(word):
         return ""
-    spelled = (kind for kind, spelling in _SPELLINGS.items() if re.fullmatch(spelling, word))
-    return next(spelled, quantity_named(variable) or word)
+    if word in _MEAN_TEMPERATURES:
+        return "temperature"
+    return quantity_named(variable) or quantity_named(word) or word
 
 
 def _pollutant_in(name: str, rows: Observations) -> str:

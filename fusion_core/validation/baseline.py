@@ -7,6 +7,7 @@ from fusion_core.methods import METHODS, Method, method_for
 from fusion_core.methods.bases import fused_layers
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.drifts import offered_drifts
+from fusion_core.prepare.wording import worded
 from fusion_core.study import Study
 
 ORDINARY, UNIVERSAL = "ok", "uk"
@@ -49,6 +50,7 @@ def baseline_for(study: Study, inputs: Inputs) -> Baseline | None:
     covariates = [layer.name for layer in covariates_in_use(study, inputs)]
     fewer = inputs.memo.get("without satellites", lambda: inputs_without(inputs, satellites))
     lacking = "without satellites" if inputs.has_stations else "without the other satellites"
+    lacking = worded(lacking, inputs)
 
     def method(name: str, **options: object) -> Method:
         changed = study_without(study, name, satellites).with_options(name, variogram=None, **options)

@@ -11,6 +11,7 @@ from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods import method_for
 from fusion_core.prepare import Inputs
+from fusion_core.prepare.wording import worded
 from fusion_core.progress import Progress, silent
 from fusion_core.study import Study
 from fusion_core.validation import breakdown, distributions
@@ -130,7 +131,13 @@ def cross_validate(
         satellites=satellites,
         verdict=verdict,
         sentences=headline(study, inputs, kind, scores[0], verdict),
-        notes=_notes(inputs, own, kind, int(np.sum(~scored & (folds >= 0))), stand_in_note(verdict.baseline)),
+        notes=_notes(
+            inputs,
+            own,
+            kind,
+            int(np.sum(~scored & (folds >= 0))),
+            worded(stand_in_note(verdict.baseline), inputs),
+        ),
         inputs=inputs,
         scored=scored,
         seconds=own.seconds,
