@@ -122,8 +122,9 @@ def _from_column(
         note = f"Column '{name}' says {listing(stated)}, which is not used. Check 'units'."
         return Scaling(headed, notes=() if agrees else (note,))
     if not all(_converts(units, stated[0]) for units in stated):
+        written = cells[np.isin(by_cell, stated)]
         raise Ambiguous(
-            f"column '{name}' has units that do not convert into one another: {listing(stated)}. "
+            f"column '{name}' has units that do not convert into one another: {listing(written)}. "
             f"""Keep one with 'where', as in where = {{ "{name}" = "{cells[by_cell == stated[0]][0]}" }}."""
         )
     given = sheet.source.units if sheet.source.scale == 1 else None
