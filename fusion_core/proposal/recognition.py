@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ from fusion_core.study import Source
 MOST_FILES = 200
 _SAMPLE_ROWS = 400_000
 _MOST_TRIED = 10
+_Reader = Callable[[Source], Observations]
+"""Reads the first of a source's files that can be read."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +57,10 @@ def recognize(
     source = replace(Source(source_name(files), "satellite", path), **given)
     variables: tuple[str, ...] = ()
     try:
-        variables = _variables(source, files)
+        first = cache(partial(_first, files=files))
+        variables = _variables(source, first)
         source = replace(source, variable=source.variable or clues.plain_choice(variables))
-        source = replace(_guessed(source, files), **given)
+        source = replace(_guessed(source, files, first), **given)
         return replace(_surveyed(source, files, given, progress), variables=variables)
     except SkyfuseError as error:
         plain = type(error)(_without_folder(error, files))
@@ -110,24 +114,24 @@ def _first(source: Source, files: Sequence[Path]) -> Observations:
     raise (failures or others)[0]
 
 
-def _variables(source: Source, files: Sequence[Path]) -> tuple[str, ...]:
+def _variables(source: Source, first: _Reader) -> tuple[str, ...]:
     """What is on offer, where there is a choice."""
     try:
-        _first(replace(source, variable=None, quantity=None), files)
+        first(replace(source, variable=None, quantity=None))
     except SkyfuseError as error:
         if (question := clues.question_in(error)) and question.key == "variable":
             return question.choices
     return ()
 
 
-def _guessed(source: Source, files: Sequence[Path]) -> Source:
+def _guessed(source: Source, files: Sequence[Path], first: _Reader) -> Source:
     try:
-        rows = _first(source, files)
+        rows = first(source)
     except NotData:
         # A table of heights alone has values only as a covariate.
         if clues.quantity_in(files[0].name) != "elevation":
             raise
-        rows = _first(replace(source, role="covariate"), files)
+        rows = first(replace(source, role="covariate"))
     name = files[0].name
     if rows.time is None and (pattern := date_pattern(files)):
         source, rows = replace(source, time_from_name=pattern), _dated(rows, files[0], pattern)

@@ -14,7 +14,7 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers import columns
 from fusion_core.readers.cells import table_in
-from fusion_core.readers.features import is_geojson
+from fusion_core.readers.features import is_points
 from fusion_core.readers.files import DataFile, NotData, sidecars, unpacked
 from fusion_core.readers.request import Request
 from fusion_core.readers.site_lists import site_list_in
@@ -84,7 +84,7 @@ def _listing(path: Path, version: object, source: Source) -> "_Listing":
     for file in unpacked(DataFile.at(path)):
         try:
             frame = table_in(file, source.encoding, crs=source.crs).cells
-            is_map = file.kind == "shapefile" or is_geojson(file)
+            is_map = is_points(file)
             return _Listing(_places(frame, source, is_map), list(_keys(frame, source, is_map)), list(frame))
         except SkyfuseError as error:
             refusals.append(error)

@@ -96,7 +96,7 @@ def test_the_proposal_leaves_out_a_bad_file_and_a_removed_one(state, root):
 def test_only_what_is_ambiguous_is_asked(state, root):
     (root / "a.csv").write_text("site,lon,lat,date,pm10,pm25\nA,9,45,01/02/2021,9,4\nB,8,44,01/03/2021,8,3\n")
     draft = picked(state)
-    for key, choices in (("date_format", {"%d/%m/%Y", "%m/%d/%Y"}), ("variable", {"pm10", "pm25"})):
+    for key, choices in (("variable", {"pm10", "pm25"}), ("date_format", {"%d/%m/%Y", "%m/%d/%Y"})):
         question = draft.entries[0].finding.question
         assert (question.key, set(question.choices)) == (key, choices)
         draft.set_key(draft.entries[0].path, key, min(choices))

@@ -130,7 +130,7 @@ ASKING = {
         "pm25",
     ),
     "where": (f"{HEAD}date,pm25,unit\nA,7,50,2022-03-04,12,ug/m3\nB,8,51,2022-03-04,3,ppb\n", "ug/m3"),
-    "columns": (f"{HEAD}opened,shut,pm25\nA,7,50,2022-03-04,2022-03-05,12\n", "shut"),
+    "columns": (f"{HEAD}sampled,analysed,pm25\nA,7,50,2022-03-04,2022-03-05,12\n", "analysed"),
     "crs": ("site,easting,northing,date,pm25\nA,500000,5600000,2022-03-04,12\n", "EPSG:32632"),
     "scale": (f"{HEAD}date,aod\nA,7,50,2022-03-04,1200\n", "0.01"),
 }

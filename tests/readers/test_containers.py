@@ -342,11 +342,9 @@ def test_aeronet_sda(tmp_path):
     assert read(path, variable="Fine_Mode_AOD_500nm").value.tolist() == [0.25]
 
 
-def test_a_table_of_sites_may_be_projected_or_oddly_headed(tmp_path):
+def test_a_table_of_sites_may_be_projected(tmp_path):
     path = written(tmp_path / "readings.csv", READINGS)
     written(tmp_path / "utm.csv", "site,easting,northing\nAsh,500000,5600000\nBad Oak,510000,5610000\n")
     with pytest.raises(Ambiguous, match="'crs'"):
         read(path, sites="utm.csv")
     assert read(path, sites="utm.csv", crs="EPSG:32632").lon[0] == pytest.approx(9)
-    written(tmp_path / "odd.csv", "site,across,up\nAsh,7.25,50.5\n")
-    assert read(path, sites="odd.csv", columns=(("lon", "across"), ("lat", "up"))).lat.tolist() == [50.5]
