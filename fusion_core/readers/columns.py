@@ -123,8 +123,9 @@ def heading_units(name: object) -> str | None:
     """
     patterns = (
         r"[(\[](?:in )?([^(\[]+)[)\]]$",
-        r"(°\s?[CF]|deg_?[CFK]|celsius|fahrenheit|kelvin|℃|[nuµμm]g/m[3³]|(?<![a-z])pp[mb])$",
+        r"(°\s?[CF]|deg_?[CFK]|celsius|fahrenheit|kelvin|℃|[nuµμm]g/m[3³]|(?<![a-z])(?:pp[mb]|[nuµμm]g_?m-?3))$",
         r"^(?:t|tair|\w*temp\w*)[ _/]+([CFK])$",
+        r"^(?:temp|tmp|temperature)([CF])$",
         r"^(?:elev|alt|height)[a-z]*[ _/]+(m|km|ft|feet)$",
     )
     heading = str(name).strip().replace("\uff08", "(").replace("\uff09", ")")

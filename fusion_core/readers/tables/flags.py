@@ -8,14 +8,21 @@ import pandas as pd
 
 from fusion_core.arrays import Mask
 from fusion_core.readers import columns
+from fusion_core.readers.numerals import tidy
 from fusion_core.readers.tables.sheet import Sheet, listing
 
 _VALIDITY = re.compile("(data)?validity(flag)?|(is)?valid|validite|gultig")
-_NOT_VALID = re.compile(r"-\d+(\.0*)?|0(\.0*)?|false|f|no?|invalid|not valid", re.IGNORECASE)
+_VALID = re.compile(r"[1-9]\d*([.,]0*)?|true|t|y(es)?|v(alid)?|", re.IGNORECASE)
+_NOT_VALID = re.compile(
+    r"[-(]\d+([.,]0*)?\)?|\d+([.,]0*)?-|0([.,]0*)?|false|f|no?|invalid|not valid", re.IGNORECASE
+)
+_INVALIDITY = re.compile("(is)?(invalid|bad|rejected)")
+_TRUE = re.compile(r"1([.,]0*)?|true|t|y(es)?", re.IGNORECASE)
 _REJECTED = re.compile(
     "invalid|not valid|missing|suspect|bad|rejected|fail(ed)?|erroneous|S [um]gm-3.*", re.IGNORECASE
 )
-_FLAG = "(data|quality)?(flags?|status|qualifier|quality|qa|qc|qaqc|valid|validity)(name|code|flag|level)?"
+_FLAG_NAMES = "flags?|status|qualifier|quality|qa|qc|qaqc|valid|validity|outlier|exclude"
+_FLAG = f"(data|quality)?({_FLAG_NAMES})(name|code|flag|level)?"
 _FLAG_WORD = re.compile(r"(?<![a-z])(qa|qc|flag|quality)(?![a-z])", re.IGNORECASE)
 _SCALE = "scale(factor)?|multiplier"
 
@@ -33,11 +40,16 @@ def flags(sheet: Sheet, column: str, filled: Mask) -> Flags:
     for name in _flag_columns(sheet, column):
         codes, cells = pd.factorize(columns.labels(sheet.cells[name]))
         rule = _rule(sheet, name, column)
-        failed = np.array([bool(rule and rule.fullmatch(cell)) for cell in cells], bool)[codes] & filled
-        if failed.any():
+        rejects = np.array([bool(rule and rule.fullmatch(tidy(cell))) for cell in cells], bool)
+        if (failed := rejects[codes] & filled).any():
             invalid |= failed
             notes.append(f"Values that column '{name}' marks as invalid are left out.")
-        elif rule in (_REJECTED, None) and len(np.unique(codes[filled])) > 1:
+        remaining = cells[np.unique(codes[filled & ~failed])]
+        if rule is _NOT_VALID:
+            is_unused = not all(map(_VALID.fullmatch, remaining))
+        else:
+            is_unused = rule in (_REJECTED, None) and len(remaining) > 1
+        if is_unused:
             unused.append(name)
     if unused:
         notes.append(f"The flags in {listing(unused)} are not used. Filter with 'where' or 'min_quality'.")
@@ -50,7 +62,7 @@ def flags(sheet: Sheet, column: str, filled: Mask) -> Flags:
 def _flag_columns(sheet: Sheet, column: str) -> list[str]:
     """Flags of the whole row or of these values, unless the study has its own rule for them."""
     own = re.escape(columns.plain(column))
-    patterns = [f"({own})?{_FLAG}|{_FLAG}{own}", _VALIDITY.pattern]
+    patterns = [f"({own})?{_FLAG}|{_FLAG}{own}", _VALIDITY.pattern, _INVALIDITY.pattern]
     if sheet.producer.failed:
         patterns.append(sheet.producer.failed[0].format(own))
     names = [name for name in sheet.cells.columns if re.fullmatch("|".join(patterns), columns.plain(name))]
@@ -59,6 +71,8 @@ def _flag_columns(sheet: Sheet, column: str) -> list[str]:
     if source.min_quality is not None or source.max_quality is not None:
         ruled = columns.plain(source.quality_column or sheet.find("quality"))
         names = [name for name in names if columns.plain(name) != ruled]
+    # Some archives head their times `valid`.
+    names = [name for name in names if not any(":" in cell for cell in sheet.sample(name)[:1])]
     return [name for name in names if name != column and not sheet.is_filtered_by(name)]
 
 
@@ -71,6 +85,8 @@ def _rule(sheet: Sheet, name: str, column: str) -> re.Pattern[str] | None:
     bare = (word, word.removeprefix(own), word.removesuffix(own))
     if any(map(_VALIDITY.fullmatch, bare)):
         return _NOT_VALID
+    if any(map(_INVALIDITY.fullmatch, bare)):
+        return _TRUE
     # Another column's flag says nothing of these values.
     is_own = any(re.fullmatch(_FLAG, part) for part in bare)
     return _REJECTED if is_own else None

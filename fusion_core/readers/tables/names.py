@@ -7,7 +7,7 @@ from fusion_core.readers import columns
 _MASS = "(localconditions|lc|principal|particulatematter|mass|conc|concentration|aqispeciationmass|total010umstp)?"
 _PATTERNS = {
     "aod": r"(aod|aot|aerosoloptical(depth|thickness))(550(nm)?)?",
-    "temperature": r"(air|luft|outdoor|ambient)?(temp|temperatuu?r[ea]?)(2m)?|t|ta|tair|t2m|气温|温度",
+    "temperature": r"(air|luft|outdoor|ambient)?(te?mp|temperatuu?r[ea]?)(2m)?|t|ta|tair|t2m|气温|温度",
     "pm25": rf"(dailymean|acceptable)?pm2p?5{_MASS}|particulatematter25(μm|um)?|细颗粒物",
     "pm10": rf"(dailymean)?pm10{_MASS}|particulatematter10(μm|um)?|可吸入颗粒物",
     "pm1": "pm1",

@@ -168,7 +168,6 @@ PRODUCERS = (
     Producer(
         "GHCN-Daily",
         headings=("station", "date", GHCN_TEMPERATURES),
-        opening="station,(name|date|latitude),",
         ancillary=".*attributes",
         failed=_GHCN_QUALITY,
         unstated_temperature=True,

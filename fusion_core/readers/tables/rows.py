@@ -1,5 +1,6 @@
 """Choosing a table's rows: by `where`, and by the pollutant or element that each is of."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -15,9 +16,10 @@ from fusion_core.readers.tables.sheet import Sheet, listing
 
 _HEADINGS = (
     "(aqs)?parameter(name|desc|description)?|(air)?pollutant(name|id)?|element|datatype|variable(name)?|species?"
-    "|component|komponente|schadstoff|analyte|polluant|contaminante|inquinante|parametro|poluente|污染物",
+    "|metric|measurand|component|komponente|schadstoff|analyte|polluant|contaminante|inquinante|parametro|poluente|污染物",
     "(aqs)?parametercode|(air)?pollutantcode",
 )
+_ELEMENT = re.compile("t(min|max|avg|mean)|prcp", re.IGNORECASE)
 _MOST_OFFERED = 40
 
 
@@ -63,6 +65,8 @@ def picked_parameter(sheet: Sheet, variable: str | None) -> Parameter | None:
         return None
     codes, cells = pd.factorize(columns.labels(sheet.cells[column]))
     names = np.array([sheet.producer.parameters.get(cell, cell) for cell in cells], object)
+    if not len(names):
+        return Parameter(column, "", np.zeros(0, bool))
     if not any(names):
         return None
     if variable:
@@ -91,6 +95,8 @@ def _parameter_column(sheet: Sheet) -> str | None:
         words = [cell for cell in sheet.sample(name)[:_MOST_OFFERED] if cell[0].isalpha()]
         if any(quantity_named(word) for word in words if len(word) > 2 or not word.isalpha()):
             return name
+        if len(words) > 1 and all(quantity_named(word) or _ELEMENT.fullmatch(word) for word in words):
+            return name
     return None
 
 
@@ -98,7 +104,9 @@ def _holds_measurements(sheet: Sheet, name: str) -> bool:
     """A column of values may itself be headed `pollutant` or `variable`."""
     if name == sheet.source.variable:
         return True
-    is_declared = bool(sheet.producer.parameters) or columns.plain(name).endswith(("code", "id"))
+    is_declared = (
+        sheet.cells.empty or bool(sheet.producer.parameters) or columns.plain(name).endswith(("code", "id"))
+    )
     return not is_declared and not sheet.is_text(name) and not sheet.matching("value|concentration")
 
 

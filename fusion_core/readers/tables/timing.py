@@ -15,14 +15,26 @@ from fusion_core.spans import Span
 
 _HOUR = np.timedelta64(3600, "s")
 _YEAR = r"(?:19|20)\d\d"
-_WRITTEN = re.compile(
-    rf"({_YEAR}[-/.年]\d\d?[-/.月]\d\d?|\d\d?[-/. ](\d\d?|[a-z]{{3,9}})[-/. ]{_YEAR}|\d\d?/\d\d?/\d\d"
-    rf"|[a-z]{{3,9}} \d\d?,? {_YEAR})(日.*|[T_ ,]+\d\d?[:h].*)?|{_YEAR}-(0[1-9]|1[0-2])"
-    rf"|{_YEAR}(0[1-9]|1[0-2])[0-3]\d(T?[0-2]\d([0-5]\d){{0,2}}Z?)?|1\d{{9}}000|1\.\d+E\+?12",
-    re.IGNORECASE,
+_MONTH_NAME = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_DAYS = (
+    rf"{_YEAR}[-/.年]\d\d?[-/.月]\d\d?",
+    rf"\d\d?[-/. ](\d\d?|[a-z]{{3,9}})[-/. ]{_YEAR}",
+    rf"\d\d?[- ]?{_MONTH_NAME}[- ]?(\d\d|{_YEAR})",
+    rf"{_MONTH_NAME} \d\d?(st|nd|rd|th)?,? {_YEAR}",
+    r"\d\d?/\d\d?/\d\d|[0-3]\d\.[01]\d\.\d\d",
 )
+_WHOLE = (
+    rf"{_YEAR}-(0[1-9]|1[0-2])|{_MONTH_NAME}[- ]{_YEAR}",
+    rf"{_YEAR}(0[1-9]|1[0-2])[0-3]\d([T _]?[0-2]\d(:?[0-5]\d){{0,2}}Z?)?",
+    r"1\d{9}000|1\.\d+E\+?12",
+)
+_WRITTEN = re.compile(
+    rf"([a-z]{{3,9}},? )?({'|'.join(_DAYS)})(日.*|[T_ ,]+\d\d?[:h].*)?|{'|'.join(_WHOLE)}", re.IGNORECASE
+)
+_SERIAL = re.compile(r"[345]\d{4}([.,]\d+)?")
 _EPOCH = re.compile(r"1\d{9}(\d{3})?(\.\d+)?")
-_TIMELY = re.compile("time|date|epoch|unix|utc|seen|^ts$|^dt$")
+_TIMELY = re.compile("time|date|epoch|unix|utc|seen|^(t|ts|dt|when|local)$")
+_SURELY_TIMELY = re.compile("utc|gmt|local|when|.*(date|datetime|timestamp)(utc)?")
 # The dates in a station's history are not those of its readings.
 _OF_STATION = re.compile("install|open|close|commission|establish|lastchange|modified|download|calibrat")
 _IN_INDEX = re.compile(
@@ -60,6 +72,8 @@ def _holds_dates(sheet: Sheet, name: str) -> bool:
         return False
     if _TIMELY.search(columns.plain(name)) and all(map(_EPOCH.fullmatch, cells)):
         return True
+    if _SURELY_TIMELY.fullmatch(columns.plain(name)) and all(map(_SERIAL.fullmatch, cells)):
+        return True
     if cells[0].isdigit():
         return all(map(_WRITTEN.fullmatch, cells))
     # A few bad cells must not hide the column: they are named when it is read.
@@ -87,12 +101,20 @@ def timing(sheet: Sheet, dated: list[str]) -> Timing:
     if days is None:
         return Timing(notes=_on_no_time(sheet, dated))
     source, producer = sheet.source, sheet.producer
-    date_format = source.date_format or producer.date_format
+    date_format = source.date_format
     zone = source.time_zone or producer.time_zone
-    found = Timing(*columns.joined_times(sheet.cells, days, clock, date_format, zone), notes)
+    try:
+        time, duration = columns.joined_times(sheet.cells, days, clock, date_format, zone)
+    except Ambiguous:
+        # The producer's order of day and month comes last, since a spreadsheet may have rewritten the dates.
+        if date_format or not producer.date_format:
+            raise
+        date_format = producer.date_format
+        time, duration = columns.joined_times(sheet.cells, days, clock, date_format, zone)
+    found = Timing(time, duration, notes)
     if found.duration is None and not source.time_zone:
         found = _with_zone_note(found, sheet, days, clock)
-    end = sheet.find("end")
+    end = sheet.find("end") or _end_of(str(days.name), dated)
     if end and end != days.name and clock is None:
         return _over_spans(found, sheet.cells[end], date_format, zone)
     is_ending = (
@@ -119,6 +141,16 @@ def _likeliest(dated: list[str]) -> str | None:
             f'as in columns = {{ time = "{names[0]}" }}.'
         )
     return next(iter(names), None)
+
+
+def _end_of(start: str, dated: list[str]) -> str | None:
+    """
+    >>> _end_of("period.datetimeFrom.utc", ["period.datetimeTo.local", "period.datetimeTo.utc"])
+    'period.datetimeTo.utc'
+    """
+    word = columns.plain(start)
+    ends = {word.replace("from", "to"), re.sub("start|begin", "end", word)} - {word}
+    return next((name for name in dated if columns.plain(name) in ends), None)
 
 
 def _dates_in(sheet: Sheet, name: str) -> pd.Series:

@@ -15,10 +15,14 @@ from fusion_core.readers.tables.producers import GHCN_TEMPERATURES
 from fusion_core.readers.tables.sheet import Sheet, listing
 
 _HEADINGS = (
-    "(conc|concentration|value|reporting|measurement)?units?(name|ofmeasure|ofmeasurement)?|uom"
+    "(conc|concentration|value|reporting|measurement|parameter|pollutant)?units?(name|ofmeasure|ofmeasurement)?|uom"
     "|einheit|unite|unidade?|unita(dimisura)?|eenheid|单位"
 )
-_TENTHS = re.compile(r"tenths? of|[(\[] ?(in )?(0[.,]1|1/10) ?(°|deg|[CK]\b)", re.IGNORECASE)
+_TENTHS = re.compile(r"tenths|[(\[] ?(in )?(0[.,]1|1/10) ?(°|deg|[CK]\b)", re.IGNORECASE)
+_STATED = re.compile(r"^\W*units?[:= ]+(.+)$", re.IGNORECASE | re.MULTILINE)
+_UNUSUAL = re.compile(
+    r"fahrenheit|(°|deg) ?F\b|tenths|\b0\.1 ?(°|deg)\w*|\b[mnk]g[/ ]?m-?[3³]", re.IGNORECASE
+)
 _GHCN_STATION = re.compile(r"(GHCND:)?[A-Z]{2}[0-9A-Z]{9}")
 # No air is this hot or cold in whole degrees of either scale.
 _SURELY_TENTHS = 140
@@ -38,10 +42,12 @@ def scaling(sheet: Sheet, column: str, element: str, values: Floats, is_alone: b
     """`element` is what the values are called. `is_alone` says that no other column holds values."""
     headed = columns.heading_units(column)
     if _TENTHS.search(str(column)):
-        stated = re.search(r"(?:°|deg\w*|\d) ?([CFK])(?![a-df-z])", str(column))
+        stated = re.search(r"(?:°|deg(?:rees)?|\d|_) ?([CFK])(?![a-df-z])", str(column), re.IGNORECASE)
         return _in_tenths(sheet, column, stated and canonical(stated[1]))
     if unit_column := _unit_column(sheet, column):
-        is_own = is_alone or unit_column == sheet.after(column) or unit_column != sheet.matching(_HEADINGS)
+        is_named_after = columns.plain(unit_column).startswith(columns.plain(column))
+        is_given = "units" in sheet.named
+        is_own = is_alone or is_given or is_named_after or unit_column == sheet.after(column)
         if by_row := _from_column(sheet, unit_column, np.isfinite(values), headed, is_own):
             return by_row
     if headed:
@@ -55,7 +61,22 @@ def scaling(sheet: Sheet, column: str, element: str, values: Floats, is_alone: b
     # A study that scales the values itself has dealt with how they are stored.
     if sheet.source.scale != 1:
         return Scaling()
-    return Scaling(stored.units, notes=(stored.note,) if stored.note else ())
+    if stored.units or stored.note:
+        return Scaling(stored.units, notes=(stored.note,) if stored.note else ())
+    return _from_title(sheet, is_alone)
+
+
+def _from_title(sheet: Sheet, is_alone: bool) -> Scaling:
+    """A line such as `Units: mg/m3` above the headings counts if only one column holds values."""
+    stated = _STATED.findall(sheet.title)
+    if is_alone and len(stated) == 1 and is_known(stated[0].strip()):
+        return Scaling(canonical(stated[0].strip()))
+    mention = _UNUSUAL.search(sheet.title)
+    if not mention or sheet.source.units:
+        return Scaling()
+    return Scaling(
+        notes=(f"The lines above the table say '{mention[0]}', which is not used. Check 'units'.",)
+    )
 
 
 def _in_tenths(sheet: Sheet, name: str, units: str | None) -> Scaling:
@@ -90,11 +111,21 @@ def _unit_column(sheet: Sheet, column: str) -> str | None:
         return sheet.named["units"]
     own = re.escape(columns.plain(column))
     found = sheet.matching(f"{own}units?", _HEADINGS)
+    found = found or next((name for name in sheet.cells.columns if _holds_units(sheet, name)), None)
     # UK-AIR writes the units in the status, as in `V ugm-3`.
     status = None if found else sheet.matching(f"{own}status", "status")
     if status and any(" " in cell and is_known(_units_in(cell)) for cell in sheet.sample(status)):
         found = status
     return None if found == column else found
+
+
+def _holds_units(sheet: Sheet, name: str) -> bool:
+    """A column of units under any heading, unless that names another column as their owner."""
+    word = columns.plain(name)
+    if word.endswith(("unit", "units")) and sheet.has(re.sub("units?$", "", word)):
+        return False
+    cells = [] if columns.meaning_of(name) else sheet.sample(name)
+    return bool(cells) and all(len(cell) > 2 and not cell[0].isdigit() and is_known(cell) for cell in cells)
 
 
 def _units_in(cell: str) -> str:

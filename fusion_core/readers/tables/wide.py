@@ -15,17 +15,20 @@ from fusion_core.readers.tables.stations import listed_among
 
 _DATE = re.compile(r"X?((?:19|20)\d\d)[-_./]?(0[1-9]|1[0-2])[-_./]?([0-3]\d)(?: 00:00:00)?(_\D.*)?")
 
+_Facts = dict[str, str]
+"""What a heading says of the values below it, as cells of new columns."""
+
 
 def lengthened(sheet: Sheet) -> Sheet:
     """The table with a row for each value. Most have that already."""
     if stations := _station_columns(sheet):
-        return _stacked(sheet, stations, "site")
+        return _stacked(sheet, stations)
     if days := _date_columns(sheet):
-        return _stacked(sheet, days, "date")
+        return _stacked(sheet, days)
     return sheet
 
 
-def _station_columns(sheet: Sheet) -> dict[str, str]:
+def _station_columns(sheet: Sheet) -> dict[str, _Facts]:
     """Columns of numbers, if the `sites` file lists some of their headings."""
     if not sheet.source.sites or sheet.find("site"):
         return {}
@@ -35,9 +38,23 @@ def _station_columns(sheet: Sheet) -> dict[str, str]:
         if not (columns.meaning_of(name) or name in sheet.named.values() or str(name).startswith(UNNAMED))
     ]
     free = [name for name in free if not (quantity_named(name) or is_value_heading(name))]
-    if len(free) < 2 or listed_among([str(name) for name in free], sheet.request).empty:
+    facts = {name: _facts_in(str(name)) for name in free}
+    if len(free) < 2 or listed_among([fact["site"] for fact in facts.values()], sheet.request).empty:
         return {}
-    return {name: str(name) for name in free if _starts_with_number(sheet.cells[name])}
+    return {name: facts[name] for name in free if _starts_with_number(sheet.cells[name])}
+
+
+def _facts_in(heading: str) -> _Facts:
+    """
+    >>> _facts_in("Oak Hill_PM2.5 (mg/m3)")
+    {'site': 'Oak Hill', 'unit': 'mg/m3', 'parameter': 'PM2.5'}
+    """
+    facts = {"site": heading}
+    bracketed = re.fullmatch(r"(.+?) ?[(\[][^(\[]+[)\]]", heading)
+    if bracketed and (units := columns.heading_units(heading)):
+        facts = {"site": bracketed[1], "unit": units}
+    parts = re.fullmatch(r"(.+?)[ _:-]+(PM[ _]?2[._]?5|PM10|NO2|SO2|O3)", facts["site"], re.IGNORECASE)
+    return facts | {"site": parts[1], "parameter": parts[2]} if parts else facts
 
 
 def _starts_with_number(column: pd.Series) -> bool:
@@ -46,21 +63,20 @@ def _starts_with_number(column: pd.Series) -> bool:
     return bool(re.fullmatch(r"[<>]?[-+]?[\d.,' ]+(e[-+]?\d+)?", cell, re.IGNORECASE))
 
 
-def _date_columns(sheet: Sheet) -> dict[str, str]:
+def _date_columns(sheet: Sheet) -> dict[str, _Facts]:
     matches = {name: match for name in sheet.cells.columns if (match := _DATE.fullmatch(str(name)))}
     bands = {match[4] for match in matches.values()}
     if len(matches) < 2 or len(bands) > 1 or sheet.find("time") or sheet.source.variable in matches:
         return {}
-    return {name: "-".join(match.groups()[:3]) for name, match in matches.items()}
+    return {name: {"date": "-".join(match.groups()[:3])} for name, match in matches.items()}
 
 
-def _stacked(sheet: Sheet, labels: dict[str, str], meaning: str) -> Sheet:
-    """`labels` gives each column of values the cell that it gets in a new column, named `meaning`."""
-    rows = np.tile(np.arange(len(sheet.cells)), len(labels))
-    shared = sheet.cells.drop(columns=list(labels)).iloc[rows]
-    added = {
-        meaning: np.repeat(np.array(list(labels.values()), object), len(sheet.cells)),
-        "value": sheet.cells[list(labels)].to_numpy().ravel(order="F"),
-    }
-    cells: pd.DataFrame = shared.assign(**added)
+def _stacked(sheet: Sheet, facts: dict[str, _Facts]) -> Sheet:
+    """The columns that `facts` describes, one below another."""
+    count = len(sheet.cells)
+    shared = sheet.cells.drop(columns=list(facts)).iloc[np.tile(np.arange(count), len(facts))]
+    described = pd.DataFrame(list(facts.values()), dtype=object).fillna("")
+    added = {name: np.repeat(described[name].to_numpy(), count) for name in described}
+    values = sheet.cells[list(facts)].to_numpy().ravel(order="F")
+    cells = shared.assign(**added, value=values)
     return replace(sheet, cells=cells, producer=replace(sheet.producer, values="value"))

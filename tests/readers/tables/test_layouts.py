@@ -115,6 +115,10 @@ LAYOUTS = {
         "date,hour,type,Oak,Ash,Yew\n20200101,9,PM2.5,12,14,16\n20200101,9,PM2.5_24h,1,2,3\n",
         {"quantity": "pm25", "listed": SITES}, [12, 14], None, "2020-01-01T09",
     ),
+    "column-for-each-station-and-pollutant": (
+        "date,Oak_PM2.5 (mg/m3),Oak_NO2 (ppb),Ash_PM2.5 (mg/m3)\n2020-01-01,1,50,2\n",
+        {"quantity": "pm25", "listed": SITES}, [1, 2], "mg m-3", "2020-01-01T00",
+    ),
     "column-for-each-date": (
         "site,lon,lat,2020-01-02,2020-01-03\nOak,11,41,12,14\n",
         {}, [12, 14], None, "2020-01-02T00",

@@ -6,6 +6,7 @@ import pytest
 
 from fusion_core import SkyfuseError
 from fusion_core.errors import Ambiguous
+from fusion_core.quantities import canonical
 from fusion_core.readers import Request, read_object
 from fusion_core.study import Source
 
@@ -83,6 +84,10 @@ def test_other_kinds_of_row_are_named(read):
         ("system:index", "MCD19A2_A2020074_h18v04_061_2023001020304_01", "2020-03-14T00:00:00"),
         ("time", "1584180000000", "2020-03-14T10:00:00"),
         ("system:time_start", "1.58418E12", "2020-03-14T10:00:00"),
+        ("utc", "43904.5", "2020-03-14T12:00:00"),
+        ("when", '"Sat, 14 Mar 2020 10:00:00 GMT"', "2020-03-14T10:00:00"),
+        ("taken", "14-Mar-20", "2020-03-14T00:00:00"),
+        ("from.utc,to.utc", "2020-03-13T18:30Z,2020-03-14T18:30Z", "2020-03-14T00:00:00"),
         ("unix", "1584180000", "2020-03-14T10:00:00"),
         ("sampled,hour", "2020-03-14,10", "2020-03-14T10:00:00"),
         ("sampled,time", "2020-03-14,10:30", "2020-03-14T10:30:00"),
@@ -122,6 +127,7 @@ def test_a_frame_indexed_by_time():
         ("year,v", ["2019,1", "2020,2"], "'year' is not used"),
         ("time,timezone,v", ["2020-01-01 10:00,Asia/Tokyo,1"], "give 'time_zone'"),
         ("v,flag", ["1,A", "2,B"], "flags in 'flag' are not used"),
+        ("v,validity", ["1,A", "2,B"], "flags in 'validity' are not used"),
         ("v,unit", ["1,AQI"], "says 'AQI'"),
         ("v,scale_factor", ["1,0.001"], "give 'scale'"),
         ("v", ["400", "999.9"], "999.9 is taken as a real value"),
@@ -142,6 +148,27 @@ def test_another_column_s_units_are_not_taken(read):
     assert read(table("temp,pm25,unit", "5,12,ug/m3"), "temperature").units is None
 
 
+@pytest.mark.parametrize(
+    ("text", "units"),
+    [
+        (table("TempF", 41), "degF"),
+        (table("pm25_mgm3", 1), "mg m-3"),
+        (table("value,measured in", "1,mg/m3"), "mg m-3"),
+        ("# Units: mg/m3\n" + table("pm25", 1), "mg m-3"),
+    ],
+)
+def test_units_wherever_they_are_stated(read, text, units):
+    assert canonical(read(text).units) == units
+
+
+def test_units_that_a_title_mentions_are_named(read):
+    assert noted(read("Temperatures in Fahrenheit\n" + table("temp", 41)), "say 'Fahrenheit'")
+
+
+def test_a_table_with_no_rows_asks_nothing(read):
+    assert len(read(table("date,parameter,value,unit"), "pm25")) == 0
+
+
 def test_tenths_in_a_heading(read):
     rows = read(table("TG (0.1 °C)", "123"))
     assert (rows.value[0], rows.units) == (pytest.approx(12.3), "degC")
@@ -151,6 +178,8 @@ def test_tenths_in_a_heading(read):
     ("heading", "good", "bad"),
     [
         ("Validity", 2, -1),
+        ("Validity", 1, "\u22121"),
+        ("invalid", 0, 1),
         ("is_valid", "true", "false"),
         ("QC Name", "Valid", "Invalid"),
         ("v_flag", "", "bad"),
