@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from fusion_core.readers import columns
 from fusion_core.readers.numerals import is_blank, tidy
 from fusion_core.readers.tables.above import Rows, station_blocks, with_owners
 from fusion_core.readers.tables.names import is_value_heading, quantity_named
+from fusion_core.readers.tables.producers import implied_headings
 
 EMPTY = "empty row"
 NOTE = "heading, note or total"
@@ -49,6 +51,32 @@ def heading_score(cells: Sequence[str]) -> int:
 
 def arranged(grid: pd.DataFrame, strict: bool, above: Rows = ()) -> Table:
     """The data in a grid whose first row is the headings. `strict` refuses cells beyond the last of them."""
+    if implied := implied_headings(grid.iloc[0]):
+        heading_row = pd.DataFrame([implied], grid.index[:1] - 1, grid.columns, dtype=object)
+        grid = pd.concat([heading_row, grid])
+    sections = [_section(part, strict, above) for part in _parts(grid)]
+    if len(sections) == 1:
+        return sections[0]
+    cells = pd.concat([section.cells for section in sections]).fillna("")
+    skipped = sum((section.skipped for section in sections), Counter[str]())
+    skipped[NOTE] += len(grid) - 1 - sum(len(section.cells) for section in sections) - skipped.total()
+    return Table(cells, skipped, above)
+
+
+def _parts(grid: pd.DataFrame) -> list[pd.DataFrame]:
+    """The CPCB goes on below with the next few pollutants, under a title and headings of their own."""
+    if list(map(columns.meaning_of, grid.iloc[0, :2])) != ["time", "end"]:
+        return [grid]
+    first = grid.iloc[:, 0].to_numpy()
+    starts = np.flatnonzero(first == first[0]).tolist()
+    parts = []
+    for start, end in pairwise(starts):
+        dated = np.flatnonzero(_has_digit(first[start:end].astype("U2")))
+        parts.append(grid.iloc[start : start + 1 + dated.max(initial=0)])
+    return [*parts, grid.iloc[starts[-1] :]]
+
+
+def _section(grid: pd.DataFrame, strict: bool, above: Rows) -> Table:
     headings = [" ".join(cell.split()) for cell in grid.iloc[0]]
     blocks, place = station_blocks(headings, above), f"{grid.index.name} {grid.index[0]}"
     if not blocks:

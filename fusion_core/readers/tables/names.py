@@ -4,7 +4,7 @@ import re
 
 from fusion_core.readers import columns
 
-_MASS = "(localconditions|lc|principal|particulatematter|mass|conc|concentration|aqispeciationmass|total010umstp)?"
+_MASS = "(localconditions|lc|principal|particulatematter|24hr|mass|conc|concentration|aqispeciationmass|total010umstp)?"
 _PATTERNS = {
     "aod": r"(aod|aot|aerosoloptical(depth|thickness))(550(nm)?)?",
     "temperature": r"(air|luft|outdoor|ambient)?(te?mp|temperatuu?r[ea]?)(2m)?|t|ta|tair|t2m|气温|温度",

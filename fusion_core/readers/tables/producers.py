@@ -98,7 +98,7 @@ PRODUCERS = (
     Producer("AirNow", headings=("site", "rawconc", "qcname"), values="rawconc"),
     Producer(
         "AirNow",
-        headings=("aqsid", "validdate", "validtime"),
+        headings=("aqsid", "validdate"),
         columns={"date": "validdate", "hour": "validtime"},
         date_format="%m/%d/%Y",
         time_zone="UTC",
@@ -203,6 +203,26 @@ PRODUCERS = (
         note="""Times are taken as UTC. China's network reports in Beijing time: give time_zone = "+08:00".""",
     ),
 )
+
+# Files that come without headings: a pattern of the first row, with | between its cells, and the headings.
+_UNHEADED = {
+    r"\d\d/\d\d/\d\d\|\d\d:\d\d\|\w{9,12}\|[^|]*\|[-\d.]+(\|[^|]*){4}": (
+        "ValidDate ValidTime AQSID SiteName GMTOffset Parameter Units Value DataSource"
+    ),
+    r"\d\d/\d\d/\d\d\|\w{9,12}(\|[^|]*){11}": (
+        "ValidDate AQSID SiteName Parameter Units Value AveragingPeriod DataSource AQI Category "
+        "Latitude Longitude FullAQSID"
+    ),
+    r"[A-Z]{2}[-\w]{9}\|\d{8}\|\w{4}\|-?\d+(\|\w?){3}\|\d*": (
+        "ID DATE ELEMENT DATA_VALUE M_FLAG Q_FLAG S_FLAG OBS_TIME"
+    ),
+}
+
+
+def implied_headings(first_row: Iterable[str]) -> list[str]:
+    """For AirNow's hourly and daily data files, and GHCN-Daily's yearly ones. Empty for any other."""
+    line = "|".join(first_row)
+    return next((names.split() for pattern, names in _UNHEADED.items() if re.fullmatch(pattern, line)), [])
 
 
 def producer_of(headings: Iterable[object], title: str) -> Producer:

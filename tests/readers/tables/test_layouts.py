@@ -62,6 +62,18 @@ LAYOUTS = {
         "980010001,Oak,41,11,-5,01/02/2020,07:00,50,12,UG/M3,30,PPB\n",
         {"quantity": "pm25"}, [12], "ug m-3", "2020-01-02T07",
     ),
+    "airnow-unheaded": (
+        "01/02/20|07:00|000000207|Oak|-5|OZONE|PPB|30|Agency\n01/02/20|07:00|000000207|Oak|-5|PM2.5|UG/M3|12|Agency\n",
+        {"quantity": "pm25", "listed": SITES}, [12], "ug m-3", "2020-01-02T07",
+    ),
+    "airnow-daily": (
+        "01/02/20|980010001|Oak|PM2.5-24hr|UG/M3|12|24|Agency|50|0|41|11|840980010001\n",
+        {"quantity": "pm25"}, [12], "ug m-3", "2020-01-02T00",
+    ),
+    "ghcn-unheaded": (
+        "ZZM00000001,20200101,TMAX,125,,,S,\nZZM00000001,20200101,TMIN,5,,,S,0700\n",
+        {"variable": "TMAX", "listed": "id,lon,lat\nZZM00000001,11,41\n"}, [12.5], "degC", "2020-01-01T00",
+    ),
     "eea": (
         "AirQualityStation,AirQualityStationEoICode,AirPollutant,Concentration,UnitOfMeasurement,DatetimeBegin,"
         "DatetimeEnd,Validity,Verification\n"
@@ -147,8 +159,13 @@ def test_a_cpcb_workbook(read, tmp_path):
     for row in (["Station", "Ash"], ["AvgPeriod", "1 Hours"], [], ["From Date", "To Date", "PM2.5", "SO2"]):
         book.active.append(row)
     book.active.append(["02-01-2020 10:00", "02-01-2020 11:00", 12, "None"])
+    for row in ([], ["Prescribed Standards", "", "0-80"], ["From Date", "To Date", "NO2"]):
+        book.active.append(row)
+    book.active.append(["02-01-2020 10:00", "02-01-2020 11:00", 33])
     book.save(tmp_path / "export.xlsx")
+    assert read(tmp_path / "export.xlsx", variable="NO2", listed=SITES).value.tolist() == [33]
     rows = read(tmp_path / "export.xlsx", "pm25", listed=SITES)
+    assert len(rows) == 1
     assert (rows.site[0], rows.lon[0], str(rows.time[0]), rows.value[0]) == (
         "Ash",
         12,
