@@ -27,6 +27,8 @@ class Shape:
     satellite: str
     """`none`, `useless`, or `good`. It is known only at the sites."""
     seed: int = 0
+    smooth: bool = False
+    """A Gaussian covariance with little nugget, in place of an exponential one."""
 
     @classmethod
     def drawn(cls, seed: int) -> "Shape":
@@ -89,12 +91,14 @@ def _truth(shape: Shape, places: np.ndarray, random: np.random.Generator) -> np.
 
     def field(range_degrees: float) -> np.ndarray:
         # Waves with Cauchy-distributed frequencies have an exponential covariance.
-        frequencies = random.normal(size=(2, _WAVES)) / np.abs(random.normal(size=_WAVES)) / range_degrees
+        frequencies = random.normal(size=(2, _WAVES)) / range_degrees
+        frequencies /= 1 if shape.smooth else np.abs(random.normal(size=_WAVES))
         return np.sqrt(2 / _WAVES) * np.cos(places @ frequencies + random.uniform(0, 2 * np.pi, _WAVES)).sum(
             axis=1
         )
 
     reach, persistence, nugget = random.uniform(0.3, 2), random.uniform(0, 0.8), random.uniform(0.1, 0.5)
+    nugget /= 5 if shape.smooth else 1
     lasting = random.uniform(0, 1) * field(reach)
     weather, steps = field(reach), []
     for _ in range(shape.steps):

@@ -14,7 +14,7 @@ from fusion_core.spatial.vecchia.tables import CONSTANT, NUGGET
 
 FIRST_SCALE, SECOND_SCALE, LEVEL, LOCAL = "First scale", "Second scale", "Level of a step", "Nugget"
 UNSEEN_FIELD, UNSEEN_LEVEL = "Unseen by the satellites", "Level with no image"
-ROUGHEST, SMOOTHEST = 0.3, 3.0
+ROUGHEST, SMOOTHEST = 0.3, 6.0
 
 _LOG_SD_SPREAD = 1.25
 _LOG_RANGE_SPREAD = 1.5
@@ -157,13 +157,15 @@ def _field(
 ) -> Component:
     """The range is the geometric mean of the two axes' until `_kernel` turns it into the major axis's."""
     position = (smoothness - ROUGHEST) / (SMOOTHEST - ROUGHEST)
+    moved = ROUGHEST + (SMOOTHEST - ROUGHEST) * _moved_share(position, free(f"{name}, smoothness", 2.0))
+    # A smoother field reaches further for the same range, by the root of its smoothness.
+    range_km = share_of_extent * options.extent_km * sqrt(smoothness / moved)
     return Component(
         name,
         loadings=(_sd(free, name, sd),),
         shape="matern",
-        range_km=share_of_extent * options.extent_km * exp(free(f"{name}, range", _LOG_RANGE_SPREAD)),
-        smoothness=ROUGHEST
-        + (SMOOTHEST - ROUGHEST) * _moved_share(position, free(f"{name}, smoothness", 1.0)),
+        range_km=range_km * exp(free(f"{name}, range", _LOG_RANGE_SPREAD)),
+        smoothness=moved,
         persistence=_memory(free, options, name),
     )
 

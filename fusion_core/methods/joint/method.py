@@ -110,6 +110,7 @@ class JointFit(Fit):
         self.models = models
         self.notes = (*fitted.notes, *notes)
         self.variogram = report.first_scale(models[-1])
+        self.hold_out_is_exact = not inputs.has_stations
         self._fitted = fitted
         self._shown = Memo(capacity=4)
         self._rough = False

@@ -9,6 +9,7 @@ from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.joint.families import UNSEEN_FIELD, UNSEEN_LEVEL
 from fusion_core.methods.joint.predictors import Predictors, Term
 from fusion_core.methods.joint.spreads import Spreads
+from fusion_core.prepare.covariates import is_elevation
 from fusion_core.spatial.sample import independent_columns
 
 _VAGUE = 1e6
@@ -49,11 +50,15 @@ class Trend:
 
     @classmethod
     def of(cls, predictors: Predictors, values: Floats, spreads: Spreads) -> "Trend":
-        """From the predictors' values at the readings. A covariate that adds nothing there is left out."""
+        """From the predictors' values at the readings. A covariate that adds nothing there is left out,
+        and with elevation go the terms of the terrain."""
         terms = predictors.terms
         plain = [index for index, term in enumerate(terms) if term.kind in ("covariate", "terrain")]
         distinct = independent_columns(np.column_stack([np.ones(len(values)), values[:, plain]]))[1:]
         columns = [plain[index - 1] for index in distinct]
+        elevations = {layer.name for layer in predictors.covariates.layers if is_elevation(layer)}
+        if not any(terms[index].source in elevations for index in columns):
+            columns = [index for index in columns if terms[index].kind != "terrain"]
         columns += [index for index, term in enumerate(terms) if term.of_satellite]
         kept = tuple(terms[index] for index in columns)
 

@@ -19,3 +19,10 @@ def marked(shape):
 @pytest.mark.parametrize("shape", [marked(shape) for shape in SHAPES])
 def test_it_is_never_five_percent_worse_than_ordinary_kriging(shape):
     assert ratio(shape) < 1.05
+
+
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="`ok` picks the Gaussian model, which is the true one."
+)
+def test_nor_on_a_few_readings_of_a_very_smooth_field():
+    assert ratio(Shape(1, 7, "normal", "none", seed=2, smooth=True)) < 1.05
