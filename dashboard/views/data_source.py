@@ -32,7 +32,7 @@ _EXAMPLES = {
     "where": "parameter = pm25",
     "columns": "site = Code; time = When",
     "crs": "EPSG:27700",
-    "time_zone": "UTC",
+    "time_zone": "Asia/Kolkata",
 }
 _LABELS = {
     "time_from_name": "Time in the file's name",
@@ -129,7 +129,7 @@ class SourceCard:
         place = partial(self._draft.set_position, entry.path)
         return line(
             chooser,
-            form.text(self._name("position"), "Or latitude, longitude", "", place, blank="48.85, 2.35"),
+            form.text(self._name("position"), "Or latitude, longitude", "", place, blank="e.g. 48.85, 2.35"),
         )
 
     def _columns(self, finding: Finding) -> list[str]:

@@ -11,7 +11,7 @@ from fusion_core.readers import columns
 from fusion_core.readers.request import Request
 from fusion_core.readers.tables.names import is_value_heading, quantity_named
 
-_MEAN_TEMPERATURES = ("t2", "tavg", "tmean")
+_MEAN_TEMPERATURES = ("t2", "tavg", "tmean", "tsurfair", "surfairtemp")
 _SAYS_NOTHING = r"(values|val|data|band\d*|b\d|mean)?"
 _POLLUTANT = re.compile(r"(?<![a-z\d])(pm2[._p]?5|pm10|no2|so2|o3)(?![a-z\d])", re.IGNORECASE)
 _DATE = re.compile(r"(?<!\d)(19|20)\d\d([-_.T]?\d+)*")

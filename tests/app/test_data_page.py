@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import MAP_VIEWS, serving, skyfuse_app
 from tests.app.own_files import FORMULA_NAME, HTML_NAME, write_pair
+from tests.readers.test_containers import READINGS, dly, shapefile, written
 
 PASSWORD = "a password for this test"
 
@@ -41,6 +42,7 @@ def test_from_upload_to_a_map_that_is_saved_and_reopened(open_tab, tmp_path):
         expect(other.page.locator(".bar .name")).to_contain_text("from Satellite and Stations")
         other.page.wait_for_function(f"{MAP_VIEWS}.length > 1")
         other.page.wait_for_function(f"Math.abs({other._total(-2)} - {fused}) < 1e-3")
+        _answer_questions(other, tmp_path / "more")
         assert not page.evaluate("window.broken")
         assert not other.page.evaluate("window.broken")
         for opened in (page, other.page):
@@ -90,3 +92,22 @@ def test_a_password_guards_the_page_and_its_websocket(browser, guarded):
     assert all(url.startswith((guarded, "data:", "blob:")) for url in requests)
     assert _socket_status(guarded, "https://maps.example.org", cookie) == 101
     assert _socket_status(guarded, "https://other.example.org", cookie) == 403
+
+
+def _answer_questions(tab, folder):
+    """A table that needs a shapefile, and a file of one station that needs a variable and a position."""
+    folder.mkdir()
+    shapefile(folder)
+    files = [written(folder / "readings.csv", READINGS), *folder.glob("sites.*"), dly(folder)]
+    page = tab.page
+    tab.control("own data").click()
+    tab.control("own files").set_input_files(files)
+    expect(page.locator(".tile.asking")).to_have_count(2)
+    page.locator("select[name^='variable ']").select_option("TMAX")
+    position = page.locator("[data-file$='.dly'] input[name^='position ']")
+    position.fill("50.5, 7.25")
+    position.press("Enter")
+    page.locator("[data-file='readings.csv'] select[name^='sites ']").select_option("sites.shp")
+    expect(page.locator(".tile.read")).to_have_count(2)
+    expect(page.locator(".tile.companion")).to_contain_text("Gives the positions for readings.csv")
+    expect(tab.control("fuse")).to_be_enabled()
