@@ -92,11 +92,10 @@ class SourceCard:
 
     def _text(self, key: str, value: Any, blank: str = "") -> str:
         label = _LABELS.get(key, key.replace("_", " ").capitalize())
+        blank = f"e.g. {_EXAMPLES[key]}" if key in _EXAMPLES else blank
         value = typed_text(value) if isinstance(value, tuple) else value
         shown = f"{value:g}" if isinstance(value, float) else str(value or "")
-        return self._form.text(
-            self._name(key), label, shown, self._set(key), blank=blank or _EXAMPLES.get(key, "")
-        )
+        return self._form.text(self._name(key), label, shown, self._set(key), blank=blank)
 
     def _question(self, question: Question) -> list[str]:
         name, act = self._name(question.key), partial(self._draft.answer, self._entry.path, question)

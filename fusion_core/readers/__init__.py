@@ -43,7 +43,7 @@ _FORMATS = (
         lambda file: file.kind == "tiff", lambda file, request: read_geotiff(file.path, request, file.name)
     ),
     Format(grib.recognizes, grib.read),
-    Format(lambda file: file.kind in TABLE_KINDS, read_table),
+    Format(lambda file: file.kind in TABLE_KINDS, read_table, table_keys=("where", "columns")),
 )
 _UNREAD = {
     b"GRIB": "starts like GRIB, but is neither edition 1 nor 2.",
@@ -69,9 +69,17 @@ def read_member(file: DataFile, request: Request) -> Observations:
         check_self_contained(file)
         for known in _FORMATS:
             if known.recognizes(file):
-                return known.read(file, request)
+                return _noting_unused_keys(known.read(file, request), known, request)
         causes = (cause for mark, cause in _UNREAD.items() if file.head.startswith(mark))
         raise SkyfuseError(next(causes, "is not in a format that Skyfuse reads."))
+
+
+def _noting_unused_keys(observations: Observations, known: Format, request: Request) -> Observations:
+    given = {"where": request.source.where, "columns": request.source.columns}
+    unused = [key for key, value in given.items() if value and key not in known.table_keys]
+    return observations.noting(
+        *(f"'{key}' is for tables, and does not apply to {observations.format}." for key in unused)
+    )
 
 
 def read_file(path: Path, request: Request) -> Observations:

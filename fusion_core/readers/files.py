@@ -98,6 +98,8 @@ class DataFile:
 class Format:
     recognizes: Callable[[DataFile], bool]
     read: Callable[[DataFile, Request], Observations]
+    table_keys: tuple[str, ...] = ()
+    """Which of `where` and `columns` it obeys."""
 
 
 def sidecars(path: Path) -> list[Path]:

@@ -348,3 +348,9 @@ def test_a_table_of_sites_may_be_projected(tmp_path):
     with pytest.raises(Ambiguous, match="'crs'"):
         read(path, sites="utm.csv")
     assert read(path, sites="utm.csv", crs="EPSG:32632").lon[0] == pytest.approx(9)
+
+
+def test_a_format_that_cannot_obey_where_says_so(tmp_path):
+    ghcn_list(tmp_path)
+    found = read(dly(tmp_path), variable="TMAX", where=(("element", ("TMIN",)),))
+    assert found.notes == ("'where' is for tables, and does not apply to NOAA GHCN-Daily.",)

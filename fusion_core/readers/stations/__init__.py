@@ -13,7 +13,7 @@ FORMATS: tuple[Format, ...] = (
     Format(isd_lite.is_lite, isd_lite.read_lite),
     Format(ghcnh.is_ghcnh, ghcnh.read_ghcnh),
     Format(ghcn_daily.is_dly, ghcn_daily.read_dly),
-    Format(eea.is_parquet, eea.read_parquet),
+    Format(eea.is_parquet, eea.read_parquet, table_keys=("where",)),
     Format(sites.is_list, sites.refuse_list),
     Format(giovanni.is_giovanni, giovanni.read_giovanni),
 )
