@@ -61,6 +61,12 @@ class Pixels:
         terms = self._terms(self._covariates.at(step, places)[0], places.lon, places.lat)
         return self.mean + (terms - self._centre) @ self._slopes
 
+    def slopes_in_cells(self, step: int, places: Places) -> Floats:
+        """The trend less its mean, as pixels have it: from the covariates of the cell that holds each place."""
+        on_grid = self._covariates.at(step, self.inputs.cells)[0]
+        covariates = on_grid[self.inputs.grid.nearest_cell(places.lon, places.lat)]
+        return (self._terms(covariates, places.lon, places.lat) - self._centre) @ self._slopes
+
     def _sampled_frames(self, count: int) -> list[int]:
         frames = sorted(self.steps)
         return [

@@ -142,6 +142,8 @@ class Predictors:
             unseen.append(anomalies.unseen)
             for source, satellite in enumerate(group.members):
                 name = satellite.layer.name
+                if self.covariates.layers:
+                    columns[Term("passing", name, "trend")] = satellite.pixels.slopes_in_cells(step, places)
                 for index, component in enumerate(group.kernel.components):
                     if component.loadings[source]:
                         columns[Term("passing", name, component.name)] = anomalies.parts[:, source, index]
@@ -179,7 +181,7 @@ def _left_in_pixel(satellite: Satellite, step: int, places: Places, explained: F
     seen = layer.gridded(step) if places.cells else layer.sample(step, places.lon, places.lat)
     if np.isnan(seen).all():
         return np.zeros(len(places))
-    return np.nan_to_num(pixels.transform.forward(seen) - pixels.trend(step, places) - explained)
+    return np.nan_to_num(pixels.transform.forward(seen) - pixels.mean - explained)
 
 
 def _station_keys(places: Places) -> Integers:
