@@ -40,6 +40,7 @@ class Connection:
 def test_a_change_queued_just_as_the_last_has_been_sent_goes_out_too(monkeypatch):
     monkeypatch.setitem(panel_document.extra_socket_handlers, Connection, Connection.send)
     monkeypatch.setattr(panel_document, "_dispatch_msgs", panel_document._dispatch_msgs)
+    monkeypatch.setattr(panel_document, "dispatch_tornado", panel_document.dispatch_tornado)
     mend_write_queue()
     document, connection = Document(), Connection()
 
