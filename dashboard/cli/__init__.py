@@ -10,6 +10,7 @@ from dashboard.access import LOOPBACK, PASSWORD_VARIABLE
 from dashboard.cli import commands
 from dashboard.cli.decisions import add_questions
 from dashboard.cli.download import add_download_options, download
+from dashboard.cli.example import add_example_options, example
 from dashboard.cli.suspects import suspects
 from fusion_core import SkyfuseError, __version__, cluster
 from fusion_core.methods import METHODS
@@ -93,6 +94,7 @@ def _parser() -> argparse.ArgumentParser:
         help="an address by which others reach the server",
     )
     command(commands.cases, None)
+    add_example_options(command(example, None))
     run = command(commands.run)
     run.add_argument(
         "--out", type=Path, required=True, metavar="FILE", help=".nc, .zarr, .tif, .csv, .gif, .png or .svg"

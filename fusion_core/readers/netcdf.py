@@ -33,6 +33,8 @@ from fusion_core.readers.screening import screened
 from fusion_core.study import Source
 
 _SLAB_VALUES = 1_000_000
+FOOTPRINT_ATTRIBUTE = "skyfuse_footprint_km"
+"""States the width of pixels that are listed one by one, whose positions cannot show it."""
 NETCDF_LOCK = Lock()
 """The NetCDF and HDF libraries crash when two threads are in them at once."""
 
@@ -136,7 +138,7 @@ def _within_window(
 
     near = with_lon_lat(dataset, place, cutting.block_in_region(dataset, place, window))
     pixel_degrees = cf.pixel_degrees(near)
-    footprint_km = _footprint_km(near)
+    footprint_km = _footprint_km(near) or _stated_footprint_km(dataset[variable])
     if window and pixel_degrees:
         near = cutting.axes_in_region(near, window, max(pixel_degrees))
     kept = cutting.in_period(near, window) if window else near
@@ -161,6 +163,15 @@ def _footprint_km(dataset: xr.Dataset) -> float | None:
         return None
     first = (0,) * (dataset.lon.ndim - 2)
     return pixel_km(dataset.lon.variable[first].to_numpy(), dataset.lat.variable[first].to_numpy())
+
+
+def _stated_footprint_km(field: xr.DataArray) -> float | None:
+    width = field.attrs.get(FOOTPRINT_ATTRIBUTE)
+    if width is None:
+        return None
+    if not isinstance(width, int | float | np.number) or not 0 < width < np.inf:
+        raise SkyfuseError(f"its attribute '{FOOTPRINT_ATTRIBUTE}' is not a positive number.")
+    return float(width)
 
 
 def _screened_rows(dataset: xr.Dataset, variable: str, source: Source) -> Observations:
