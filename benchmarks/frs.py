@@ -14,6 +14,8 @@ from benchmarks.timing import Row
 from fusion_core.analysis import Analysis, open_study
 
 _DAYS, _SHAPE = 731, (240, 400)
+_MOST_SECONDS = 600
+_MOST_GIGABYTES = 4
 _PRODUCTS = {"First": (0.20, 0.047), "Second": (0.16, 0.049), "Third": (0.04, 0.036)}
 
 
@@ -57,5 +59,10 @@ def measure() -> list[Row]:
     # A process each, so that nothing left by earlier work counts towards the peak.
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh:
         (quarter, _), (whole, gigabytes) = fresh.map(_cost, (_DAYS // 4, _DAYS))
-    task = f"731 days, 96,000 cells and 574 functions, in {gigabytes:.1f} GB (aims: 600 s, 4 GB)"
-    return [Row(task, "Four times a quarter of the days", whole, 4 * quarter, 1 / 1.2)]
+    reached = {
+        f"{_MOST_SECONDS} s": whole <= _MOST_SECONDS,
+        f"{_MOST_GIGABYTES} GB": gigabytes <= _MOST_GIGABYTES,
+    }
+    missed = tuple(aim for aim, met in reached.items() if not met)
+    task = f"731 days, 96,000 cells and 574 functions, in {gigabytes:.1f} GB (aims: {', '.join(reached)})"
+    return [Row(task, "Four times a quarter of the days", whole, 4 * quarter, 1 / 1.2, missed)]

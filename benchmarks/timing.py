@@ -16,14 +16,20 @@ class Row:
     seconds: float
     peer_seconds: float
     target: float
+    missed_aims: tuple[str, ...] = ()
+    """Aims besides the speed-up that were not reached, such as one for memory."""
 
     @property
     def speedup(self) -> float:
         return self.peer_seconds / self.seconds
 
     @property
-    def met(self) -> bool:
+    def fast_enough(self) -> bool:
         return self.speedup >= self.target
+
+    @property
+    def met(self) -> bool:
+        return self.fast_enough and not self.missed_aims
 
     def line(self, name: str) -> str:
         times = (
@@ -31,7 +37,8 @@ class Row:
             for seconds in (self.seconds, self.peer_seconds)
         )
         ours, theirs = times
-        verdict = f"{_ratio(self.target)}, {'met' if self.met else '**missed**'}"
+        verdict = f"{_ratio(self.target)}, {'met' if self.fast_enough else '**missed**'}"
+        verdict += "".join(f"; {aim}, **missed**" for aim in self.missed_aims)
         return f"| `{name}` | {self.task} | {ours} | {self.peer}, {theirs} | {_ratio(self.speedup)} | {verdict} |"
 
 
