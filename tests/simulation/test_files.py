@@ -82,3 +82,12 @@ def test_a_mistake_is_named_and_nothing_is_written(case, out, cause, tmp_path, c
     assert cause in capsys.readouterr().err
     assert list(tmp_path.iterdir()) == [study]
     assert study.read_text() == "mine"
+
+
+@pytest.mark.parametrize("width", ["wide", 0, np.nan])
+def test_a_stated_pixel_width_must_be_a_positive_number(width, tmp_path, capsys):
+    positions = {"lon": ("pixel", [1.0, 2.0]), "lat": ("pixel", [3.0, 5.0])}
+    field = xr.DataArray([0.1, 0.2], positions, "pixel", "aod", {"skyfuse_footprint_km": width})
+    field.to_netcdf(tmp_path / "pixels.nc", engine="netcdf4")
+    assert main(["inspect", str(tmp_path / "pixels.nc")]) == 2
+    assert "not a positive number" in capsys.readouterr().err
