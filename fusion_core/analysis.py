@@ -88,6 +88,10 @@ class Analysis:
     def fit(self, progress: Progress = silent) -> Fit:
         return self._results.shared("fit", lambda: self._fit(progress), lambda: progress("Fitting", 0.0))
 
+    @property
+    def is_fitted(self) -> bool:
+        return "fit" in self._results
+
     def preview(self) -> "Analysis | None":
         """The same with rougher, quicker maps, if the method has such."""
         rough = self.fit().preview()

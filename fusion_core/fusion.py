@@ -14,12 +14,14 @@ from fusion_core.decisions.area_mean import area_means
 from fusion_core.decisions.areas import Area, AreaLike
 from fusion_core.decisions.datasets import exceedance_dataset, simulation_dataset
 from fusion_core.decisions.stations import next_stations
+from fusion_core.display import Summary, study_summary
 from fusion_core.errors import SkyfuseError, SkyfuseWarning
 from fusion_core.experiments.comparison import Comparison, compare
 from fusion_core.experiments.gap_check import check_gap_filling
 from fusion_core.experiments.means import means
 from fusion_core.experiments.thinning import DRAWS, SIZES, Thinning
 from fusion_core.faults import screen
+from fusion_core.methods.fitted_variogram import FittedVariogram, fitted_variogram
 from fusion_core.outputs.atomic import check_not_input
 from fusion_core.outputs.points import predict_table
 from fusion_core.outputs.streaming import check_destination, write_maps
@@ -93,6 +95,24 @@ class Fusion:
         rows = [(each.name, each.value, each.standard_error, each.p_value) for each in found]
         return pd.DataFrame(rows, columns=["name", "value", "error", "p_value"])
 
+    def variogram(self, *, time: Any = None, progress: Progress = silent) -> FittedVariogram:
+        """The model's `parameters`, and the empirical `points` beside what the model expects of them.
+
+        Each point pools pairs of all directions, and `expected` is the model's mean over those same pairs.
+        A method with no variogram raises `SkyfuseError`.
+
+        Parameters
+        ----------
+        time
+            Picks a step, where steps have variograms of their own. By default, the one with most readings.
+
+        Examples
+        --------
+        >>> Fusion("us-east-aod", method="ok").variogram().points.columns.tolist()
+        ['distance_km', 'pairs', 'semivariance', 'expected']
+        """
+        return fitted_variogram(self._fitted(progress).fit(), time)
+
     def suspects(self, *, progress: Progress = silent) -> pd.DataFrame:
         """The doubtful readings and sites, worst first, each with its reason."""
         screening = screen(self._analysis.inputs(progress))
@@ -146,10 +166,19 @@ class Fusion:
         """Where new stations would cut the mean variance most. A row a station, best first."""
         return next_stations(self._fitted(progress).fit(), count, land_only, progress)
 
-    def _fitted(self, progress: Progress) -> Analysis:
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        return study_summary(self._analysis.study, self._analysis.is_fitted)
+
+    def _fitted(self, progress: Progress, stacklevel: int = 3) -> Analysis:
         if not self._warned:
             for note in self._analysis.notes(progress):
-                warnings.warn(note, SkyfuseWarning, stacklevel=3)
+                warnings.warn(note, SkyfuseWarning, stacklevel=stacklevel)
             self._warned = True
         return self._analysis
 
@@ -158,6 +187,15 @@ class Fusion:
         notes = () if self._spot_checked else self._analysis.spot_check_notes(progress)
         self._spot_checked = True
         return notes
+
+
+def fitted_analysis(fusion: Fusion) -> Analysis:
+    """For the dashboard's plots and view, which share a fusion's fit. Warns at the line that called those."""
+    if not isinstance(fusion, Fusion):
+        raise SkyfuseError(
+            f"This needs a Fusion, such as Fusion('us-east-aod'), not {type(fusion).__name__}."
+        )
+    return fusion._fitted(silent, stacklevel=4)
 
 
 def _warn(notes: Iterable[str]) -> None:

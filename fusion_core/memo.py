@@ -34,6 +34,10 @@ class Memo:
             kept = {"_entries": self._entries.copy(), "_total": self._total} if self._travels else None
         return Memo, (self._capacity, self._weigh, self._travels), kept
 
+    def __contains__(self, key: Hashable) -> bool:
+        with self._lock:
+            return key in self._entries
+
     def shared(self, key: Hashable, compute: Callable[[], Value], waiting: Callable[[], None]) -> Value:
         """Like `get`, for long work: wait for a thread that is at it already, and take over if that one gives up.
 

@@ -41,6 +41,11 @@ def test_the_wheel_adds_two_top_level_names(unpacked):
     assert names == {"fusion_core", "dashboard"}
 
 
+def test_both_packages_say_that_they_are_typed(unpacked):
+    assert (unpacked / "fusion_core/py.typed").is_file()
+    assert (unpacked / "dashboard/py.typed").is_file()
+
+
 def test_the_credits_ship_with_the_data_but_the_script_does_not(unpacked):
     assert (unpacked / "fusion_core/bundled/CREDITS.md").is_file()
     assert not (unpacked / "fusion_core/bundled/derive.py").exists()

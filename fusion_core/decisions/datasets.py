@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from fusion_core.decisions.exceedance import check_threshold, exceedance
@@ -48,17 +47,9 @@ def simulation_dataset(
 
 
 def _step_at(steps: Steps, time: Any) -> int:
-    """On the clock of the results' `time`."""
-    period = f"from {steps.edges[0]} up to {steps.edges[-1]}"
-    if time is None:
-        if len(steps) > 1:
-            raise SkyfuseError(f"Simulations are of one step, so give a time {period}.")
-        return 0
-    try:
-        moment = pd.to_datetime(str(time), format="ISO8601", utc=True).tz_localize(None).to_datetime64()
-    except ValueError:
-        raise SkyfuseError(f"'{time}' is not a time. Write it like {steps.edges[0]}.") from None
-    step = int(steps.index(np.array([moment], "datetime64[s]"), np.zeros(1))[0])
-    if step < 0:
-        raise SkyfuseError(f"{time} is outside the study's period, {period}.")
-    return step
+    if time is not None:
+        return steps.holding(time)
+    if len(steps) > 1:
+        period = f"from {steps.edges[0]} up to {steps.edges[-1]}"
+        raise SkyfuseError(f"Simulations are of one step, so give a time {period}.")
+    return 0

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusion_core.arrays import Floats
+from fusion_core.display import Summary
 from fusion_core.errors import SkyfuseError
 from fusion_core.experiments.trials import Trials
 from fusion_core.methods import METHODS, method_for
@@ -19,12 +20,13 @@ from fusion_core.validation.folds import twins_note
 from fusion_core.validation.headline import gain_clause, listed, stand_in_note
 from fusion_core.validation.predictions import folds_of
 from fusion_core.validation.ranking import Gain, Judge, Standing, Trial, shared_rows
+from fusion_core.validation.scores import MAIN_SCORES
 from fusion_core.validation.verdict import baseline_gain, comparable
 
 _FEW_GROUPS = 10
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     """The methods' scores on the readings that all of them predict."""
 
@@ -50,6 +52,7 @@ class Comparison:
     """The methods that are still to be run."""
     standardized: Mapping[str, Floats] = field(default_factory=dict, repr=False)
     """Each method's absolute misses over their stated standard deviations."""
+    simulated: bool = False
 
     @property
     def best(self) -> str | None:
@@ -96,6 +99,22 @@ class Comparison:
     def to_frame(self) -> pd.DataFrame:
         """The scores, a row each, with the ends of the intervals as `rmse_low`, `rmse_high` and so on."""
         return pd.DataFrame([_flat(standing) for standing in self.standings]).set_index("name")
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        reasons = [f"{name} has no score. {reason}" for name, reason in self.reasons.items()]
+        return Summary(
+            f"Comparison of methods by {self.folds}",
+            simulated=self.simulated,
+            lead=f"{self.headline} {self.gain_sentence}".strip(),
+            table=self.to_frame()[MAIN_SCORES] if self.methods else None,
+            notes=(*reasons, *self.notes),
+        )
 
 
 def compare(study: Study, inputs: Inputs, folds: str = "site", progress: Progress = silent) -> Comparison:
@@ -172,7 +191,13 @@ def compared(inputs: Inputs, folds: str, trials: Sequence[Trial]) -> Comparison:
     judge = Judge.of(inputs, rows)
     ran = {trial.name: trial for trial in trials if trial.name not in reasons}
     pending = tuple(name for name in METHODS if name not in ran and name not in reasons)
-    empty = Comparison(folds, "sites" if inputs.has_stations else "blocks", reasons=reasons, pending=pending)
+    empty = Comparison(
+        folds,
+        "sites" if inputs.has_stations else "blocks",
+        reasons=reasons,
+        pending=pending,
+        simulated=inputs.study.simulation is not None,
+    )
     if judge.resampler is None:
         return empty
     methods, groups = judge.ranked(list(ran.values())), judge.resampler.groups

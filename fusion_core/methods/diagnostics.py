@@ -11,6 +11,7 @@ from scipy.special import stdtr, stdtrit
 from fusion_core.arrays import Floats, Times
 from fusion_core.spatial.covariance import Variogram
 from fusion_core.spatial.empirical import EmpiricalVariogram
+from fusion_core.spatial.expected import PairedReadings
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class VariogramDiagnostic:
     """What the variogram is of, such as "station residuals"."""
     candidates: Mapping[str, float]
     """The score of each model that was tried. Lower is better."""
+    readings: PairedReadings
+    """Those behind `empirical`."""
 
 
 @dataclass(frozen=True)

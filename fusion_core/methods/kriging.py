@@ -190,7 +190,11 @@ class KrigingFit(Fit):
         system = self._system(step)
         residuals = system.sample.value - system.sample.drift @ system.engine.coefficients
         rows = self.coefficients() if system is self._pooled else self._coefficients(system)
-        return self._variography.diagnostic(system.fitted, system.sample, residuals), Coefficients(rows)
+        engine = self._plain.engine if system is self._pooled else system.engine
+        shown = self._variography.diagnostic(
+            system.fitted, system.sample, residuals, engine.coefficient_covariance
+        )
+        return shown, Coefficients(rows)
 
     def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
         """The pooled ones, even where steps have their own."""

@@ -17,6 +17,7 @@ from fusion_core.prepare.sampling import place_codes
 from fusion_core.progress import Progress, silent
 from fusion_core.spatial.covariance import SAME_PLACE_KM, Variogram
 from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
+from fusion_core.spatial.expected import PairedReadings
 from fusion_core.spatial.fitting import VariogramFit, fit_variogram
 from fusion_core.spatial.kriging import Kriging
 from fusion_core.spatial.persistence import coefficient_covariance
@@ -150,8 +151,13 @@ class Variography:
         shared = (distance_km >= SAME_PLACE_KM) & unseen & unseen[:, None]
         return variogram.nugget * np.exp(-3 * distance_km / spacing_km) * shared
 
-    def diagnostic(self, fitted: VariogramFit, sample: Sample, residuals: Floats) -> VariogramDiagnostic:
-        """The data's variogram, less the instrument's error so that it compares with the model."""
+    def diagnostic(
+        self, fitted: VariogramFit, sample: Sample, residuals: Floats, trend_covariance: Floats | None = None
+    ) -> VariogramDiagnostic:
+        """The data's variogram, less the instrument's error so that it compares with the model.
+
+        `trend_covariance` is that of the coefficients whose `residuals` these are.
+        """
         variogram = fitted.variogram
         if self._satellite:
             own, shown = self._satellite_fit(silent).variogram, self._satellite_sample()
@@ -172,8 +178,16 @@ class Variography:
             return replace(raw, semivariance=ratio * np.maximum(raw.semivariance - error, 0))
 
         empirical = corrected(empirical_variogram(*data, estimator=estimator))
+        readings = PairedReadings(shown.xyz, shown.step)
+        if not self._satellite:
+            readings = replace(
+                readings,
+                excess_error=shown.error_variance - sample.error_variance.mean(),
+                drift=shown.drift,
+                coefficient_covariance=trend_covariance,
+            )
         return VariogramDiagnostic(
-            variogram, empirical, tuple(map(corrected, directional)), origin, fitted.candidates
+            variogram, empirical, tuple(map(corrected, directional)), origin, fitted.candidates, readings
         )
 
     @property

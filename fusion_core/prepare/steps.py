@@ -1,11 +1,13 @@
 """The time steps of a study, and which of them an observation belongs to."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fusion_core.arrays import Floats, Integers, Times
+from fusion_core.errors import SkyfuseError
 from fusion_core.spans import Span
 from fusion_core.study import Period
 
@@ -65,6 +67,18 @@ class Steps:
             time = time + (((lon + 180) % 360 - 180) * _DAY_SECONDS / 360).astype("timedelta64[s]")
         index = np.searchsorted(self.edges, time, side="right") - 1
         return np.where(index < len(self), index, -1)
+
+    def holding(self, time: Any) -> int:
+        """The step of a time that a user gave, on the clock of the results' `time`."""
+        try:
+            moment = pd.to_datetime(str(time), format="ISO8601", utc=True).tz_localize(None).to_datetime64()
+        except ValueError:
+            raise SkyfuseError(f"'{time}' is not a time. Write it like {self.edges[0]}.") from None
+        step = int(self.index(np.array([moment], "datetime64[s]"), np.zeros(1))[0])
+        if step < 0:
+            period = f"from {self.edges[0]} up to {self.edges[-1]}"
+            raise SkyfuseError(f"{time} is outside the study's period, {period}.")
+        return step
 
     def are_shorter_than(self, duration: Span | None) -> bool:
         return duration is not None and duration.mean_days > self.span.mean_days * 1.02

@@ -13,6 +13,7 @@ from fusion_core.spatial.threads import map_threads
 
 ESTIMATORS = ("matheron", "cressie")
 AZIMUTHS = (0.0, 45.0, 90.0, 135.0)
+BINS = 15
 _FEW_PLACES = 30
 # Steps up to this size are done without numba, which takes seconds to compile on first use.
 _SMALL_STEP = 600
@@ -35,7 +36,7 @@ def empirical_variogram(
     step: Integers | None = None,
     *,
     estimator: str = "matheron",
-    bins: int = 15,
+    bins: int = BINS,
     max_distance_km: float | None = None,
     azimuth: float | None = None,
     tolerance: float = 22.5,
@@ -67,7 +68,7 @@ def directional_variograms(
     step: Integers | None = None,
     *,
     estimator: str = "matheron",
-    bins: int = 15,
+    bins: int = BINS,
     max_distance_km: float | None = None,
     tolerance: float = 22.5,
 ) -> tuple[EmpiricalVariogram, ...]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusion_core.arrays import Floats, Mask
+from fusion_core.display import Summary
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods import method_for
 from fusion_core.prepare import Inputs
@@ -19,7 +20,7 @@ from fusion_core.validation.baseline import ORDINARY
 from fusion_core.validation.folds import twins_note
 from fusion_core.validation.headline import headline, stand_in_note
 from fusion_core.validation.predictions import Predictions, TimedFit, folds_of, held_out_rows, predictions
-from fusion_core.validation.scores import Score, score
+from fusion_core.validation.scores import MAIN_SCORES, Score, score
 from fusion_core.validation.verdict import Verdict, comparable, verdict_on
 
 __all__ = ["FLATTERING", "Validation", "cross_validate", "held_out_rows"]
@@ -27,7 +28,7 @@ __all__ = ["FLATTERING", "Validation", "cross_validate", "held_out_rows"]
 FLATTERING = "The sampled readings' sites stay in, so these scores flatter the map where there is no station."
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Validation:
     """Predictions of readings that the method did not see, and their scores."""
 
@@ -94,6 +95,22 @@ class Validation:
     def to_frame(self) -> pd.DataFrame:
         """The scores, a row each."""
         return pd.DataFrame(self.scores).set_index("name")
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        kind = "Provisional validation" if self.quick else "Validation"
+        return Summary(
+            f"{kind} of {self.scores[0].name} by {self.folds}",
+            simulated=self.inputs.study.simulation is not None,
+            lead=self.headline,
+            table=self.to_frame()[MAIN_SCORES],
+            notes=self.notes,
+        )
 
 
 def cross_validate(

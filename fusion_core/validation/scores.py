@@ -21,6 +21,8 @@ EXPLANATIONS = {
     "within_2sd": "The share of readings within two standard deviations of the estimate; 95% is ideal.",
     "within_3sd": "The share of readings within three standard deviations of the estimate; 99.7% is ideal.",
 }
+MAIN_SCORES = ["n", "rmse", "bias", "r", "crps", "within_2sd"]
+"""Those that a summary shows."""
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from fusion_core.prepare import Inputs
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.progress import Progress
 from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
+from fusion_core.spatial.expected import PairedReadings
 
 _BINS = 12
 _DAYS_SHOWN = 60
@@ -35,6 +36,8 @@ class Empirical:
     distance_km: Floats
     semivariances: Floats
     """Half the mean squared difference between a value of one variable and one of another, by distance."""
+    readings: PairedReadings
+    """The first variable's."""
 
     @classmethod
     def of(cls, at: Evaluation, days: Sequence[Day]) -> "Empirical":
@@ -66,6 +69,7 @@ class Empirical:
             float(error[own].mean()),
             distance,
             semivariance,
+            PairedReadings(xyz[own], step[own]),
         )
 
     def tunable(self, parameters: Parameters, data: Data) -> VariogramDiagnostic:
@@ -83,7 +87,12 @@ class Empirical:
 
         overall, *directional = map(rescaled, self.first)
         return VariogramDiagnostic(
-            as_variogram(parameters, scale), overall, tuple(directional), "stations' residuals", {}
+            as_variogram(parameters, scale),
+            overall,
+            tuple(directional),
+            "stations' residuals",
+            {},
+            self.readings,
         )
 
     def direct_and_cross(self, parameters: Parameters, data: Data) -> Lines:

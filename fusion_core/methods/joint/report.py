@@ -14,6 +14,7 @@ from fusion_core.methods.joint.weights import shares
 from fusion_core.methods.variography import thinned_for_pairs
 from fusion_core.spatial.covariance import Variogram
 from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
+from fusion_core.spatial.expected import PairedReadings
 from fusion_core.spatial.sample import Sample
 from fusion_core.spatial.vecchia.kernel import Component, Kernel
 from fusion_core.spatial.vecchia.points import Points
@@ -54,6 +55,8 @@ class Empirical:
     stated_error: float
     mean_squares: Floats
     """Of the points' covariates."""
+    shown: Sample
+    """The points that were paired."""
 
     @classmethod
     def of(cls, model: Model) -> "Empirical":
@@ -67,6 +70,7 @@ class Empirical:
             (empirical_variogram(*pairs), *directional),
             float(points.error_variance.mean()),
             np.mean(points.covariates**2, axis=0),
+            shown,
         )
 
     def tunable(self, model: Model) -> VariogramDiagnostic:
@@ -78,8 +82,20 @@ class Empirical:
 
         overall, *directional = map(rest, self.variograms)
         mapped = "stations" if model.inputs.has_stations else model.inputs.reference_layer.name
+        unit = model.scale**2
+        others = tuple(
+            _as_variogram(model.kernel, part, unit * self.mean_squares[part.covariate])
+            for part in model.kernel.components[1:]
+            if part.is_spatial
+        )
+        readings = PairedReadings(
+            self.shown.xyz,
+            self.shown.step,
+            unit * (self.shown.error_variance - self.stated_error),
+            other_components=others,
+        )
         return VariogramDiagnostic(
-            first_scale(model), overall, tuple(directional), f"residuals of {mapped}", {}
+            first_scale(model), overall, tuple(directional), f"residuals of {mapped}", {}, readings
         )
 
     def _of_others(self, kernel: Kernel, raw: EmpiricalVariogram) -> Floats:
