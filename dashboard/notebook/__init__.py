@@ -1,0 +1,1 @@
+"""What `dashboard.plot` and `dashboard.view` are made of."""
