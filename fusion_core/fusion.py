@@ -89,7 +89,7 @@ class Fusion:
         A site's readings are alike from step to step, and the standard errors allow for that.
 
         >>> Fusion("us-east-aod").coefficients()["name"].tolist()
-        ['Constant', 'MISR', 'MODIS']
+        ['Constant', 'MODIS', 'MISR']
         """
         found = self._fitted(progress).fit().coefficients(progress)
         rows = [(each.name, each.value, each.standard_error, each.p_value) for each in found]
