@@ -83,7 +83,7 @@ def coefficients(fusion: Fusion) -> hv.Overlay:
     Examples
     --------
     >>> coefficients(Fusion("us-east-aod", method="uk")).Scatter.I["name"].tolist()
-    ['MISR', 'MODIS']
+    ['MODIS', 'MISR']
     """
     analysis = fitted_analysis(fusion)
     study = analysis.study

@@ -19,6 +19,7 @@ from fusion_core.errors import SkyfuseWarning
 from fusion_core.fusion import Fusion, fitted_analysis
 from fusion_core.geography import outlines
 from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.sphere import wrap_longitude
 
 _INK = "#1f2933"
 _LONGER_SIDE_PIXELS = 400
@@ -60,6 +61,7 @@ def _map(analysis: Analysis, key: str, step: int) -> hv.Overlay:
     crs = ccrs.PlateCarree(meridian)
     west = grid.west - meridian
     east = grid.east - meridian
+    meridians = _ticks(grid.west, grid.east)
     image = gv.Image(
         # A bare array runs from the north.
         kind.values(step).reshape(grid.shape)[::-1].copy(),
@@ -75,9 +77,9 @@ def _map(analysis: Analysis, key: str, step: int) -> hv.Overlay:
         clabel=scale.label,
         projection=crs,
         bokeh={"tools": ["hover"], "colorbar_opts": {"width": 12}},
-        matplotlib={"xticks": 4, "yticks": 5},
+        matplotlib={"xticks": wrap_longitude(meridians).tolist(), "yticks": _ticks(grid.south, grid.north)},
     )
-    layers = [image, _outline("borders", grid, 0.5), _outline("coastlines", grid, 0.9)]
+    layers = [image, *_outline("borders", grid, 0.4), *_outline("coastlines", grid, 0.8)]
     layers += _stations(analysis, step, scale if key == FUSED else None)
     # At the centre, a kilometre is as long one way as the other.
     narrowing = max(0.2, cos(radians(grid.centre[1])))
@@ -86,9 +88,7 @@ def _map(analysis: Analysis, key: str, step: int) -> hv.Overlay:
     height = round(_LONGER_SIDE_PIXELS / max(1, aspect))
     frame: dict[str, Any] = {"frame_width": width, "frame_height": height}
     if meridian:
-        frame["xticks"] = [
-            (lon - meridian, f"{(lon + 180) % 360 - 180:g}") for lon in _ticks(grid.west, grid.east)
-        ]
+        frame["xticks"] = [(lon - meridian, f"{wrap_longitude(lon):g}") for lon in meridians]
     # A line each, since a narrow map would cut off a longer title.
     title = titled(f"{kind.title}\n{inputs.steps.label(step)}", analysis.study, separator="\n")
     return styled(
@@ -121,7 +121,7 @@ def _central_meridian(grid: Grid) -> float:
 
 
 def _ticks(low: float, high: float) -> list[float]:
-    ticks = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
     return [float(tick) for tick in ticks if low <= tick <= high]
 
 
@@ -129,19 +129,23 @@ def _colours(scale: Scale) -> dict[str, Any]:
     return {"cmap": list(palette(scale.palette)), "clim": (scale.low, scale.high)}
 
 
-def _outline(kind: Literal["coastlines", "borders"], grid: Grid, width: float) -> gv.Path:
-    """From the bundled files, since GeoViews' own features are downloaded."""
+def _outline(kind: Literal["coastlines", "borders"], grid: Grid, width: float) -> list[gv.Path]:
+    """One path, if the region has any. From the bundled files, since GeoViews' own features are downloaded."""
     meridian = _central_meridian(grid)
     lon, lat = outlines(kind, grid.west, grid.east, grid.south, grid.north)
-    lines = [np.column_stack([lon - meridian, lat])] if len(lon) else []
+    # The smallest countries' borders are a single point, of which GeoViews would warn.
+    if not len(lon) or (np.nanmin(lon), np.nanmin(lat)) == (np.nanmax(lon), np.nanmax(lat)):
+        return []
     crs = ccrs.PlateCarree(meridian)
-    return styled(
-        gv.Path(lines, ["lon", "lat"], group=kind.capitalize(), crs=crs),
-        color="#55626f",
+    path = styled(
+        gv.Path([np.column_stack([lon - meridian, lat])], ["lon", "lat"], group=kind.capitalize(), crs=crs),
+        color=_INK,
+        alpha=0.8,
         projection=crs,
         bokeh={"line_width": width},
         matplotlib={"linewidth": 0.7 * width},
     )
+    return [path]
 
 
 def _stations(analysis: Analysis, step: int, scale: Scale | None) -> list[gv.Points]:

@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
+import holoviews as hv
+
 from fusion_core.display import SIMULATED
 from fusion_core.study import Study
 
-# A backend takes options only once it is loaded. The first becomes the current one, unless a user has chosen.
+# A backend takes options only once it is loaded, and `hv.opts` knows the elements only once one is chosen.
+_CHOSEN = hv.Store.current_backend if hv.Store.renderers else "bokeh"
 import_module("geoviews.plotting.bokeh")
 import_module("geoviews.plotting.mpl")
+hv.Store.set_current_backend(_CHOSEN)
 
 _NO_WIDTH = "\u200b"
 _LABELS = ("xlabel", "ylabel", "clabel")
