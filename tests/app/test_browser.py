@@ -64,6 +64,12 @@ def test_zoom_is_shared_by_maps_alone_and_kept_through_time(tab):
     page, view = tab.page, "[view.model.x_range.start, view.model.x_range.end]"
     others = """[...Bokeh.index.all_views()].filter(view => view.model.type == "Figure")
         .slice(-3).map(view => view.model.x_range.end)"""
+    # The charts arrive after the maps, and the scores' chart moves once more when the refits are done.
+    expect(page.locator(".provisional")).to_have_count(0, timeout=90_000)
+    page.wait_for_function(
+        '[...Bokeh.index.all_views()].filter(view => view.model.type == "Figure").length >= 7'
+    )
+    page.wait_for_timeout(500)
     whole, charts = tab.maps(view), page.evaluate(others)
     page.mouse.move(*tab.pixel(-77, 33))
     page.mouse.wheel(0, -300)
