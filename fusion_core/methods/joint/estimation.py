@@ -19,6 +19,7 @@ from fusion_core.prepare.readings import Readings
 from fusion_core.prepare.transform import Transform
 from fusion_core.progress import Progress
 from fusion_core.spatial.places import extent_km
+from fusion_core.spatial.sample import mean_by_label
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
 from fusion_core.spatial.vecchia.scoring import TOLERANCE, Estimate, kernel_at, maximize
@@ -27,6 +28,7 @@ _ROUNDS = 3
 _ROUGH_TOLERANCE = 3.0
 """For a fit that only starts the next one."""
 _TERMS_IN_ROUNDS = (1500, 2500, 6000)
+_ORDINARY_KURTOSIS, _MOST_TIMES_THE_TERMS = 10, 6
 _READINGS_IN_ROUNDS = 30_000
 
 _MOST_DRAWS, _TERMS_OF_DRAWS = 12, 600
@@ -113,13 +115,14 @@ def estimate(
         )
     rows = _sampled_steps(network)
     shuffled = np.random.default_rng(0).permutation(len(network))
+    more = _for_heavy_tails(points)
 
     found = Estimate(kernel_at(family, {}), {}, ())
     for turn in range(_ROUNDS):
         whitened = Whitened.of(found.kernel, network, points, design, rows)
         linear = Linear(whitened, central.fitted(trend, network, whitened), trend, network)
         terms, draws = _residual_terms(
-            network, points, design, linear, np.sort(shuffled[: _TERMS_IN_ROUNDS[turn]])
+            network, points, design, linear, np.sort(shuffled[: more * _TERMS_IN_ROUNDS[turn]])
         )
         tolerance = TOLERANCE if turn == _ROUNDS - 1 else _ROUGH_TOLERANCE
         found = maximize(
@@ -144,6 +147,13 @@ def _shows_error(network: Network, points: Points) -> bool:
     """Whether readings with no stated error share a place and a step. Such readings are next to each other."""
     repeats = (np.diff(network.time) == 0) & (np.diff(network.place) == 0)
     return bool((repeats & (points.error_variance[1:] == 0)).any())
+
+
+def _for_heavy_tails(points: Points) -> int:
+    """How many times the usual sample it takes. A variance's error grows with the kurtosis: a few storms set rain's."""
+    departures = points.value - mean_by_label(points.time, points.value)
+    kurtosis = np.mean(departures**4) / max(np.mean(departures**2) ** 2, 1e-100)
+    return int(np.clip(kurtosis // _ORDINARY_KURTOSIS, 1, _MOST_TIMES_THE_TERMS))
 
 
 def _sampled_steps(network: Network) -> Integers:
