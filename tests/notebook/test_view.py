@@ -1,4 +1,5 @@
 import asyncio
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from bokeh.document import Document
@@ -28,7 +29,9 @@ def test_the_view_shares_the_fit_and_follows_the_slider_in_a_notebook(small, mon
         overview._state.view(step=1)
         await asyncio.to_thread(overview._state.wait)
 
-    asyncio.run(kernel())
+    # On a thread, since Playwright may have a loop running on this one.
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(asyncio.run, kernel()).result()
     assert "2 Jan 2020" in words(overview)
     assert overview in pushed
     assert all(part.stylesheets for part in overview.select(Markup))
