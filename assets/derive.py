@@ -21,7 +21,7 @@ from rasterio.features import rasterize
 from rasterio.transform import Affine
 from shapely.affinity import translate
 
-from fusion_core.arrays import Floats, Mask
+from fusion_core.support.arrays import Floats, Mask
 
 HERE = Path(__file__).parent
 MASK_CELLS_PER_DEGREE = 30

@@ -24,7 +24,7 @@ from fusion_core.experiments.trials import Trials, attempt
 from fusion_core.methods import METHODS, method_for
 from fusion_core.outputs.points import predict_table
 from fusion_core.prepare import Inputs
-from fusion_core.progress import Progress
+from fusion_core.support.progress import Progress
 from fusion_core.validation.baseline import baseline_for
 from fusion_core.validation.folds import blocks
 from fusion_core.validation.predictions import folds_of, predictions

@@ -10,10 +10,10 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 from fusion_core.methods import Fit, Method, Prediction
 from fusion_core.methods.variography import reference_sample
 from fusion_core.prepare.drifts import Drifts
-from fusion_core.progress import silent
-from fusion_core.spatial.fitting import fit_variogram
-from fusion_core.spatial.kriging import krige
-from fusion_core.spatial.sample import Sample
+from fusion_core.spatial.kriging.universal import krige
+from fusion_core.spatial.variogram.fitting import fit_variogram
+from fusion_core.spatial.variogram.sample import Sample
+from fusion_core.support.progress import silent
 
 _INNER_FOLDS = 4
 

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fusion_core.analysis import Analysis, open_study
-from fusion_core.arrays import Floats, Mask
 from fusion_core.decisions.area_mean import area_mean
 from fusion_core.decisions.areas import Area
 from fusion_core.decisions.exceedance import exceedance
 from fusion_core.simulation import cases
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats, Mask
 
 _QUANTILES = (0.5, 0.75, 0.9)
 _CLASSES = 10

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from fusion_core.analysis import Analysis, open_study
-from fusion_core.arrays import Floats, Integers
 from fusion_core.faults import screen
 from fusion_core.methods import method_for
 from fusion_core.prepare import Inputs, Readings, prepare
 from fusion_core.simulation import cases
-from fusion_core.spatial.sphere import distance_km
+from fusion_core.spatial.geometry.sphere import distance_km
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Integers
 
 Fault = Callable[[pd.DataFrame, Integers, np.random.Generator, bool], None]
 """Spoils some of a site's rows in place. The flag says whether the values are temperatures."""

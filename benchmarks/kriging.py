@@ -4,10 +4,10 @@ import numpy as np
 from pykrige.uk import UniversalKriging
 
 from benchmarks.timing import Row, best_time
-from fusion_core.arrays import Floats
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.kriging import krige
-from fusion_core.spatial.sample import Sample
+from fusion_core.spatial.kriging.universal import krige
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.sample import Sample
+from fusion_core.support.arrays import Floats
 
 VARIOGRAM = Variogram(nugget=0.1, partial_sill=1.0, range_km=200.0)
 

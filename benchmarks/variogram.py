@@ -4,9 +4,9 @@ import gstools
 import numpy as np
 
 from benchmarks.timing import Row, best_time
-from fusion_core.arrays import Floats
-from fusion_core.spatial.empirical import default_cutoff_km, empirical_variogram
-from fusion_core.spatial.sphere import EARTH_RADIUS_KM, local_xyz
+from fusion_core.spatial.geometry.sphere import EARTH_RADIUS_KM, local_xyz
+from fusion_core.spatial.variogram.empirical import default_cutoff_km, empirical_variogram
+from fusion_core.support.arrays import Floats
 
 CENTRE = (-85.0, 35.0)
 

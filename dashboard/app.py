@@ -13,9 +13,9 @@ import panel as pn
 
 from dashboard.access import Access
 from dashboard.tabs import Tabs
-from dashboard.views.markup import WEB
+from dashboard.toolkit.markup import WEB
+from dashboard.toolkit.write_queue import mend_write_queue
 from dashboard.window import show_window
-from dashboard.write_queue import mend_write_queue
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 

@@ -10,9 +10,9 @@ import panel as pn
 from bokeh.document import Document
 from panel.io.state import set_curdoc
 
-from dashboard.mailbox import Mailbox
 from dashboard.state import State
-from dashboard.views.page import Screen
+from dashboard.toolkit.mailbox import Mailbox
+from dashboard.views.screen import Screen
 from fusion_core.analysis import Analysis
 from fusion_core.prepare.files import file_versions
 

@@ -9,9 +9,7 @@ from typing import Any
 
 import xarray as xr
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError, suggestion
-from fusion_core.memo import Memo
 from fusion_core.methods import Fit, check_methods, method_for
 from fusion_core.outputs.dataset import to_dataset
 from fusion_core.outputs.extremes import Extremes
@@ -19,9 +17,11 @@ from fusion_core.outputs.field import Field, fused_field
 from fusion_core.prepare import Inputs, prepare
 from fusion_core.prepare.files import from_home
 from fusion_core.prepare.wording import worded
-from fusion_core.progress import Progress, silent
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Study, load_study, study_from_dict
+from fusion_core.support.arrays import Floats
+from fusion_core.support.memo import Memo
+from fusion_core.support.progress import Progress, silent
 from fusion_core.validation import Validation, cross_validate
 from fusion_core.validation.predictions import TimedFit
 from fusion_core.validation.refits import fitted

@@ -14,7 +14,6 @@ from fusion_core.decisions.area_mean import area_means
 from fusion_core.decisions.areas import Area, AreaLike
 from fusion_core.decisions.datasets import exceedance_dataset, simulation_dataset
 from fusion_core.decisions.stations import next_stations
-from fusion_core.display import Summary, study_summary
 from fusion_core.errors import SkyfuseError, SkyfuseWarning
 from fusion_core.experiments.comparison import Comparison, compare
 from fusion_core.experiments.gap_check import check_gap_filling
@@ -25,7 +24,8 @@ from fusion_core.methods.fitted_variogram import FittedVariogram, fitted_variogr
 from fusion_core.outputs.atomic import check_not_input
 from fusion_core.outputs.points import predict_table
 from fusion_core.outputs.streaming import check_destination, write_maps
-from fusion_core.progress import Progress, silent
+from fusion_core.support.display import Summary, study_summary
+from fusion_core.support.progress import Progress, silent
 from fusion_core.validation import Validation
 
 

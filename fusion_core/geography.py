@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from fusion_core.arrays import Floats, Mask
+from fusion_core.support.arrays import Floats, Mask
 
 _PACKAGE = Path(__file__).parent
 ASSETS = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "assets"

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Labels, Mask, Times
-from fusion_core.spans import Span
+from fusion_core.support.arrays import Floats, Labels, Mask, Times
+from fusion_core.support.spans import Span
 
 _COLUMNS = ("lon", "lat", "value", "time", "error", "site", "elevation")
 _MODELS = ("WRF", "CMAQ", "CAMS", "MERRA-2", "ERA5", "ECMWF")

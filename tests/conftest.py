@@ -38,7 +38,7 @@ def few_methods(monkeypatch):
     whole = dict(METHODS)
     for name in whole.keys() - {"uk", "ok", "rkml"}:
         del METHODS[name]
-    monkeypatch.setattr("fusion_core.methods.rkml._FEWEST_SITES", 1000)
+    monkeypatch.setattr("fusion_core.methods.rkml.method._FEWEST_SITES", 1000)
     yield
     METHODS.clear()
     METHODS.update(whole)

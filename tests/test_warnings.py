@@ -11,10 +11,10 @@ from dashboard.cli import main
 from dashboard.report.facts import caveats
 from dashboard.report.subject import Subject
 from dashboard.state import State
-from dashboard.state.atlas import FUSED, atlas
+from dashboard.state.map_catalogue import FUSED, available_maps
 from fusion_core import Fusion
 from fusion_core.methods import METHODS, Prediction
-from fusion_core.methods.kriging import KrigingFit
+from fusion_core.methods.kriging.method import KrigingFit
 from fusion_core.outputs.extremes import Extremes
 from fusion_core.validation import spot_check
 from tests.builders import GROUND, HELD, SATELLITE, analysis, document, image, points, stations
@@ -153,4 +153,4 @@ def test_the_report_names_kept_sites_and_a_single_source_is_not_fused():
     alone = analysis(document(days=6, uk={"variogram": HELD}), Stations=spiked())
     kept = alone.revised(replace(alone.study, sources=(replace(alone.study.sources[0], keep_sites=("S0",)),)))
     assert "(keep_sites): S0." in " ".join(caveats(Subject(kept), None, ""))
-    assert atlas(alone)[FUSED].title == "Estimate"
+    assert available_maps(alone)[FUSED].title == "Estimate"

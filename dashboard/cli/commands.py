@@ -17,19 +17,19 @@ from fusion_core import simulation
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
 from fusion_core.experiments.comparison import compare as compare_methods
-from fusion_core.options import check_table
 from fusion_core.outputs.atomic import check_not_input, check_writable
 from fusion_core.outputs.dataset import write_netcdf
 from fusion_core.outputs.points import predict_table, write_csv
 from fusion_core.outputs.streaming import check_destination, write_maps
 from fusion_core.outputs.tables import write_held_out
-from fusion_core.progress import Progress
 from fusion_core.quantities import quantity
 from fusion_core.readers import Request, naming, read_file
 from fusion_core.readers.summary import summary
-from fusion_core.readers.table import read_cells
+from fusion_core.readers.tables.reader import read_cells
 from fusion_core.study import Source, Study, keys
 from fusion_core.study.pairs import typed_table
+from fusion_core.support.options import check_table
+from fusion_core.support.progress import Progress
 
 Command = Callable[[Namespace], None]
 

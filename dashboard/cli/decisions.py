@@ -14,7 +14,7 @@ from fusion_core.decisions.areas import Area
 from fusion_core.decisions.datasets import exceedance_dataset, simulation_dataset
 from fusion_core.decisions.stations import next_stations
 from fusion_core.errors import SkyfuseError
-from fusion_core.progress import Progress
+from fusion_core.support.progress import Progress
 
 Question = Callable[[Analysis, Progress], xr.Dataset | pd.DataFrame]
 _BELONGS_TO = {"time": "simulations", "seed": "simulations", "land_only": "stations"}

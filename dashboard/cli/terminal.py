@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from fusion_core.experiments.comparison import Comparison
-from fusion_core.progress import Progress
+from fusion_core.support.progress import Progress
 from fusion_core.validation import Score
 from fusion_core.validation.headline import percent
 from fusion_core.validation.ranking import Gain, Standing

@@ -12,14 +12,14 @@ from matplotlib.ticker import MaxNLocator
 
 from dashboard.notebook.style import styled, titled
 from dashboard.plots.colours import palette
-from dashboard.state.atlas import FUSED, SD, Scale, atlas
 from dashboard.state.frame import fullest_step, map_scale, station_readings
+from dashboard.state.map_catalogue import FUSED, SD, Scale, available_maps
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseWarning
 from fusion_core.fusion import Fusion, fitted_analysis
 from fusion_core.geography import outlines
-from fusion_core.spatial.grid import Grid
-from fusion_core.spatial.sphere import wrap_longitude
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.spatial.geometry.sphere import wrap_longitude
 
 _INK = "#1f2933"
 _LONGER_SIDE_PIXELS = 400
@@ -55,7 +55,7 @@ def maps(fusion: Fusion, *, time: Any = None) -> hv.Layout:
 def _map(analysis: Analysis, key: str, step: int) -> hv.Overlay:
     inputs = analysis.inputs()
     grid = inputs.grid
-    kind = atlas(analysis)[key]
+    kind = available_maps(analysis)[key]
     scale = map_scale(key, kind, analysis, step)
     meridian = _central_meridian(grid)
     crs = ccrs.PlateCarree(meridian)

@@ -10,20 +10,20 @@ from typing import Any
 
 import panel as pn
 
-from dashboard.mailbox import Mailbox
 from dashboard.state import State
-from dashboard.views.export import Exports
-from dashboard.views.header import Headline, simulated_badge
-from dashboard.views.maps import Maps
-from dashboard.views.markup import WEB, Markup, line, tag
-from dashboard.views.model import ModelCard
+from dashboard.toolkit.mailbox import Mailbox
+from dashboard.toolkit.markup import WEB, Markup, line, tag
+from dashboard.toolkit.shell import Shell
+from dashboard.toolkit.write_queue import mend_write_queue
+from dashboard.views.controls.export import Exports
+from dashboard.views.controls.header import Headline, simulated_badge
+from dashboard.views.overview.maps import Maps
+from dashboard.views.overview.model import ModelCard
+from dashboard.views.overview.station import StationPopup
+from dashboard.views.overview.timeline import Timeline
+from dashboard.views.overview.validation import ValidationCard
+from dashboard.views.overview.variogram import VariogramCard
 from dashboard.views.parts import View, row
-from dashboard.views.shell import Shell
-from dashboard.views.station import StationPopup
-from dashboard.views.timeline import Timeline
-from dashboard.views.validation import ValidationCard
-from dashboard.views.variogram import VariogramCard
-from dashboard.write_queue import mend_write_queue
 from fusion_core.analysis import Analysis
 from fusion_core.fusion import Fusion, fitted_analysis
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import holoviews as hv
 
-from fusion_core.display import SIMULATED
 from fusion_core.study import Study
+from fusion_core.support.display import SIMULATED
 
 # A backend takes options only once it is loaded, and `hv.opts` knows the elements only once one is chosen.
 _CHOSEN = hv.Store.current_backend if hv.Store.renderers else "bokeh"

@@ -7,11 +7,11 @@ from typing import TypeAlias
 import numpy as np
 
 from dashboard.plots.chart import Chart
-from dashboard.state.atlas import Scale
-from fusion_core.arrays import Floats
+from dashboard.state.map_catalogue import Scale
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.wording import worded
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,4 +45,4 @@ class Card:
         return replace(self, title=worded(self.title, inputs), help=worded(self.help, inputs))
 
 
-Board: TypeAlias = list[list[Card]]
+CardRows: TypeAlias = list[list[Card]]

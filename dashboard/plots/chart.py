@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from dashboard.plots.colours import ACCENT
-from dashboard.state.atlas import Scale
+from dashboard.state.map_catalogue import Scale
 
 Shape = Literal["line", "dots", "segments", "band", "bars"]
 

@@ -12,11 +12,11 @@ from dashboard.plots.chart import Chart, Mark, padded
 from dashboard.plots.colours import ACCENT, MUTED, SENSORS, TUNED
 from dashboard.plots.means import shared_scale
 from dashboard.plots.tables import number, table
-from dashboard.state.atlas import value_label, with_units
-from fusion_core.arrays import Floats
+from dashboard.state.map_catalogue import value_label, with_units
 from fusion_core.experiments.comparison import Comparison
 from fusion_core.methods import METHODS
 from fusion_core.prepare import Inputs
+from fusion_core.support.arrays import Floats
 from fusion_core.validation.baseline import ORDINARY
 from fusion_core.validation.ranking import Standing
 from fusion_core.validation.scores import EXPLANATIONS

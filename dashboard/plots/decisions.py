@@ -11,11 +11,11 @@ from dashboard.plots.chart import Chart, Mark, milliseconds, padded
 from dashboard.plots.colours import ACCENT, MUTED, TUNED
 from dashboard.plots.means import shared_scale
 from dashboard.plots.tables import number, table
-from dashboard.state.atlas import Scale, value_label, with_units
-from fusion_core.arrays import Floats
+from dashboard.state.map_catalogue import Scale, value_label, with_units
 from fusion_core.decisions.areas import Area
-from fusion_core.decisions.errors import cell_areas
+from fusion_core.decisions.error_field import cell_areas
 from fusion_core.prepare import Inputs
+from fusion_core.support.arrays import Floats
 
 _MAP_WIDTH = 0.8
 _LIKELY = 0.9

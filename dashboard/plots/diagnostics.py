@@ -10,8 +10,8 @@ from dashboard.plots.chart import Chart, Mark, milliseconds, padded
 from dashboard.plots.colours import ACCENT, MUTED, SENSORS
 from dashboard.plots.tables import coefficients_table, number, table
 from dashboard.plots.variogram import coefficients_chart, variogram_chart
-from dashboard.state.atlas import kind_of
 from dashboard.state.frame import map_scale
+from dashboard.state.map_catalogue import kind_of
 from fusion_core.analysis import Analysis
 from fusion_core.methods.diagnostics import Bars, Coefficients, Diagnostic, Line, Lines, Map, Table
 from fusion_core.prepare import Inputs

@@ -11,7 +11,7 @@ from dashboard.plots.chart import Chart, Mark, padded
 from dashboard.plots.colours import ACCENT, MUTED, TUNED
 from dashboard.plots.means import shared_scale, with_spread
 from dashboard.plots.tables import number, table
-from dashboard.state.atlas import value_label, with_units
+from dashboard.state.map_catalogue import value_label, with_units
 from fusion_core.experiments.thinning import paired_differences
 from fusion_core.methods import Fit
 from fusion_core.outputs.field import fused_field

@@ -17,10 +17,10 @@ from bokeh.document import Document
 from dashboard.plots.colours import MUTED, palette
 from dashboard.plots.live import enlarge, set_data, style_axes, style_colour_bar
 from dashboard.plots.projection import Projection, projection_for
-from dashboard.state.atlas import Scale
-from fusion_core.arrays import Floats
+from dashboard.state.map_catalogue import Scale
 from fusion_core.geography import outlines
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats
 
 # Without a graphics card, WebGL repaints several times more slowly than a plain canvas.
 # Only in server mode does the renderer take the document that it is given.

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from dashboard.plots.cards import Board, Card, Picture
+from dashboard.plots.cards import Card, CardRows, Picture
 from dashboard.plots.chart import Chart, Mark, padded
 from dashboard.plots.colours import ACCENT, MUTED, sensor_colour
 from dashboard.plots.tables import number, table
-from dashboard.state.atlas import MapKind, Scale, ScaleKind, scale_for, value_label, with_units
-from fusion_core.arrays import Floats
-from fusion_core.groups import ALL_YEAR
+from dashboard.state.map_catalogue import MapKind, Scale, ScaleKind, scale_for, value_label, with_units
 from fusion_core.prepare import Inputs
+from fusion_core.support.arrays import Floats
+from fusion_core.support.groups import ALL_YEAR
 
 _SPREAD = (
     "The mean of each step's regional mean, and one standard deviation between steps. Sensors and stations "
@@ -32,7 +32,7 @@ def with_spread(mean: float, sd: float) -> str:
     return f"{number(mean)} ± {number(sd)}" if np.isfinite(sd) else number(mean)
 
 
-def means_board(inputs: Inputs, means: xr.Dataset, season: str) -> Board:
+def means_cards(inputs: Inputs, means: xr.Dataset, season: str) -> CardRows:
     """Scales cover every season, so that seasons can be compared."""
     label = value_label(inputs.study.quantity, inputs.study.units)
     seasons = means["season"].values[means["steps"].values > 0].tolist()

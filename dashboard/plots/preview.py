@@ -12,11 +12,11 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.image import imsave
 
 from dashboard.plots.colours import palette
-from fusion_core.arrays import Floats
 from fusion_core.geography import outlines
 from fusion_core.observations import Observations
 from fusion_core.proposal import Finding
 from fusion_core.quantities import quantity, symbol
+from fusion_core.support.arrays import Floats
 
 _MOST_DOTS = 1500
 _MOST_PIXELS_ACROSS = 80

@@ -7,9 +7,9 @@ import numpy as np
 import pyproj
 from matplotlib.ticker import MaxNLocator
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.geography import outlines
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats, Integers
 
 _PIXELS = 700
 

@@ -10,14 +10,14 @@ from dashboard.plots.cards import Card, Picture
 from dashboard.plots.chart import Chart, Mark, milliseconds, padded
 from dashboard.plots.colours import ACCENT, MUTED, TUNED, sensor_colour
 from dashboard.plots.tables import number, table
-from dashboard.state.atlas import Scale
-from fusion_core.arrays import Floats
-from fusion_core.groups import Season, Subregion
+from dashboard.state.map_catalogue import Scale
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.quantities import value_label
 from fusion_core.sensors.agreement import envelope, half_width, within_envelope
 from fusion_core.sensors.completeness import Completeness
 from fusion_core.sensors.variability import SpaceTimeVariogram
+from fusion_core.support.arrays import Floats
+from fusion_core.support.groups import Season, Subregion
 from fusion_core.validation.scores import Score, score
 
 _MOST_DOTS = 2500

@@ -9,7 +9,7 @@ from dashboard.plots.cards import Picture
 from dashboard.plots.colours import TUNED
 from dashboard.plots.projection import projection_for
 from dashboard.plots.static_style import GREY, INK, add_colour_bar, colouring, font
-from fusion_core.arrays import Floats
+from fusion_core.support.arrays import Floats
 
 _MOST_CELLS_A_SIDE = 1200
 _GAPS = "#d9dde1"

@@ -10,7 +10,7 @@ from matplotlib.font_manager import fontManager
 from matplotlib.ticker import MaxNLocator
 
 from dashboard.plots.colours import palette
-from dashboard.state.atlas import Scale
+from dashboard.state.map_catalogue import Scale
 
 INK, GREY, WARNING = "#1f2933", "#52606d", "#9a5b00"
 # The later ones supply the letters that the earlier lack. Matplotlib brings DejaVu Sans with it.

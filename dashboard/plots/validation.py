@@ -7,7 +7,7 @@ import numpy as np
 from dashboard.plots.chart import Chart, Mark, milliseconds, padded
 from dashboard.plots.colours import ACCENT, MUTED, TUNED, sensor_colour
 from dashboard.state.station import StationSeries
-from fusion_core.arrays import Floats
+from fusion_core.support.arrays import Floats
 from fusion_core.validation import Validation
 
 _MOST_DOTS = 2500

@@ -6,8 +6,8 @@ from dashboard.plots.chart import Chart, Mark, padded
 from dashboard.plots.colours import ACCENT, MUTED, TUNED, sensor_colour
 from fusion_core.methods.diagnostics import Coefficients, VariogramDiagnostic
 from fusion_core.quantities import symbol
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.empirical import EmpiricalVariogram
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.empirical import EmpiricalVariogram
 from fusion_core.study import Study
 
 _DIRECTIONS = {0: "N–S", 45: "NE–SW", 90: "E–W", 135: "NW–SE"}

@@ -11,9 +11,9 @@ from PIL import GifImagePlugin, Image
 from dashboard.plots.static import Sheet
 from dashboard.plots.tiles import tile_cards
 from dashboard.report.subject import Subject
-from dashboard.state.atlas import FUSED, SD
+from dashboard.state.map_catalogue import FUSED, SD
 from fusion_core.outputs.atomic import atomic
-from fusion_core.progress import Progress, silent, tracked
+from fusion_core.support.progress import Progress, silent, tracked
 
 _DPI = 120
 _WHOLE_MILLISECONDS, _QUICKEST, _SLOWEST = 20_000, 120, 700

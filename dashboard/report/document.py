@@ -17,16 +17,16 @@ from dashboard.plots.validation import scatter_chart, stations_chart
 from dashboard.plots.variogram import variogram_chart
 from dashboard.report import facts
 from dashboard.report.subject import Subject
-from dashboard.state.atlas import FUSED, SD
 from dashboard.state.frame import Frame
+from dashboard.state.map_catalogue import FUSED, SD
 from dashboard.state.story import story
 from fusion_core.errors import SkyfuseError
 from fusion_core.geography import ASSETS
 from fusion_core.methods.diagnostics import Coefficients, Diagnostic, VariogramDiagnostic
 from fusion_core.prepare.wording import worded
-from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import value_label
 from fusion_core.study import Study, study_text
+from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.validation import Validation
 from fusion_core.validation.baseline import satellites_in_use
 from fusion_core.validation.scores import EXPLANATIONS

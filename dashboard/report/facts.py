@@ -10,7 +10,7 @@ from fusion_core.analysis import Analysis
 from fusion_core.prepare import Layer
 from fusion_core.prepare.wording import worded
 from fusion_core.quantities import symbol, value_label
-from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.validation import Validation
 
 Pairs = list[tuple[str, str]]

@@ -9,8 +9,8 @@ from fusion_core.outputs.atomic import atomic
 from fusion_core.outputs.geotiff import write_geotiff
 from fusion_core.outputs.streaming import write_maps
 from fusion_core.outputs.tables import write_held_out, write_maps_csv
-from fusion_core.progress import Progress
 from fusion_core.study import study_text
+from fusion_core.support.progress import Progress
 
 Writer = Callable[[Subject, Path, Progress], None]
 

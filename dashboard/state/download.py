@@ -11,8 +11,8 @@ from fusion_core.downloads.order import Order, custom, twin
 from fusion_core.downloads.plan import Plan, fetch, make_plan
 from fusion_core.downloads.products import PARTICLES, PRODUCTS
 from fusion_core.errors import SkyfuseError
-from fusion_core.progress import Progress
 from fusion_core.simulation import DEFAULT_CASE, cases
+from fusion_core.support.progress import Progress
 
 _USUAL = {
     "aod": ("aeronet", "modis", "misr"),
@@ -38,7 +38,7 @@ class Download(param.Parameterized):
 
     def __init__(self, state: State) -> None:
         super().__init__()
-        self._state, self._lane, self._cancelled = state, state.lane(), False
+        self._state, self._queue, self._cancelled = state, state.new_queue(), False
         origin = state.choices.study.origin
         self.choose(origin if origin in cases() else DEFAULT_CASE)
 
@@ -132,7 +132,7 @@ class Download(param.Parameterized):
 
         self._cancelled = False
         self.param.update(busy=True, problem="")
-        self._lane.submit(task, run, lambda: True)
+        self._queue.submit(task, run, lambda: True)
 
     def _finish(self, values: Mapping[str, Any]) -> None:
         self.param.update(busy=False, **values)

@@ -14,12 +14,12 @@ from dashboard.state.saving import dropped_study, save_study
 from dashboard.state.tab import State
 from dashboard.state.work import Abandoned
 from fusion_core.errors import SkyfuseError
-from fusion_core.options import check_table
 from fusion_core.prepare.files import source_files, with_sidecars
-from fusion_core.progress import Progress
 from fusion_core.proposal import Finding, Question, grouped, propose, recognize
 from fusion_core.study import Source, Study, keys, parse_study, study_text
 from fusion_core.study.pairs import typed_table
+from fusion_core.support.options import check_table
+from fusion_core.support.progress import Progress
 
 _MOST_SOURCES = 40
 _ORIGIN = "Your data"
@@ -46,7 +46,7 @@ class Draft(param.Parameterized):
 
     def __init__(self, state: State) -> None:
         super().__init__()
-        self._state, self._files, self._lane = state, state.files, state.lane()
+        self._state, self._files, self._queue = state, state.files, state.new_queue()
 
     def pick(self, name: str) -> None:
         """Add a file or all of a folder, named relative to the data directory."""
@@ -168,7 +168,7 @@ class Draft(param.Parameterized):
                     cancelled = True
                 self._found(entry, finding)
 
-        self._lane.submit("Reading", work, lambda: True)
+        self._queue.submit("Reading", work, lambda: True)
 
     def _recognized(self, entry: Entry, progress: Progress) -> Finding:
         source = Source(entry.files[0].name, "satellite", entry.path, sites=entry.given.get("sites"))

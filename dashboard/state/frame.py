@@ -6,13 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from dashboard.state.atlas import MapKind, Scale, atlas, default_keys, scale_for, value_samples
+from dashboard.state.map_catalogue import (
+    MapKind,
+    Scale,
+    available_maps,
+    default_keys,
+    scale_for,
+    value_samples,
+)
 from dashboard.state.pin import CHANGE, PINNED, Pin
 from fusion_core.analysis import Analysis
-from fusion_core.arrays import Floats
 from fusion_core.faults import screen, suspect_sites
 from fusion_core.geography import is_land
 from fusion_core.prepare import Inputs
+from fusion_core.support.arrays import Floats
 
 _MOST_PIXELS_A_SIDE = 1000
 
@@ -60,7 +67,7 @@ class Frame:
 
 def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame:
     """Scales come from `untuned`, so that they stay put while the variogram is tuned."""
-    inputs, kinds = analysis.inputs(), atlas(analysis)
+    inputs, kinds = analysis.inputs(), available_maps(analysis)
     step = fullest_step(inputs) if viewing.step is None else min(viewing.step, len(inputs.steps) - 1)
     keys = default_keys(kinds, inputs)
     if viewing.pin and viewing.pin.result.analysis is not analysis and (pinned := viewing.pin.maps(analysis)):
@@ -115,7 +122,7 @@ def map_scale(key: str, kind: MapKind, untuned: Analysis, step: int | None = Non
             samples = value_samples(inputs, None if step is None else [step])
         else:
             steps = {fullest_step(inputs), len(inputs.steps) // 2} if step is None else {step}
-            samples = [atlas(untuned)[key].values(each) for each in steps]
+            samples = [available_maps(untuned)[key].values(each) for each in steps]
         return scale_for(kind, samples, inputs.study.quantity)
 
     return untuned.memo.get(("scale", kind.scale if kind.scale == "value" else key, step), compute)

@@ -12,8 +12,8 @@ import tomli_w
 from dashboard.state.choices import Choices
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import METHODS, VARIOGRAM_KEYS, check_methods
-from fusion_core.options import check_table
 from fusion_core.study import Study, parse_study, study_text
+from fusion_core.support.options import check_table
 
 UNSAVED = "unsaved"
 """The query of a study that no address can name."""

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dashboard.state.atlas import MapKind, result_name
+from dashboard.state.map_catalogue import MapKind, result_name
 from dashboard.state.results import Result
 from fusion_core.analysis import Analysis
-from fusion_core.arrays import Floats
 from fusion_core.quantities import symbol, value_label, with_units
+from fusion_core.support.arrays import Floats
 from fusion_core.validation import Validation
 from fusion_core.validation.ranking import Judge, Trial
 

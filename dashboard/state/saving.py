@@ -11,7 +11,7 @@ from dashboard.state.uploads import safe_name
 from fusion_core.errors import SkyfuseError
 from fusion_core.prepare.files import from_home
 from fusion_core.study import Source, Study, load_study, parse_study, study_text
-from fusion_core.text import decode
+from fusion_core.support.text import decode
 
 _MOST_STUDY_BYTES = 1_000_000
 

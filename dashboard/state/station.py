@@ -7,10 +7,10 @@ import pandas as pd
 
 from dashboard.state.frame import station_readings
 from fusion_core.analysis import Analysis
-from fusion_core.arrays import Floats
 from fusion_core.faults import screen
 from fusion_core.prepare import Places
-from fusion_core.progress import Progress, tracked
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import Progress, tracked
 from fusion_core.validation import Validation
 
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dashboard.state.atlas import FUSED, SD, Scale
+from dashboard.state.map_catalogue import FUSED, SD, Scale
 from fusion_core.analysis import Analysis
-from fusion_core.arrays import Floats, Mask
 from fusion_core.geography import is_land
 from fusion_core.prepare import Inputs
 from fusion_core.quantities import quantity, symbol
+from fusion_core.support.arrays import Floats, Mask
 from fusion_core.validation.baseline import satellites_in_use
 from fusion_core.validation.headline import listed
 
@@ -23,7 +23,7 @@ class Chapter:
     title: str
     text: str
     maps: tuple[str, ...] = ()
-    """Keys of the atlas. With none, the chapter shows the cross-validation."""
+    """Keys of the available maps. With none, the chapter shows the cross-validation."""
 
 
 def story(

@@ -16,14 +16,14 @@ from dashboard.state.link import Link
 from dashboard.state.pin import Pin
 from dashboard.state.results import Result, Scores
 from dashboard.state.station import StationSeries, station_series
-from dashboard.state.work import Lane, Status
+from dashboard.state.work import Status, WorkQueue
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import VARIOGRAM_KEYS
 from fusion_core.methods.diagnostics import Diagnostic
-from fusion_core.options import check_table
-from fusion_core.progress import Progress
 from fusion_core.study import Study
+from fusion_core.support.options import check_table
+from fusion_core.support.progress import Progress
 
 Dispatch = Callable[[Callable[[], None]], Any]
 """Runs a function where it is safe to touch the page, in the order of the calls."""
@@ -72,9 +72,9 @@ class State(param.Parameterized):
         super().__init__(choices=Choices(opening.study, opening.study))
         self.files = Files(opening.study, data_dir)
         self.dispatch: Dispatch = dispatch or (lambda call: call())
-        self._lanes: list[Lane] = []
-        self._maps, self._details, self._scoring = self.lane(), self.lane(), self.lane()
-        self._refitting = self.lane()
+        self._queues: list[WorkQueue] = []
+        self._maps, self._details, self._scoring = self.new_queue(), self.new_queue(), self.new_queue()
+        self._refitting = self.new_queue()
         self._on_screen = on_screen
         self._computed = Result(self.choices, opening, opening)
         self._scored: tuple[Any, ...] = ()
@@ -169,8 +169,8 @@ class State(param.Parameterized):
 
     def cancel(self) -> None:
         """Stop what is under way, and go back to the choices of the result on the screen."""
-        for lane in self._lanes:
-            lane.cancel()
+        for queue in self._queues:
+            queue.cancel()
         self._scored = ()
         if self.result is None:
             self.error = "Cancelled. Change a setting or pick a case to start again."
@@ -184,19 +184,19 @@ class State(param.Parameterized):
     def close(self) -> None:
         self._closed = True
         self.files.uploads.close()
-        for lane in self._lanes:
-            lane.cancel()
+        for queue in self._queues:
+            queue.cancel()
 
     def wait(self, seconds: float = 120) -> None:
         """Until all work is done; for scripts and tests."""
-        while not all(lane.idle for lane in self._lanes):
-            if not all(lane.wait(seconds) for lane in self._lanes):
+        while not all(queue.idle for queue in self._queues):
+            if not all(queue.wait(seconds) for queue in self._queues):
                 raise TimeoutError
 
-    def lane(self) -> Lane:
+    def new_queue(self) -> WorkQueue:
         """A line of background work whose progress and errors show, and which Cancel stops."""
-        self._lanes.append(Lane(self._show_status, lambda message: self.publish(error=message)))
-        return self._lanes[-1]
+        self._queues.append(WorkQueue(self._show_status, lambda message: self.publish(error=message)))
+        return self._queues[-1]
 
     def publish(self, **values: Any) -> None:
         """Set parameters from any thread."""
@@ -214,7 +214,7 @@ class State(param.Parameterized):
         return asdict(variogram) | dict(self.choices.tuning) if variogram else {}
 
     def _show_status(self) -> None:
-        self.publish(status=next(filter(None, (lane.status for lane in self._lanes)), None))
+        self.publish(status=next(filter(None, (queue.status for queue in self._queues)), None))
 
     def _map(self, choices: Choices, viewing: Viewing, progress: Progress) -> None:
         result = Result.following(self._computed, choices)
@@ -277,7 +277,7 @@ class State(param.Parameterized):
         except SkyfuseError as error:
             self.dispatch(partial(self._stop_refits, result, f"The refits failed: {error}"))
         else:
-            # They are remembered now, and go out by the lane that keeps all scores in order.
+            # They are remembered now, and go out by the queue that keeps all scores in order.
             self.settle()
 
     def _stop_refits(self, result: Result, why: str) -> None:

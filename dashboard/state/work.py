@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from fusion_core.errors import SkyfuseError
-from fusion_core.progress import Progress
+from fusion_core.support.progress import Progress
 
 _LOG = logging.getLogger(__name__)
 # Work this short is finished even when overtaken, so that maps keep coming while a slider is dragged.
@@ -32,7 +32,7 @@ class Job:
     task: str
 
 
-class Lane:
+class WorkQueue:
     """Runs jobs one at a time and in order, so that an older result never follows a newer one.
 
     A job that is overtaken while it waits is skipped. Threads end when there is nothing to do.

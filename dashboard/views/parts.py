@@ -11,7 +11,7 @@ from dashboard.plots.cards import Card
 from dashboard.plots.chart import Chart
 from dashboard.plots.live import LiveChart
 from dashboard.state import State
-from dashboard.views.markup import Markup, heading, icon, line, tag
+from dashboard.toolkit.markup import Markup, heading, icon, line, tag
 from fusion_core.study import Study
 
 

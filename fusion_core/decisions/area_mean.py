@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.decisions.errors import correlation, mapped
+from fusion_core.decisions.error_field import correlation, mapped
 from fusion_core.methods import Fit
 from fusion_core.methods.base import Prediction
 from fusion_core.prepare.transform import Transform
-from fusion_core.progress import Progress, silent, tracked
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.progress import Progress, silent, tracked
 
 LEVEL = 0.95
 _MOST_CELLS = 600

@@ -11,10 +11,10 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
-from fusion_core.arrays import Floats
-from fusion_core.decisions.errors import cell_areas
+from fusion_core.decisions.error_field import cell_areas
 from fusion_core.errors import SkyfuseError
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats
 
 MOST_BYTES = 5_000_000
 _MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}

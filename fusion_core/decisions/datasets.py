@@ -11,8 +11,8 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit
 from fusion_core.outputs.dataset import blank_dataset
 from fusion_core.prepare.steps import Steps
-from fusion_core.progress import Progress, silent, tracked
 from fusion_core.study import Study
+from fusion_core.support.progress import Progress, silent, tracked
 
 
 def exceedance_dataset(study: Study, fit: Fit, threshold: float, progress: Progress = silent) -> xr.Dataset:

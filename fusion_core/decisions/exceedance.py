@@ -5,10 +5,10 @@ from numbers import Real
 import numpy as np
 from scipy.special import ndtr
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods.base import Prediction
 from fusion_core.prepare.transform import Transform
+from fusion_core.support.arrays import Floats
 
 
 def exceedance(prediction: Prediction, transform: Transform, threshold: float) -> Floats:

@@ -5,12 +5,12 @@ from scipy import sparse
 from scipy.linalg import cholesky, eigh
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.decisions.errors import check_count, correlation, lattice, mapped
+from fusion_core.decisions.error_field import check_count, correlation, lattice, mapped
 from fusion_core.decisions.texture import Texture
 from fusion_core.methods import Fit
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.threads import chunks
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.threads import chunks
 
 _MOST_FOR_EXACT, _ANCHORS = 2000, 1200
 _NEIGHBOURS = 12

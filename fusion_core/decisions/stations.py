@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Integers, Mask
-from fusion_core.decisions.errors import cell_areas, check_count, correlation, lattice, mapped
+from fusion_core.decisions.error_field import cell_areas, check_count, correlation, lattice, mapped
 from fusion_core.errors import SkyfuseError
 from fusion_core.geography import is_land
 from fusion_core.methods import Fit
 from fusion_core.methods.base import Prediction
 from fusion_core.prepare import Inputs
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.sphere import wrap_longitude
+from fusion_core.spatial.geometry.sphere import wrap_longitude
+from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.progress import Progress, silent, tracked
 
 MOST_STATIONS = 50
 _CANDIDATES = 1200

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import fft
 from scipy.optimize import nnls
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.decisions.errors import correlation
+from fusion_core.decisions.error_field import correlation
 from fusion_core.methods import Fit
-from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.support.arrays import Floats, Integers
 
 _PROBES = 60
 _PROBE_LAGS = (1, 2, 4, 8, 16)

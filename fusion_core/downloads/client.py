@@ -11,7 +11,7 @@ import requests
 
 from fusion_core.downloads.addresses import Addresses
 from fusion_core.errors import SkyfuseError
-from fusion_core.progress import Progress
+from fusion_core.support.progress import Progress
 from fusion_core.version import __version__
 
 Result = TypeVar("Result")

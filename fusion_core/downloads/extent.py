@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.study import Study
 
 Box = tuple[float, float, float, float]

@@ -16,7 +16,7 @@ from fusion_core.downloads.products import PRODUCTS
 from fusion_core.downloads.transfer import Remote, transfer
 from fusion_core.downloads.writing import Outcome, write_study
 from fusion_core.errors import SkyfuseError
-from fusion_core.progress import Progress, silent
+from fusion_core.support.progress import Progress, silent
 
 _SPARE_BYTES = 50_000_000
 _RESUME = "What has arrived is kept, and the same download carries on from there."

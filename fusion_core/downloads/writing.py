@@ -13,7 +13,7 @@ from fusion_core.downloads.transfer import Remote, within
 from fusion_core.errors import SkyfuseError
 from fusion_core.geography import elevation
 from fusion_core.outputs.atomic import atomic
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.study import Region, Source, Study, study_text
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats
-from fusion_core.display import Summary
 from fusion_core.errors import SkyfuseError
 from fusion_core.experiments.trials import Trials
 from fusion_core.methods import METHODS, method_for
 from fusion_core.prepare import Inputs, Layer
-from fusion_core.progress import Progress, silent
 from fusion_core.study import Study
+from fusion_core.support.arrays import Floats
+from fusion_core.support.display import Summary
+from fusion_core.support.progress import Progress, silent
 from fusion_core.validation.cross import FLATTERING
 from fusion_core.validation.folds import twins_note
 from fusion_core.validation.headline import gain_clause, listed, stand_in_note

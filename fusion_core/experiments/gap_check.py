@@ -7,14 +7,14 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import cKDTree
 
-from fusion_core.arrays import Mask
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.observations import Observations
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.drifts import gap_filler
 from fusion_core.prepare.gaps import GapFiller
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Mask
+from fusion_core.support.progress import Progress, silent, tracked
 
 _MOST_STEPS = 8
 _FEWEST_CELLS = 10

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from fusion_core.arrays import Floats, Mask
-from fusion_core.groups import ALL_YEAR, EVERYWHERE, Subregion, bands
 from fusion_core.methods import Fit
 from fusion_core.outputs.field import fused_field
 from fusion_core.prepare import Inputs, Layer
-from fusion_core.progress import Progress, silent, tracked
+from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.groups import ALL_YEAR, EVERYWHERE, Subregion, bands
+from fusion_core.support.progress import Progress, silent, tracked
 
 _DESCRIPTIONS = {
     "estimate": "mean of the fused field",

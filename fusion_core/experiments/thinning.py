@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import SkyfuseError
-from fusion_core.memo import Memo
 from fusion_core.methods import Fit, Prediction, method_for
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.drifts import thinned
-from fusion_core.progress import Progress, silent, tracked
 from fusion_core.study import Study
+from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.memo import Memo
+from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.validation.refits import fitted, held_out
 from fusion_core.validation.scores import score
 

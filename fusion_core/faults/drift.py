@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.faults.expectation import Expectation
 from fusion_core.faults.finding import Finding
 from fusion_core.faults.network import Network
 from fusion_core.faults.robust import group_quantile, spread
+from fusion_core.support.arrays import Floats, Integers
 
 _FEWEST_READINGS = 10
 _FEWEST_SITES = 3

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.faults.network import Network
 from fusion_core.faults.robust import classes, group_spread, shrunk, spread, weighted_median
 from fusion_core.faults.witnesses import neighbour_witnesses, satellite_witness
+from fusion_core.support.arrays import Floats, Mask
 
 _READINGS_A_CLASS = 150
 _PRIOR_READINGS = 10

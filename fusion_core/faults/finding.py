@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from fusion_core.arrays import Integers
+from fusion_core.support.arrays import Integers
 
 
 @dataclass(frozen=True, eq=False)

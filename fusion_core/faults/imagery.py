@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.faults.expectation import Expectation
 from fusion_core.faults.finding import Finding
 from fusion_core.faults.network import Network, Satellite
 from fusion_core.faults.robust import group_correlation
-from fusion_core.spatial.sphere import local_xyz
+from fusion_core.spatial.geometry.sphere import local_xyz
+from fusion_core.support.arrays import Floats, Integers
 
 # A denser network places its sites itself, and more quickly.
 _MOST_SITES = 60

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.faults.expectation import Expectation
 from fusion_core.faults.finding import Finding
 from fusion_core.faults.network import TWIN_KM, Network
 from fusion_core.faults.robust import group_correlation, group_spread
+from fusion_core.support.arrays import Floats, Integers
 
 _FEWEST_READINGS = 8
 _LONG_RECORD = 20

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.prepare import Inputs, Layer
+from fusion_core.support.arrays import Floats, Integers, Mask
 
 CANDIDATES = 24
 """How many of the nearest sites may be a site's neighbours."""

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Mask
 from fusion_core.faults.expectation import Expectation
 from fusion_core.faults.finding import Finding
 from fusion_core.faults.network import Network
 from fusion_core.prepare import Inputs
+from fusion_core.support.arrays import Mask
 
 _COLUMNS = {
     "source": object,

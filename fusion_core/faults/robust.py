@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
+from fusion_core.support.arrays import Floats, Integers
 
 # Of the absolute value of a standard normal variable, 80% lies below 1.2816.
 _SPREAD_SHARE = 0.8

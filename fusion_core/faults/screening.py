@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Mask
 from fusion_core.faults.network import Network
 from fusion_core.faults.report import no_suspects, suspects_table, warning_notes
 from fusion_core.faults.search import find_faults
 from fusion_core.prepare import Inputs
+from fusion_core.support.arrays import Mask
 
 _FEWEST_SITES = 5
 _FEWEST_READINGS = 30

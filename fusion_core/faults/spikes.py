@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.faults.expectation import Expectation
 from fusion_core.faults.finding import Finding
 from fusion_core.faults.network import Network
 from fusion_core.faults.robust import group_quantile
+from fusion_core.support.arrays import Floats, Mask
 
 _Z_ALONE = 14.0
 _Z_WITH_FACTOR = 5.5

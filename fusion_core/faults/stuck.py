@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Integers
 from fusion_core.faults.finding import Finding
 from fusion_core.faults.network import Network
+from fusion_core.support.arrays import Integers
 
 _SHORTEST_RUN = 4
 _CHANCE = 1e-4

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.faults.network import Network
 from fusion_core.faults.robust import classes, group_quantile, group_spread, shrunk, spread
+from fusion_core.support.arrays import Floats, Integers
 
 _FEWEST_FOR_OFFSET = 4
 _PRIOR_READINGS = 5

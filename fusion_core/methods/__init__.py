@@ -8,12 +8,12 @@ from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.dcm import Coregionalization
 from fusion_core.methods.frs import FixedRankSmoothing
 from fusion_core.methods.joint import JointModel
-from fusion_core.methods.kriging import OrdinaryKriging, UniversalKriging
+from fusion_core.methods.kriging.method import OrdinaryKriging, UniversalKriging
 from fusion_core.methods.rkml import ResidualKriging
 from fusion_core.methods.ssdf import SpatialFusion
-from fusion_core.options import Option, check_table
-from fusion_core.spatial.covariance import MODELS, Variogram
+from fusion_core.spatial.variogram.covariance import MODELS, Variogram
 from fusion_core.study import Study
+from fusion_core.support.options import Option, check_table
 
 __all__ = ["METHODS", "Fit", "Method", "Prediction", "check_methods", "holding", "method_for"]
 

@@ -7,14 +7,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
-from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.workers import on_cluster, spread
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.options import Option
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.workers import on_cluster, spread
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from fusion_core.arrays import Floats, Times
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.empirical import EmpiricalVariogram
-from fusion_core.spatial.expected import PairedReadings
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.empirical import EmpiricalVariogram
+from fusion_core.spatial.variogram.expected import PairedReadings
+from fusion_core.support.arrays import Floats, Times
 
 
 @dataclass(frozen=True)

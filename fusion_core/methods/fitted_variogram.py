@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusion_core.display import Summary
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods.base import Fit
 from fusion_core.methods.diagnostics import VariogramDiagnostic
 from fusion_core.prepare.wording import worded
-from fusion_core.spatial.expected import expected_semivariance
+from fusion_core.spatial.variogram.expected import expected_semivariance
+from fusion_core.support.display import Summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,22 +7,26 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods.diagnostics import VariogramDiagnostic
-from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import gap_filler
 from fusion_core.prepare.sampling import place_codes
-from fusion_core.progress import Progress, silent
-from fusion_core.spatial.covariance import SAME_PLACE_KM, Variogram
-from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
-from fusion_core.spatial.expected import PairedReadings
-from fusion_core.spatial.fitting import VariogramFit, fit_variogram
-from fusion_core.spatial.kriging import Kriging
-from fusion_core.spatial.persistence import coefficient_covariance
-from fusion_core.spatial.sample import Sample
-from fusion_core.spatial.screening import spacing_and_extent_km
+from fusion_core.spatial.kriging.persistence import coefficient_covariance
+from fusion_core.spatial.kriging.universal import Kriging
+from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM, Variogram
+from fusion_core.spatial.variogram.empirical import (
+    EmpiricalVariogram,
+    directional_variograms,
+    empirical_variogram,
+)
+from fusion_core.spatial.variogram.expected import PairedReadings
+from fusion_core.spatial.variogram.fitting import VariogramFit, fit_variogram
+from fusion_core.spatial.variogram.sample import Sample
+from fusion_core.spatial.variogram.screening import spacing_and_extent_km
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.options import Option
+from fusion_core.support.progress import Progress, silent
 
 VARIOGRAM_OPTIONS = (
     Option(

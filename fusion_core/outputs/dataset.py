@@ -14,12 +14,12 @@ from fusion_core.methods import Fit
 from fusion_core.outputs.atomic import atomic
 from fusion_core.outputs.field import fused_field
 from fusion_core.prepare import Inputs
-from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import quantity
-from fusion_core.readers.netcdf import NETCDF_LOCK
+from fusion_core.readers.grids.netcdf import NETCDF_LOCK
 from fusion_core.study import Study, study_text
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.workers import spread
 from fusion_core.version import __version__
-from fusion_core.workers import spread
 
 RESULT_FORMAT = 1
 DIMENSIONS = ("time", "lat", "lon")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.prepare import Inputs
 from fusion_core.quantities import quantity, symbol
+from fusion_core.support.arrays import Floats
 
 _WIDTHS_BEYOND = 1.0
 """How far past the data's range an estimate may go, in widths of that range. A covariate may well go some way."""

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from fusion_core.arrays import Floats
 from fusion_core.methods import Fit
+from fusion_core.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

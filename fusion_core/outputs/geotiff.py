@@ -10,8 +10,8 @@ from fusion_core.outputs.atomic import atomic
 from fusion_core.outputs.dataset import global_attributes
 from fusion_core.outputs.extremes import Extremes
 from fusion_core.outputs.field import fused_field
-from fusion_core.progress import Progress, silent, tracked
 from fusion_core.study import Study
+from fusion_core.support.progress import Progress, silent, tracked
 
 _MOST_BANDS = 65_535
 _LAYOUT = {

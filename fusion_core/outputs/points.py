@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit, Prediction
 from fusion_core.outputs.atomic import atomic
@@ -14,8 +13,9 @@ from fusion_core.outputs.extremes import Extremes
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import plausible_elevation
 from fusion_core.prepare.sampling import place_codes
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.readers import columns
+from fusion_core.readers.tables import columns
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.progress import Progress, silent, tracked
 
 ADDED = ("estimate", "sd", "sd_with_error")
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]*([eE][+-]?\d+)?\s*")

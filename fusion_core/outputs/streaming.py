@@ -29,10 +29,10 @@ from fusion_core.outputs.dataset import (
 )
 from fusion_core.outputs.extremes import Extremes
 from fusion_core.prepare.files import file_versions
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.readers.netcdf import NETCDF_LOCK
+from fusion_core.readers.grids.netcdf import NETCDF_LOCK
 from fusion_core.study import Study
-from fusion_core.workers import spread
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.workers import spread
 
 _STALE = (
     "The unfinished run was of another study, other files or another release, so this one started afresh."

@@ -9,8 +9,8 @@ from fusion_core.outputs.atomic import atomic
 from fusion_core.outputs.extremes import Extremes
 from fusion_core.outputs.field import fused_field
 from fusion_core.outputs.points import inert, write_csv
-from fusion_core.progress import Progress, silent, tracked
 from fusion_core.study import Study
+from fusion_core.support.progress import Progress, silent, tracked
 
 
 def write_maps_csv(

@@ -17,7 +17,7 @@ from typing import IO, Any
 import platformdirs
 
 from fusion_core.observations import Observations
-from fusion_core.prepare.shelf import MappedSteps, Record, get, put, release
+from fusion_core.prepare.column_store import MappedSteps, Record, get, put, release
 from fusion_core.version import __version__
 
 MOST_BYTES = 10e9

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from fusion_core import geography
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.prepare.inputs import Inputs
 from fusion_core.prepare.layer import TIMELESS, Layer
 from fusion_core.prepare.readings import Places
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.quantities import conversion
-from fusion_core.spatial.sphere import local_xyz
+from fusion_core.spatial.geometry.sphere import local_xyz
+from fusion_core.support.arrays import Floats
 
 _ELEVATION = re.compile(r"elevation|elev|altitude|dem|srtm|terrain|topography|orography", re.IGNORECASE)
 

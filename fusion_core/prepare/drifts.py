@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.prepare.covariates import check_covariate, covariate_at, elevation_layer
 from fusion_core.prepare.gaps import GapFiller
 from fusion_core.prepare.inputs import Inputs
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.readings import Places
-from fusion_core.progress import Progress, silent, tracked
+from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.progress import Progress, silent, tracked
 
 
 def offered_drifts(inputs: Inputs) -> tuple[Layer, ...]:

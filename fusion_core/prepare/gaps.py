@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.prepare.covariates import elevation
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.readings import Places
 from fusion_core.prepare.transform import Transform
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.errors import nearest_rows, rescaled
-from fusion_core.spatial.fitting import fit_variogram
-from fusion_core.spatial.kriging import Kriging, krige
-from fusion_core.spatial.sample import Sample, independent_columns
-from fusion_core.spatial.sphere import local_xyz
-from fusion_core.spatial.threads import serial_blas
+from fusion_core.spatial.geometry.sphere import local_xyz
+from fusion_core.spatial.kriging.error_covariance import nearest_rows, rescaled
+from fusion_core.spatial.kriging.universal import Kriging, krige
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.fitting import fit_variogram
+from fusion_core.spatial.variogram.sample import Sample, independent_columns
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.threads import serial_blas
 
 _FEWEST_FOR_TREND = 30
 _MOST_FOR_EXACT = 300

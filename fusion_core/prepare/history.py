@@ -8,7 +8,7 @@ import pandas as pd
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.prepare.inputs import Inputs, prepare
-from fusion_core.progress import Progress, silent
+from fusion_core.support.progress import Progress, silent
 
 
 def earlier(inputs: Inputs, years: int, progress: Progress = silent) -> Inputs | None:

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import SkyfuseError, suggestion
-from fusion_core.memo import Memo
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.loading import Loader
 from fusion_core.prepare.matchups import at_overpasses
@@ -18,11 +16,13 @@ from fusion_core.prepare.sampling import place_codes
 from fusion_core.prepare.steps import Steps
 from fusion_core.prepare.transform import Transform, default_offset
 from fusion_core.prepare.values import ERROR_MISSING, IMPLAUSIBLE
-from fusion_core.progress import Progress, silent
 from fusion_core.quantities import quantity
-from fusion_core.spatial.grid import Grid
-from fusion_core.spatial.sphere import local_xyz
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.spatial.geometry.sphere import local_xyz
 from fusion_core.study import Study
+from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.memo import Memo
+from fusion_core.support.progress import Progress, silent
 
 _NO_LOGARITHM = "too low for log_offset"
 

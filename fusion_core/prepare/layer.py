@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from fusion_core.arrays import Floats
-from fusion_core.memo import Memo
 from fusion_core.observations import Observations
 from fusion_core.prepare.sampling import average_by_place, on_grid, sample
-from fusion_core.spans import Span
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats
+from fusion_core.support.memo import Memo
+from fusion_core.support.spans import Span
 
 TIMELESS = -2
 """Where `by_step` keeps the rows that hold for every step."""

@@ -9,23 +9,23 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Times
 from fusion_core.errors import Ambiguous, SkyfuseError
-from fusion_core.memo import Memo
 from fusion_core.observations import Observations
 from fusion_core.prepare import cache
 from fusion_core.prepare.files import source_files, time_in_name, versions
 from fusion_core.prepare.layer import TIMELESS, Layer
 from fusion_core.prepare.steps import Steps
 from fusion_core.prepare.values import IMPLAUSIBLE, converted
-from fusion_core.progress import Progress, silent, tracked
 from fusion_core.quantities import QUANTITIES, Quantity, quantity
 from fusion_core.readers import DataFile, NotData, Request, Window, members, naming, read_member, read_object
 from fusion_core.readers.variables import Member, Sorter
-from fusion_core.spans import Span
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.study import Source, Study
-from fusion_core.workers import on_cluster, spread
+from fusion_core.support.arrays import Times
+from fusion_core.support.memo import Memo
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.spans import Span
+from fusion_core.support.workers import on_cluster, spread
 
 _LAYERS = Memo(capacity=1.5e9, weight=lambda layer: layer.nbytes + 20e6)
 """Shared by all studies, so that a changed source, or a second browser tab, reads nothing else again."""

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.observations import Observations
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.sampling import KM_PER_DEGREE, SAME_PLACE_KM, near, place_codes
-from fusion_core.spatial.sphere import local_xyz, wrap_longitude
+from fusion_core.spatial.geometry.sphere import local_xyz, wrap_longitude
+from fusion_core.support.arrays import Floats, Integers
 
 # One pass crosses any window in a few minutes, and the next comes an orbit later.
 _NEW_PASS_SECONDS = 15 * 60

@@ -10,13 +10,13 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from fusion_core.arrays import Floats, Integers, Labels, Mask
 from fusion_core.observations import Observations
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.prepare.twins import twin_pairs
-from fusion_core.spatial.grid import Grid
-from fusion_core.spatial.sphere import local_xyz, wrap_longitude
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.spatial.geometry.sphere import local_xyz, wrap_longitude
+from fusion_core.support.arrays import Floats, Integers, Labels, Mask
 
 # Networks restate a station's position now and then; beyond this it is another place.
 _SAME_SITE_DEGREES = 0.05

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.ndimage import maximum_filter
 from scipy.spatial import cKDTree
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.observations import Observations
-from fusion_core.spatial.grid import Grid
-from fusion_core.spatial.sphere import EARTH_RADIUS_KM, local_xyz
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.spatial.geometry.sphere import EARTH_RADIUS_KM, local_xyz
+from fusion_core.support.arrays import Floats, Integers
 
 KM_PER_DEGREE = np.pi * EARTH_RADIUS_KM / 180
 SAME_PLACE_KM = 0.01

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Integers, Times
 from fusion_core.errors import SkyfuseError
-from fusion_core.spans import Span
 from fusion_core.study import Period
+from fusion_core.support.arrays import Floats, Integers, Times
+from fusion_core.support.spans import Span
 
 _SECOND = np.timedelta64(1, "s")
 _DAY_SECONDS = 86_400

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Integers
+from fusion_core.support.arrays import Floats, Integers
 
 _NEIGHBOURS = 4
 """The network's spacing is the median distance to this neighbour, which twins do not shorten much."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Times
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.quantities import canonical
 from fusion_core.readers.tables.names import quantity_named
-from fusion_core.spans import Span
+from fusion_core.support.arrays import Times
+from fusion_core.support.spans import Span
 
 _QUANTITIES = {
     "aod": r"\b(aod|aot)|optical (depth|thickness)",

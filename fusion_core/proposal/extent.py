@@ -12,8 +12,8 @@ import numpy as np
 from fusion_core.errors import SkyfuseError
 from fusion_core.proposal.recognition import Finding
 from fusion_core.quantities import quantity
-from fusion_core.spans import Span
 from fusion_core.study import Period, Region, Source, Study, keys
+from fusion_core.support.spans import Span
 
 _CELL_SIZES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0)
 _MOST_CELLS = 70_000

@@ -14,7 +14,6 @@ from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.prepare.files import time_in_name
 from fusion_core.prepare.values import IMPLAUSIBLE, SURELY_KELVIN, converted
-from fusion_core.progress import Progress, silent, tracked
 from fusion_core.proposal import clues
 from fusion_core.proposal.clues import Question
 from fusion_core.proposal.names import date_pattern, source_name
@@ -22,8 +21,9 @@ from fusion_core.quantities import Quantity, quantity
 from fusion_core.readers import NotData, Request, read_file
 from fusion_core.readers.summary import summary
 from fusion_core.readers.variables import Member, Sorter
-from fusion_core.spans import Span
 from fusion_core.study import Source
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.spans import Span
 
 MOST_FILES = 200
 _SAMPLE_ROWS = 400_000

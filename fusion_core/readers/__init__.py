@@ -14,13 +14,13 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers import satellites, stations
 from fusion_core.readers.files import TABLE_KINDS, DataFile, Format, NotData, shapefile_of, unpacked
-from fusion_core.readers.geotiff import read_geotiff
 from fusion_core.readers.grids import grib
 from fusion_core.readers.grids.classic import check_whole
-from fusion_core.readers.hdf_links import check_self_contained
-from fusion_core.readers.netcdf import from_dataset, read_netcdf
+from fusion_core.readers.grids.geotiff import read_geotiff
+from fusion_core.readers.grids.hdf_links import check_self_contained
+from fusion_core.readers.grids.netcdf import from_dataset, read_netcdf
 from fusion_core.readers.request import Request, Window
-from fusion_core.readers.table import from_frame, read_table
+from fusion_core.readers.tables.reader import from_frame, read_table
 from fusion_core.readers.variables import Member, Sorter
 
 __all__ = [

@@ -13,7 +13,7 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers import limits
 from fusion_core.readers.request import Request
-from fusion_core.text import decode
+from fusion_core.support.text import decode
 
 Kind = Literal[
     "hdf4", "netcdf", "tiff", "xlsx", "xls", "parquet", "shapefile", "zip", "gzip", "text", "other"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.study import Source
 
 

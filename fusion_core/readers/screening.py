@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
+from fusion_core.readers.tables import columns
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats
 
 # NetCDF fills with 9.97e36 and GDAL with -3.4e38, often without saying so.
 _SURELY_FILL = 1e35

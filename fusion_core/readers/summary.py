@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.observations import Observations
-from fusion_core.spatial.sphere import wrap_longitude
+from fusion_core.spatial.geometry.sphere import wrap_longitude
+from fusion_core.support.arrays import Floats
 
 _FIGURES = ("mean", "minimum", "maximum", "west", "east", "south", "north", "start", "end")
 

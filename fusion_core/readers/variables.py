@@ -7,8 +7,8 @@ from pathlib import PurePath
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.quantities import canonical
-from fusion_core.readers import columns
 from fusion_core.readers.request import Request
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.names import is_value_heading, quantity_named
 
 _MEAN_TEMPERATURES = ("t2", "tavg", "tmean", "tsurfair", "surfairtemp")

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats
-from fusion_core.groups import ALL_YEAR, EVERYWHERE, Season, Subregion
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.matchups import MatchupRule, matchups
+from fusion_core.support.arrays import Floats
+from fusion_core.support.groups import ALL_YEAR, EVERYWHERE, Season, Subregion
 from fusion_core.validation.scores import Score, score
 
 # MODIS's envelope over land, which the field also uses to compare other aerosol products.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.prepare import Inputs, Layer
-from fusion_core.progress import Progress, silent, tracked
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import Progress, silent, tracked
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import pdist
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.observations import Observations
 from fusion_core.prepare import Inputs, Layer
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.fitting import fit_variogram
-from fusion_core.spatial.sample import Sample
-from fusion_core.spatial.sphere import local_xyz
+from fusion_core.spatial.geometry.sphere import local_xyz
+from fusion_core.spatial.variogram.fitting import fit_variogram
+from fusion_core.spatial.variogram.sample import Sample
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.progress import Progress, silent, tracked
 
 CYCLE_DAYS = 16
 """Terra's repeat cycle, over which the paper pools its data."""

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from fusion_core.arrays import Floats
 from fusion_core.geography import elevation
 from fusion_core.simulation.fields import RandomField
 from fusion_core.simulation.plumes import Emitter, Outbreaks, steady_emissions, transport
@@ -15,6 +14,7 @@ from fusion_core.simulation.scene import Scene
 from fusion_core.simulation.stations import Network, Site
 from fusion_core.simulation.weather import Climate, Weather
 from fusion_core.simulation.world import World
+from fusion_core.support.arrays import Floats
 
 _SCALE_HEIGHT_METRES = 2200.0
 _LIFETIME_DAYS = 4.0

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 from scipy.special import ndtr
 
-from fusion_core.arrays import Floats, Times
 from fusion_core.simulation.fields import RandomField
 from fusion_core.simulation.scene import Scene
+from fusion_core.support.arrays import Floats, Times
 
 LAPSE_PER_METRE = 0.0065
 # High plateaus heat the air over them, so they are warmer than a peak of the same height.

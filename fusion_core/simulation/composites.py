@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.observations import Observations
 from fusion_core.simulation.fields import RandomField
 from fusion_core.simulation.orbits import TERRA
 from fusion_core.simulation.scene import KM_PER_DEGREE, Scene
 from fusion_core.simulation.seasons import months
-from fusion_core.spans import Span
+from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.spans import Span
 
 _REGIONAL_ERROR = RandomField(largest_km=900, smallest_km=150, slope=3.0, memory_days=1)
 _SEA_ERROR_SHARE = 0.5

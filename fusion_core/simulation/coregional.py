@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.simulation.scene import Scene
-from fusion_core.spatial.sphere import distance_km
+from fusion_core.spatial.geometry.sphere import distance_km
+from fusion_core.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from fusion_core.arrays import Floats
 from fusion_core.simulation.scene import Scene
+from fusion_core.support.arrays import Floats
 
 # A Fourier series repeats; with this much to spare, one edge of the map is unlike the other.
 _PADDING = 1.25

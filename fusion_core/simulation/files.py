@@ -10,11 +10,11 @@ import xarray as xr
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.observations import Observations
 from fusion_core.outputs.atomic import atomic
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.readers.netcdf import FOOTPRINT_ATTRIBUTE, NETCDF_LOCK
+from fusion_core.readers.grids.netcdf import FOOTPRINT_ATTRIBUTE, NETCDF_LOCK
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Source
 from fusion_core.study.file import load_study, study_text
+from fusion_core.support.progress import Progress, silent, tracked
 
 _CREDIT = "Simulated by Skyfuse, and not measured"
 _LABEL = "Simulated by Skyfuse. Nothing here was measured but the terrain."

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.simulation.scene import KM_PER_DEGREE
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats
 
 _KM_PER_RADIAN = KM_PER_DEGREE * 180 / np.pi
 

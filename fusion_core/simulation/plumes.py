@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.simulation.scene import KM_PER_DEGREE, Scene
 from fusion_core.simulation.weather import Weather
+from fusion_core.support.arrays import Floats
 
 # Short enough that a city leaves a streak rather than a row of beads.
 _STEPS_PER_DAY = 12

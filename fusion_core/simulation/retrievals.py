@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.geography import is_land
 from fusion_core.observations import Observations
 from fusion_core.simulation.fields import RandomField
 from fusion_core.simulation.orbits import TERRA, Orbit, Overpass
 from fusion_core.simulation.scene import Scene
+from fusion_core.support.arrays import Floats, Mask
 
 # Wrong assumptions about the particles and the surface hold over whole air masses, and for days.
 _REGIONAL_ERROR = RandomField(largest_km=900, smallest_km=150, slope=3.5, memory_days=10)

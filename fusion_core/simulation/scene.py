@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.geography import elevation, is_land
 from fusion_core.observations import Observations
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats, Mask
 
 KM_PER_DEGREE = 111.195
 

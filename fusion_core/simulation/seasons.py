@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.simulation.plumes import transport
 from fusion_core.simulation.scene import Scene
 from fusion_core.simulation.weather import Climate
+from fusion_core.support.arrays import Floats
 
 _LIFETIME_DAYS = 1.2
 # Long enough for a month's plumes to forget the wind of the month before.

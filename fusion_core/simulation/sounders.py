@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.geography import elevation
 from fusion_core.observations import Observations
 from fusion_core.simulation.air import Air, at_height
 from fusion_core.simulation.fields import RandomField
 from fusion_core.simulation.orbits import Orbit, Overpass
 from fusion_core.simulation.scene import KM_PER_DEGREE
+from fusion_core.support.arrays import Floats
 
 _REGIONAL_ERROR = RandomField(largest_km=900, smallest_km=120, slope=3.2, memory_days=4)
 _SEA_ERROR_SHARE = 0.4

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.geography import elevation
 from fusion_core.observations import Observations
 from fusion_core.simulation.scene import Scene
-from fusion_core.spans import Span
+from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.spans import Span
 
 _SITE_RADIUS_DEGREES = 0.005
 

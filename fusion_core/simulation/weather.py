@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from fusion_core.arrays import Floats
 from fusion_core.simulation.fields import RandomField
 from fusion_core.simulation.scene import Scene
+from fusion_core.support.arrays import Floats
 
 _PRESSURE = RandomField(largest_km=2500, smallest_km=400, slope=5.5, memory_days=6, drift_km_per_day=200)
 _FRONTS = RandomField(largest_km=1800, smallest_km=50, slope=2.9, memory_days=2, drift_km_per_day=500)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.observations import Observations
 from fusion_core.simulation.scene import Scene
+from fusion_core.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
+from fusion_core.support.arrays import Floats
 
 JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)
 """Shares of the variance to add to the diagonal, in the order in which they are tried."""

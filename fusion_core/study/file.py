@@ -11,15 +11,15 @@ from typing import Any
 import tomli_w
 
 from fusion_core.errors import SkyfuseError, SkyfuseWarning, suggestion
-from fusion_core.groups import SEASONS
-from fusion_core.options import Option, check_table
 from fusion_core.quantities import canonical, conversion, quantity
-from fusion_core.spans import Span
 from fusion_core.study import keys
 from fusion_core.study.grouping import seasons_in, subregions_in
 from fusion_core.study.model import Period, Region, Simulation, Source, Study
 from fusion_core.study.typed import document_in
-from fusion_core.text import decode, doubtful_code_page
+from fusion_core.support.groups import SEASONS
+from fusion_core.support.options import Option, check_table
+from fusion_core.support.spans import Span
+from fusion_core.support.text import decode, doubtful_code_page
 
 MAX_CELLS = 25_000_000
 MAX_STEPS = 100_000

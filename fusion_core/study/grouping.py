@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from fusion_core.errors import SkyfuseError
-from fusion_core.groups import ALL_YEAR, SEASONS, Season, Subregion
-from fusion_core.options import check_table
 from fusion_core.study import keys
+from fusion_core.support.groups import ALL_YEAR, SEASONS, Season, Subregion
+from fusion_core.support.options import check_table
 
 
 def seasons_in(table: Any, place: str) -> tuple[Season, ...]:

@@ -1,6 +1,6 @@
 """The keys that a study file may have."""
 
-from fusion_core.options import Option
+from fusion_core.support.options import Option
 
 FORMAT = 1
 ROLES = ("ground", "satellite", "covariate", "comparison")

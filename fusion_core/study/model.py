@@ -6,8 +6,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from fusion_core.groups import SEASONS, Season, Subregion
-from fusion_core.spans import Span
+from fusion_core.support.groups import SEASONS, Season, Subregion
+from fusion_core.support.spans import Span
 
 
 @dataclass(frozen=True)

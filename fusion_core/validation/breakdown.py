@@ -6,13 +6,13 @@ from math import cos, radians, sqrt
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.steps import Steps
-from fusion_core.spatial.grid import Grid
-from fusion_core.spatial.hexagons import Hexagons, hexagons
-from fusion_core.spatial.sphere import EARTH_RADIUS_KM
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.spatial.geometry.hexagons import Hexagons, hexagons
+from fusion_core.spatial.geometry.sphere import EARTH_RADIUS_KM
+from fusion_core.support.arrays import Floats, Mask
 
 FEWEST_YEARS = 3
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Mask
-from fusion_core.display import Summary
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods import method_for
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.wording import worded
-from fusion_core.progress import Progress, silent
 from fusion_core.study import Study
+from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.display import Summary
+from fusion_core.support.progress import Progress, silent
 from fusion_core.validation import breakdown, distributions
 from fusion_core.validation.baseline import ORDINARY
 from fusion_core.validation.folds import twins_note

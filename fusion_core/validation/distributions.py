@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.sampling import place_codes
+from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.validation.breakdown import error_hexagons, parts
 
 DRAWS = 1999

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.prepare import Inputs
+from fusion_core.support.arrays import Floats, Integers
 
 FOLDS = ("site", "observation", "block", "sample")
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fusion_core import geography
-from fusion_core.arrays import Integers
-from fusion_core.memo import Memo
 from fusion_core.methods import Fit, Method
 from fusion_core.prepare import Inputs
-from fusion_core.progress import Progress, silent
+from fusion_core.support.arrays import Integers
+from fusion_core.support.memo import Memo
+from fusion_core.support.progress import Progress, silent
 from fusion_core.validation import refits
 from fusion_core.validation.folds import assign_folds
 from fusion_core.validation.ranking import Trial

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.prepare import Inputs
+from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.validation.folds import blocks
 from fusion_core.validation.resampling import UNKNOWN, Interval, Resampler
 from fusion_core.validation.scores import Score, crps, score

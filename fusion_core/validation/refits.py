@@ -9,14 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.errors import SkyfuseError
 from fusion_core.faults import screen
 from fusion_core.methods import Fit, Method, Prediction
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.drifts import thinned
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.workers import on_cluster, spread
+from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.workers import on_cluster, spread
 
 MOST_SINGLE_REFITS = 40
 """Up to so many folds, each has a fit of its own."""

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from fusion_core.arrays import Floats, Integers
+from fusion_core.support.arrays import Floats, Integers
 
 Interval: TypeAlias = tuple[float, float]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from fusion_core.arrays import Floats
+from fusion_core.support.arrays import Floats
 
 EXPLANATIONS = {
     "n": "How many held-out readings were scored.",

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion_core.arrays import Integers, Mask
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit, Prediction, method_for
 from fusion_core.prepare import Inputs
-from fusion_core.progress import Progress, silent
 from fusion_core.study import Study
+from fusion_core.support.arrays import Integers, Mask
+from fusion_core.support.progress import Progress, silent
 from fusion_core.validation.baseline import ORDINARY, alone_label
 from fusion_core.validation.ranking import Gain, Judge, Trial
 

@@ -18,7 +18,7 @@ from tornado.netutil import bind_sockets
 from tornado.web import Application
 from tornado.websocket import WebSocketHandler, websocket_connect
 
-from dashboard.write_queue import mend_write_queue
+from dashboard.toolkit.write_queue import mend_write_queue
 
 MORE_THAN_A_SOCKET_HOLDS = 16_000_000
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dashboard.state import State
-from dashboard.views.compare import ComparePage
+from dashboard.views.pages.compare import ComparePage
 from fusion_core.methods import METHODS
 from tests.builders import GROUND, HELD, SATELLITE, analysis, cloudy, document, image, stations
 
@@ -27,7 +27,7 @@ def shown(page, press=None):
         page._form._handle_msg({"name": press, "value": ""})
     page.state.wait()
     assert page.state.error == ""
-    return {card.title: card for row in page._view.board for card in row}
+    return {card.title: card for row in page._view.card_rows for card in row}
 
 
 def before_fitting(monkeypatch, name, act):

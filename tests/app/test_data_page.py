@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from benchmarks.browser import MAP_VIEWS, serving, skyfuse_app
 from tests.app.own_files import FORMULA_NAME, HTML_NAME, write_pair
-from tests.readers.test_containers import READINGS, dly, shapefile, written
+from tests.readers.cells.test_containers import READINGS, dly, shapefile, written
 
 PASSWORD = "a password for this test"
 

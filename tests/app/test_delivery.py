@@ -8,8 +8,8 @@ from types import SimpleNamespace
 from bokeh.document import Document
 from panel.io import document as panel_document
 
-from dashboard.mailbox import Mailbox
-from dashboard.write_queue import mend_write_queue
+from dashboard.toolkit.mailbox import Mailbox
+from dashboard.toolkit.write_queue import mend_write_queue
 
 
 def run(coroutine):

@@ -3,8 +3,8 @@
 import pytest
 
 from dashboard.state import State
-from dashboard.views.experiments import ExperimentsPage
-from dashboard.views.means import MeansPage
+from dashboard.views.pages.experiments import ExperimentsPage
+from dashboard.views.pages.means import MeansPage
 from tests.builders import GROUND, HELD, SATELLITE, analysis, cloudy, document, image, stations
 
 
@@ -22,7 +22,7 @@ def titles(page, **typed):
     for name, value in typed.items():
         page._form._handle_msg({"name": name, "value": value})
         page.state.wait()
-    return [card.title for row in page._view.board for card in row]
+    return [card.title for row in page._view.card_rows for card in row]
 
 
 def test_typed_seasons_reach_the_study_and_the_maps():

@@ -16,9 +16,9 @@ from dashboard.plots.projection import Projection
 from dashboard.plots.static import Sheet
 from dashboard.report.document import report_html
 from dashboard.report.subject import Subject
-from dashboard.state.atlas import Scale
+from dashboard.state.map_catalogue import Scale
 from fusion_core.analysis import open_study
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 from tests.builders import GROUND, HELD, SATELLITE, analysis, cloudy, document, image, stations
 
 MARKUP = "--><img src=x onerror=alert(1)><script>alert(1)</script>"

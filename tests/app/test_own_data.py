@@ -13,8 +13,8 @@ from dashboard.state.files import Files
 from dashboard.state.uploads import Uploads
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
-from fusion_core.spans import Span
 from fusion_core.study import Period, Region, Source, study_text
+from fusion_core.support.spans import Span
 from tests.app.own_files import write_pair
 
 CASE = open_study("us-east-aod")

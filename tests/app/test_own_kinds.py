@@ -11,8 +11,8 @@ from dashboard.report.subject import Subject
 from dashboard.state import State
 from dashboard.state.draft import Draft
 from dashboard.state.saving import save_study
-from dashboard.views.data_source import SourceCard
-from dashboard.views.markup import Markup
+from dashboard.toolkit.markup import Markup
+from dashboard.views.pages.data_source import SourceCard
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 from fusion_core.prepare.wording import worded
@@ -21,7 +21,15 @@ from fusion_core.readers import Request, read_object
 from fusion_core.study import Source, parse_study, study_text
 from tests.app.test_own_data import CASE, picked, upload
 from tests.builders import GROUND, SATELLITE, analysis, document, image, stations
-from tests.readers.test_containers import READINGS, dly, era5_download, ghcn_list, shapefile, table, written
+from tests.readers.cells.test_containers import (
+    READINGS,
+    dly,
+    era5_download,
+    ghcn_list,
+    shapefile,
+    table,
+    written,
+)
 
 
 @pytest.fixture

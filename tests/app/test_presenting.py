@@ -13,7 +13,7 @@ from dashboard.state import State
 from dashboard.state.choices import Choices
 from dashboard.state.link import Link
 from fusion_core.analysis import Analysis, open_study
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 
 
 def test_the_story_is_turned_by_keys_with_time_playing_and_no_controls(tab):

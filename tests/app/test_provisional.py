@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from dashboard.state import State
-from dashboard.state.atlas import Scale
+from dashboard.state.map_catalogue import Scale
 from dashboard.state.story import story
-from dashboard.views.header import Headline
-from dashboard.views.presentation import Presentation
-from dashboard.views.validation import ValidationCard
+from dashboard.views.controls.header import Headline
+from dashboard.views.overview.presentation import Presentation
+from dashboard.views.overview.validation import ValidationCard
 from fusion_core.validation import refits
 from tests.builders import GROUND, SATELLITE, analysis, cloudy, document, image, stations
 

@@ -11,8 +11,8 @@ import pytest
 
 from dashboard.state import State
 from dashboard.state.choices import drawn
-from dashboard.state.work import Lane
-from dashboard.views.page import Screen
+from dashboard.state.work import WorkQueue
+from dashboard.views.screen import Screen
 from fusion_core import Fusion
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.study import Region, study_text
@@ -107,15 +107,15 @@ def test_cancel_stops_long_work_at_its_next_report():
             threading.Event().wait(0.01)
         finished.append(True)
 
-    lane = Lane(shown.set, finished.append)
-    lane.submit("Working", work, lambda: True)
+    queue = WorkQueue(shown.set, finished.append)
+    queue.submit("Working", work, lambda: True)
     assert started.wait(30)
     assert shown.wait(30)
-    assert lane.status.share == 0.5
-    lane.cancel()
-    assert lane.wait(60)
+    assert queue.status.share == 0.5
+    queue.cancel()
+    assert queue.wait(60)
     assert finished == []
-    assert lane.status is None
+    assert queue.status is None
 
 
 def test_the_land_mask_hides_the_sea_alone(state):

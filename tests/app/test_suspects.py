@@ -2,7 +2,7 @@ from urllib.parse import parse_qsl
 
 from dashboard.state import State
 from dashboard.state.link import Link
-from dashboard.views.sidebar import Sidebar
+from dashboard.views.controls.sidebar import Sidebar
 from fusion_core.study import study_text
 from tests.builders import HELD, analysis, document, stations
 

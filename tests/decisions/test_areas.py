@@ -5,7 +5,7 @@ import pytest
 
 from fusion_core import SkyfuseError
 from fusion_core.decisions.areas import MOST_BYTES, Area
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 
 PACIFIC = Grid.covering(176, -176, -2, 2, 1.0)
 

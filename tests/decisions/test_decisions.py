@@ -12,7 +12,7 @@ from dashboard.cli import main
 from fusion_core import Fusion, SkyfuseError, SkyfuseWarning
 from fusion_core.decisions import area_mean, simulations, stations
 from fusion_core.decisions.areas import Area
-from fusion_core.decisions.errors import cell_areas
+from fusion_core.decisions.error_field import cell_areas
 from fusion_core.decisions.exceedance import exceedance
 from fusion_core.methods.base import Prediction
 from fusion_core.prepare.transform import Transform

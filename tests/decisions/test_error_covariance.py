@@ -5,12 +5,12 @@ import pytest
 from scipy import sparse
 
 from fusion_core.methods import METHODS
-from fusion_core.methods.unexplained import _variances
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.errors import rescaled
-from fusion_core.spatial.kriging import krige
-from fusion_core.spatial.low_rank import FootprintModel
-from fusion_core.spatial.sample import Sample
+from fusion_core.methods.fixed_rank.unexplained import _variances
+from fusion_core.spatial.fixed_rank.low_rank import FootprintModel
+from fusion_core.spatial.kriging.error_covariance import rescaled
+from fusion_core.spatial.kriging.universal import krige
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.sample import Sample
 from tests.builders import GROUND, HELD, REGION, SATELLITE, analysis, cloudy, document, image, stations
 
 

@@ -8,7 +8,7 @@ from fusion_core.downloads.client import Client
 from fusion_core.downloads.transfer import Remote, transfer
 from fusion_core.errors import SkyfuseError
 from fusion_core.prepare.files import source_files
-from fusion_core.progress import silent
+from fusion_core.support.progress import silent
 from tests.downloads.services import PAGE, TOKEN, running
 
 BODY = b"CDF" + bytes(range(256)) * 2000

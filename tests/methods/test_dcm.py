@@ -10,8 +10,8 @@ from fusion_core.analysis import Analysis, open_study
 from fusion_core.methods.dcm import estimation, prediction
 from fusion_core.methods.dcm.estimation import Evaluation, estimate, standard_errors, values
 from fusion_core.methods.dcm.model import Day, Parameters
-from fusion_core.progress import silent
-from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.support.progress import silent
 from tests.builders import GROUND, SATELLITE, analysis, cloudy, document, image, stations
 
 TABLE_1 = Parameters(

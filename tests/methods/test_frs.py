@@ -13,7 +13,7 @@ from fusion_core.methods.frs.cells import Seen
 from fusion_core.methods.frs.constraint import Checks
 from fusion_core.methods.frs.model import Model
 from fusion_core.methods.frs.trend import MovingTrend
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 from tests.builders import GROUND, SATELLITE, analysis, document, image, pattern, stations
 
 DAYS = 4

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from fusion_core.methods.hidden_values import Values, choose_redundancy, gap_factor
-from fusion_core.spatial.basis import Basis
-from fusion_core.spatial.grid import Grid
+from fusion_core.methods.fixed_rank.hidden_values import Values, choose_redundancy, gap_factor
+from fusion_core.spatial.fixed_rank.basis import Basis
+from fusion_core.spatial.geometry.grid import Grid
 
 GRID = Grid.covering(10, 14, 40, 44, 0.05)
 

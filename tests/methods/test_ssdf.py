@@ -14,8 +14,8 @@ from fusion_core.analysis import Analysis, open_study
 from fusion_core.methods.ssdf.detail import confirmed_share
 from fusion_core.methods.ssdf.estimation import Disjoint, Parameters, estimate
 from fusion_core.methods.ssdf.sensors import Sensors
-from fusion_core.spatial.basis import Basis
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.fixed_rank.basis import Basis
+from fusion_core.spatial.geometry.grid import Grid
 from tests.builders import GROUND, REGION, SATELLITE, analysis, cloudy, document, image, pattern, stations
 
 SECOND = SATELLITE | {"name": "Second"}

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from fusion_core import Fusion, SkyfuseError
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.empirical import empirical_variogram
-from fusion_core.spatial.expected import PairedReadings, expected_semivariance
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.empirical import empirical_variogram
+from fusion_core.spatial.variogram.expected import PairedReadings, expected_semivariance
 from tests.builders import HELD, document, stations
 
 

@@ -6,8 +6,8 @@ from bokeh.document import Document
 from pyviz_comms import Comm
 
 from dashboard import view
-from dashboard.views.markup import Markup
-from fusion_core.methods.kriging import UniversalKriging
+from dashboard.toolkit.markup import Markup
+from fusion_core.methods.kriging.method import UniversalKriging
 
 
 def words(overview):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from fusion_core.analysis import Analysis, open_study
-from fusion_core.memo import Memo
 from fusion_core.prepare import cache, loading
+from fusion_core.support.memo import Memo
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from fusion_core import SkyfuseError
 from fusion_core.prepare import Steps
 from fusion_core.prepare.drifts import Drifts
-from fusion_core.spans import Span
 from fusion_core.study import Period
+from fusion_core.support.spans import Span
 from tests.builders import (
     GROUND,
     REGION,

@@ -7,13 +7,13 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from fusion_core.analysis import Analysis, open_study
-from fusion_core.groups import ALL_YEAR, SEASONS, bands
 from fusion_core.observations import Observations
 from fusion_core.prepare.matchups import RULES
 from fusion_core.sensors.agreement import agreement, paired, within_envelope
 from fusion_core.sensors.completeness import completeness
 from fusion_core.sensors.variability import space_time_variogram, through_the_period
-from fusion_core.spatial.sphere import local_xyz
+from fusion_core.spatial.geometry.sphere import local_xyz
+from fusion_core.support.groups import ALL_YEAR, SEASONS, bands
 from tests.builders import GROUND, SATELLITE, START, analysis, cloudy, document, image, stations
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fusion_core.simulation.scene import Scene
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 
 
 @pytest.fixture

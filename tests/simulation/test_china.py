@@ -3,7 +3,7 @@ import pytest
 
 from fusion_core.geography import is_land
 from fusion_core.simulation import WORLDS, simulate
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 
 DAY = np.timedelta64(1, "D")
 GRID = Grid.covering(73, 135, 18, 54, 0.5)

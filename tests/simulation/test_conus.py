@@ -3,7 +3,7 @@ import pytest
 
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.geography import elevation, is_land
-from fusion_core.methods.ssdf import _sample_steps
+from fusion_core.methods.ssdf.method import _sample_steps
 from fusion_core.simulation import WORLDS, simulate
 
 NIGHT, DAY = 0, 1

@@ -10,9 +10,9 @@ from dashboard.cli import main
 from fusion_core.analysis import open_study
 from fusion_core.prepare.loading import Loader
 from fusion_core.prepare.steps import Steps
-from fusion_core.progress import silent
 from fusion_core.simulation import simulate
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.progress import silent
 
 
 # Between them: daily and instant readings, swaths, and grids with and without time and gaps.

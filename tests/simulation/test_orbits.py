@@ -3,7 +3,7 @@ import pytest
 from pyproj import Geod
 
 from fusion_core.simulation.orbits import TERRA
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 
 EQUATOR = Grid.covering(-180, 180, -0.3, 0.3, 0.1)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusion_core.spatial.sample import Sample
+from fusion_core.spatial.variogram.sample import Sample
 
 
 def plane(count, random, width_km=1000.0):

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from fusion_core.errors import SkyfuseError
-from fusion_core.groups import SEASONS, Season, Subregion
 from fusion_core.study import parse_study, study_text
+from fusion_core.support.groups import SEASONS, Season, Subregion
 
 BASE = (Path(__file__).parent / "format-1.toml").read_text(encoding="utf-8") + "\n"
 BOX = '[[subregion]]\nname = "Fiji"\nwest = 175\neast = -178\n'

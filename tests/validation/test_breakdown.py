@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from fusion_core import SkyfuseError
-from fusion_core.spatial.grid import Grid
-from fusion_core.spatial.sphere import distance_km
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.spatial.geometry.sphere import distance_km
 from fusion_core.validation.breakdown import error_hexagons
 from fusion_core.validation.folds import assign_folds
 from tests.builders import GROUND, HELD, SATELLITE, analysis, cloudy, document, image, stations

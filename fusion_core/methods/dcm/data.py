@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.dcm.model import Day
 from fusion_core.prepare import Inputs, Layer, Places, Readings
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.readings import satellite_readings, station_readings
-from fusion_core.spatial.sample import independent_columns
+from fusion_core.spatial.variogram.sample import independent_columns
+from fusion_core.support.arrays import Floats, Integers
 
 MOST_STATIONS_A_STEP = 2000
 _MOST_POINTS_A_STEP = 1500

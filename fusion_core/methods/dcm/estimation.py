@@ -13,11 +13,11 @@ import numpy as np
 from numpy.linalg import LinAlgError
 from scipy.linalg import block_diag
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.methods.dcm.model import Day, Parameters, Summary, summarize, symmetric
 from fusion_core.methods.dcm.smoother import Smoothed, smooth
-from fusion_core.progress import Progress, silent
-from fusion_core.spatial.threads import map_threads
+from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.progress import Progress, silent
+from fusion_core.support.threads import map_threads
 
 MOST_ITERATIONS = 100
 _TOLERANCE = 5e-3

@@ -8,7 +8,7 @@ import numpy as np
 from fusion_core.methods.dcm.data import Data
 from fusion_core.methods.dcm.estimation import Estimate
 from fusion_core.methods.dcm.model import Day
-from fusion_core.spatial.places import extent_km
+from fusion_core.spatial.geometry.places import extent_km
 
 _NEARLY_ONE = 0.998
 _LONGEST_RANGE = 10

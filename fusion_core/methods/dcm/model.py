@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.spatial.distance import cdist
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.low_rank import inverse
+from fusion_core.spatial.fixed_rank.low_rank import inverse
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.support.arrays import Floats, Integers
 
 _DIFFERENCE = 1e-6
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.dcm.estimation import Evaluation
 from fusion_core.methods.dcm.model import Day, Parameters
 from fusion_core.methods.dcm.smoother import Smoothed, smooth
-from fusion_core.progress import Progress, tracked
-from fusion_core.spatial.covariance import SAME_PLACE_KM
-from fusion_core.spatial.sample import rows_by_label
-from fusion_core.spatial.threads import chunks, map_threads
+from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM
+from fusion_core.spatial.variogram.sample import rows_by_label
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.progress import Progress, tracked
+from fusion_core.support.threads import chunks, map_threads
 
 MOST_FOLDS = 150
 """More are dealt into this many groups, since each has a smoother of its own."""

@@ -8,7 +8,6 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.base import Fit
 from fusion_core.methods.dcm.data import Data, Variable
 from fusion_core.methods.dcm.estimation import Evaluation, values
@@ -17,9 +16,14 @@ from fusion_core.methods.dcm.tuning import as_variogram
 from fusion_core.methods.diagnostics import Bars, Line, Lines, Map, Table, VariogramDiagnostic
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.sampling import place_codes
-from fusion_core.progress import Progress
-from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
-from fusion_core.spatial.expected import PairedReadings
+from fusion_core.spatial.variogram.empirical import (
+    EmpiricalVariogram,
+    directional_variograms,
+    empirical_variogram,
+)
+from fusion_core.spatial.variogram.expected import PairedReadings
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import Progress
 
 _BINS = 12
 _DAYS_SHOWN = 60

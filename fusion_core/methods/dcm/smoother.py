@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
+from fusion_core.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

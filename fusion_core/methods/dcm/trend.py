@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.dcm.data import Data
 from fusion_core.methods.dcm.estimation import Evaluation
 from fusion_core.methods.dcm.model import Day
 from fusion_core.methods.dcm.prediction import MOST_FOLDS, without_folds
 from fusion_core.methods.dcm.smoother import Smoothed
 from fusion_core.methods.diagnostics import Coefficient
-from fusion_core.progress import silent
-from fusion_core.spatial.persistence import at_least, jackknife, sites_recur
+from fusion_core.spatial.kriging.persistence import at_least, jackknife, sites_recur
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import silent
 
 
 def persistent_excess(data: Data, days: Sequence[Day], at: Evaluation) -> Floats:

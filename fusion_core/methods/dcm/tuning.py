@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Mask
 from fusion_core.methods.dcm.data import Data
 from fusion_core.methods.dcm.model import Day, Parameters
-from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.support.arrays import Mask
 
 SIZES = ("nugget", "partial_sill", "range_km")
 _SHAPE = ("model", "smoothness", "anisotropy_ratio", "anisotropy_angle")

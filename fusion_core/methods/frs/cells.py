@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.drifts import gap_filler
-from fusion_core.progress import Progress, tracked
-from fusion_core.spatial.fitting import fit_variogram
+from fusion_core.spatial.variogram.fitting import fit_variogram
+from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.progress import Progress, tracked
 
 _STEPS_FOR_OFFSETS = 24
 _FEWEST_IN_COMMON = 30

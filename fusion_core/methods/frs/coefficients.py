@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
-from fusion_core.methods.bases import jackknife_variance
 from fusion_core.methods.diagnostics import Coefficient
+from fusion_core.methods.fixed_rank.basis_choice import jackknife_variance
 from fusion_core.methods.frs.cells import offsets
 from fusion_core.methods.frs.model import Model
-from fusion_core.progress import Progress, tracked
+from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.progress import Progress, tracked
 
 _BLOCKS_ACROSS = 4
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
+from fusion_core.support.arrays import Floats, Mask
 
 FEWEST = 10
 """Readings that a score needs."""

@@ -9,13 +9,13 @@ from scipy.linalg import block_diag, solve
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import softmax
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.frs.cells import Seen
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.basis import Basis
-from fusion_core.spatial.kalman import Dynamics, States, filtered, smooth
-from fusion_core.spatial.low_rank import Evidence
-from fusion_core.spatial.threads import map_threads
+from fusion_core.spatial.fixed_rank.basis import Basis
+from fusion_core.spatial.fixed_rank.kalman import Dynamics, States, filtered, smooth
+from fusion_core.spatial.fixed_rank.low_rank import Evidence
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.threads import map_threads
 
 MOST_ITERATIONS = 15
 _TOLERANCE = 5e-4

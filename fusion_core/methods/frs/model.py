@@ -8,10 +8,10 @@ import numpy as np
 from scipy.linalg import cholesky
 from scipy.spatial.distance import cdist
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods.base import Prediction
-from fusion_core.methods.bases import chosen_basis, fused_layers
+from fusion_core.methods.fixed_rank.basis_choice import chosen_basis, fused_layers
+from fusion_core.methods.fixed_rank.hidden_values import Values, choose_redundancy, gap_factor
 from fusion_core.methods.frs.cells import Seen, Sensor, describe, merge
 from fusion_core.methods.frs.estimation import (
     Parameters,
@@ -22,13 +22,13 @@ from fusion_core.methods.frs.estimation import (
     with_fine_variances,
 )
 from fusion_core.methods.frs.trend import MovingTrend
-from fusion_core.methods.hidden_values import Values, choose_redundancy, gap_factor
 from fusion_core.prepare import Inputs, Places
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.basis import Basis
-from fusion_core.spatial.kalman import States, smooth
-from fusion_core.spatial.low_rank import inverse, quadratic_forms
-from fusion_core.spatial.threads import serial_blas
+from fusion_core.spatial.fixed_rank.basis import Basis
+from fusion_core.spatial.fixed_rank.kalman import States, smooth
+from fusion_core.spatial.fixed_rank.low_rank import inverse, quadratic_forms
+from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.threads import serial_blas
 
 _FUNCTIONS = 500
 _MOST_BYTES = 8e9

@@ -4,13 +4,13 @@ from dataclasses import astuple
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.diagnostics import Line, Lines, Table
+from fusion_core.methods.fixed_rank.hidden_values import redundancy_notes
 from fusion_core.methods.frs.constraint import FEWEST, Checks
 from fusion_core.methods.frs.estimation import LEAST_SHARE, MOST_PERSISTENCE, variance_budget
 from fusion_core.methods.frs.model import Model
-from fusion_core.methods.hidden_values import redundancy_notes
 from fusion_core.quantities import with_units
+from fusion_core.support.arrays import Floats
 
 _NO_DETAIL = 1e-3
 """The fine-scale variance, as a share of the noise, under which the search has reached its bound."""

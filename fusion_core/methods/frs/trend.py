@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.frs.cells import Seen
 from fusion_core.prepare.sampling import KM_PER_DEGREE
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats
 
 _WIDENING = 3
 _SAMPLE_STEPS = 12

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import minimize
 
-from fusion_core.arrays import Floats, Mask
+from fusion_core.support.arrays import Floats, Mask
 
 _FEWEST_MISSES = 150
 _KNOTS = (0.0, 0.1, 0.5, 0.9, 0.98)

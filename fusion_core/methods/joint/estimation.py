@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.joint.dispersion import CONSTANT_VARIANCE, Dispersion
 from fusion_core.methods.joint.families import Options, StationFamily
 from fusion_core.methods.joint.linear import Linear
@@ -17,12 +16,13 @@ from fusion_core.methods.joint.trend import Trend
 from fusion_core.methods.joint.whitening import Design, Whitened
 from fusion_core.prepare.readings import Readings
 from fusion_core.prepare.transform import Transform
-from fusion_core.progress import Progress
-from fusion_core.spatial.places import extent_km
-from fusion_core.spatial.sample import mean_by_label
+from fusion_core.spatial.geometry.places import extent_km
+from fusion_core.spatial.variogram.sample import mean_by_label
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
 from fusion_core.spatial.vecchia.scoring import TOLERANCE, Estimate, kernel_at, maximize
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.progress import Progress
 
 _ROUNDS = 3
 _ROUGH_TOLERANCE = 3.0

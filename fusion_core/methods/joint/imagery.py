@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.memo import Memo
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import adjacent
-from fusion_core.progress import Progress, tracked
-from fusion_core.spatial.pyramid import Pyramid
+from fusion_core.spatial.geometry.pyramid import Pyramid
 from fusion_core.spatial.vecchia.conditioning import condition
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
 from fusion_core.spatial.vecchia.scoring import Estimate, Family, maximize
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import Memo
+from fusion_core.support.progress import Progress, tracked
 
 if TYPE_CHECKING:
     from fusion_core.spatial.vecchia.loops import Conditional

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.prepare import Places
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats
 
 _NODES = 800
 _WIDTH_IN_SPACINGS = 1.5

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.sparse.linalg import splu
 from scipy.spatial.distance import cdist
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.joint.network import Network
 from fusion_core.methods.joint.prior import Prior
 from fusion_core.methods.joint.trend import Trend
 from fusion_core.methods.joint.whitening import Whitened
-from fusion_core.spatial.low_rank import inverse
+from fusion_core.spatial.fixed_rank.low_rank import inverse
+from fusion_core.support.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.base import Prediction
 from fusion_core.methods.joint.families import with_held
 from fusion_core.methods.joint.floor import floor
@@ -19,11 +18,12 @@ from fusion_core.methods.joint.spreads import obstacle_to_fitting, standardized
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import Series
 from fusion_core.prepare import Inputs, Places
-from fusion_core.progress import Progress
 from fusion_core.spatial.vecchia.conditioning import condition, error_covariance, noise_variance
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
 from fusion_core.spatial.vecchia.scoring import kernel_at, maximize
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import Progress
 
 _PIXELS_FOR_COVARIANCE = 2000
 _FRAMES_TESTED = 4

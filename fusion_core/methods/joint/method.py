@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.memo import Memo
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic, Map, likelihood
 from fusion_core.methods.joint import report
@@ -21,14 +19,16 @@ from fusion_core.methods.joint.stations import StationModel
 from fusion_core.methods.joint.timeline import Series
 from fusion_core.methods.joint.weights import coefficients
 from fusion_core.methods.variography import is_tuned
-from fusion_core.options import Option
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.covariates import only_at_stations
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.readings import Readings
-from fusion_core.progress import Progress, silent
 from fusion_core.quantities import with_units
-from fusion_core.spatial.threads import serial_blas
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import Memo
+from fusion_core.support.options import Option
+from fusion_core.support.progress import Progress, silent
+from fusion_core.support.threads import serial_blas
 
 _CELLS_WORTH_A_PREVIEW = 5000
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.joint.timeline import Series, adjacent
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.sampling import place_codes
-from fusion_core.spatial.pyramid import spread_order
+from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.vecchia.conditioning import nearest
 from fusion_core.spatial.vecchia.points import NONE
+from fusion_core.support.arrays import Floats, Integers
 
 MOST_SITES = 3000
 """The persistent field is solved at so many places. Any others take its value at the nearest of them."""

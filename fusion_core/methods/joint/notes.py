@@ -6,7 +6,7 @@ from fusion_core.methods.joint.families import ROUGHEST, SMOOTHEST
 from fusion_core.methods.joint.mapped import MappedSatellite
 from fusion_core.methods.joint.stations import StationModel
 from fusion_core.prepare import Inputs
-from fusion_core.spatial.sample import mean_by_label
+from fusion_core.spatial.variogram.sample import mean_by_label
 from fusion_core.spatial.vecchia.conditioning import condition, noise_variance
 
 _WHITE_NOISE = (

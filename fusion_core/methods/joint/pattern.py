@@ -10,18 +10,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.joint.families import Options, SatelliteFamily
 from fusion_core.methods.joint.imagery import Imagery, Quota
 from fusion_core.methods.joint.pixels import Frame, Pixels
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.prepare import Places
 from fusion_core.prepare.sampling import place_codes
-from fusion_core.progress import Progress
-from fusion_core.spatial.places import extent_km
-from fusion_core.spatial.pyramid import spread_order
+from fusion_core.spatial.geometry.places import extent_km
+from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.vecchia.conditioning import error_covariance
 from fusion_core.spatial.vecchia.points import Points
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.progress import Progress
 
 _FEWEST_FRAMES = 4
 _FEWEST_PLACES = 3

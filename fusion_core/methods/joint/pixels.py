@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.memo import Memo
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.transform import Transform
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import Memo
 
 _FEW_POINTS = 1000
 _MOST_POINTS_MAPPED = 300_000

@@ -7,8 +7,6 @@ from typing import Literal
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.memo import Memo
 from fusion_core.methods.joint.families import UNSEEN_FIELD, UNSEEN_LEVEL
 from fusion_core.methods.joint.lattice import Lattice
 from fusion_core.methods.joint.pattern import Pattern
@@ -21,7 +19,9 @@ from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.layer import TIMELESS
 from fusion_core.prepare.readings import Readings
 from fusion_core.prepare.sampling import place_codes
-from fusion_core.progress import Progress, silent, tracked
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import Memo
+from fusion_core.support.progress import Progress, silent, tracked
 
 _MAP_BYTES = 1e8
 _SMOOTHED = "smoothed"

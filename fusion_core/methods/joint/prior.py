@@ -9,12 +9,12 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.joint.network import Network
 from fusion_core.methods.joint.trend import Shrinkage, Trend
 from fusion_core.methods.joint.whitening import Whitened
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.low_rank import inverse
+from fusion_core.spatial.fixed_rank.low_rank import inverse
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.support.arrays import Floats
 
 _MOST_SITES_IN_SEARCH = 400
 _NUDGE = 1e-5

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.diagnostics import Table, VariogramDiagnostic
 from fusion_core.methods.joint.families import FIRST_SCALE, LEVEL, LOCAL
 from fusion_core.methods.joint.mapped import MappedSatellite
@@ -12,12 +11,17 @@ from fusion_core.methods.joint.satellites import Satellite, Satellites
 from fusion_core.methods.joint.stations import StationModel
 from fusion_core.methods.joint.weights import shares
 from fusion_core.methods.variography import thinned_for_pairs
-from fusion_core.spatial.covariance import Variogram
-from fusion_core.spatial.empirical import EmpiricalVariogram, directional_variograms, empirical_variogram
-from fusion_core.spatial.expected import PairedReadings
-from fusion_core.spatial.sample import Sample
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.empirical import (
+    EmpiricalVariogram,
+    directional_variograms,
+    empirical_variogram,
+)
+from fusion_core.spatial.variogram.expected import PairedReadings
+from fusion_core.spatial.variogram.sample import Sample
 from fusion_core.spatial.vecchia.kernel import Component, Kernel
 from fusion_core.spatial.vecchia.points import Points
+from fusion_core.support.arrays import Floats
 
 Model = StationModel | MappedSatellite
 Cell = str | float

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.joint.families import Options, SatelliteFamily
 from fusion_core.methods.joint.imagery import Imagery, Quota
 from fusion_core.methods.joint.pattern import Pattern
@@ -21,12 +20,13 @@ from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import Series
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
-from fusion_core.progress import Progress
-from fusion_core.spatial.places import extent_km
-from fusion_core.spatial.pyramid import spread_order
-from fusion_core.spatial.sphere import local_xyz
+from fusion_core.spatial.geometry.places import extent_km
+from fusion_core.spatial.geometry.pyramid import spread_order
+from fusion_core.spatial.geometry.sphere import local_xyz
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import Points
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import Progress
 
 _TERMS, _TERMS_MAPPED = 1500, 6000
 _FRAMES_FOR_SCALE = 40

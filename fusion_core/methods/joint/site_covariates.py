@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats
 from fusion_core.prepare import Layer, Places
 from fusion_core.prepare.sampling import place_codes
+from fusion_core.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

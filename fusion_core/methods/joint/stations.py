@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.base import Prediction
 from fusion_core.methods.joint.dispersion import Dispersion, Surroundings
 from fusion_core.methods.joint.estimation import Parameters, Units, estimate, options_for
@@ -31,11 +30,9 @@ from fusion_core.methods.joint.trend import Trend
 from fusion_core.methods.joint.whitening import Design, Whitened, sparse_rows
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.covariance import SAME_PLACE_KM
-from fusion_core.spatial.errors import rescaled
-from fusion_core.spatial.sample import rows_by_label
-from fusion_core.spatial.threads import chunks
+from fusion_core.spatial.kriging.error_covariance import rescaled
+from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM
+from fusion_core.spatial.variogram.sample import rows_by_label
 from fusion_core.spatial.vecchia.conditioning import (
     condition,
     error_covariance,
@@ -45,6 +42,9 @@ from fusion_core.spatial.vecchia.conditioning import (
 from fusion_core.spatial.vecchia.kernel import Component, Kernel
 from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
 from fusion_core.spatial.vecchia.tables import NUGGET
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.threads import chunks
 
 _NEAREST_SITES = 32
 _MOST_DELETIONS = 300

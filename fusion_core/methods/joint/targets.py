@@ -5,8 +5,8 @@ from math import ceil, sqrt
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.prepare import Inputs, Places
+from fusion_core.support.arrays import Floats, Integers
 
 _SETS_IN_A_MAP = 5000
 _WIDEST_TILE = 4

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter, map_coordinates
 
 from fusion_core import geography
-from fusion_core.arrays import Floats
 from fusion_core.prepare import Layer, Places
 from fusion_core.prepare.covariates import covariate_at, is_elevation
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.sampling import KM_PER_DEGREE
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats
 
 RELIEF, COAST = "Height above the surroundings", "Nearness of the coast"
 _SURROUNDINGS_KM = 10.0

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from fusion_core.arrays import Integers
 from fusion_core.prepare import Inputs, Layer
+from fusion_core.support.arrays import Integers
 
 _FURTHEST_NEIGHBOUR = 3
 """In frames. Many monitors read every third day."""

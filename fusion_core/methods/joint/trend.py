@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.joint.families import UNSEEN_FIELD, UNSEEN_LEVEL
 from fusion_core.methods.joint.predictors import Predictors, Term
 from fusion_core.methods.joint.spreads import Spreads
 from fusion_core.prepare.covariates import is_elevation
-from fusion_core.spatial.sample import independent_columns
+from fusion_core.spatial.variogram.sample import independent_columns
+from fusion_core.support.arrays import Floats, Integers
 
 _VAGUE = 1e6
 _EXPECTED_WEIGHT = 0.6

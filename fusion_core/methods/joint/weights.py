@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.diagnostics import Coefficient
 from fusion_core.methods.joint.stations import StationModel
 from fusion_core.quantities import symbol
-from fusion_core.spatial.sample import mean_by_label, rows_by_label
+from fusion_core.spatial.variogram.sample import mean_by_label, rows_by_label
+from fusion_core.support.arrays import Floats
 
 _MOST_DELETIONS = 40
 _READINGS_TIMES_DELETIONS = 4e6

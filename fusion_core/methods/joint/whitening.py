@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.joint.network import Network
-from fusion_core.spatial.threads import chunks
 from fusion_core.spatial.vecchia.conditioning import condition, noise_variance
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.threads import chunks
 
 _ROWS_AT_ONCE = 50_000
 _LEAST_VARIANCE = 1e-6

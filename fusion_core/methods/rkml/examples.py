@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Integers, Mask, Times
-from fusion_core.groups import Season
 from fusion_core.methods.variography import reference_sample, with_constant
 from fusion_core.prepare import Inputs, Layer, Places, Readings
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.history import earlier
-from fusion_core.progress import Progress
-from fusion_core.spatial.fitting import fit_variogram
-from fusion_core.spatial.kriging import krige
-from fusion_core.spatial.sample import Sample, independent_columns
+from fusion_core.spatial.kriging.universal import krige
+from fusion_core.spatial.variogram.fitting import fit_variogram
+from fusion_core.spatial.variogram.sample import Sample, independent_columns
+from fusion_core.support.arrays import Floats, Integers, Mask, Times
+from fusion_core.support.groups import Season
+from fusion_core.support.progress import Progress
 
 _ROWS_FOR_VARIOGRAM = 800
 _CLEARLY_BETTER = 0.85

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats
+from fusion_core.support.arrays import Floats
 
 TITLES = {"svr": "Support vector regression", "forest": "Random forest", "boosting": "Gradient boosting"}
 

@@ -10,12 +10,12 @@ from itertools import combinations
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers, Mask
-from fusion_core.memo import Memo
 from fusion_core.methods.rkml.examples import Examples
 from fusion_core.methods.rkml.learners import Model, Setting, candidates
-from fusion_core.progress import Progress, silent, tracked
-from fusion_core.spatial.threads import map_threads
+from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.memo import Memo
+from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.threads import map_threads
 
 GROUPS = 5
 _MOST_FOR_TUNING = 500

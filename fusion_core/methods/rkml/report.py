@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.diagnostics import Bars, Coefficient, Table
 from fusion_core.methods.rkml.learners import TITLES
 from fusion_core.methods.rkml.prior import Trainer
-from fusion_core.spatial.persistence import jackknife
-from fusion_core.spatial.sample import independent_columns
+from fusion_core.spatial.kriging.persistence import jackknife
+from fusion_core.spatial.variogram.sample import independent_columns
+from fusion_core.support.arrays import Floats
 
 _SHUFFLES = 2
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fusion_core.arrays import Floats, Integers, Mask
-from fusion_core.memo import Memo
 from fusion_core.prepare import Inputs, Layer, Places, Steps
 from fusion_core.prepare.covariates import elevation, elevation_layer
 from fusion_core.prepare.matchups import RULES, matchups
 from fusion_core.prepare.sampling import place_codes
-from fusion_core.spatial.hexagons import Hexagons
+from fusion_core.spatial.geometry.hexagons import Hexagons
+from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.memo import Memo
 
 _PRIOR_MATCHUPS = 10
 """The weight of the wider estimate, in matchups, that a narrower one is shrunk towards."""

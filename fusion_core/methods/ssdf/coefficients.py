@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.methods.bases import jackknife_variance
 from fusion_core.methods.diagnostics import Coefficient
+from fusion_core.methods.fixed_rank.basis_choice import jackknife_variance
 from fusion_core.methods.ssdf.bias import Bias
 from fusion_core.methods.ssdf.model import Model
 from fusion_core.methods.ssdf.sensors import Sensors
-from fusion_core.progress import Progress, tracked
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.progress import Progress, tracked
 
 _MOST_GROUPS = 40
 """Of sites, in a jackknife."""

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.methods.ssdf.footprints import Data
 from fusion_core.methods.ssdf.model import Model
 from fusion_core.prepare import Inputs
+from fusion_core.support.arrays import Floats, Integers
 
 MOST_DETAIL = 0.9
 _FEWEST_SITES = 5

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
 
-from fusion_core.arrays import Floats
-from fusion_core.progress import Progress, silent
-from fusion_core.spatial.basis import Basis
-from fusion_core.spatial.low_rank import Evidence, Posterior, quadratic_forms
-from fusion_core.spatial.threads import map_threads
+from fusion_core.spatial.fixed_rank.basis import Basis
+from fusion_core.spatial.fixed_rank.low_rank import Evidence, Posterior, quadratic_forms
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import Progress, silent
+from fusion_core.support.threads import map_threads
 
 MOST_ITERATIONS = 40
 _TOLERANCE = 1e-4

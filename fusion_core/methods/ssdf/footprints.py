@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.observations import Observations
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.sampling import KM_PER_DEGREE
-from fusion_core.spatial.grid import Grid
-from fusion_core.spatial.sphere import local_xyz, wrap_longitude
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.spatial.geometry.sphere import local_xyz, wrap_longitude
+from fusion_core.support.arrays import Floats, Integers, Mask
 
 # A pixel up to this much wider than a cell still reaches little but its own.
 _WITHIN_A_CELL = 1.2

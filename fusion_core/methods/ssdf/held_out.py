@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods.base import Prediction
 from fusion_core.methods.ssdf.footprints import Data
 from fusion_core.methods.ssdf.model import Model, Solution
 from fusion_core.methods.ssdf.sensors import Sensors
 from fusion_core.prepare import Places, Readings
-from fusion_core.progress import Progress, tracked
-from fusion_core.spatial.threads import chunks, core_count, map_threads
+from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.progress import Progress, tracked
+from fusion_core.support.threads import chunks, core_count, map_threads
 
 _MOST_WEIGHTS = 4_000_000
 """Kriging weights that are in memory at once."""

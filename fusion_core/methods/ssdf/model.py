@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fusion_core.arrays import Floats, Integers, Mask
 from fusion_core.methods.base import Prediction
-from fusion_core.methods.bases import chosen_basis
-from fusion_core.methods.hidden_values import Values, choose_redundancy, gap_factor
+from fusion_core.methods.fixed_rank.basis_choice import chosen_basis
+from fusion_core.methods.fixed_rank.hidden_values import Values, choose_redundancy, gap_factor
 from fusion_core.methods.ssdf.estimation import Disjoint, Parameters, estimate
 from fusion_core.methods.ssdf.footprints import Data
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.layer import TIMELESS
-from fusion_core.progress import Progress
 from fusion_core.quantities import symbol
-from fusion_core.spatial.basis import Basis
-from fusion_core.spatial.low_rank import FootprintModel
-from fusion_core.spatial.threads import serial_blas
+from fusion_core.spatial.fixed_rank.basis import Basis
+from fusion_core.spatial.fixed_rank.low_rank import FootprintModel
+from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.progress import Progress
+from fusion_core.support.threads import serial_blas
 
 _VALUES_FOR_ESTIMATION = 24_000
 _FUNCTIONS_FOR_FEW_STEPS, _FUNCTIONS = 2500, 1000

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.methods.diagnostics import Map, Table
-from fusion_core.methods.hidden_values import redundancy_notes
+from fusion_core.methods.fixed_rank.hidden_values import redundancy_notes
 from fusion_core.methods.ssdf.bias import Bias
 from fusion_core.methods.ssdf.estimation import LEAST_WHITE_SHARE
 from fusion_core.methods.ssdf.model import Model, Trend
 from fusion_core.methods.ssdf.sensors import Sensors
 from fusion_core.quantities import with_units
-from fusion_core.spatial.low_rank import Posterior
+from fusion_core.spatial.fixed_rank.low_rank import Posterior
+from fusion_core.support.arrays import Floats
 
 
 def bias_maps(sensors: Sensors) -> list[Map]:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fusion_core.arrays import Floats, Mask
-from fusion_core.methods.bases import fused_layers, within_cell_variance
+from fusion_core.methods.fixed_rank.basis_choice import fused_layers, within_cell_variance
 from fusion_core.methods.ssdf.bias import Bias, Matchups, blending
 from fusion_core.methods.ssdf.footprints import Data, footprints
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.covariates import elevation, elevation_layer
 from fusion_core.prepare.drifts import gap_filler
-from fusion_core.spatial.hexagons import Hexagons, hexagons
+from fusion_core.spatial.geometry.hexagons import Hexagons, hexagons
+from fusion_core.support.arrays import Floats, Mask
 
 FEWEST_MATCHUPS = 5
 

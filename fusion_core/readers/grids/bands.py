@@ -11,7 +11,7 @@ import xarray as xr
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.readers.grids.stamps import decoded_times
-from fusion_core.spans import Span
+from fusion_core.support.spans import Span
 
 _YEAR = r"(?P<Y>(?:19|20)\d\d)"
 _CLOCK = r"(?:[T _]?(?P<H>[01]\d|2[0-3])[:.]?(?P<M>[0-5]\d)(?:[:.]?(?P<S>[0-5]\d))?Z?|T(?P<h>[01]\d|2[0-3]))?"

@@ -7,12 +7,12 @@ import xarray as xr
 
 from fusion_core import quantities
 from fusion_core.errors import SkyfuseError
-from fusion_core.readers import columns
 from fusion_core.readers.grids.attributes import Field, text, variables
 from fusion_core.readers.grids.meaning import is_flag
 from fusion_core.readers.grids.places import place_of
 from fusion_core.readers.grids.products import Product
 from fusion_core.readers.request import Request
+from fusion_core.readers.tables import columns
 
 _STANDARD_NAMES = {
     "aod": "atmosphere_optical_thickness_due_to_(ambient_)?aerosol(_particles)?",

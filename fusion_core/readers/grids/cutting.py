@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
-from fusion_core.arrays import Floats
 from fusion_core.readers.grids.places import Place
 from fusion_core.readers.request import Window
-from fusion_core.spatial.sphere import distance_km
+from fusion_core.spatial.geometry.sphere import distance_km
+from fusion_core.support.arrays import Floats
 
 _LATTICE = 200
 _KM_A_DEGREE = 111

@@ -10,14 +10,14 @@ import xarray as xr
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
 from fusion_core.readers.files import DataFile
 from fusion_core.readers.grids.attributes import text
 from fusion_core.readers.grids.choice import holding, quantity_of, which_variable
+from fusion_core.readers.grids.netcdf import from_dataset
 from fusion_core.readers.grids.products import product_of
-from fusion_core.readers.netcdf import from_dataset
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites import era5
+from fusion_core.readers.tables import columns
 
 _LOCK = Lock()
 """ecCodes is not always built for threads."""

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import xarray as xr
 
-from fusion_core.readers import columns
 from fusion_core.readers.grids.attributes import variables
 from fusion_core.readers.grids.choice import holding, quantity_of, which_variable
 from fusion_core.readers.grids.meaning import is_flag
 from fusion_core.readers.request import Request
+from fusion_core.readers.tables import columns
 
 ROOT = ""
 

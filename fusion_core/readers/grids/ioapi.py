@@ -8,9 +8,9 @@ import xarray as xr
 from pyproj import CRS, Proj
 from pyproj.exceptions import CRSError
 
-from fusion_core.arrays import Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.readers.request import Request
+from fusion_core.support.arrays import Times
 
 _GRID = ("GDTYP", "P_ALP", "P_BET", "P_GAM", "XCENT", "YCENT", "XORIG", "YORIG", "XCELL", "YCELL")
 _LON_LAT, _LAMBERT, _UTM, _POLAR, _MERCATOR, _ALBERS = 1, 2, 5, 6, 7, 9

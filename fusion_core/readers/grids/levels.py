@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from fusion_core.errors import Ambiguous, SkyfuseError
-from fusion_core.readers import columns
 from fusion_core.readers.grids.attributes import description, text
 from fusion_core.readers.grids.stamps import strings
+from fusion_core.readers.tables import columns
 
 AOD_NANOMETRES = 550
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import xarray as xr
 
 from fusion_core.errors import SkyfuseError
-from fusion_core.readers import columns
 from fusion_core.readers.grids.attributes import Field, description, text, variables
 from fusion_core.readers.grids.levels import AOD_NANOMETRES
+from fusion_core.readers.tables import columns
 from fusion_core.study import Source
 
 _FLAG_NAME = re.compile(r"(^|[_\W])(dqf|pqi|qa|qc|qf|qcall|quality|flags?|validity)($|[_\W])", re.IGNORECASE)

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from fusion_core.errors import SkyfuseError
-from fusion_core.readers import columns
 from fusion_core.readers.grids.attributes import text, variables
 from fusion_core.readers.grids.planes import Plane, plane_of
 from fusion_core.readers.limits import check_values
+from fusion_core.readers.tables import columns
 
 _STANDARD_NAMES = {"lon": "longitude", "lat": "latitude"}
 _UNITS = {"lon": "degrees?[_ ]?e(ast)?", "lat": "degrees?[_ ]?n(orth)?"}

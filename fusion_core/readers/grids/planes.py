@@ -12,10 +12,10 @@ import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.readers.grids.attributes import text, variables
-from fusion_core.readers.projection import to_degrees
+from fusion_core.readers.grids.projection import to_degrees
+from fusion_core.support.arrays import Floats
 
 _STANDARD_NAMES = {
     "X": ("projection_x_coordinate", "projection_x_angular_coordinate", "grid_longitude"),

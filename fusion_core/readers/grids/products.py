@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from fusion_core.readers import columns
 from fusion_core.readers.grids import ioapi
 from fusion_core.readers.grids.attributes import description, text
 from fusion_core.readers.request import Request
-from fusion_core.spans import Span
+from fusion_core.readers.tables import columns
+from fusion_core.support.spans import Span
 
 REMARK = "skyfuse_remark"
 """The attribute in which a variable that is derived here says how."""

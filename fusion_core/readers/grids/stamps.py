@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fusion_core.arrays import Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.readers.grids.attributes import description, text
+from fusion_core.support.arrays import Times
 
 _SECONDS = {"d": 86400, "day": 86400, "h": 3600, "hr": 3600, "hour": 3600, "min": 60, "minute": 60}
 _SECONDS |= {"s": 1, "sec": 1, "second": 1}

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fusion_core.arrays import Times
 from fusion_core.errors import SkyfuseError
-from fusion_core.readers import columns
 from fusion_core.readers.grids.attributes import text, variables
 from fusion_core.readers.grids.stamps import decoded_times, elapsed, strings, unit_seconds
 from fusion_core.readers.limits import check_values
-from fusion_core.spans import Span
+from fusion_core.readers.tables import columns
 from fusion_core.study import Source
+from fusion_core.support.arrays import Times
+from fusion_core.support.spans import Span
 
 RUN = "forecast_reference_time"
 """The coordinate that says when each forecast began."""

@@ -5,7 +5,7 @@ import re
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers.files import DataFile, Format, NotData
-from fusion_core.readers.netcdf import opened_dataset
+from fusion_core.readers.grids.netcdf import opened_dataset
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites import (
     era5,

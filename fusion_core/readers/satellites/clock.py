@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Times
 from fusion_core.errors import SkyfuseError
+from fusion_core.support.arrays import Floats, Times
 
 _EPOCH = np.datetime64("1993-01-01T00:00:00")
 # The days that began just after a leap second. There has been none since.

@@ -7,13 +7,13 @@ import pandas as pd
 import xarray as xr
 
 from fusion_core.observations import Observations
+from fusion_core.readers.grids.netcdf import from_dataset
 from fusion_core.readers.grids.products import OTHER, is_ecmwf, product_of
 from fusion_core.readers.grids.times import with_time
-from fusion_core.readers.netcdf import from_dataset
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites.granule import Granule
-from fusion_core.spans import Span
 from fusion_core.study import Source
+from fusion_core.support.spans import Span
 
 _TEMPERATURES = ("t2m", "skt", "d2m", "sst")
 _MONTHLY_STEP_TYPES = ("avgua", "avgid", "avgad")

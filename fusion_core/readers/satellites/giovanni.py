@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from fusion_core.observations import Observations
-from fusion_core.readers.netcdf import from_dataset
+from fusion_core.readers.grids.netcdf import from_dataset
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites import misr, modis, viirs
 from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.pixels import Envelope, published_error
-from fusion_core.spans import Span
+from fusion_core.support.spans import Span
 
 _QUANTITIES = {
     "Total Aerosol Optical Depth": "aod",

@@ -10,11 +10,11 @@ from typing import Any
 import netCDF4
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import SkyfuseError
 from fusion_core.readers import limits
 from fusion_core.readers.files import DataFile
-from fusion_core.readers.netcdf import NETCDF_LOCK
+from fusion_core.readers.grids.netcdf import NETCDF_LOCK
+from fusion_core.support.arrays import Floats, Mask
 
 MISR_GROUP = "4.4_KM_PRODUCTS"
 _SWATH_GROUPS = ("geolocation_data", "geophysical_data")

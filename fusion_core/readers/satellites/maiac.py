@@ -5,7 +5,6 @@ from datetime import datetime
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask, Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers.request import Request
@@ -13,6 +12,7 @@ from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.pixels import published_error
 from fusion_core.readers.satellites.sinusoidal import is_sinusoidal
 from fusion_core.readers.satellites.tiles import Kept, QualityBits, TileField, chosen_image, read_tile
+from fusion_core.support.arrays import Floats, Mask, Times
 
 _ALIASES = {"aod": "Optical_Depth_055", "aod_470": "Optical_Depth_047"}
 _ENVELOPE = (0.05, 0.10)

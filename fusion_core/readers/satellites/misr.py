@@ -4,13 +4,13 @@ import re
 
 import numpy as np
 
-from fusion_core.arrays import Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites.clock import after
 from fusion_core.readers.satellites.granule import MISR_GROUP, Granule
 from fusion_core.readers.satellites.pixels import Field, Layout, chosen, optional, read_pixels
+from fusion_core.support.arrays import Times
 
 ENVELOPE = (0.03, 0.10)
 _AOD = "Aerosol_Optical_Depth"

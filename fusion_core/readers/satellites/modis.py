@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.observations import Observations
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites.clock import from_tai93
@@ -17,6 +16,7 @@ from fusion_core.readers.satellites.pixels import (
     published_error,
     read_pixels,
 )
+from fusion_core.support.arrays import Floats, Mask
 
 COMBINED = "AOD_550_Dark_Target_Deep_Blue_Combined"
 DARK_TARGET = "Optical_Depth_Land_And_Ocean"

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Times
 from fusion_core.observations import Observations
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites import modis, viirs, viirs_dark_target
 from fusion_core.readers.satellites.clock import from_tai93, middle_of_coverage
 from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.pixels import Field, Layout, chosen, optional, read_pixels
+from fusion_core.support.arrays import Floats, Times
 
 _COMBINED = f"{modis.COMBINED}_Land_Ocean"
 _FLAG = f"{modis.COMBINED}_QA_Flag_Land_Ocean"

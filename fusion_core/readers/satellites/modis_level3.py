@@ -12,7 +12,7 @@ from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.modis import COMBINED, DEEP_BLUE, DEEP_BLUE_ENVELOPE, LAND_ENVELOPE
 from fusion_core.readers.satellites.pixels import Field, Layout, chosen, read_pixels
 from fusion_core.readers.satellites.sinusoidal import eos_metadata
-from fusion_core.spans import Span
+from fusion_core.support.spans import Span
 
 _STEMS = {"combined": COMBINED, "dark_target": "Aerosol_Optical_Depth_Land_Ocean", "deep_blue": DEEP_BLUE}
 _DURATIONS = {"D": Span(days=1), "E": Span(days=8), "M": Span(months=1)}

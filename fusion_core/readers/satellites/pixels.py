@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask, Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.screening import is_missing
-from fusion_core.spans import Span
+from fusion_core.readers.tables import columns
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Mask, Times
+from fusion_core.support.spans import Span
 
 Envelope = tuple[float, float]
 

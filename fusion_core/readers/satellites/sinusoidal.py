@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.readers.satellites.granule import Granule
+from fusion_core.support.arrays import Floats
 
 _RADIUS_METRES = 6371007.181
 _NUMBER = r"\s*([-+]?\d+\.?\d*(?:[eE][-+]?\d+)?)\s*"

@@ -7,16 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask, Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites.clock import after
 from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.sinusoidal import eos_metadata, is_sinusoidal
 from fusion_core.readers.satellites.tiles import Kept, QualityBits, TileField, chosen_image, read_tile
-from fusion_core.spans import Span
+from fusion_core.readers.tables import columns
+from fusion_core.support.arrays import Floats, Mask, Times
+from fusion_core.support.spans import Span
 
 BOTH = "day_and_night"
 _FORMAT = "MODIS land surface temperature"

@@ -6,7 +6,6 @@ from math import prod
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers, Mask, Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers import limits
@@ -15,8 +14,9 @@ from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.pixels import Account, Envelope, chosen, has_own_rule, own_range
 from fusion_core.readers.satellites.sinusoidal import Tile, tile_of
 from fusion_core.readers.screening import is_missing
-from fusion_core.spans import Span
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Integers, Mask, Times
+from fusion_core.support.spans import Span
 
 
 @dataclass(frozen=True)

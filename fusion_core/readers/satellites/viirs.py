@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.observations import Observations
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites.clock import from_tai93
 from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.pixels import Field, Layout, chosen, has_own_rule, read_pixels
+from fusion_core.support.arrays import Floats, Mask
 
 _AOD = "Aerosol_Optical_Thickness_550"
 _BEST = "_Best_Estimate"

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.observations import Observations
 from fusion_core.readers.request import Request
 from fusion_core.readers.satellites.clock import middle_of_coverage
 from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.pixels import Field, Layout, chosen, published_error, read_pixels
+from fusion_core.support.arrays import Floats
 
 _AOD = "AOD550"
 _HIGH_QUALITY, _NO_RETRIEVAL = 0, 3

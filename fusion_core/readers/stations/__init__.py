@@ -1,8 +1,8 @@
 """Station records and area averages, read as their producers distribute them."""
 
-from fusion_core.readers import sites
 from fusion_core.readers.files import Format
 from fusion_core.readers.stations import aeronet, eea, ghcn_daily, ghcnh, giovanni, isd, isd_lite
+from fusion_core.readers.tables import sites
 
 FORMATS: tuple[Format, ...] = (
     Format(aeronet.is_site_list, aeronet.refuse_site_list),

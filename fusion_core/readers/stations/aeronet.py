@@ -7,17 +7,17 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
 from fusion_core.readers.files import DataFile, NotData
 from fusion_core.readers.request import Request
 from fusion_core.readers.screening import is_missing, screened
 from fusion_core.readers.stations import angstrom, records
 from fusion_core.readers.stations.sheet import REPEATED_HEADING, Cells, Sheet, has_columns, opens_with
-from fusion_core.spans import Span
+from fusion_core.readers.tables import columns
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Times
+from fusion_core.support.spans import Span
 
 _ERROR = 0.01
 _AT_550 = "AOD_550nm"

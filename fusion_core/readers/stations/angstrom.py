@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
+from fusion_core.support.arrays import Floats, Mask
 
 TARGET_NM = 550
 USUAL_PAIR_NM = (440, 675)

@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Labels, Times
 from fusion_core.errors import Ambiguous
 from fusion_core.observations import Observations
 from fusion_core.quantities import canonical, conversion
-from fusion_core.readers import columns, dates
 from fusion_core.readers.files import DataFile, NotData
+from fusion_core.readers.notation import dates
 from fusion_core.readers.request import Request
 from fusion_core.readers.screening import screened
 from fusion_core.readers.stations import records
 from fusion_core.readers.stations.sheet import Cells, ParquetSheet
-from fusion_core.spans import Span
+from fusion_core.readers.tables import columns
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Labels, Times
+from fusion_core.support.spans import Span
 
 _FORMAT = "EEA"
 _COLUMNS = ("samplingpoint", "pollutant", "start", "end", "value", "unit", "validity")

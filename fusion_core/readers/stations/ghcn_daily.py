@@ -15,7 +15,7 @@ from fusion_core.readers.files import DataFile, unpacked
 from fusion_core.readers.request import Request
 from fusion_core.readers.stations import noaa, records
 from fusion_core.readers.stations.sheet import CUT_OFF, MALFORMED
-from fusion_core.spans import Span
+from fusion_core.support.spans import Span
 
 _FORMAT = "NOAA GHCN-Daily"
 _LIST = "ghcnd-stations.txt"

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Labels, Times
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
 from fusion_core.readers.files import DataFile
 from fusion_core.readers.request import Request
 from fusion_core.readers.stations import noaa, records
 from fusion_core.readers.stations.sheet import Cells, ParquetSheet, Sheet, opens_with
+from fusion_core.readers.tables import columns
+from fusion_core.support.arrays import Floats, Labels, Times
 
 _FORMAT = "NOAA GHCNh"
 _HEADING = r"temperature_quality_code"

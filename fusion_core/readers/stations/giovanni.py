@@ -4,16 +4,16 @@ import re
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Times
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
 from fusion_core.readers.files import DataFile
 from fusion_core.readers.request import Request
 from fusion_core.readers.screening import located
 from fusion_core.readers.stations import records
 from fusion_core.readers.stations.sheet import Sheet, opens_with
-from fusion_core.spans import Span
+from fusion_core.readers.tables import columns
+from fusion_core.support.arrays import Floats, Times
+from fusion_core.support.spans import Span
 
 _FORMAT = "Giovanni area average"
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Labels
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
 from fusion_core.readers.files import DataFile
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.stations import noaa, records
 from fusion_core.readers.stations.sheet import CUT_OFF, MALFORMED, Cells, Sheet, has_columns, opens_with
+from fusion_core.readers.tables import columns
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Labels
 
 _VARIABLES = {
     "temperature": ("temperature", "airtemperature", "tmp", "temp"),

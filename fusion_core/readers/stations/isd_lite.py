@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers.files import DataFile, NotData, unpacked
 from fusion_core.readers.request import Request
 from fusion_core.readers.stations import isd, noaa, records
 from fusion_core.readers.stations.sheet import CUT_OFF, MALFORMED, Sheet, has_columns, opens_with
+from fusion_core.support.arrays import Floats
 
 _FIELDS = 12
 _COLUMNS = {"temperature": 4, "dew_point": 5}

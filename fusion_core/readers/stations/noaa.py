@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Labels
 from fusion_core.errors import SkyfuseError
 from fusion_core.observations import Observations
 from fusion_core.readers.screening import is_missing, located
 from fusion_core.readers.stations.records import without_missing
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Labels
 
 ZERO_CELSIUS = 273.15
 # NOAA's codes are not in order of merit, so they are graded before `min_quality` applies.

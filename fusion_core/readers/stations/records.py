@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Times
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.screening import is_missing
-from fusion_core.readers.sites import site_positions
 from fusion_core.readers.stations.sheet import Sheet
+from fusion_core.readers.tables import columns
+from fusion_core.readers.tables.sites import site_positions
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Times
 
 OUTSIDE = "outside the region"
 SAMPLED_LINES = 16

@@ -11,10 +11,11 @@ from operator import itemgetter
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats, Labels, Times
 from fusion_core.errors import SkyfuseError
-from fusion_core.readers import columns, parquet
+from fusion_core.readers.cells import parquet
 from fusion_core.readers.files import DataFile
+from fusion_core.readers.tables import columns
+from fusion_core.support.arrays import Floats, Labels, Times
 
 CUT_OFF = "cut-off last line"
 MALFORMED = "malformed line"

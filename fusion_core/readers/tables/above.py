@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from fusion_core.readers import columns
+from fusion_core.readers.tables import columns
 
 Rows = Sequence[Sequence[str]]
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Mask
-from fusion_core.readers import columns
-from fusion_core.readers.numerals import tidy
+from fusion_core.readers.notation.numerals import tidy
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.sheet import Sheet, listing
+from fusion_core.support.arrays import Mask
 
 _VALIDITY = re.compile("(data)?validity(flag)?|(is)?valid|validite|gultig")
 _VALID = re.compile(r"[1-9]\d*([.,]0*)?|true|t|y(es)?|v(alid)?|", re.IGNORECASE)

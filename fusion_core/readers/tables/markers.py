@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.quantities import quantity
 from fusion_core.readers.request import Request
+from fusion_core.support.arrays import Floats, Mask
 
 USUAL_MARKERS = (
     -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -28672, -32767, -32768,

@@ -2,7 +2,7 @@
 
 import re
 
-from fusion_core.readers import columns
+from fusion_core.readers.tables import columns
 
 _MASS = "(localconditions|lc|principal|particulatematter|24hr|mass|conc|concentration|aqispeciationmass|total010umstp)?"
 _PATTERNS = {

@@ -8,16 +8,16 @@ import pandas as pd
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
-from fusion_core.readers.numerals import degrees, distinct, is_blank, place_of
-from fusion_core.readers.projection import to_degrees
+from fusion_core.readers.grids.projection import to_degrees
+from fusion_core.readers.notation.numerals import degrees, distinct, is_blank, place_of
 from fusion_core.readers.request import Request
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.producers import Producer
 from fusion_core.readers.tables.sheet import Sheet
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Mask
 
 _EASTING = r"(utm|point|coord|bng)?(x|easting)(coord|coordinate|utm|m)?|utme(ast)?|rechtswert|ostwert"
 _NORTHING = r"(utm|point|coord|bng)?(y|northing)(coord|coordinate|utm|m)?|utmn(orth)?|hochwert|nordwert"

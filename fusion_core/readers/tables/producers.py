@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from fusion_core.readers import columns
+from fusion_core.readers.tables import columns
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Mask
 from fusion_core.observations import Observations
-from fusion_core.readers import columns
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.sheet import Sheet, listing
+from fusion_core.support.arrays import Mask
 
 _MOST_KINDS = 30
 _SAMPLE_ROWS = 20_000

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Labels, Mask
 from fusion_core.errors import Ambiguous, SkyfuseError
-from fusion_core.readers import columns
 from fusion_core.readers.files import NotData
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.names import names_quantity, quantity_named
 from fusion_core.readers.tables.sheet import Sheet, listing
+from fusion_core.support.arrays import Labels, Mask
 
 _HEADINGS = (
     "(aqs)?parameter(name|desc|description)?|(air)?pollutant(name|id)?|element|datatype|variable(name)?|species?"

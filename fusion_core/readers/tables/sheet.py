@@ -7,12 +7,12 @@ from functools import cached_property
 
 import pandas as pd
 
-from fusion_core.arrays import Floats, Mask
-from fusion_core.readers import columns
-from fusion_core.readers.numerals import is_blank, numbers, tidy
+from fusion_core.readers.notation.numerals import is_blank, numbers, tidy
 from fusion_core.readers.request import Request
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.producers import Producer
 from fusion_core.study import Source
+from fusion_core.support.arrays import Floats, Mask
 
 _SAMPLE_ROWS = 200
 _OF_SITES = ("lon", "lat", "x", "y", "elevation")

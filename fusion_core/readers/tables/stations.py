@@ -8,12 +8,12 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Labels
 from fusion_core.errors import SkyfuseError
-from fusion_core.readers import columns
 from fusion_core.readers.request import Request
-from fusion_core.readers.sites import site_positions
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.sheet import Sheet, listing
+from fusion_core.readers.tables.sites import site_positions
+from fusion_core.support.arrays import Labels
 
 # Dates and averaging times in a file's name, whose numbers could pass for a station's.
 _NOT_A_NAME = re.compile(r"(19|20)\d\d[-_.]\d\d[-_.]\d\d|\d+[-_ ]?(minute|min|hour|hr|day)s?(?![a-z])", re.I)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Times
 from fusion_core.errors import Ambiguous, SkyfuseError
-from fusion_core.readers import columns, dates
-from fusion_core.readers.numerals import distinct
+from fusion_core.readers.notation import dates
+from fusion_core.readers.notation.numerals import distinct
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.sheet import Sheet, listing
-from fusion_core.spans import Span
+from fusion_core.support.arrays import Times
+from fusion_core.support.spans import Span
 
 _HOUR = np.timedelta64(3600, "s")
 _YEAR = r"(?:19|20)\d\d"

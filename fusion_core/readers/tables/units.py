@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fusion_core.arrays import Floats
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.quantities import canonical, conversion, is_known, quantity
-from fusion_core.readers import columns
-from fusion_core.readers.numerals import is_blank
+from fusion_core.readers.notation.numerals import is_blank
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.producers import GHCN_TEMPERATURES
 from fusion_core.readers.tables.sheet import Sheet, listing
+from fusion_core.support.arrays import Floats
 
 _HEADINGS = (
     "(conc|concentration|value|reporting|measurement|parameter|pollutant)?units?(name|ofmeasure|ofmeasurement)?|uom"

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection
 
 from fusion_core.errors import Ambiguous
-from fusion_core.readers import columns
+from fusion_core.readers.cells.layout import UNNAMED
 from fusion_core.readers.files import NotData
-from fusion_core.readers.layout import UNNAMED
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.names import is_value_heading, names_quantity, quantity_named
 from fusion_core.readers.tables.sheet import Sheet
 

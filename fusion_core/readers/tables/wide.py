@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fusion_core.readers import columns
-from fusion_core.readers.layout import UNNAMED
-from fusion_core.readers.numerals import is_blank, tidy
+from fusion_core.readers.cells.layout import UNNAMED
+from fusion_core.readers.notation.numerals import is_blank, tidy
+from fusion_core.readers.tables import columns
 from fusion_core.readers.tables.names import is_value_heading, quantity_named
 from fusion_core.readers.tables.sheet import Sheet
 from fusion_core.readers.tables.stations import listed_among

@@ -6,7 +6,6 @@ import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter
 
-from fusion_core.arrays import Floats
 from fusion_core.geography import elevation, is_land
 from fusion_core.observations import Observations
 from fusion_core.simulation.air import Air, at_height
@@ -16,7 +15,8 @@ from fusion_core.simulation.scene import Scene
 from fusion_core.simulation.sounders import Sounder
 from fusion_core.simulation.stations import Network, Site
 from fusion_core.simulation.world import World
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats
 
 SCENE = Scene(Grid.covering(-125, -66, 24, 50, 0.25), np.datetime64("2013-10-13T18:00"), days=4)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from fusion_core.arrays import Floats, Mask
 from fusion_core.observations import Observations
 from fusion_core.simulation.aerosol import share_above
 from fusion_core.simulation.composites import Compositor
@@ -15,7 +14,8 @@ from fusion_core.simulation.seasons import SeasonalSource, footprint, monthly_lo
 from fusion_core.simulation.stations import Network
 from fusion_core.simulation.world import World
 from fusion_core.simulation.worlds.india_sites import AERONET, ARFINET
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats, Mask
 
 REGION = Grid.covering(66, 98, 6, 38, 0.5)
 

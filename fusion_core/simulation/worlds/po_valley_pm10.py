@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fusion_core.arrays import Floats
 from fusion_core.geography import elevation, is_land
 from fusion_core.observations import Observations
 from fusion_core.simulation.coregional import CoregionalFields
@@ -12,9 +11,10 @@ from fusion_core.simulation.fields import RandomField
 from fusion_core.simulation.scene import Scene
 from fusion_core.simulation.stations import Network, Site
 from fusion_core.simulation.world import World
-from fusion_core.spans import Span
-from fusion_core.spatial.grid import Grid
-from fusion_core.spatial.sphere import distance_km
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.spatial.geometry.sphere import distance_km
+from fusion_core.support.arrays import Floats
+from fusion_core.support.spans import Span
 
 
 @dataclass(frozen=True)

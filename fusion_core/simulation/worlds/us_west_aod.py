@@ -8,7 +8,7 @@ from fusion_core.simulation.retrievals import MISR, MODIS
 from fusion_core.simulation.scene import Scene
 from fusion_core.simulation.stations import Site
 from fusion_core.simulation.weather import Climate
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 
 SITES = (
     Site("Missoula", -114.08, 46.92, 1028),

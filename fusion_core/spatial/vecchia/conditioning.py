@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.spatial.threads import chunks, map_threads
 from fusion_core.spatial.vecchia.kernel import Kernel, Slopes
 from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
+from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.threads import chunks, map_threads
 
 if TYPE_CHECKING:
     from fusion_core.spatial.vecchia.loops import Conditional

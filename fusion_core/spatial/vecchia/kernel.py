@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
-from fusion_core.spatial.covariance import Variogram
+from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.vecchia.tables import CONSTANT, NUGGET, entries_per_root_km, table
+from fusion_core.support.arrays import Floats, Integers
 
 LONGEST_LAG = 7
 """In steps. No set spans more."""

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from fusion_core.arrays import Floats, Integers
 from fusion_core.spatial.vecchia.kernel import LONGEST_LAG, Compiled, Slopes
 from fusion_core.spatial.vecchia.points import NONE, Points
 from fusion_core.spatial.vecchia.tables import ENTRIES
+from fusion_core.support.arrays import Floats, Integers
 
 _compiled = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 # Counting references to arrays costs more than the arithmetic, and these allocate none.

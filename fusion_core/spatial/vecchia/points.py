@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fusion_core.arrays import Floats, Integers
+from fusion_core.support.arrays import Floats, Integers
 
 NONE = -1
 """Pads a set that has fewer members than columns."""

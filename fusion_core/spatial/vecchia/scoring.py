@@ -6,11 +6,11 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from fusion_core.arrays import Floats
-from fusion_core.progress import Progress, silent
 from fusion_core.spatial.vecchia.conditioning import Likelihood, likelihood
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import Neighbourhoods
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import Progress, silent
 
 TOLERANCE = 0.3
 """Twice the gain in log-likelihood that one more step promises: far less than chance moves it by."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fusion_core.arrays import Floats
-from fusion_core.spatial.correlation import CORRELATIONS
+from fusion_core.spatial.variogram.correlation import CORRELATIONS
+from fusion_core.support.arrays import Floats
 
 CONSTANT, NUGGET = "constant", "nugget"
 """Shapes beside the variogram's models: a level that all places share, and what only one place has."""

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fusion_core.readers import Request, Window, read_file
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.study import Source
 
 LON = np.arange(8.25, 10, 0.5)

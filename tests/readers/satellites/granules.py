@@ -5,7 +5,7 @@ import numpy as np
 from pyhdf.SD import SD, SDC
 
 from fusion_core.readers import Request, Window, read_file
-from fusion_core.spatial.grid import Grid
+from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.study import Source
 
 NEW_YEAR_2006 = 410227206.0

@@ -6,7 +6,7 @@ import xarray as xr
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.readers import limits
-from fusion_core.spans import Span
+from fusion_core.support.spans import Span
 from tests.readers.satellites.granules import read, window
 
 PLACES = {"latitude": [40.25, 40.0], "longitude": [10.0, 10.25, 30.0]}

@@ -7,7 +7,7 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.readers import DataFile, limits
 from fusion_core.readers.satellites.granule import Granule, opened_granule
 from fusion_core.readers.satellites.modis import COMBINED, DARK_TARGET, DEEP_BLUE, packed_confidence
-from fusion_core.spans import Span
+from fusion_core.support.spans import Span
 from tests.readers.satellites.granules import placed, read, window, write_hdf4
 
 PACKED = {"scale_factor": 0.001, "add_offset": 0.0, "valid_range": [-100, 5000]}

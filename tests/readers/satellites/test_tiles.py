@@ -4,7 +4,7 @@ import pyproj
 import pytest
 
 from fusion_core.errors import SkyfuseError
-from fusion_core.spans import Span
+from fusion_core.support.spans import Span
 from tests.readers.satellites.granules import read, sinusoidal_grid, window, write_hdf4, write_netcdf
 
 GRID = sinusoidal_grid(700_000, 5_005_000, rows=2, columns=3)

@@ -1,0 +1,155 @@
+"""The maps that an analysis can show, and their colour scales."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from fusion_core.analysis import Analysis
+from fusion_core.methods.diagnostics import Map
+from fusion_core.prepare import Inputs, Layer
+from fusion_core.prepare.drifts import gap_filler
+from fusion_core.quantities import quantity, value_label, with_units
+from fusion_core.support.arrays import Floats
+from fusion_core.validation.baseline import satellites_in_use
+
+ScaleKind = Literal["value", "spread", "difference", "own"]
+"""`value` is the one scale that inputs and result share; the others fit each map."""
+
+FUSED, SD = "estimate", "sd"
+_STEPS_FOR_SCALE = 8
+
+
+@dataclass(frozen=True)
+class MapKind:
+    title: str
+    scale: ScaleKind
+    label: str
+    """What the colours mean, with units."""
+    values: Callable[[int], Floats]
+    help: str
+    stations: Literal["values", "places", "none"] = "none"
+    has_gaps: bool = False
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    palette: str
+    label: str
+
+
+def result_name(analysis: Analysis) -> str:
+    """What titles call the result. Where no satellite is added to the readings, nothing is fused."""
+    return "Fused" if satellites_in_use(analysis.study, analysis.inputs()) else "Estimate"
+
+
+def available_maps(analysis: Analysis) -> dict[str, MapKind]:
+    """By key, in the order in which they are offered."""
+    study, inputs = analysis.study, analysis.inputs()
+    label = value_label(study.quantity, study.units)
+    kinds = {f"input:{layer.name}": _input(inputs, layer) for layer in inputs.with_role("satellite")}
+    kinds |= {
+        f"input:{layer.name}": _input(inputs, layer) for layer in inputs.with_role("covariate", "comparison")
+    }
+    kinds |= {
+        f"filled:{layer.name}": _filled(inputs, layer)
+        for layer in inputs.with_role("satellite")
+        if layer.count
+    }
+    kinds[FUSED] = MapKind(
+        result_name(analysis),
+        "value",
+        label,
+        lambda step: analysis.field(step).estimate,
+        "The best estimate of the true value. Dots are the stations' readings: click one for its time series.",
+        "values",
+    )
+    kinds[SD] = MapKind(
+        "Standard deviation",
+        "spread",
+        with_units("Standard deviation", study.units),
+        lambda step: analysis.field(step).sd,
+        "How far the truth is likely to be from the estimate: within twice this, 95% of the time.",
+        "places",
+    )
+    kinds |= {f"method:{shown.title}": kind_of(shown) for shown in analysis.fit().maps()}
+    return kinds | (_against_truth(analysis, label) if study.simulation else {})
+
+
+def kind_of(shown: Map) -> MapKind:
+    return MapKind(shown.title, shown.scale, shown.label, shown.values, shown.help, "places")
+
+
+def _input(inputs: Inputs, layer: Layer) -> MapKind:
+    shared = layer.source.role != "covariate" and layer.quantity == inputs.study.quantity
+    label = value_label(layer.quantity, layer.units)
+    explanation = "The mean of what the source saw in each cell during this step. Grey cells are gaps."
+    return MapKind(layer.name, "value" if shared else "own", label, layer.gridded, explanation, has_gaps=True)
+
+
+def _filled(inputs: Inputs, layer: Layer) -> MapKind:
+    def values(step: int) -> Floats:
+        return inputs.transform.back(*gap_filler(inputs, layer).fill(step, inputs.cells))[0]
+
+    seen = _input(inputs, layer)
+    explanation = "The source with its gaps filled by kriging on longitude, latitude and elevation."
+    return MapKind(f"{layer.name}, gaps filled", seen.scale, seen.label, values, explanation)
+
+
+def _against_truth(analysis: Analysis, label: str) -> dict[str, MapKind]:
+    def truth(step: int) -> Floats:
+        return np.asarray(analysis.truth(step))
+
+    error = MapKind(
+        "True error",
+        "difference",
+        with_units(f"{result_name(analysis)} minus truth", analysis.study.units),
+        lambda step: analysis.field(step).estimate - truth(step),
+        "The estimate minus the simulated truth, which real data never reveal.",
+        "places",
+    )
+    return {
+        "truth": MapKind("Simulated truth", "value", label, truth, "What the sensors were made to see."),
+        "error": error,
+    }
+
+
+def default_keys(kinds: dict[str, MapKind], inputs: Inputs) -> tuple[str, ...]:
+    """The satellites (up to three, and two maps if there is a second to show), the result and its sd."""
+    others = [key for key in kinds if key not in (FUSED, SD)]
+    return (*others[: min(3, max(2, len(inputs.with_role("satellite"))))], FUSED, SD)
+
+
+def value_samples(inputs: Inputs, steps: list[int] | None = None) -> list[Floats]:
+    """What sets the shared scale: readings and satellites, over the period or in some steps."""
+    readings = inputs.reference
+    samples = [readings.value if steps is None else readings.value[np.isin(readings.step, steps)]]
+    spread = np.unique(np.linspace(0, len(inputs.steps) - 1, _STEPS_FOR_SCALE).round().astype(int)).tolist()
+    for layer in inputs.with_role("satellite"):
+        if layer.quantity == inputs.study.quantity:
+            samples.append(np.concatenate([layer.gridded(step) for step in steps or spread]))
+    return samples
+
+
+def scale_for(kind: MapKind, samples: list[Floats], quantity_name: str) -> Scale:
+    """Covers nearly all of each sample, so that a few outliers do not wash out the rest."""
+    finite = [values[np.isfinite(values)] for values in map(np.ravel, samples)]
+    limits = np.array(
+        [np.percentile(values, [1, 99]) for values in finite if len(values)] or [np.array([0.0, 1.0])]
+    )
+    low, high = float(limits[:, 0].min()), float(limits[:, 1].max())
+    scale = partial(Scale, label=kind.label)
+    if kind.scale == "spread":
+        return scale(0.6 * low, 1.15 * high or 1.0, "spread")
+    if kind.scale == "difference":
+        reach = max(-low, high) or 1.0
+        return scale(-reach, reach, "difference")
+    if quantity(quantity_name).is_amount and kind.scale == "value":
+        # Amounts cannot be negative, and their scale reads best from zero.
+        low = min(0.0, high)
+    palette = quantity(quantity_name).colour_map if kind.scale == "value" else "cividis"
+    return scale(low, high if high > low else low + (abs(low) or 1.0), palette)

@@ -1,0 +1,149 @@
+"""Pages made of cards, whose content is computed in the background when the page is looked at."""
+
+from functools import partial
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from dashboard.plots.cards import Card, CardRows, Picture
+from dashboard.plots.chart import Chart
+from dashboard.plots.maps import Basemap, LiveMap
+from dashboard.plots.overlay import Overlay
+from dashboard.state import State
+from dashboard.state.frame import Frame
+from dashboard.toolkit.markup import Markup, line, tag
+from dashboard.views.parts import ChartPane, View, card, card_head, column, figure_pane, row
+from fusion_core.support.progress import Progress
+
+_ROW_HEIGHT = 370
+
+
+class CardBody(View):
+    """A figure and the text under it. Of maps that share a basemap, the `leading` one decides the view."""
+
+    def __init__(self, state: State, content: Card, basemap: Basemap, leading: bool) -> None:
+        super().__init__(state)
+        self._foot, self._basemap = self.markup(), basemap
+        self._chart = ChartPane() if isinstance(content.figure, Chart) else None
+        self.map = LiveMap(basemap) if isinstance(content.figure, Picture) else None
+        figure = [self._chart.panel] if self._chart else [figure_pane(self.map.figure)] if self.map else []
+        self._overlay: Overlay | None = None
+        self.panels = [*figure, self._foot]
+        if self.map and leading:
+            self.map.lead()
+
+    def show(self, content: Card) -> None:
+        self._foot.write(tag("div", content.html, class_="scrolling"))
+        if self._chart and isinstance(content.figure, Chart):
+            self._chart.show(content.figure)
+        elif self.map and isinstance(picture := content.figure, Picture):
+            lon, lat = picture.dots
+            dots = pd.DataFrame(
+                {"lon": picture.grid.unwrap(lon), "lat": lat, "value": float("nan"), "off": False}
+            )
+            self._basemap.show(picture.grid, dots.assign(source="", site=""))
+            self.map.show(picture.image, picture.scale, "places" if len(lon) else "none")
+            if self._overlay or picture.on_box or len(picture.pins[0]) or len(picture.outline[0]):
+                self._overlay = self._overlay or Overlay(self.map)
+                self._overlay.show(picture)
+
+
+class CardView(View):
+    def __init__(self, state: State, content: Card, body: CardBody, tall: bool) -> None:
+        super().__init__(state)
+        self._head, self._body = self.markup(height=28), body
+        height: dict[str, Any] = (
+            {"height": _ROW_HEIGHT} if content.figure else {"min_height": tall * _ROW_HEIGHT}
+        )
+        flex = f"{content.width} 1 {content.width * 300:.0f}px"
+        self.panel = card(self._head, *body.panels, flex=flex, sizing_mode="stretch_width", **height)
+
+    def show(self, content: Card) -> None:
+        self._head.write(card_head(content.title, content.help, self.save_menu(self._head, content)))
+        self._body.show(content)
+
+
+class CardGrid(View):
+    """Keeps its figures for as long as the rows keep their shape."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.panel = column(sizing_mode="stretch_width")
+        self.card_rows: CardRows = []
+        self._shape: Any = None
+        self._views: list[list[CardView]] = []
+
+    def show(self, card_rows: CardRows) -> None:
+        self.card_rows = card_rows = [cards for cards in card_rows if cards]
+        shape = [[(type(content.figure), content.width) for content in cards] for cards in card_rows]
+        rebuilt = shape != self._shape
+        if rebuilt:
+            self._shape, self._views = shape, [self._row(cards) for cards in card_rows]
+        for cards, views in zip(card_rows, self._views, strict=True):
+            for content, view in zip(cards, views, strict=True):
+                view.show(content)
+        if rebuilt:
+            rows = ([view.panel for view in views] for views in self._views)
+            self.panel.objects = [row(*panels, wrap=True, sizing_mode="stretch_width") for panels in rows]
+
+    def _row(self, cards: list[Card]) -> list[CardView]:
+        """Neighbouring maps move together."""
+        basemap, tall = Basemap(), any(content.figure for content in cards)
+        first_map = next((content for content in cards if isinstance(content.figure, Picture)), None)
+        bodies = [
+            CardBody(self.state, content, basemap.with_own_stations(), content is first_map)
+            for content in cards
+        ]
+        return [
+            CardView(self.state, content, body, tall) for content, body in zip(cards, bodies, strict=True)
+        ]
+
+
+class CardPage(View):
+    """A subclass gives its `settings`, the `controls` that change them, and the `card_rows` that they make."""
+
+    name: ClassVar[str]
+    settings: Any = None
+    follows_time: ClassVar[bool] = False
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._form, self._view, self._queue = self.markup(), CardGrid(state), state.new_queue()
+        self._requested: tuple[Any, ...] = ()
+        self.panel = column(self._form, self._view.panel, sizing_mode="stretch_width")
+        self.watch(self._refresh, "frame", "page")
+
+    def controls(self, form: Markup, frame: Frame) -> list[str]:
+        return []
+
+    def card_rows(self, frame: Frame, settings: Any, progress: Progress) -> CardRows:
+        """Runs in the background."""
+        raise NotImplementedError
+
+    def change(self, settings: Any) -> None:
+        self.settings = settings
+        self._refresh()
+
+    def _refresh(self) -> None:
+        frame = self.state.frame
+        if frame is None or self.state.page != self.name:
+            return
+        controls = self.controls(self._form, frame)
+        self._form.write(line(*controls, class_="toolbar"))
+        self._form.visible = bool(controls)
+        request = (frame.analysis, frame.step if self.follows_time else None, self.settings)
+        if request != self._requested:
+            self._requested = request
+            self._queue.submit(
+                self.name, partial(self._compute, frame, request), lambda: self._requested == request
+            )
+
+    def _compute(self, frame: Frame, request: tuple[Any, ...], progress: Progress) -> None:
+        try:
+            card_rows = self.card_rows(frame, request[-1], progress)
+        except BaseException:
+            # So that the same request, once cancelled or failed, can be made again.
+            self._requested = () if self._requested is request else self._requested
+            raise
+        card_rows = [[card.worded(frame.analysis.inputs()) for card in cards] for cards in card_rows]
+        self.state.dispatch(partial(self._view.show, card_rows))

@@ -1,0 +1,1 @@
+"""The opening screen: maps, variogram, model and scores, side by side."""

@@ -1,0 +1,92 @@
+"""The row of maps."""
+
+from dataclasses import dataclass
+from functools import partial
+from html import escape
+from typing import Any
+
+from bokeh.events import SelectionGeometry
+
+from dashboard.plots.maps import Basemap, LiveMap
+from dashboard.plots.tiles import tile_card
+from dashboard.state import State
+from dashboard.state.choices import drawn
+from dashboard.state.frame import Frame
+from dashboard.toolkit.markup import Markup, line, tag, why
+from dashboard.views.parts import View, card, figure_pane, row
+
+_USUAL_MAPS = 4
+
+
+@dataclass(frozen=True)
+class _Card:
+    map: LiveMap
+    head: Markup
+    panel: Any
+
+
+class Maps(View):
+    """Each map's title picks what it shows."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self.basemap = Basemap()
+        self._cards: list[_Card] = []
+        self.panel = row()
+        self._grow_to(_USUAL_MAPS)
+        self._cards[0].map.lead()
+        self.basemap.stations.selected.on_change("indices", self._pick_station)
+        self.watch(self._show, "frame")
+        self.watch(self._set_drawing, "drawing")
+
+    def _grow_to(self, count: int) -> None:
+        while len(self._cards) < count:
+            live, head = LiveMap(self.basemap), self.markup(height=28)
+            live.figure.on_event(SelectionGeometry, self._draw_region)
+            self._cards.append(_Card(live, head, card(head, figure_pane(live.figure), name="map")))
+            self.panel.append(self._cards[-1].panel)
+
+    def _show(self) -> None:
+        if frame := self.state.frame:
+            self._grow_to(len(frame.tiles))
+            presenting = bool(frame.viewing.only)
+            projected = (presenting or frame.viewing.projected) and not self.state.drawing
+            self.basemap.show(frame.analysis.inputs().grid, frame.stations, projected)
+            for index, shown in enumerate(self._cards):
+                shown.panel.visible = index < len(frame.tiles)
+                if shown.panel.visible:
+                    tile = frame.tiles[index]
+                    shown.map.show(tile.image, tile.scale, tile.kind.stations, frame.viewing.borders)
+                    shown.map.enlarge(presenting)
+                    self._show_head(shown.head, frame, index)
+
+    def _show_head(self, head: Markup, frame: Frame, index: int) -> None:
+        tile, titles = frame.tiles[index], {title: key for key, title in frame.offered.items()}
+        title = head.dropdown(f"map {index + 1}", "", titles, tile.key, partial(self._choose, frame, index))
+        title = tag("span", escape(tile.kind.title), class_="heading") if frame.viewing.only else title
+        summary = tag("span", escape(tile.caption), why(tile.kind.help), class_="caption")
+        save = "" if frame.viewing.only else self.save_menu(head, tile_card(frame, tile))
+        head.write(line(title, summary, save, class_="head map-head"))
+
+    def _choose(self, frame: Frame, index: int, key: str) -> None:
+        self.state.view(maps=tuple(key if i == index else tile.key for i, tile in enumerate(frame.tiles)))
+
+    def _set_drawing(self) -> None:
+        for shown in self._cards:
+            shown.map.set_drawing(self.state.drawing)
+        if self.state.viewing.projected:
+            self._show()
+
+    def _draw_region(self, event: Any) -> None:
+        box, state = event.geometry, self.state
+        if event.final and box["type"] == "rect" and state.drawing:
+            state.drawing = False
+            state.revise(
+                region=drawn(state.choices.study.region, (box["x0"], box["x1"]), (box["y0"], box["y1"]))
+            )
+
+    def _pick_station(self, attr: str, old: Any, new: Any) -> None:
+        stations = self.basemap.stations
+        if len(new) and new[0] < len(stations.data["site"]):
+            self.state.station = (stations.data["source"][new[0]], stations.data["site"][new[0]])
+            stations.selected.indices = []

@@ -1,0 +1,71 @@
+"""What the method shows about itself, one thing at a time beside the maps."""
+
+from collections.abc import Callable
+from functools import partial
+
+from dashboard.plots.cards import Card
+from dashboard.plots.diagnostics import diagnostic_card, map_card, worded_diagnostic
+from dashboard.plots.maps import Basemap
+from dashboard.state import State
+from dashboard.toolkit.markup import line, why
+from dashboard.views.card_grid import CardBody
+from dashboard.views.parts import View, card, card_head
+from fusion_core.methods.diagnostics import Coefficients, VariogramDiagnostic
+
+
+class ModelCard(View):
+    """Its title picks among the diagnostics and the method's own maps."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._head, self._queue, self._chosen = self.markup(height=28), state.new_queue(), ""
+        self._bodies: dict[type, CardBody] = {}
+        self.panel = card(self._head, flex="0.8 1 340px", name="coefficients")
+        self.watch(self._refresh, "diagnostics")
+
+    def _refresh(self) -> None:
+        result, frame = self.state.result, self.state.frame
+        if result is None or frame is None:
+            return
+        offered: dict[str, Callable[[], Card]] = {
+            "Drift coefficients" if isinstance(item, Coefficients) else item.title: partial(
+                diagnostic_card, item, result.analysis.study
+            )
+            for item in (
+                worded_diagnostic(shown, result.analysis.inputs()) for shown in self.state.diagnostics
+            )
+            if not isinstance(item, VariogramDiagnostic)
+        }
+        offered |= {
+            m.title: partial(map_card, m, result.untuned, frame.step) for m in result.analysis.fit().maps()
+        }
+        self.panel.visible = bool(offered) or not self.state.diagnostics
+        if offered:
+            make = offered.get(self._chosen, next(iter(offered.values())))
+            self._queue.submit(
+                "Mapping",
+                lambda _: self.state.dispatch(
+                    partial(self._show, make().worded(result.analysis.inputs()), list(offered))
+                ),
+                lambda: True,
+            )
+
+    def _show(self, content: Card, titles: list[str]) -> None:
+        kind = type(content.figure)
+        if kind not in self._bodies:
+            self._bodies[kind] = CardBody(self.state, content, Basemap(), leading=True)
+        self._bodies[kind].show(content)
+        if self.panel.objects[1:] != self._bodies[kind].panels:
+            self.panel.objects = [self._head, *self._bodies[kind].panels]
+        save = self.save_menu(self._head, content)
+        if len(titles) == 1:
+            self._head.write(card_head(content.title, content.help, save))
+        else:
+            title = self._head.dropdown(
+                "diagnostic", "", {text: text for text in titles}, content.title, self._choose
+            )
+            self._head.write(line(title, why(content.help), save, class_="head map-head"))
+
+    def _choose(self, title: str) -> None:
+        self._chosen = title
+        self._refresh()

@@ -1,0 +1,41 @@
+"""The time series of the station that was clicked."""
+
+from functools import partial
+from typing import Any
+
+from dashboard.plots.cards import Card
+from dashboard.plots.validation import series_chart
+from dashboard.state import State
+from dashboard.toolkit.markup import caption
+from dashboard.views.parts import ChartPane, View, card_head, column
+from fusion_core.quantities import value_label
+
+
+class StationPopup(View):
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        self._head, self._chart = self.markup(height=28), ChartPane()
+        size: dict[str, Any] = {"sizing_mode": "fixed", "width": 700, "height": 330}
+        self.panel = column(self._head, self._chart.panel, css_classes=["panel-card", "popup"], **size)
+        self.watch(self._show, "series", "station")
+
+    def _show(self) -> None:
+        state, series, form = self.state, self.state.series, self._head
+        self.panel.visible = bool(state.station and series)
+        if series is None:
+            return
+        east, study = (series.lon + 180) % 360 - 180, state.choices.study
+        place = f"{abs(series.lat):.2f}°{'NS'[series.lat < 0]} {abs(east):.2f}°{'EW'[east < 0]}"
+        switch = partial(state.switch_station, series.source, series.site)
+        chart = series_chart(series, value_label(study.quantity, study.units))
+        keep = partial(state.keep_station, series.source, series.site)
+        kept = series.site in state.choices.sites_kept(series.source)
+        controls = (
+            caption(f"{series.source}, {place}"),
+            form.tick("used", "Use this station", not series.off, switch),
+            form.tick("kept", "Keep doubtful readings", kept, keep) if series.suspected else "",
+            self.save_menu(form, Card(series.site, "", chart)),
+            form.icon_button("close", "close", "Close", partial(setattr, state, "station", None)),
+        )
+        form.write(card_head(series.site, "", *controls))
+        self._chart.show(chart)

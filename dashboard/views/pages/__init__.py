@@ -1,0 +1,1 @@
+"""The deeper pages, each built when it is first opened."""

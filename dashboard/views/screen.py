@@ -1,0 +1,86 @@
+"""The whole screen."""
+
+from functools import partial
+from importlib import import_module
+from typing import Any
+from urllib.parse import quote
+
+import panel as pn
+
+from dashboard.state import State
+from dashboard.state.link import UNSAVED, Link
+from dashboard.toolkit.markup import WEB
+from dashboard.toolkit.shell import Shell
+from dashboard.views.controls.export import Exports
+from dashboard.views.controls.header import Header, Headline
+from dashboard.views.controls.sidebar import Sidebar
+from dashboard.views.overview.maps import Maps
+from dashboard.views.overview.model import ModelCard
+from dashboard.views.overview.presentation import Presentation
+from dashboard.views.overview.station import StationPopup
+from dashboard.views.overview.timeline import Timeline
+from dashboard.views.overview.validation import ValidationCard
+from dashboard.views.overview.variogram import VariogramCard
+from dashboard.views.parts import View, column, row
+
+_PAGES = ("Data", "Sensors", "Model", "Validation", "Compare", "Decide", "Means", "Experiments")
+"""The deeper views. Each is `NamePage` in the module of its name, imported and built when it is first opened."""
+
+
+class _Template(pn.Template):
+    def server_doc(self, doc: Any = None, *arguments: Any, **options: Any) -> Any:
+        # Bokeh would otherwise search all the models again for each root that is added.
+        doc = doc or pn.state.curdoc
+        with doc.models.freeze():
+            return super().server_doc(doc, *arguments, **options)
+
+
+class Screen(View):
+    """Each part is a root of its own, so that a change to one does not lay out the others again."""
+
+    def __init__(self, state: State) -> None:
+        super().__init__(state)
+        presentation, self._deeper = Presentation(state), column()
+        self._shell = Shell(lambda key: state.dispatch(partial(presentation.press, key)))
+        self._pages: dict[str, Any] = {}
+        maps = Maps(state)
+        cards = [view(state).panel for view in (VariogramCard, ModelCard, ValidationCard)]
+        roots = {
+            "shell": self._shell,
+            "header": Header(state, ["Overview", *_PAGES], Exports(state, self._shell), self._shell).panel,
+            "sidebar": Sidebar(state).panel,
+            "headline": Headline(state).panel,
+            "slide": presentation.panel,
+            "proof": presentation.proof,
+            "timeline": Timeline(state, maps.basemap.show_whole).panel,
+            "maps": maps.panel,
+            "diagnostics": row(*cards, wrap=True, css_classes=["cards"]),
+            "deeper": self._deeper,
+            "station": StationPopup(state).panel,
+        }
+        self.panel = _Template(_web("page.html"), items=roots)
+        self.panel.add_variable("page_css", _web("page.css"))
+        self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
+        self.watch(self._show, "page", "presenting", "chapter")
+        self.watch(self._show_address, "result", "viewing", "page", "playing")
+
+    def _show(self) -> None:
+        name = self.state.page = self.state.page if self.state.page in _PAGES else "Overview"
+        self._shell.flags = {"page": name, "presenting": self.state.presenting, "chapter": self.state.chapter}
+        if name in _PAGES and name not in self._pages:
+            view = getattr(import_module(f"dashboard.views.pages.{name.lower()}"), f"{name}Page")
+            self._pages[name] = view(self.state).panel
+            self._deeper.append(self._pages[name])
+        for other, page in self._pages.items():
+            page.visible = other == name
+
+    def _show_address(self) -> None:
+        state = self.state
+        if state.result and not state.playing:
+            link = Link(state.result.choices, state.viewing.step, state.page)
+            name, given = state.files.name_of(link.choices.case), link.choices.case == state.files.given
+            self._shell.query = link.query(name or "") if name or given else f"{UNSAVED}=1"
+
+
+def _web(name: str) -> str:
+    return (WEB / name).read_text(encoding="utf-8")

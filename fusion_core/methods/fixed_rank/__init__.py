@@ -1,0 +1,1 @@
+"""What the fixed-rank methods, `ssdf` and `frs`, have in common."""

@@ -1,0 +1,118 @@
+"""How far a fixed-rank model can be trusted in gaps, from how well it predicts values that are hidden from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter
+from scipy.spatial import KDTree
+
+from fusion_core.spatial.fixed_rank.low_rank import Evidence, Posterior, quadratic_forms
+from fusion_core.spatial.geometry.grid import Grid
+from fusion_core.support.arrays import Floats, Integers, Mask
+
+TRIALS = 3.0 ** np.arange(9)
+_BLOCKS_ACROSS = 10
+_PATTERNS = 5
+_FEWEST_HIDDEN = 30
+_MOST_SCORED = 4000
+_WORTHWHILE = 0.01
+"""The gain in mean log score that a larger redundancy must bring."""
+
+
+@dataclass(frozen=True, eq=False)
+class Values:
+    """One step's detrended values, with their rows of the design, white variances and cells."""
+
+    design: Any
+    value: Floats
+    white: Floats
+    cell: Integers
+
+    def take(self, rows: Integers) -> "Values":
+        return Values(self.design[rows], self.value[rows], self.white[rows], self.cell[rows])
+
+
+def choose_redundancy(grid: Grid, values: Values, precision: Floats, patterns: int = _PATTERNS) -> float:
+    """The divisor of the data's evidence that gives the best log score in hidden blocks.
+
+    The model takes detail finer than its basis to be independent from cell to cell. Where it is not, dense pixels
+    seem to pin the weights far better than they do: the map overshoots at the edge of every gap, and is too sure.
+    `precision` is the weights' prior one. Each of the `patterns` hides a fifth of the region.
+    """
+    splits = _splits(grid, values, patterns)
+    if sum(len(hidden.value) for _, hidden in splits) < _FEWEST_HIDDEN:
+        return 1.0
+    best = np.inf
+    redundancy = 1.0
+    for trial in TRIALS:
+        score = _log_score(splits, precision, trial)
+        if not score < best - _WORTHWHILE:
+            break
+        best = score
+        redundancy = float(trial)
+    return redundancy
+
+
+def gap_factor(grid: Grid, values: Values, covered: Mask, precision: Floats, redundancy: float) -> float:
+    """How many times the model's variance the squared misses are beside the gaps: mean(miss² / v), at least one.
+
+    The model has one variance for the whole region, but gaps are seldom a fair sample of it. So the fifth of the
+    values that have the fewest `covered` cells around them are predicted from the rest. Only an excess that
+    neighbours share counts, since lone pixels may just be noisier.
+    """
+    count = len(values.value) // _PATTERNS
+    if count < _FEWEST_HIDDEN or covered.all():
+        return 1.0
+    window = [max(3, size // _BLOCKS_ACROSS) for size in grid.shape]
+    cover = uniform_filter(covered.reshape(grid.shape).astype(float), window).ravel()
+    order = np.argsort(cover[values.cell], kind="stable")
+    seen = values.take(order[count:])
+    hidden = values.take(order[:count])
+    evidence = Evidence.independent(seen.design, seen.value, seen.white)
+    miss, variance = _predicted(evidence.discounted(redundancy), hidden, precision)
+    z = miss / np.sqrt(variance)
+    position = np.column_stack(np.divmod(hidden.cell, grid.columns))
+    _, neighbour = KDTree(position).query(position, k=[2])
+    shared_and_white = np.mean(z * z[neighbour[:, 0]] + hidden.white / variance)
+    return float(max(1.0, min(np.mean(z**2), shared_and_white)))
+
+
+def redundancy_notes(redundancy: float) -> list[str]:
+    if redundancy < TRIALS[-1]:
+        return []
+    return [
+        f"{redundancy:,.0f} values count as one, the most that is tried: the basis predicts little in gaps, "
+        "where the map is close to the trend. 'joint' may do better."
+    ]
+
+
+def _splits(grid: Grid, values: Values, patterns: int) -> list[tuple[Evidence, Values]]:
+    """For each pattern of blocks, the evidence of the values outside them, and some of those inside."""
+    row, column = np.divmod(values.cell, grid.columns)
+    pattern = (_BLOCKS_ACROSS * column // grid.columns + 2 * (_BLOCKS_ACROSS * row // grid.rows)) % _PATTERNS
+    random = np.random.default_rng(0)
+    splits = []
+    for number in range(patterns):
+        seen = values.take(np.flatnonzero(pattern != number))
+        hidden = values.take(random.permutation(np.flatnonzero(pattern == number))[:_MOST_SCORED])
+        if len(seen.value) and len(hidden.value):
+            splits.append((Evidence.independent(seen.design, seen.value, seen.white), hidden))
+    return splits
+
+
+def _log_score(splits: Sequence[tuple[Evidence, Values]], precision: Floats, redundancy: float) -> float:
+    """The mean of (log v + miss² / v) / 2 over the hidden values, where v is the predicted variance."""
+    scores = []
+    for evidence, hidden in splits:
+        miss, variance = _predicted(evidence.discounted(redundancy), hidden, precision)
+        scores.append((np.log(variance) + miss**2 / variance) / 2)
+    return float(np.concatenate(scores).mean())
+
+
+def _predicted(evidence: Evidence, hidden: Values, precision: Floats) -> tuple[Floats, Floats]:
+    """The misses at hidden values, and their variance by the model."""
+    posterior = Posterior.given(evidence, precision, 0.0)
+    miss = hidden.value - hidden.design @ posterior.mean
+    return miss, quadratic_forms(hidden.design, posterior.covariance) + hidden.white

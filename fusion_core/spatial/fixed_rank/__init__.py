@@ -1,0 +1,1 @@
+"""The spatial random effects model: basis functions, and the solvers for their weights."""

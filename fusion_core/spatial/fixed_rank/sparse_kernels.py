@@ -1,0 +1,34 @@
+"""Compiled loops over the rows of sparse matrices."""
+
+import numpy as np
+from numba import njit
+
+from fusion_core.support.arrays import Floats, Integers
+
+
+@njit(nogil=True, cache=True, fastmath=True)
+def row_quadratic_forms(pointers: Integers, columns: Integers, values: Floats, matrix: Floats) -> Floats:
+    """sᵀ M s for each row s, touching only the entries of M that the row has."""
+    forms = np.zeros(len(pointers) - 1)
+    for row in range(len(forms)):
+        for first in range(pointers[row], pointers[row + 1]):
+            line, total = matrix[columns[first]], 0.0
+            for second in range(pointers[row], pointers[row + 1]):
+                total += line[columns[second]] * values[second]
+            forms[row] += values[first] * total
+    return forms
+
+
+@njit(nogil=True, cache=True, fastmath=True)
+def weighted_gram(
+    pointers: Integers, columns: Integers, values: Floats, weights: Floats, size: int
+) -> Floats:
+    """Sᵀ diag(weights) S, dense."""
+    half = np.zeros((size, size))
+    for row in range(len(weights)):
+        for first in range(pointers[row], pointers[row + 1]):
+            line, scaled = half[columns[first]], weights[row] * values[first]
+            line[columns[first]] += scaled * values[first] / 2
+            for second in range(pointers[row], first):
+                line[columns[second]] += scaled * values[second]
+    return half + half.T

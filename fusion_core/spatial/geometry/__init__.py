@@ -1,0 +1,1 @@
+"""Places on a sphere: distances, grids, hexagons and neighbours."""

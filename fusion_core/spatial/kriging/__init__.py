@@ -1,0 +1,1 @@
+"""Universal kriging, from all readings or from the nearest."""

@@ -1,0 +1,80 @@
+"""The readings that a variogram is fitted to and that kriging interpolates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusion_core.support.arrays import Floats, Integers, Mask
+
+# Single-precision copies of one drift differ by about 1e-7 of their size.
+_DEPENDENT = 3e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """One row a reading. Steps are independent blocks that share the coefficients and the variogram.
+
+    `xyz` is (n, 3) in kilometres, and `drift` is (n, p) with the constant as its first column.
+    """
+
+    xyz: Floats
+    value: Floats
+    error_variance: Floats
+    drift: Floats
+    step: Integers
+
+    def __post_init__(self) -> None:
+        for name in ("xyz", "value", "error_variance", "drift"):
+            object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=float))
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def take(self, rows: Integers | Mask) -> "Sample":
+        return Sample(
+            self.xyz[rows], self.value[rows], self.error_variance[rows], self.drift[rows], self.step[rows]
+        )
+
+
+def rows_by_label(labels: Integers) -> dict[int, Integers]:
+    """The rows that carry each label, with labels and rows ascending.
+
+    >>> rows_by_label(np.array([7, 2, 7]))
+    {2: array([1]), 7: array([0, 2])}
+    """
+    if not len(labels):
+        return {}
+    order = np.argsort(labels, kind="stable")
+    runs = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    return {int(labels[rows[0]]): rows for rows in runs}
+
+
+def sum_by_label(labels: Integers, values: Floats, count: int) -> Floats:
+    """The sum of the rows of `values` for each label from 0 to `count` - 1."""
+    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+    sums = np.column_stack([np.bincount(labels, column, count) for column in columns]).astype(float)
+    return sums.reshape(count, *values.shape[1:])
+
+
+def mean_by_label(labels: Integers, values: Floats) -> Floats:
+    """For each row, the mean of the rows that share its label."""
+    _, index, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    return (sum_by_label(index, values, len(counts)).T / counts).T[index]
+
+
+def independent_columns(drift: Floats) -> list[int]:
+    """The columns that add something to those on their left, whatever their units.
+
+    >>> independent_columns(np.array([[1, 5, 1, 2e3], [1, 5, 2, 4e3], [1, 5, 4, 8e3]]))
+    [0, 2]
+    """
+    kept: list[int] = []
+    basis = np.empty((0, len(drift)))
+    for index, column in enumerate(np.ascontiguousarray(drift.T, dtype=float)):
+        rest = column - (basis @ column) @ basis
+        rest -= (basis @ rest) @ basis  # The second pass removes what rounding left of the first.
+        size = np.linalg.norm(rest)
+        if size > _DEPENDENT * np.linalg.norm(column):
+            kept.append(index)
+            basis = np.vstack([basis, rest / size])
+    return kept

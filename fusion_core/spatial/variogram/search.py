@@ -1,0 +1,143 @@
+"""Where and how the free parameters of a variogram are searched for, in units of the residual variance."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any, Literal
+
+import numpy as np
+from scipy.optimize import minimize
+
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.likelihood import Likelihood
+from fusion_core.support.arrays import Floats
+
+WHITE_TERMS = ("nugget", "error_variance")
+# These are searched as log(value + offset), so that they can reach zero and leave it again.
+_OFFSETS = {"nugget": 0.01, "error_variance": 0.01, "step_variance": 0.05}
+_DEGREES_A_UNIT = 45.0
+# Without a white term the Gaussian model gives wild weights to close readings.
+_GAUSSIAN_WHITE = 1e-4
+_NEAR_LIMIT = 0.02
+
+
+@dataclass(frozen=True)
+class Search:
+    """The free parameters, and the distances over which the readings can show a range."""
+
+    names: tuple[str, ...]
+    spacing_km: float
+    extent_km: float
+    least_white: float = 0.0
+
+    def limits(self, name: str, model: str) -> tuple[float, float]:
+        if name in WHITE_TERMS:
+            return _GAUSSIAN_WHITE if model == "gaussian" else self.least_white, 1e3
+        return {
+            "partial_sill": (1e-6, 1e5),
+            "step_variance": (0.0, 1e8),
+            "range_km": (self.spacing_km / 5, self.extent_km * 10),
+            "anisotropy_ratio": (0.05, 1.0),
+            "anisotropy_angle": (-360.0, 540.0),
+        }[name]
+
+    def ends_on(self, name: str, variogram: Variogram) -> Literal["lower", "upper"] | None:
+        """The limit that has stopped a free parameter, if one has. Zero is an estimate like any other."""
+        if name not in self.names:
+            return None
+        lower, upper = self.limits(name, variogram.model)
+        value = getattr(variogram, name)
+        if value >= upper * (1 - _NEAR_LIMIT):
+            return "upper"
+        return "lower" if lower > 0 and value <= lower * (1 + _NEAR_LIMIT) else None
+
+    def bounds(self, model: str) -> Floats:
+        """The lower and upper limit of each coordinate."""
+        return np.array([[_encoded(name, end) for end in self.limits(name, model)] for name in self.names])
+
+    def encode(self, variogram: Variogram) -> Floats:
+        point = [_encoded(name, getattr(variogram, name)) for name in self.names]
+        return np.clip(point, *self.bounds(variogram.model).T)
+
+    def decode(self, point: Floats, template: Variogram) -> Variogram:
+        return with_values(template, self.names, list(map(_decoded, self.names, point)))
+
+    def starts(self, template: Variogram) -> list[Variogram]:
+        """A coarse grid over the parameters that have local optima."""
+        ranges = (
+            np.geomspace(self.spacing_km, self.extent_km, 4) * template.range_km / template.practical_range_km
+        )
+        grid = {
+            "partial_sill": [0.8],
+            "nugget": [0.2],
+            "error_variance": [0.2],
+            "range_km": ranges.tolist(),
+            "anisotropy_ratio": [0.5],
+            "anisotropy_angle": [0.0, 45.0, 90.0, 135.0],
+        }
+        names = [name for name in self.names if name in grid]
+        return [with_values(template, names, values) for values in product(*map(grid.__getitem__, names))]
+
+    def carried_over(self, fitted: Variogram, template: Variogram) -> list[Variogram]:
+        """Starts for another model, from the fit of a first one."""
+        start = replace(fitted, model=template.model, smoothness=template.smoothness)
+        if "range_km" not in self.names:
+            return [start]
+        matched_km = start.range_km * fitted.practical_range_km / start.practical_range_km
+        # A smoother model explains less of the short distances, and needs a white term to do it.
+        white = [name for name in self.names if name in WHITE_TERMS]
+        start = with_values(start, white, [getattr(start, name) + 0.03 for name in white])
+        return [replace(start, range_km=share * matched_km) for share in (0.15, 0.4, 0.8)]
+
+    def best_start(self, starts: Sequence[Variogram], cost: Callable[[Variogram], float]) -> Variogram:
+        inside = [self.decode(self.encode(start), start) for start in starts]
+        return min(inside, key=cost) if len(inside) > 1 else inside[0]
+
+
+def with_values(variogram: Variogram, names: Sequence[str], values: Sequence[float]) -> Variogram:
+    changes: dict[str, Any] = dict(zip(names, values, strict=True))
+    return replace(variogram, **changes)
+
+
+def maximize_likelihood(
+    likelihood: Likelihood, search: Search, starts: Sequence[Variogram]
+) -> tuple[Variogram, float]:
+    """The variogram of least deviance, and that deviance."""
+    if not search.names:
+        return starts[0], likelihood.deviance(starts[0])
+    start = search.best_start(starts, likelihood.deviance)
+    # L-BFGS-B opens with a step as long as the gradient, which must not throw it to a bound.
+    weight = 1 / likelihood.rows
+
+    def objective(point: Floats) -> tuple[float, Floats]:
+        variogram = search.decode(point, start)
+        deviance, slopes = likelihood.deviance_and_slopes(variogram, search.names)
+        return weight * deviance, weight * slopes * [_rate(name, variogram) for name in search.names]
+
+    options = {"maxfun": 60, "ftol": 1e-3 * weight, "gtol": 0.01 * weight}
+    result = minimize(
+        objective,
+        search.encode(start),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=search.bounds(start.model),
+        options=options,
+    )
+    return search.decode(result.x, start), float(result.fun / weight)
+
+
+def _encoded(name: str, value: float) -> float:
+    if name == "anisotropy_angle":
+        return value / _DEGREES_A_UNIT
+    return float(np.log1p(value / _OFFSETS[name]) if name in _OFFSETS else np.log(value))
+
+
+def _decoded(name: str, coordinate: float) -> float:
+    if name == "anisotropy_angle":
+        return float(coordinate * _DEGREES_A_UNIT % 180)
+    return float(_OFFSETS[name] * np.expm1(max(coordinate, 0)) if name in _OFFSETS else np.exp(coordinate))
+
+
+def _rate(name: str, variogram: Variogram) -> float:
+    """How fast a parameter changes with its coordinate."""
+    return _DEGREES_A_UNIT if name == "anisotropy_angle" else getattr(variogram, name) + _OFFSETS.get(name, 0)

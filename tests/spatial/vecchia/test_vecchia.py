@@ -1,0 +1,155 @@
+"""Against dense computations written from the kernel's equation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from scipy.special import gamma, kv
+from scipy.stats import multivariate_normal
+
+from fusion_core.methods.joint.families import Options, SatelliteFamily, StationFamily
+from fusion_core.spatial.geometry.pyramid import spread_order
+from fusion_core.spatial.vecchia.conditioning import condition, likelihood, nearest, quadratic_forms
+from fusion_core.spatial.vecchia.kernel import Component, Kernel
+from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
+from fusion_core.spatial.vecchia.scoring import kernel_at, maximize
+
+KERNEL = Kernel(
+    (
+        Component("broad", (1.0, 1.4), "matern", 60, 0.8, persistence=0.6),
+        Component("bias", (0.0, 0.7), "exponential", 90, persistence=0.2),
+        Component("slope", (0.5, 0.0), "constant", persistence=0.9, covariate=1),
+        Component("local", (0.3, 0.0), "nugget", persistence=0.5),
+    ),
+    noise=(0.0, 0.15),
+    anisotropy_ratio=0.5,
+    anisotropy_angle=30,
+)
+
+
+def dense(first, second):
+    """`KERNEL`, written out."""
+    east, north = (first.xyz[:, None, axis] - second.xyz[:, axis] for axis in (0, 1))
+    along = east * np.sin(np.radians(30)) + north * np.cos(np.radians(30))
+    across = east * np.cos(np.radians(30)) - north * np.sin(np.radians(30))
+    distance, lag = np.hypot(along, across / 0.5), abs(first.time[:, None] - second.time)
+    scaled = np.maximum(distance / 60, 1e-12)
+    matern = 2**0.2 / gamma(0.8) * scaled**0.8 * kv(0.8, scaled)
+
+    def loadings(*by_source):
+        return np.outer(np.array(by_source)[first.source], np.array(by_source)[second.source])
+
+    return (
+        loadings(1, 1.4) * matern * 0.6**lag
+        + loadings(0, 0.7) * np.exp(-distance / 90) * 0.2**lag
+        + loadings(0.5, 0) * np.outer(first.covariates[:, 1], second.covariates[:, 1]) * 0.9**lag
+        + loadings(0.3, 0) * (distance == 0) * 0.5**lag
+    )
+
+
+def drawn(places=20, seed=0):
+    random = np.random.default_rng(seed)
+    points = Points.of(
+        np.tile(random.uniform(0, 200, (places, 3)) * [1, 1, 0], (3, 1)),
+        time=np.repeat([0, 1, 2], places),
+        source=random.integers(0, 2, 3 * places),
+        covariates=random.normal(size=(3 * places, 1)),
+        error_variance=0.02,
+    )
+    covariance = dense(points, points) + np.diag(0.02 + 0.15 * points.source)
+    return points._replace(value=np.linalg.cholesky(covariance) @ random.normal(size=points.size)), covariance
+
+
+def each_given_all_before(points):
+    rows = np.arange(points.size)
+    return Neighbourhoods(points, np.where(rows <= rows[:, None], rows, NONE))
+
+
+def test_with_all_neighbours_the_likelihood_is_the_dense_one():
+    points, covariance = drawn()
+    found = likelihood(KERNEL, each_given_all_before(points)).value
+    assert found == pytest.approx(multivariate_normal(cov=covariance).logpdf(points.value), abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "family", [SatelliteFamily(Options(300), 2), StationFamily(Options(300), ("x",), True)]
+)
+def test_the_gradient_is_that_of_the_likelihood(family):
+    points, _ = drawn()
+    terms = each_given_all_before(points._replace(source=points.source * isinstance(family, SatelliteFamily)))
+    random = np.random.default_rng(1)
+    position = {name: random.normal(0, 0.4) for name in maximize(family, terms, tolerance=np.inf).position}
+    gradient = likelihood(kernel_at(family, position), terms).gradient
+    for name, value in position.items():
+        up, down = (kernel_at(family, position | {name: value + by}) for by in (3e-3, -3e-3))
+        change = likelihood(up, terms).value - likelihood(down, terms).value
+        expected = gradient @ (up.parameters.flat() - down.parameters.flat())
+        assert expected == pytest.approx(change, rel=0.03, abs=3e-4), name
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_conditioning_is_dense_cokriging(seed):
+    points, covariance = drawn(seed=seed)
+    random = np.random.default_rng(seed + 10)
+    targets = Points.of(
+        random.uniform(0, 200, (6, 3)) * [1, 1, 0], time=1, covariates=random.normal(size=(6, 1))
+    )
+    everything = Neighbourhoods(points, np.arange(points.size)[None])
+    found = condition(KERNEL, targets, everything, edges=np.array([0, 6]), weights=True, latent=True)
+    towards = dense(targets, points)
+    weights = np.linalg.solve(covariance, towards.T).T
+    assert found.weights == pytest.approx(weights, abs=2e-3)
+    assert found.mean == pytest.approx(weights @ points.value, abs=2e-3)
+    assert found.variance == pytest.approx(
+        (dense(targets, targets) - weights @ towards.T).diagonal(), rel=2e-3
+    )
+    assert found.mean == pytest.approx(
+        found.latent[:, 0] + 0.5 * targets.covariates[:, 1] * found.latent[:, 2]
+    )
+    assert found.innovations[0] == pytest.approx(
+        np.linalg.solve(np.linalg.cholesky(covariance), points.value), abs=0.01
+    )
+
+
+def test_scoring_finds_a_known_persistence_and_sill():
+    random = np.random.default_rng(0)
+    xyz = random.uniform(0, 200, (25, 3)) * [1, 1, 0]
+    root = 2 * np.linalg.cholesky(np.exp(-cdist(xyz, xyz) / 40))
+    values = [root @ random.normal(size=25)]
+    for _ in range(59):
+        values.append(0.7 * values[-1] + np.sqrt(1 - 0.49) * root @ random.normal(size=25))
+    points = Points.of(np.tile(xyz, (60, 1)), time=np.repeat(range(60), 25), value=np.concatenate(values))
+    sets = np.maximum(np.arange(points.size)[:, None] + np.arange(-40, 1), NONE)
+    start = Component("field", (1.0,), "exponential", 100)
+
+    def family(free):
+        sd, range_km = np.exp(free("sd", 2)), 100 * np.exp(free("range", 2))
+        persistence = np.tanh(free("memory", 2) + 0.1)
+        return Kernel((replace(start, loadings=(sd,), range_km=range_km, persistence=persistence),), (0.0,))
+
+    found = maximize(family, Neighbourhoods(points, sets)).kernel.components[0]
+    assert (found.loadings[0], found.range_km, found.persistence) == pytest.approx((2, 40, 0.7), rel=0.15)
+
+
+def test_the_nearest_rows_keep_to_their_range_and_avoid_a_label():
+    xyz = np.column_stack([np.arange(8.0), np.zeros(8), np.zeros(8)])
+    bounds = {"starts": np.array([2]), "stops": np.array([6])}
+    found = nearest(xyz, xyz[[4]] + 0.1, 4, **bounds, label=np.arange(8), avoided=np.array([4]))
+    assert found.tolist() == [[5, 3, 2, NONE]]
+
+
+def test_quadratic_forms_add_up_repeated_columns():
+    matrix = np.cov(np.random.default_rng(0).normal(size=(5, 20)))
+    found = quadratic_forms(
+        np.array([[1.0, 2]]), np.array([[2, NONE, 0, 2]]), np.array([[3.0, 9, 4, 5]]), matrix
+    )
+    vector = np.array([1, 2, 4, 0, 8])
+    assert found == pytest.approx([vector @ matrix @ vector])
+
+
+def test_a_lone_pixel_in_a_gap_comes_early():
+    x, y = np.append(np.random.default_rng(0).uniform(0, 1, (2, 5000)), [[2], [2]], axis=1)
+    order = spread_order(x, y, np.random.default_rng(1))
+    assert sorted(order) == list(range(5001))
+    assert 5000 in order[:5]
