@@ -1,1 +1,1 @@
-"""The steps from a table's cells to observations, which `readers/table.py` takes in turn."""
+"""The steps from a table's cells to observations, which `reader.py` takes in turn."""
