@@ -26,7 +26,7 @@ app: $(VENV)/.app-installed
 	$(BIN)/skyfuse app $(STUDY)
 
 test: $(VENV)/.dev-installed
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m 'not slow'
+	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder -m 'not slow'
 
 test-slow: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest -n 2 -m slow
