@@ -32,12 +32,32 @@ from fusion_core.validation import Validation
 class Fusion:
     """A study, ready to run. Data are read and the method is fitted once, when first needed.
 
-    `study` is a path, a bundled case's name, or a dict laid out like a study file. `method` overrides
-    the study's. `data` maps sources' names to DataFrames or DataArrays that stand in for their paths.
+    What was worked around in reading and fitting is a `SkyfuseWarning` from the first call that fits.
+
+    Parameters
+    ----------
+    study
+        The path of a study file or of its folder, a bundled case's name, or a dict laid out like a study file.
+    method
+        A method's name, such as `"uk"`, in place of the study's.
+    data
+        Maps sources' names to DataFrames, DataArrays or Datasets, which stand in for their paths.
+
+    Raises
+    ------
+    SkyfuseError
+        If the study cannot be found, or has a mistake.
+
+    Examples
+    --------
+    The bundled cases are simulated.
 
     >>> Fusion("us-east-aod").run()["estimate"].dims
     ('time', 'lat', 'lon')
     """
+
+    _points_name = "the points"
+    """What messages call the table that `predict` is given."""
 
     def __init__(
         self, study: StudyLike, *, method: str | None = None, data: Mapping[str, Any] | None = None
@@ -47,47 +67,186 @@ class Fusion:
         self._spot_checked = False
 
     def run(self, *, progress: Progress = silent) -> xr.Dataset:
-        """`estimate` and `sd` on (`time`, `lat`, `lon`), with the study in the attributes."""
+        """Map every step of the period, in memory.
+
+        Parameters
+        ----------
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        xarray.Dataset
+            `estimate` and its standard deviation `sd` on (`time`, `lat`, `lon`), in the study's units, with the
+            study in the attributes.
+
+        Raises
+        ------
+        SkyfuseError
+            If the maps would have more than 500 million cells in all. Use `write` for those.
+
+        Warns
+        -----
+        SkyfuseWarning
+            If the estimates overshoot the data, or a `joint` fit does worse than the stations alone.
+
+        Examples
+        --------
+        >>> fusion = Fusion("us-east-aod", method="ok")
+        >>> fusion.run()["sd"].shape
+        (13, 125, 75)
+        """
         analysis = self._fitted(progress)
-        _warn(self._spot_check(progress))
+        self._warn(self._spot_check(progress))
         dataset = analysis.dataset(progress)
-        _warn(analysis.map_notes())
+        self._warn(analysis.map_notes())
         return dataset
 
     def write(
         self, path: str | os.PathLike[str], *, resume: bool = False, progress: Progress = silent
     ) -> None:
-        """Write the same as NetCDF, or as Zarr if `path` ends in `.zarr`, a step at a time."""
+        """Write what `run` gives to a file, a step at a time, so that it need not fit in memory.
+
+        Parameters
+        ----------
+        path
+            A NetCDF file, or a Zarr folder if it ends in `.zarr`. An earlier result there is replaced only
+            once the new one is whole.
+        resume
+            Keep the finished steps of a run of the same study that was stopped.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Raises
+        ------
+        SkyfuseError
+            If the path cannot be written, or is one of the study's own files.
+
+        Warns
+        -----
+        SkyfuseWarning
+            If the estimates overshoot the data, or a `joint` fit does worse than the stations alone.
+
+        Examples
+        --------
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     Fusion("us-east-aod", method="ok").write(f"{folder}/maps.nc")
+        """
         check_destination(Path(path))
         check_not_input(Path(path), self._analysis.study)
         analysis = self._fitted(progress)
-        _warn(self._spot_check(progress))
-        write_maps(analysis.study, analysis.fit(), Path(path), resume, progress, analysis.extremes)
-        _warn(analysis.map_notes())
+        self._warn(self._spot_check(progress))
+        resumed = write_maps(analysis.study, analysis.fit(), Path(path), resume, progress, analysis.extremes)
+        self._remark(resumed)
+        self._warn(analysis.map_notes())
 
     def predict(self, points: pd.DataFrame, *, progress: Progress = silent) -> pd.DataFrame:
-        """The rows of `lon`, `lat` and `time`, with `estimate`, `sd` and `sd_with_error` added."""
+        """Estimate at given places and times.
+
+        Parameters
+        ----------
+        points
+            Rows of `lon`, `lat` and `time`, and optionally `elevation`. A study of one step needs no `time`.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of `points`, with `estimate`, its `sd`, and `sd_with_error`, which adds the reference
+            instrument's error. These are NaN in a row with no position, or no time in the period.
+
+        Warns
+        -----
+        SkyfuseWarning
+            If the estimates overshoot the data, or a `joint` fit does worse than the stations alone; and
+            of rows that are left blank or lie outside the region.
+
+        Examples
+        --------
+        >>> fusion = Fusion("us-east-aod", method="ok")
+        >>> points = pd.DataFrame({"lon": [-77.0], "lat": [39.0], "time": ["2001-10-29"]})
+        >>> fusion.predict(points).columns.tolist()
+        ['lon', 'lat', 'time', 'estimate', 'sd', 'sd_with_error']
+        """
         if not isinstance(points, pd.DataFrame):
             raise SkyfuseError(f"The points must be a DataFrame, not {type(points).__name__}.")
-        table, notes = predict_table(self._fitted(progress).fit(), points, "the points", progress)
-        _warn([*self._spot_check(progress), *notes])
+        table, notes = predict_table(self._fitted(progress).fit(), points, self._points_name, progress)
+        self._warn([*self._spot_check(progress), *notes])
         return table
 
     def validate(self, folds: str = "site", *, progress: Progress = silent) -> Validation:
-        """Cross-validate, holding out each `site`, `observation` or `block` in turn."""
+        """Cross-validate, with parameters that are fitted again without the readings that they predict.
+
+        Parameters
+        ----------
+        folds : {"site", "observation", "block", "sample"}
+            What is held out at a time: a station, one station's reading in one step, a block of the region, or
+            one random sample of the readings. A study with no stations is always held out by block.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        Validation
+            The scores, the held-out rows, and the verdict against the same method without satellites.
+
+        Examples
+        --------
+        >>> fusion = Fusion("us-east-aod", method="ok")
+        >>> validation = fusion.validate()
+        >>> validation.to_frame().index[:3].tolist()
+        ['ok', 'MODIS', 'ok where MODIS observed']
+        >>> validation.errors_by("month").columns.tolist()
+        ['name', 'part', 'month', 'n', 'bias', 'sd', 'rmse']
+        """
         return self._fitted(progress).validation(folds, progress)
 
     def compare(self, folds: str = "site", *, progress: Progress = silent) -> Comparison:
-        """Score every method and each satellite on the same folds, and the study's without each source."""
+        """Score every method and each satellite on the same folds, and the study's method without each source.
+
+        This cross-validates every method that applies, so it takes far longer than `validate`.
+
+        Parameters
+        ----------
+        folds : {"site", "observation", "block", "sample"}
+            What is held out at a time: a station, one station's reading in one step, a block of the region, or
+            one random sample of the readings. A study with no stations is always held out by block.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        Comparison
+            The methods in order of RMSE, with intervals, and why any method has no score.
+
+        Raises
+        ------
+        SkyfuseError
+            If no method can be scored.
+        """
         inputs = self._analysis.inputs(progress)
-        _warn(() if self._warned else (*inputs.notes, *screen(inputs).notes))
+        self._warn(() if self._warned else (*inputs.notes, *screen(inputs).notes))
         return compare(self._analysis.study, inputs, folds, progress)
 
     def coefficients(self, *, progress: Progress = silent) -> pd.DataFrame:
-        """The trend's coefficients: `name`, `value`, `error` and `p_value`, in transformed units.
+        """Give the coefficients of the trend.
 
         A site's readings are alike from step to step, and the standard errors allow for that.
 
+        Parameters
+        ----------
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a term: its `name`, `value`, standard `error` and `p_value`, in transformed units.
+
+        Examples
+        --------
         >>> Fusion("us-east-aod").coefficients()["name"].tolist()
         ['Constant', 'MODIS', 'MISR']
         """
@@ -96,15 +255,26 @@ class Fusion:
         return pd.DataFrame(rows, columns=["name", "value", "error", "p_value"])
 
     def variogram(self, *, time: Any = None, progress: Progress = silent) -> FittedVariogram:
-        """The model's `parameters`, and the empirical `points` beside what the model expects of them.
+        """Give the variogram model, and the empirical points beside what it expects of them.
 
         Each point pools pairs of all directions, and `expected` is the model's mean over those same pairs.
-        A method with no variogram raises `SkyfuseError`.
 
         Parameters
         ----------
         time
             Picks a step, where steps have variograms of their own. By default, the one with most readings.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        FittedVariogram
+            The model's `parameters`, and the empirical `points`.
+
+        Raises
+        ------
+        SkyfuseError
+            If the method has no variogram, or `time` is outside the period.
 
         Examples
         --------
@@ -114,19 +284,81 @@ class Fusion:
         return fitted_variogram(self._fitted(progress).fit(), time)
 
     def suspects(self, *, progress: Progress = silent) -> pd.DataFrame:
-        """The doubtful readings and sites, worst first, each with its reason."""
+        """List the doubtful readings and sites. No method is fitted.
+
+        Parameters
+        ----------
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a fault, the worst first: `source`, `site`, `lon`, `lat`, the kind of `fault`, its `first` and
+            `last` steps and count of `readings`; the `time`, `value`, `expected` value and `z` score of its worst
+            reading; the `reason` in words; and whether it was `set_aside`.
+
+        Examples
+        --------
+        >>> Fusion("us-east-aod").suspects().empty
+        True
+        """
         screening = screen(self._analysis.inputs(progress))
-        _warn(() if self._warned else screening.notes)
+        self._warn(() if self._warned else screening.notes)
         return screening.table.copy()
 
     def means(self, *, progress: Progress = silent) -> xr.Dataset:
-        """Means of the result and the sensors, by the study's seasons and sub-regions."""
+        """Average the result and the sensors, by the study's seasons and sub-regions.
+
+        Steps weigh alike, and belong to the seasons that hold their middles. The season `All` is the whole period.
+
+        Parameters
+        ----------
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        xarray.Dataset
+            By `season`: the mean map `estimate`; for each `sensor`, the mean that it `observed` and the fused
+            map's `difference` from it; and `regional_mean` and `regional_sd` by `source` and `subregion`.
+
+        Examples
+        --------
+        >>> fusion = Fusion("us-east-aod", method="ok")
+        >>> fusion.means()["observed"].dims
+        ('season', 'sensor', 'lat', 'lon')
+        """
         return means(self._fitted(progress).fit(), progress)
 
     def check_gap_filling(
         self, satellite: str | None = None, *, share: float = 0.2, seed: int = 0, progress: Progress = silent
     ) -> pd.DataFrame:
-        """Hide a share of a satellite's cells in patches, and fill them. A row a hidden cell."""
+        """Hide a share of a satellite's cells in patches, in up to eight steps, and fill them.
+
+        Parameters
+        ----------
+        satellite
+            A source's name. By default, the first satellite with data.
+        share
+            Of the observed cells to hide, between 0 and 1.
+        seed
+            Of the random patches.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a hidden cell: `time`, `lon`, `lat`, the `observed` value, the fill's `estimate` and
+            `sd_with_error`, and the value of the `nearest` cell that was left, `distance_km` away.
+
+        Examples
+        --------
+        >>> cells = Fusion("us-east-aod").check_gap_filling("MISR")
+        >>> cells["time"].nunique()
+        8
+        """
         return check_gap_filling(self._analysis.inputs(progress), satellite, share, seed, progress)
 
     def thin(
@@ -138,32 +370,143 @@ class Fusion:
         seed: int = 0,
         progress: Progress = silent,
     ) -> pd.DataFrame:
-        """Fit to random few stations, and score at the rest. A row for each size, draw and method."""
-        study, inputs = self._analysis.study, self._analysis.inputs(progress)
-        return Thinning(study, inputs, methods, sizes, draws, seed).scores(progress)
+        """Fit methods to a random few stations, and score them at the rest.
+
+        Parameters
+        ----------
+        methods
+            The methods' names. All get the same draws, and are scored on the same readings.
+        sizes
+            How many stations to keep. A size is capped at the whole network, which is scored once, by site.
+        draws
+            How many random networks of each size.
+        seed
+            Of the draws.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each size (`stations`), `draw` and `method`, with `n`, `rmse`, `mae`, `bias`, `r` and
+            `within_2sd`. Where a method could not be fitted these are NaN, and `problem` says why.
+
+        Examples
+        --------
+        >>> Fusion("us-east-aod").thin(["ok"], sizes=[8, 6], draws=1)["stations"].tolist()
+        [8, 6]
+        """
+        inputs = self._analysis.inputs(progress)
+        return Thinning(self._analysis.study, inputs, methods, sizes, draws, seed).scores(progress)
 
     def exceedance(self, threshold: float, *, progress: Progress = silent) -> xr.Dataset:
-        """The `probability` that the true value is above a threshold, on (`time`, `lat`, `lon`)."""
+        """Map the probability that the true value is above a threshold.
+
+        Parameters
+        ----------
+        threshold
+            In the study's units.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        xarray.Dataset
+            `probability` on (`time`, `lat`, `lon`).
+
+        Examples
+        --------
+        >>> fusion = Fusion("us-east-aod", method="ok")
+        >>> fusion.exceedance(0.2)["probability"].dims
+        ('time', 'lat', 'lon')
+        """
         return exceedance_dataset(self._analysis.study, self._fitted(progress).fit(), threshold, progress)
 
-    def area_mean(self, area: AreaLike, *, progress: Progress = silent) -> pd.DataFrame:
-        """The mean over GeoJSON, its file, or (west, east, south, north), with a 95% interval. A row a step."""
-        shape, grid = Area.of(area), self._analysis.inputs(progress).grid
+    def area_mean(self, area: AreaLike | Area, *, progress: Progress = silent) -> pd.DataFrame:
+        """Estimate the mean over an area, allowing for how the cells' errors go together.
+
+        Parameters
+        ----------
+        area
+            A GeoJSON file, GeoJSON in memory, or `(west, east, south, north)` in degrees. What is outside the
+            region is left out, with a warning.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a step: `time`, `estimate`, `sd`, the 95% interval from `low` to `high`, `sd_if_independent`,
+            which ignores the correlation, and the share of the area that is `mapped`.
+
+        Examples
+        --------
+        >>> fusion = Fusion("us-east-aod", method="ok")
+        >>> len(fusion.area_mean((-78, -76, 38, 40)))
+        13
+        """
+        shape = Area.of(area)
+        grid = self._analysis.inputs(progress).grid
         weights = shape.weights(grid)
-        _warn(shape.notes(grid))
+        self._warn(shape.notes(grid))
         return area_means(self._fitted(progress).fit(), weights, progress)
 
     def simulate(
         self, count: int, *, time: Any = None, seed: int = 0, progress: Progress = silent
     ) -> xr.Dataset:
-        """Conditional simulations of the step that holds `time`."""
+        """Draw conditional simulations: maps that the truth could be.
+
+        Parameters
+        ----------
+        count
+            How many to draw.
+        time
+            Picks the step that holds it. A study of one step need not give it.
+        seed
+            The same seed gives the same maps.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        xarray.Dataset
+            `simulation` on (`realization`, `time`, `lat`, `lon`).
+
+        Examples
+        --------
+        >>> fusion = Fusion("us-east-aod", method="ok")
+        >>> fusion.simulate(2, time="2001-10-29")["simulation"].shape
+        (2, 1, 125, 75)
+        """
         fit = self._fitted(progress).fit()
         return simulation_dataset(self._analysis.study, fit, count, time, seed, progress)
 
     def next_stations(
         self, count: int, *, land_only: bool = False, progress: Progress = silent
     ) -> pd.DataFrame:
-        """Where new stations would cut the mean variance most. A row a station, best first."""
+        """Place new stations one after another, each where it most lowers the region's mean variance.
+
+        Parameters
+        ----------
+        count
+            How many, up to 50.
+        land_only
+            Keep both the candidates and the mean to land.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a `station`, best first: `lon`, `lat`, the share of today's mean variance that it removes
+            (`gain`), and the running `total_gain`.
+
+        Examples
+        --------
+        >>> fusion = Fusion("us-east-aod", method="ok")
+        >>> fusion.next_stations(1).columns.tolist()
+        ['station', 'lon', 'lat', 'gain', 'total_gain']
+        """
         return next_stations(self._fitted(progress).fit(), count, land_only, progress)
 
     def __repr__(self) -> str:
@@ -177,8 +520,7 @@ class Fusion:
 
     def _fitted(self, progress: Progress, stacklevel: int = 3) -> Analysis:
         if not self._warned:
-            for note in self._analysis.notes(progress):
-                warnings.warn(note, SkyfuseWarning, stacklevel=stacklevel)
+            self._warn(self._analysis.notes(progress), stacklevel + 1)
             self._warned = True
         return self._analysis
 
@@ -188,6 +530,14 @@ class Fusion:
         self._spot_checked = True
         return notes
 
+    def _warn(self, notes: Iterable[str], stacklevel: int = 3) -> None:
+        """At the line that called one of the public methods. The command line prints them instead."""
+        for note in notes:
+            warnings.warn(note, SkyfuseWarning, stacklevel=stacklevel)
+
+    def _remark(self, notes: Iterable[str]) -> None:
+        """Notes on the work that do not bear on the result. Only the command line shows them."""
+
 
 def fitted_analysis(fusion: Fusion) -> Analysis:
     """For the dashboard's plots and view, which share a fusion's fit. Warns at the line that called those."""
@@ -196,9 +546,3 @@ def fitted_analysis(fusion: Fusion) -> Analysis:
             f"This needs a Fusion, such as Fusion('us-east-aod'), not {type(fusion).__name__}."
         )
     return fusion._fitted(silent, stacklevel=4)
-
-
-def _warn(notes: Iterable[str]) -> None:
-    """At the line that called one of `Fusion`'s methods."""
-    for note in notes:
-        warnings.warn(note, SkyfuseWarning, stacklevel=3)

@@ -3,24 +3,23 @@
 import gc
 import json
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 
 import xarray as xr
 
 from dashboard.access import Access
 from dashboard.cli.decisions import question
+from dashboard.cli.fusion import SIMULATED, TerminalFusion
 from dashboard.cli.terminal import comparison_text, gains_table, progress_bars, say, score_table, summary_text
 from dashboard.report import writers
-from dashboard.report.subject import Subject
 from fusion_core import simulation
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
-from fusion_core.experiments.comparison import compare as compare_methods
 from fusion_core.outputs.atomic import check_not_input, check_writable
 from fusion_core.outputs.dataset import write_netcdf
-from fusion_core.outputs.points import predict_table, write_csv
-from fusion_core.outputs.streaming import check_destination, write_maps
+from fusion_core.outputs.points import write_csv
+from fusion_core.outputs.streaming import check_destination
 from fusion_core.outputs.tables import write_held_out
 from fusion_core.quantities import quantity
 from fusion_core.readers import Request, naming, read_file
@@ -29,13 +28,11 @@ from fusion_core.readers.tables.reader import read_cells
 from fusion_core.study import Source, Study, keys
 from fusion_core.study.pairs import typed_table
 from fusion_core.support.options import check_table
-from fusion_core.support.progress import Progress
 
 Command = Callable[[Namespace], None]
 
 INSPECT_KEYS = ("crs", "level", "sheet", "units", "date_format", "time_zone", "decimal")
 """Keys of a source that `inspect` takes as they are."""
-_SIMULATED = "This case's data are simulated."
 
 
 def app(arguments: Namespace) -> None:
@@ -75,13 +72,11 @@ def run(arguments: Namespace) -> None:
     if arguments.resume and write is not writers.cube:
         raise SkyfuseError(f"{out}: only NetCDF and Zarr can be resumed.")
     with progress_bars() as progress:
-        analysis = _fitted(study, progress)
-        _warn(analysis.spot_check_notes(progress))
+        fusion = TerminalFusion.fitted(study, progress)
         if write is writers.cube:
-            say(*write_maps(study, analysis.fit(), out, arguments.resume, progress, analysis.extremes))
+            fusion.write(out, resume=arguments.resume, progress=progress)
         else:
-            write(Subject(analysis), out, progress)
-    _warn(analysis.map_notes())
+            fusion.export(write, out, progress, spot_check=True)
     say(f"Wrote {arguments.out}")
 
 
@@ -94,9 +89,9 @@ def report(arguments: Namespace) -> None:
         )
     _check_output(arguments.out, study)
     with progress_bars() as progress:
-        analysis = _fitted(study, progress)
-        writers.report(Subject(analysis), arguments.out, progress)
-    _warn(analysis.map_notes())
+        # A report holds the whole validation, so it needs no spot check.
+        fusion = TerminalFusion.fitted(study, progress)
+        fusion.export(writers.report, arguments.out, progress, spot_check=False)
     say(f"Wrote {arguments.out}")
 
 
@@ -107,11 +102,8 @@ def predict(arguments: Namespace) -> None:
     with naming(arguments.at):
         points = read_cells(arguments.at)
     with progress_bars() as progress:
-        analysis = _fitted(study, progress)
-        table, notes = predict_table(analysis.fit(), points, str(arguments.at), progress)
-        _warn(analysis.spot_check_notes(progress))
+        table = TerminalFusion.fitted(study, progress).predict_file(points, arguments.at, progress)
     write_csv(table, arguments.out)
-    _warn(notes)
     say(f"Wrote {arguments.out}")
 
 
@@ -123,7 +115,7 @@ def validate(arguments: Namespace) -> None:
             raise SkyfuseError(f"{arguments.out}: name a file that ends in .csv.")
         _check_output(arguments.out, study)
     with progress_bars() as progress:
-        validation = _fitted(study, progress).validation(arguments.folds, progress)
+        validation = TerminalFusion.fitted(study, progress).validate(arguments.folds, progress=progress)
     if arguments.out:
         write_held_out(study, validation.rows, arguments.out)
         say(f"Wrote {arguments.out}")
@@ -140,11 +132,11 @@ def compare(arguments: Namespace) -> None:
     """Score every method that applies on the same folds, and say what each source is worth."""
     study = open_study(arguments.study, arguments.method)
     if study.simulation:
-        say(_SIMULATED)
+        say(SIMULATED)
     with progress_bars() as progress:
-        inputs = Analysis(study).inputs(progress)
-        _warn(inputs.notes)
-        comparison = compare_methods(study, inputs, arguments.folds, progress)
+        fusion = TerminalFusion(study)
+        fusion.read(progress)
+        comparison = fusion.compare(arguments.folds, progress=progress)
     if arguments.json:
         print(json.dumps(_described(study) | comparison.to_dict(), indent=2))
     else:
@@ -154,18 +146,21 @@ def compare(arguments: Namespace) -> None:
 
 def decide(arguments: Namespace) -> None:
     """Give exceedance probabilities, an area's mean, simulations, or sites for new stations."""
-    study, ask, out = open_study(arguments.study, arguments.method), question(arguments), arguments.out
+    study = open_study(arguments.study, arguments.method)
+    ask = question(arguments)
+    out = arguments.out
     if out:
         _check_output(out, study)
     with progress_bars() as progress:
-        answer = ask(_fitted(study, progress), progress)
+        answer = ask(TerminalFusion.fitted(study, progress), progress)
     if isinstance(answer, xr.Dataset):
         write_netcdf(answer, out)
     elif out:
         write_csv(answer, out)
     else:
         print(answer.to_csv(index=False), end="")
-    say(*([f"Wrote {out}"] if out else []))
+    if out:
+        say(f"Wrote {out}")
 
 
 def inspect(arguments: Namespace) -> None:
@@ -184,18 +179,6 @@ def inspect(arguments: Namespace) -> None:
 
 def _described(study: Study) -> dict[str, object]:
     return {"title": study.title, "units": study.units, "simulated": study.simulation is not None}
-
-
-def _fitted(study: Study, progress: Progress) -> Analysis:
-    analysis = Analysis(study)
-    if study.simulation:
-        say(_SIMULATED)
-    _warn(analysis.notes(progress))
-    return analysis
-
-
-def _warn(notes: Iterable[str]) -> None:
-    say(*(f"Warning: {note}" for note in notes))
 
 
 def _check_output(path: Path, study: Study) -> None:

@@ -7,16 +7,12 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from dashboard.cli.terminal import say
-from fusion_core.analysis import Analysis
-from fusion_core.decisions.area_mean import area_means
+from fusion_core import Fusion
 from fusion_core.decisions.areas import Area
-from fusion_core.decisions.datasets import exceedance_dataset, simulation_dataset
-from fusion_core.decisions.stations import next_stations
 from fusion_core.errors import SkyfuseError
 from fusion_core.support.progress import Progress
 
-Question = Callable[[Analysis, Progress], xr.Dataset | pd.DataFrame]
+Question = Callable[[Fusion, Progress], xr.Dataset | pd.DataFrame]
 _BELONGS_TO = {"time": "simulations", "seed": "simulations", "land_only": "stations"}
 
 
@@ -41,21 +37,17 @@ def question(given: Namespace) -> Question:
     """Refuses what it can before anything is fitted."""
     _check(given)
     if given.exceed is not None:
-        return lambda a, progress: exceedance_dataset(a.study, a.fit(), given.exceed, progress)
+        return lambda fusion, progress: fusion.exceedance(given.exceed, progress=progress)
     if given.simulations is not None:
-        how = given.simulations, given.time, given.seed or 0
-        return lambda a, progress: simulation_dataset(a.study, a.fit(), *how, progress)
+        return lambda fusion, progress: fusion.simulate(
+            given.simulations, time=given.time, seed=given.seed or 0, progress=progress
+        )
     if given.stations is not None:
-        return lambda a, progress: next_stations(a.fit(), given.stations, bool(given.land_only), progress)
+        return lambda fusion, progress: fusion.next_stations(
+            given.stations, land_only=bool(given.land_only), progress=progress
+        )
     area = Area.of(given.area or given.box)
-
-    def mean(analysis: Analysis, progress: Progress) -> pd.DataFrame:
-        grid = analysis.inputs().grid
-        weights = area.weights(grid)
-        say(*(f"Warning: {note}" for note in area.notes(grid)))
-        return area_means(analysis.fit(), weights, progress)
-
-    return mean
+    return lambda fusion, progress: fusion.area_mean(area, progress=progress)
 
 
 def _check(given: Namespace) -> None:

@@ -2,17 +2,16 @@
 
 from argparse import Namespace
 
-from dashboard.cli.terminal import progress_bars, say
-from fusion_core.analysis import Analysis, open_study
-from fusion_core.faults import screen
+from dashboard.cli.fusion import TerminalFusion
+from dashboard.cli.terminal import progress_bars
 
 
 def suspects(arguments: Namespace) -> None:
     """List the stations' doubtful readings, the worst first."""
     with progress_bars() as progress:
-        inputs = Analysis(open_study(arguments.study, arguments.method)).inputs(progress)
-    say(*(f"Warning: {note}" for note in inputs.notes))
-    table = screen(inputs).table
+        fusion = TerminalFusion(arguments.study, method=arguments.method)
+        inputs = fusion.read(progress)
+        table = fusion.suspects(progress=progress)
     if arguments.json:
         print(table.to_json(orient="records", date_format="iso", date_unit="s", indent=2))
         return

@@ -31,8 +31,10 @@ class Area:
     shape: Any
 
     @classmethod
-    def of(cls, given: AreaLike) -> "Area":
+    def of(cls, given: "AreaLike | Area") -> "Area":
         """From a GeoJSON file, GeoJSON in memory, or west, east, south and north."""
+        if isinstance(given, Area):
+            return given
         if isinstance(given, str | os.PathLike):
             return cls.read(Path(given))
         if isinstance(given := getattr(given, "__geo_interface__", given), Mapping):

@@ -31,9 +31,11 @@ class Comparison:
     """The methods' scores on the readings that all of them predict."""
 
     folds: str
+    """What was held out at a time."""
     resampled: str
     """What the intervals resample: `sites` or `blocks`."""
     groups: int = 0
+    """How many of those there are."""
     methods: tuple[Standing, ...] = ()
     """By RMSE, each against the first."""
     satellites: tuple[tuple[Standing, Standing], ...] = ()
@@ -48,22 +50,27 @@ class Comparison:
     worth: Mapping[str, Standing | str] = field(default_factory=dict)
     """By source: `worth_method` without it against the same with it, or why that has no score."""
     notes: tuple[str, ...] = ()
+    """Caveats on the scores."""
     pending: tuple[str, ...] = ()
     """The methods that are still to be run."""
     standardized: Mapping[str, Floats] = field(default_factory=dict, repr=False)
     """Each method's absolute misses over their stated standard deviations."""
     simulated: bool = False
+    """Whether the study's data are simulated."""
 
     @property
     def best(self) -> str | None:
+        """The name of the method with the lowest RMSE; None if none has a score."""
         return self.methods[0].name if self.methods else None
 
     @property
     def standings(self) -> tuple[Standing, ...]:
+        """The methods, and then each satellite followed by the best method on its rows."""
         return (*self.methods, *(standing for pair in self.satellites for standing in pair))
 
     @property
     def headline(self) -> str:
+        """Which method is best, and whether by more than chance, in words."""
         if not self.methods:
             return "No method has a score yet." if self.pending else "No method could be scored."
         if len(self.methods) == 1:
@@ -78,6 +85,14 @@ class Comparison:
         return f"{lead}, and beats every other method by more than chance.{beaten}"
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the comparison ready for JSON, as `skyfuse compare --json` prints it.
+
+        Returns
+        -------
+        dict
+            `folds`, `resampled`, `groups`, `best`, `scores`, `reasons`, `baseline`, `worth`, `headline` and
+            `notes`. What cannot be known is None.
+        """
         worth = {source: own for source, own in self.worth.items() if isinstance(own, Standing)}
         return {
             "folds": self.folds,
@@ -97,7 +112,15 @@ class Comparison:
         }
 
     def to_frame(self) -> pd.DataFrame:
-        """The scores, a row each, with the ends of the intervals as `rmse_low`, `rmse_high` and so on."""
+        """Give the scores as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a method or satellite, by `name`: the scores of `Validation.to_frame`, `seconds`, and the
+            `difference` in RMSE from the method that it is set `against`, with its `verdict`. The ends of the 95%
+            intervals are `rmse_low`, `rmse_high` and so on.
+        """
         return pd.DataFrame([_flat(standing) for standing in self.standings]).set_index("name")
 
     def __repr__(self) -> str:

@@ -32,7 +32,30 @@ WORLDS: dict[str, Callable[[np.random.Generator], World]] = {
 
 @lru_cache(maxsize=4)
 def simulate(world: str, seed: int) -> World:
-    """The world of that name. One seed always gives the same weather and the same measurements."""
+    """Simulate a world, with its measurements and its truth.
+
+    Parameters
+    ----------
+    world
+        The name of a bundled case.
+    seed
+        Zero or more. One seed always gives the same weather and the same measurements.
+
+    Returns
+    -------
+    World
+        Shared between callers, so do not change its arrays.
+
+    Raises
+    ------
+    SkyfuseError
+        If there is no such world, or the seed is negative.
+
+    Examples
+    --------
+    >>> "modis" in simulate("us-east-aod", 2001).sources
+    True
+    """
     if world not in WORLDS:
         raise SkyfuseError(f"There is no simulated world called '{world}'. {suggestion(world, WORLDS)}")
     if seed < 0:
@@ -41,6 +64,17 @@ def simulate(world: str, seed: int) -> World:
 
 
 def cases() -> dict[str, Path]:
-    """The bundled study files by name, the default first."""
+    """List the bundled cases, all of which are simulated.
+
+    Returns
+    -------
+    dict
+        The path of each study file by the case's name, the default first.
+
+    Examples
+    --------
+    >>> next(iter(cases()))
+    'us-east-aod'
+    """
     paths = sorted((ASSETS / "cases").glob("*.toml"), key=lambda path: (path.stem != DEFAULT_CASE, path.stem))
     return {path.stem: path for path in paths}

@@ -11,7 +11,7 @@ from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.observations import Observations
 from fusion_core.outputs.atomic import atomic
 from fusion_core.readers.grids.netcdf import FOOTPRINT_ATTRIBUTE, NETCDF_LOCK
-from fusion_core.simulation import cases, simulate
+from fusion_core.simulation.catalogue import cases, simulate
 from fusion_core.study import Source
 from fusion_core.study.file import load_study, study_text
 from fusion_core.support.progress import Progress, silent, tracked

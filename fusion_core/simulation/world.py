@@ -13,24 +13,73 @@ from fusion_core.support.arrays import Floats
 
 @dataclass(frozen=True, eq=False)
 class World:
+    """A simulated place and period: what each instrument measured, and the truth."""
+
     scene: Scene
+    """Its grid and days."""
     maps: Floats
     """The true quantity at sea level on the scene's grid, in maps that share the days evenly."""
     on_terrain: Callable[[Floats, Floats, Floats], Floats]
     """Takes longitudes, latitudes and sea-level values to the values at the ground. Linear in the values."""
     sources: Mapping[str, Observations]
+    """What each instrument measured, by key."""
 
     def observations(self, key: str) -> Observations:
-        """The source that a study names as `simulated:KEY`."""
+        """Give what one simulated instrument measured.
+
+        Parameters
+        ----------
+        key
+            The source that a study names as `simulated:KEY`.
+
+        Returns
+        -------
+        Observations
+            Arrays of `lon`, `lat`, `time` and `value`, as a reader gives them.
+
+        Raises
+        ------
+        SkyfuseError
+            If the world has no such source.
+
+        Examples
+        --------
+        >>> from fusion_core.simulation import simulate
+        >>> world = simulate("us-east-aod", 2001)
+        >>> len(set(world.observations("aeronet").site))
+        10
+        """
         if key not in self.sources:
             raise SkyfuseError(f"The simulated world has no source '{key}'. {suggestion(key, self.sources)}")
         return self.sources[key]
 
     def truth(self, lon: Floats, lat: Floats, start: np.datetime64, end: np.datetime64) -> Floats:
-        """The true mean over [start, end) at each point; NaN outside the simulated place and time."""
+        """Give the true mean over a span of time, at each point.
+
+        Parameters
+        ----------
+        lon, lat
+            In degrees. They are broadcast against each other.
+        start, end
+            The span, which includes `start` and not `end`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value a point; NaN outside the simulated place and time.
+
+        Examples
+        --------
+        >>> from fusion_core.simulation import simulate
+        >>> world = simulate("us-east-aod", 2001)
+        >>> start, end = np.datetime64("2001-10-29"), np.datetime64("2001-11-05")
+        >>> np.isnan(world.truth([-77.0, 10.0], [39.0, 45.0], start, end)).tolist()
+        [False, True]
+        """
         lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
         first, last = self.scene.day_of(start), self.scene.day_of(end)
-        values, rate = np.full(lon.shape, np.nan), len(self.maps) / self.scene.days
+        values = np.full(lon.shape, np.nan)
+        rate = len(self.maps) / self.scene.days
         if 0 <= first < last <= self.scene.days:
             inside = self.scene.grid.contains(lon, lat)
             lon, lat = self.scene.grid.unwrap(lon[inside]), lat[inside]

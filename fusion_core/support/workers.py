@@ -26,7 +26,23 @@ _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
 @contextmanager
 def cluster(*, workers: int | None = None, scheduler: str | None = None) -> Iterator[None]:
-    """Within this, files, steps and folds go to so many new processes, or to a running Dask scheduler's workers."""
+    """Send files, steps and folds to Dask's workers, within a `with` block.
+
+    With neither argument, work stays in this process. A script that starts workers needs the usual
+    `if __name__ == "__main__":`.
+
+    Parameters
+    ----------
+    workers
+        How many processes to start on this computer. They stop when the block ends.
+    scheduler
+        Or the address of a running Dask scheduler, whose workers have the same release of Skyfuse.
+
+    Raises
+    ------
+    SkyfuseError
+        If both are given, or the scheduler cannot be reached or has no suitable worker.
+    """
     if workers is not None and (scheduler or workers < 1):
         raise SkyfuseError("Give a number of workers, of at least 1, or a scheduler's address, but not both.")
     with ExitStack() as stack:

@@ -33,6 +33,7 @@ class Validation:
     """Predictions of readings that the method did not see, and their scores."""
 
     folds: str
+    """What was held out at a time."""
     scores: tuple[Score, ...]
     """The method's first, then `ok`, then each satellite, followed by the method on that satellite's rows."""
     rows: pd.DataFrame
@@ -44,6 +45,7 @@ class Validation:
     sentences: tuple[str, str]
     """The verdict in words; then any other source that does as well, or nothing."""
     notes: tuple[str, ...]
+    """Caveats on the scores."""
     inputs: Inputs = field(repr=False)
     scored: Mask = field(repr=False)
     """Which of the reference readings are in `rows`."""
@@ -54,6 +56,7 @@ class Validation:
 
     @property
     def headline(self) -> str:
+        """The verdict in words."""
         return " ".join(filter(None, self.sentences))
 
     @property
@@ -62,9 +65,20 @@ class Validation:
         return {self.scores[0].name: self.rows["estimate"].to_numpy(), **self.satellites}
 
     def errors_by(self, by: str, *, where: str | None = None) -> pd.DataFrame:
-        """Bias, sd and RMSE by `hexagon`, `month`, `year`, `percentile`, `elevation` or `uncertainty`.
+        """Break down the errors of the method and of each satellite.
 
-        `where` names a satellite, and keeps only the readings that it observed.
+        Parameters
+        ----------
+        by : {"hexagon", "month", "year", "percentile", "elevation", "uncertainty"}
+            What groups the readings. `percentile` is of the observed value, and `uncertainty` is the stated sd.
+        where
+            A satellite's name, to keep only the readings that it observed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `n`, `bias`, `sd` and `rmse` for each `name`, `part` of the day and group. Hexagons also have the
+            `lon` and `lat` of their centres.
         """
         if where is not None and where not in self.satellites:
             raise SkyfuseError(
@@ -75,14 +89,48 @@ class Validation:
         return breakdown.errors_by(by, self.rows[kept], values, self.inputs)
 
     def bias_trends(self, *, where: str | None = None) -> pd.DataFrame:
-        """The Theil-Sen slope of the annual bias, and its Mann-Kendall test."""
+        """Give the Theil-Sen slope of the annual bias, and its Mann-Kendall test.
+
+        Parameters
+        ----------
+        where
+            A satellite's name, to keep only the readings that it observed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each `name` and `part` of the day: the count of full `years`, the `slope` a year with its 95%
+            interval from `low` to `high`, and `p_value`. With under three years these are NaN, and `note` says so.
+        """
         return breakdown.bias_trends(self.errors_by("year", where=where), breakdown.full_years(self.inputs))
 
     def distribution_tests(self, *, seed: int = 0) -> pd.DataFrame:
-        """The Kolmogorov-Smirnov randomization test of the method against each satellite, on its rows."""
+        """Test whether the method's values are distributed more like the readings than each satellite's are.
+
+        This is a randomization test of the Kolmogorov-Smirnov distances, on the rows that the satellite observed.
+
+        Parameters
+        ----------
+        seed
+            Of the random swaps.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each satellite's `name` and `part` of the day: `n`, the `groups` swapped, the distances `ks_method`
+            and `ks_source` from the readings, their `difference`, and its two-sided `p_value`.
+        """
         return distributions.distribution_tests(self.rows, self.satellites, self.inputs, seed)
 
     def to_dict(self) -> dict[str, Any]:
+        """Give the scores and the verdict, ready for JSON.
+
+        Returns
+        -------
+        dict
+            `folds`, `scores`, `headline`, `notes`, and the gains on the `baseline` and on the other `rivals`.
+            What cannot be known is None.
+        """
         scores = [score.to_dict() for score in self.scores]
         described = {
             "folds": self.folds,
@@ -93,7 +141,14 @@ class Validation:
         return described | self.verdict.to_dict()
 
     def to_frame(self) -> pd.DataFrame:
-        """The scores, a row each."""
+        """Give the scores as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a score, by `name`: `n`, `rmse`, `mae`, `bias`, `r`, `rmspe`, `crps`, `within_1sd`, `within_2sd`
+            and `within_3sd`. A satellite states no sd, so its last five are NaN.
+        """
         return pd.DataFrame(self.scores).set_index("name")
 
     def __repr__(self) -> str:
