@@ -28,7 +28,7 @@ from fusion_core.support.progress import Progress
 from fusion_core.validation.baseline import baseline_for
 from fusion_core.validation.folds import blocks
 from fusion_core.validation.predictions import folds_of, predictions
-from fusion_core.validation.ranking import Gain, Judge, Standing, Trial, shared_rows
+from fusion_core.validation.ranking import Gain, Scorer, Standing, Trial, shared_rows
 from fusion_core.validation.refits import fitted
 
 CASES = (
@@ -45,7 +45,7 @@ _HEADINGS = (
 
 
 @dataclass(frozen=True)
-class Shelf:
+class TrialCache:
     """One case's trials on disk, so that a method can be run again without the others."""
 
     folder: Path
@@ -66,18 +66,18 @@ class Shelf:
         return trial
 
 
-def measure(folder: Path, shelf: Shelf, progress: Progress) -> tuple[Comparison, dict[str, Gain]]:
+def measure(folder: Path, cache: TrialCache, progress: Progress) -> tuple[Comparison, dict[str, Gain]]:
     """On the case's own `test.csv` where it has one, and otherwise by cross-validation, with each method's gain."""
     analysis = Analysis(open_study(folder))
     inputs = analysis.inputs(progress)
     if (folder / "test.csv").exists():
-        return _on_test_points(analysis, pd.read_csv(folder / "test.csv"), shelf, progress), {}
+        return _on_test_points(analysis, pd.read_csv(folder / "test.csv"), cache, progress), {}
     folds = folds_of(inputs, "site")[0]
     run = partial(Trials(inputs).run, analysis.study, folds=folds, progress=progress)
-    trials = [shelf.trial(name, name, partial(run, name)) for name in METHODS]
-    gains = {trial.name: _gain(analysis, trial, shelf, progress) for trial in trials if not trial.reason}
+    trials = [cache.trial(name, name, partial(run, name)) for name in METHODS]
+    gains = {trial.name: _gain(analysis, trial, cache, progress) for trial in trials if not trial.reason}
     if inputs.has_stations:
-        trials.append(shelf.trial(Boosting.name, Boosting.name, partial(_boosted, inputs, progress)))
+        trials.append(cache.trial(Boosting.name, Boosting.name, partial(_boosted, inputs, progress)))
     return compared(inputs, folds, trials), {name: gain for name, gain in gains.items() if gain}
 
 
@@ -85,7 +85,7 @@ def _boosted(inputs: Inputs, progress: Progress) -> Trial:
     return replace(predictions(Boosting({}, {}), inputs, "site", progress).trial(Boosting.name), note="")
 
 
-def _gain(analysis: Analysis, own: Trial, shelf: Shelf, progress: Progress) -> Gain | None:
+def _gain(analysis: Analysis, own: Trial, cache: TrialCache, progress: Progress) -> Gain | None:
     inputs = analysis.inputs()
     baseline = baseline_for(replace(analysis.study, method=own.name), inputs)
     if baseline is None:
@@ -95,11 +95,13 @@ def _gain(analysis: Analysis, own: Trial, shelf: Shelf, progress: Progress) -> G
         return predictions(baseline.method, baseline.inputs, "site", report).trial(baseline.name)
 
     run = partial(attempt, baseline.method.name, baseline.inputs, work, progress)
-    rival = shelf.trial(own.name, f"{own.name}-baseline", run)
-    return None if rival.reason else Judge.of(inputs, own.known).gain(own, rival, baseline.label)
+    rival = cache.trial(own.name, f"{own.name}-baseline", run)
+    return None if rival.reason else Scorer.of(inputs, own.known).gain(own, rival, baseline.label)
 
 
-def _on_test_points(analysis: Analysis, points: pd.DataFrame, shelf: Shelf, progress: Progress) -> Comparison:
+def _on_test_points(
+    analysis: Analysis, points: pd.DataFrame, cache: TrialCache, progress: Progress
+) -> Comparison:
     inputs, observed = analysis.inputs(), points.pop("observed").to_numpy()
 
     def predict(name: str, report: Progress) -> Trial:
@@ -108,12 +110,12 @@ def _on_test_points(analysis: Analysis, points: pd.DataFrame, shelf: Shelf, prog
         return Trial(name, table["estimate"].to_numpy(), table["sd_with_error"].to_numpy())
 
     trials = [
-        shelf.trial(name, name, partial(attempt, name, inputs, partial(predict, name), progress))
+        cache.trial(name, name, partial(attempt, name, inputs, partial(predict, name), progress))
         for name in METHODS
     ]
     rows, reasons = shared_rows(trials, len(points))
-    judge = Judge(observed, blocks(points["lon"].to_numpy(), points["lat"].to_numpy()), rows)
-    methods = judge.ranked([trial for trial in trials if trial.name not in reasons])
+    scorer = Scorer(observed, blocks(points["lon"].to_numpy(), points["lat"].to_numpy()), rows)
+    methods = scorer.ranked([trial for trial in trials if trial.name not in reasons])
     return Comparison("test points", "blocks", methods=methods, reasons=reasons)
 
 
@@ -142,7 +144,7 @@ def _cells(title: str, own: Standing, gain: Gain | None = None) -> list[str]:
 
 
 def _gain_cells(gain: Gain | None) -> list[str]:
-    if gain is None or not gain.telling:
+    if gain is None or not gain.reportable:
         return ["", ""]
     stand_in = "" if gain.rival_method == gain.own.name else f" (`{gain.rival_method}`)"
     return [f"{gain.rival.score.rmse:#.3g}{stand_in}", f"{ranged_gain(gain)}, {gain.verdict}"]
@@ -170,8 +172,8 @@ def main(
         raise SystemExit(f"{page} needs one '{START}' and one '{END}'.")
     for case in names:
         with progress_bars() as progress:
-            shelf = Shelf(page.parent / ".accuracy" / case, redone)
-            comparison, gains = measure(folder / case, shelf, progress)
+            cache = TrialCache(page.parent / ".accuracy" / case, redone)
+            comparison, gains = measure(folder / case, cache, progress)
         rows = table_rows(case, comparison, gains)
         print(
             *rows, *(f"{name}: {reason}" for name, reason in comparison.reasons.items()), sep="\n", flush=True

@@ -10,7 +10,7 @@ from fusion_core.analysis import Analysis
 from fusion_core.quantities import symbol, value_label, with_units
 from fusion_core.support.arrays import Floats
 from fusion_core.validation import Validation
-from fusion_core.validation.ranking import Judge, Trial
+from fusion_core.validation.ranking import Scorer, Trial
 
 PINNED, CHANGE = "pinned", "pinned:change"
 _SAME_READING = ["source", "site", "lon", "lat", "time", "observed"]
@@ -66,7 +66,7 @@ class Pin:
             return Trial(column, estimate)
 
         later, earlier = trial("estimate"), trial("estimate pinned")
-        found = Judge.of(own.inputs, earlier.known).standing(later, earlier)
+        found = Scorer.of(own.inputs, earlier.known).standing(later, earlier)
         now, units = found.score.rmse, symbol(own.inputs.study.units)
         change = f"{now - found.difference:#.3g} to {now:#.3g} {units}".strip()
         return f"From the pinned result ({self.label}), RMSE goes from {change}: {_VERDICTS[found.verdict]}."

@@ -19,7 +19,7 @@ from fusion_core.validation.cross import FLATTERING
 from fusion_core.validation.folds import twins_note
 from fusion_core.validation.headline import gain_clause, listed, stand_in_note
 from fusion_core.validation.predictions import folds_of
-from fusion_core.validation.ranking import Gain, Judge, Standing, Trial, shared_rows
+from fusion_core.validation.ranking import Gain, Scorer, Standing, Trial, shared_rows
 from fusion_core.validation.scores import MAIN_SCORES
 from fusion_core.validation.verdict import baseline_gain, comparable
 
@@ -171,7 +171,7 @@ def comparisons(study: Study, trials: Trials, folds: str, progress: Progress) ->
             worth: Standing | str = _renamed(comparison.baseline.rival, f"{name} without {layer.name}")
         else:
             without = trials.run_without(study, name, layer, folds, progress)
-            worth = _worth(Judge.of(inputs, done[name].known), without, done[name], layer)
+            worth = _worth(Scorer.of(inputs, done[name].known), without, done[name], layer)
         comparison = replace(comparison, worth={**comparison.worth, layer.name: worth})
         yield comparison
 
@@ -185,7 +185,7 @@ def _with_baseline(
         gain = baseline_gain(study, inputs, own, comparison.folds, progress)
     except SkyfuseError as error:
         return replace(comparison, notes=(*comparison.notes, f"The baseline has no score. {error}"))
-    if gain is None or not gain.telling:
+    if gain is None or not gain.reportable:
         return replace(comparison, baseline=gain)
     sentence = f"{gain_clause(gain, inputs, comparison.folds, f'Fusion by {study.method}')}."
     notes = tuple(filter(None, (*comparison.notes, stand_in_note(gain))))
@@ -211,7 +211,7 @@ def helpers(inputs: Inputs) -> list[Layer]:
 
 def compared(inputs: Inputs, folds: str, trials: Sequence[Trial]) -> Comparison:
     rows, reasons = shared_rows(trials, len(inputs.reference))
-    judge = Judge.of(inputs, rows)
+    scorer = Scorer.of(inputs, rows)
     ran = {trial.name: trial for trial in trials if trial.name not in reasons}
     pending = tuple(name for name in METHODS if name not in ran and name not in reasons)
     empty = Comparison(
@@ -221,37 +221,37 @@ def compared(inputs: Inputs, folds: str, trials: Sequence[Trial]) -> Comparison:
         pending=pending,
         simulated=inputs.study.simulation is not None,
     )
-    if judge.resampler is None:
+    if scorer.resampler is None:
         return empty
-    methods, groups = judge.ranked(list(ran.values())), judge.resampler.groups
+    methods, groups = scorer.ranked(list(ran.values())), scorer.resampler.groups
     seen = (Trial(layer.name, inputs.seen_by(layer)) for layer in comparable(inputs))
     return replace(
         empty,
         groups=groups,
         methods=methods,
-        satellites=tuple(_beside(judge, satellite, ran[methods[0].name]) for satellite in seen),
+        satellites=tuple(_beside(scorer, satellite, ran[methods[0].name]) for satellite in seen),
         notes=_notes(empty, inputs, list(ran.values()), int(rows.sum()), groups),
-        standardized={name: _standardized(judge, trial) for name, trial in ran.items()},
+        standardized={name: _standardized(scorer, trial) for name, trial in ran.items()},
     )
 
 
-def _beside(judge: Judge, satellite: Trial, best: Trial) -> tuple[Standing, Standing]:
-    own = judge.where(satellite.known)
+def _beside(scorer: Scorer, satellite: Trial, best: Trial) -> tuple[Standing, Standing]:
+    own = scorer.where(satellite.known)
     there = replace(best, name=f"{best.name} where {satellite.name} observed", seconds=np.nan)
     return own.standing(satellite, best), own.standing(there)
 
 
-def _worth(judge: Judge, without: Trial, whole: Trial, layer: Layer) -> Standing | str:
+def _worth(scorer: Scorer, without: Trial, whole: Trial, layer: Layer) -> Standing | str:
     if without.reason:
         return without.reason
-    return judge.where(without.known).standing(
+    return scorer.where(without.known).standing(
         replace(without, name=f"{whole.name} without {layer.name}"), whole
     )
 
 
-def _standardized(judge: Judge, trial: Trial) -> Floats:
+def _standardized(scorer: Scorer, trial: Trial) -> Floats:
     assert trial.sd is not None
-    return np.abs(judge.miss(trial)) / np.maximum(trial.sd[judge.rows], 1e-100)
+    return np.abs(scorer.error(trial)) / np.maximum(trial.sd[scorer.rows], 1e-100)
 
 
 def _notes(

@@ -51,11 +51,11 @@ def worst_drift(network: Network, expectation: Expectation) -> Finding | None:
     rows = rows[long_enough[network.site[rows]]]
     site = network.site[rows]
     residual = expectation.residual[rows]
-    usual_sd = max(spread(residual), network.resolution)
-    changes = _changes(residual, site, network.sites, usual_sd)
+    network_sd = max(spread(residual), network.resolution)
+    changes = _changes(residual, site, network.sites, network_sd)
     size = np.abs(changes.size)
     among_sites = size / max(1.48 * np.median(np.abs(changes.trend[long_enough])), network.resolution)
-    least = _CHANGE_IN_SD * usual_sd
+    least = _CHANGE_IN_SD * network_sd
     if network.scale.knee is not None:
         least = min(least, np.log(_FACTOR))
     fair = (changes.t > _FAIR_T) & (among_sites > _FAIR_AMONG_SITES)
@@ -73,7 +73,7 @@ def worst_drift(network: Network, expectation: Expectation) -> Finding | None:
     return None
 
 
-def _changes(residual: Floats, site: Integers, sites: int, usual_sd: float) -> Changes:
+def _changes(residual: Floats, site: Integers, sites: int, network_sd: float) -> Changes:
     """Least squares of residual = a + size * shape(time) at each site; the rows are by site, then by time.
 
     Var(size) = s² / sum(shape²) * (1 + rho) / (1 - rho), with rho the lag-one correlation of what is left.
@@ -91,7 +91,7 @@ def _changes(residual: Floats, site: Integers, sites: int, usual_sd: float) -> C
     # A running median of three, so that one spike makes no drift.
     middle = np.arange(len(site)) + (position == 0) - (time == 1)
     smooth = np.median([residual[middle - 1], residual[middle], residual[middle + 1]], axis=0)
-    residual = centred(np.clip(residual, smooth - 2 * usual_sd, smooth + 2 * usual_sd))
+    residual = centred(np.clip(residual, smooth - 2 * network_sd, smooth + 2 * network_sd))
 
     shapes = [centred(np.maximum(time - start, 0) / (1 - start)) for start in _RAMP_STARTS]
     shapes += [centred((time >= moment).astype(float)) for moment in _JUMP_TIMES]
@@ -100,7 +100,7 @@ def _changes(residual: Floats, site: Integers, sites: int, usual_sd: float) -> C
     best = np.argmax(sizes**2 * squares, axis=0)
     size = np.choose(best, sizes)
     left = residual - size[site] * np.choose(best[site], shapes)
-    variance = (total(left**2) + _PRIOR_READINGS * usual_sd**2) / (count - 2 + _PRIOR_READINGS)
+    variance = (total(left**2) + _PRIOR_READINGS * network_sd**2) / (count - 2 + _PRIOR_READINGS)
     rho = np.clip(total(left * np.roll(left, 1) * (position > 0)) / np.maximum(total(left**2), 1e-30), 0, 0.9)
     error = np.sqrt(variance / np.choose(best, squares) * (1 + rho) / (1 - rho))
     first = group_quantile(np.where(time <= 1 / 6, residual, np.nan), site, sites)

@@ -31,14 +31,16 @@ def seen_elsewhere(network: Network, expectation: Expectation) -> Finding | None
         return None
     level = expectation.level
     correlations = [_site_correlations(network, level, satellite) for satellite in network.satellites]
-    usual = [float(np.nanmedian(each)) if np.isfinite(each).sum() >= 4 else 0.0 for each in correlations]
-    best = int(np.argmax(usual))
-    if usual[best] < _TRUSTWORTHY:
+    median_correlation = [
+        float(np.nanmedian(each)) if np.isfinite(each).sum() >= 4 else 0.0 for each in correlations
+    ]
+    best = int(np.argmax(median_correlation))
+    if median_correlation[best] < _TRUSTWORTHY:
         return None
     satellite = network.satellites[best]
     # Any satellite that sees the site where it is said to be vouches for it.
     here = np.fmax.reduce(correlations)
-    poor = np.flatnonzero(np.isfinite(correlations[best]) & (here < usual[best] - _SHORTFALL))
+    poor = np.flatnonzero(np.isfinite(correlations[best]) & (here < median_correlation[best] - _SHORTFALL))
     for site in poor[np.argsort(here[poor])][:_MOST_EXAMINED]:
         rows = network.series[site]
         rows = rows[np.isfinite(level[rows] + satellite.seen[rows])]
@@ -46,7 +48,7 @@ def seen_elsewhere(network: Network, expectation: Expectation) -> Finding | None
         there, xyz = _best_cell(satellite, network.step[rows], level[rows])
         z = (np.arctanh(0.999 * there) - np.arctanh(0.999 * here[site])) * np.sqrt(len(rows) - 3)
         km = np.linalg.norm(xyz - network.xyz[site])
-        if z > _Z and there >= usual[best] and km > network.spacing:
+        if z > _Z and there >= median_correlation[best] and km > network.spacing:
             reason = f"follows {satellite.layer.name} about {km:,.0f} km away better than at its own place"
             return Finding("misplaced", network.series[site], reason)
     return None

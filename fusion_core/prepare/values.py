@@ -11,7 +11,7 @@ from fusion_core.study import Source
 
 IMPLAUSIBLE = "outside plausible limits"
 ERROR_MISSING = "with no valid error"
-_USUAL_FILL_VALUES = (-999.0, -9999.0, -99999.0, -28672.0, -32767.0, -32768.0, 32767.0, 65535.0)
+_COMMON_FILL_VALUES = (-999.0, -9999.0, -99999.0, -28672.0, -32767.0, -32768.0, 32767.0, 65535.0)
 # No air on Earth is this hot in degrees Celsius or Fahrenheit, or this cold in kelvin.
 SURELY_KELVIN = 150
 # Above the hottest air on record in degrees Celsius.
@@ -49,7 +49,7 @@ def _suspected_fill_values(values: np.ndarray) -> list[str]:
     return [
         f"{value:g} is taken as a real value. If it marks a gap, give missing = {value:g}."
         for value in extremes
-        if value in _USUAL_FILL_VALUES
+        if value in _COMMON_FILL_VALUES
     ]
 
 

@@ -151,8 +151,8 @@ def _dated(rows: Observations, file: Path, pattern: str) -> Observations:
 def _checked(rows: Observations, source: Source) -> Observations:
     """Scaled and screened as a study would, but in the source's own units."""
     measured = Quantity("", "") if source.role == "covariate" else quantity(source.quantity or "")
-    usual = "degC" if measured.name == "temperature" else measured.units
-    return converted(rows, source, measured, source.units or rows.units or usual)
+    default_units = "degC" if measured.name == "temperature" else measured.units
+    return converted(rows, source, measured, source.units or rows.units or default_units)
 
 
 def _member(source: Source, file: Path) -> Member:

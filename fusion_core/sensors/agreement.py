@@ -12,7 +12,7 @@ from fusion_core.support.groups import ALL_YEAR, EVERYWHERE, Season, Subregion
 from fusion_core.validation.scores import Score, score
 
 # MODIS's envelope over land, which the field also uses to compare other aerosol products.
-_USUAL_ENVELOPES = {"aod": (0.05, 0.15)}
+_DEFAULT_ENVELOPES = {"aod": (0.05, 0.15)}
 
 
 def paired(inputs: Inputs, satellite: Layer, rule: MatchupRule) -> pd.DataFrame:
@@ -28,7 +28,7 @@ def paired(inputs: Inputs, satellite: Layer, rule: MatchupRule) -> pd.DataFrame:
 
 def envelope(satellite: Layer) -> tuple[float, float] | None:
     """The expected error: an absolute part, and a share of the station's value."""
-    return satellite.any_rows.expected_error or _USUAL_ENVELOPES.get(satellite.quantity)
+    return satellite.any_rows.expected_error or _DEFAULT_ENVELOPES.get(satellite.quantity)
 
 
 def within_envelope(pairs: pd.DataFrame, expected: tuple[float, float]) -> float:

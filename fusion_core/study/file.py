@@ -158,15 +158,17 @@ def _check_table_names(document: Mapping[str, Any], origin: str) -> None:
 
 
 def _units(name: str, units: str | None, origin: str) -> str:
-    usual = quantity(name).units
+    default_units = quantity(name).units
     if not units:
-        if usual is None:
+        if default_units is None:
             raise SkyfuseError(f"{origin}: the quantity '{name}' has no default units, so give 'units'.")
-        return usual
+        return default_units
     try:
-        conversion(usual or units, units)
+        conversion(default_units or units, units)
     except SkyfuseError:
-        raise SkyfuseError(f"{origin}: '{units}' are not units of {name}, such as '{usual}'.") from None
+        raise SkyfuseError(
+            f"{origin}: '{units}' are not units of {name}, such as '{default_units}'."
+        ) from None
     return canonical(units)
 
 

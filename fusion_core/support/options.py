@@ -11,15 +11,13 @@ from datetime import date, datetime
 from typing import Any, Literal
 
 from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.support.notation import EITHER_MARK, possible_dates
 from fusion_core.support.spans import Span
 
 Kind = Literal[
     "switch", "integer", "number", "numbers", "text", "texts", "number or text", "choice", "date", "span",
     "satellite", "drifts", "covariates", "text or code", "cells by column", "columns by meaning",
 ]  # fmt: skip
-_DATE_PATTERNS = (
-    "%Y-%m-%d", "%Y.%m.%d", "%d.%m.%Y", "%d-%m-%Y", "%m-%d-%Y", "%d-%b-%Y", "%d-%B-%Y", "%b-%d-%Y", "%B-%d-%Y",
-)  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -156,9 +154,12 @@ def _listed(value: Any) -> list[Any]:
 
 def _with_point(value: Any) -> Any:
     """A quoted number with a plain minus and a decimal point. 1,234 could be either, so it is left."""
-    if not isinstance(value, str) or re.fullmatch(r"\W?[1-9]\d{0,2},\d{3}", value):
+    if not isinstance(value, str) or not re.fullmatch(r"\W?[\d.,]+", value):
         return value
-    return value.replace("\u2212", "-").replace(",", ".") if re.fullmatch(r"\W?[\d.,]+", value) else value
+    text = value.replace("\u2212", "-")
+    if "," in text and EITHER_MARK.fullmatch(text.strip()):
+        return value
+    return text.replace(",", ".")
 
 
 def _is_numeral(value: Any) -> bool:
@@ -171,14 +172,11 @@ def _is_numeral(value: Any) -> bool:
 def _date(value: Any) -> date:
     if isinstance(value, date):
         return value.date() if isinstance(value, datetime) else value
-    text = re.sub(r"[\s,/\u2013]+", "-", str(value).strip())
+    text = str(value).strip()
     with suppress(ValueError):
-        return datetime.fromisoformat(str(value).strip().replace("/", "-")).date()
-    readings = set()
-    for pattern in _DATE_PATTERNS:
-        with suppress(ValueError):
-            readings.add(datetime.strptime(text, pattern).date())
-    if len(readings) != 1:
-        doubt = ", which could have the day or the month first" if readings else ""
-        raise SkyfuseError(f"must be a date written as year-month-day, not {value!r}{doubt}.")
-    return readings.pop()
+        return datetime.fromisoformat(text.replace("/", "-")).date()
+    dates = possible_dates(text)
+    if len(dates) != 1:
+        ambiguity = ", which could have the day or the month first" if dates else ""
+        raise SkyfuseError(f"must be a date written as year-month-day, not {value!r}{ambiguity}.")
+    return dates.pop()

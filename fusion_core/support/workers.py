@@ -69,18 +69,18 @@ def spread(
         # Unlike scattered data, a task can be run again when the worker that held its result is lost.
         warnings.filterwarnings("ignore", "Sending large graph")
         sent = client.submit(
-            _Parcel.itself,
-            _Parcel(serialize_bytes(shared, serializers=["pickle"], on_error="raise")),
+            _Serialized.itself,
+            _Serialized(serialize_bytes(shared, serializers=["pickle"], on_error="raise")),
             pure=False,
         )
-    futures = (client.submit(_Parcel.apply, sent, function, item, pure=False) for item in items)
+    futures = (client.submit(_Serialized.apply, sent, function, item, pure=False) for item in items)
     waiting = deque(islice(futures, _TASKS_A_THREAD * max(1, sum(client.nthreads().values()))))
     while waiting:
         waiting.extend(islice(futures, 1))
         yield _result(client, waiting.popleft())
 
 
-class _Parcel:
+class _Serialized:
     """Packed once, and opened once by each worker. A live object could change while it is passed on."""
 
     def __init__(self, packed: Any) -> None:
@@ -88,9 +88,9 @@ class _Parcel:
         self._opened: list[Any] = []
 
     def __reduce__(self) -> Any:
-        return _Parcel, (self._packed,)
+        return _Serialized, (self._packed,)
 
-    def itself(self) -> "_Parcel":
+    def itself(self) -> "_Serialized":
         return self
 
     def apply(self, function: Callable[[Any, Any], Any], item: Any) -> Any:

@@ -13,7 +13,7 @@ def headline(study: Study, inputs: Inputs, folds: str, result: Score, verdict: V
     """The claim; and then any other source that does as well, or nothing."""
     subject = "Fusion" if verdict.baseline else _unfused(study, inputs)
     lead = verdict.lead
-    if lead is None or not lead.telling:
+    if lead is None or not lead.reportable:
         rmse = f"{result.rmse:#.3g}".rstrip(".") if result.rmse < 1000 else f"{result.rmse:,.0f}"
         amount = f"{rmse} {symbol(study.units)}".strip()
         claim = f"{subject} has an RMSE of {amount} {_where(inputs, folds)}"
@@ -78,7 +78,7 @@ def _unfused(study: Study, inputs: Inputs) -> str:
 
 def _unbeaten(verdict: Verdict) -> list[str]:
     """A gain on the baseline is not the whole story where one source alone does as well."""
-    others = [gain for gain in verdict.gains if gain is not verdict.lead and gain.telling]
+    others = [gain for gain in verdict.gains if gain is not verdict.lead and gain.reportable]
     ahead = [gain for gain in others if gain.verdict == "worse"]
     level = [gain for gain in others if gain.verdict == "tie"]
 

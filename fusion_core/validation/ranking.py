@@ -108,7 +108,7 @@ class Gain:
         return _REVERSED.get(self.rival.verdict, self.rival.verdict)
 
     @property
-    def telling(self) -> bool:
+    def reportable(self) -> bool:
         """Whether there is enough to it to put in a sentence."""
         return self.own.n >= _FEWEST_TO_COMPARE and math.isfinite(self.share)
 
@@ -125,7 +125,7 @@ class Gain:
         }
 
 
-class Judge:
+class Scorer:
     """Scores trials on some of the readings, resampling those readings' groups."""
 
     def __init__(self, observed: Floats, group: Integers, rows: Mask) -> None:
@@ -134,7 +134,7 @@ class Judge:
         self.resampler = Resampler(group[rows]) if rows.any() else None
 
     @classmethod
-    def of(cls, inputs: Inputs, rows: Mask) -> "Judge":
+    def of(cls, inputs: Inputs, rows: Mask) -> "Scorer":
         """For some of the reference readings, which are resampled by site, or by block with no stations."""
         readings = inputs.reference
 
@@ -145,25 +145,25 @@ class Judge:
 
         return cls(readings.value, inputs.memo.get("resampled groups", groups), rows)
 
-    def where(self, rows: Mask) -> "Judge":
-        return self if rows[self.rows].all() else Judge(*self._all, self.rows & rows)
+    def where(self, rows: Mask) -> "Scorer":
+        return self if rows[self.rows].all() else Scorer(*self._all, self.rows & rows)
 
-    def miss(self, trial: Trial) -> Floats:
+    def error(self, trial: Trial) -> Floats:
         return trial.estimate[self.rows] - self._observed
 
     def standing(self, trial: Trial, against: Trial | None = None) -> Standing:
         if (resampler := self.resampler) is None:
             return Standing(Score(trial.name, 0))
-        miss, sd = self.miss(trial), None if trial.sd is None else trial.sd[self.rows]
+        error, sd = self.error(trial), None if trial.sd is None else trial.sd[self.rows]
         own = Standing(
             score(trial.name, self._observed, trial.estimate[self.rows], sd), seconds=trial.seconds
         )
-        draws = {"rmse": resampler.rmse(miss)}
+        draws = {"rmse": resampler.rmse(error)}
         if sd is not None:
-            draws["crps"] = resampler.means(crps(miss, sd))
-            draws["within_2sd"] = resampler.means(1.0 * (np.abs(miss) <= 2 * sd))
+            draws["crps"] = resampler.means(crps(error, sd))
+            draws["within_2sd"] = resampler.means(1.0 * (np.abs(error) <= 2 * sd))
         if against is not None:
-            other = self.miss(against)
+            other = self.error(against)
             draws["difference"] = draws["rmse"] - resampler.rmse(other)
             own = replace(own, against=against.name, difference=own.score.rmse - _rmse(other))
         return replace(own, intervals={key: resampler.interval(values) for key, values in draws.items()})
@@ -176,13 +176,13 @@ class Judge:
         sd = None if method.sd is None else method.sd[both.rows]
         own = score(method.name, both._observed, method.estimate[both.rows], sd)
         with np.errstate(divide="ignore", invalid="ignore"):
-            shares = 1 - resampler.rmse(both.miss(method)) / resampler.rmse(both.miss(rival))
+            shares = 1 - resampler.rmse(both.error(method)) / resampler.rmse(both.error(rival))
             interval = resampler.interval(shares)
         return Gain(label, standing, own, interval, resampler.groups)
 
     def ranked(self, trials: Sequence[Trial]) -> tuple[Standing, ...]:
         """By RMSE, each against the first."""
-        order = sorted(trials, key=lambda trial: _rmse(self.miss(trial)))
+        order = sorted(trials, key=lambda trial: _rmse(self.error(trial)))
         return tuple(self.standing(trial, order[0]) for trial in order)
 
 
@@ -204,5 +204,5 @@ def shared_rows(trials: Sequence[Trial], size: int) -> tuple[Mask, dict[str, str
     return rows, reasons
 
 
-def _rmse(miss: Floats) -> float:
-    return float(np.sqrt(np.mean(miss**2)))
+def _rmse(error: Floats) -> float:
+    return float(np.sqrt(np.mean(error**2)))

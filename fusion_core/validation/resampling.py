@@ -28,8 +28,8 @@ class Resampler:
         """The mean over the rows of each draw."""
         return self._times @ np.bincount(self._index, values) / self._rows
 
-    def rmse(self, miss: Floats) -> Floats:
-        return np.sqrt(self.means(miss**2))
+    def rmse(self, error: Floats) -> Floats:
+        return np.sqrt(self.means(error**2))
 
     def interval(self, draws: Floats) -> Interval:
         """The 95% expanded percentile interval of Hesterberg 2015: the plain one is too short for few groups."""

@@ -54,26 +54,28 @@ def score(name: str, observed: Floats, estimate: Floats, sd: Floats | None = Non
     if not known.any():
         return Score(name, 0)
     observed, estimate = observed[known], estimate[known]
-    miss = estimate - observed
+    error = estimate - observed
     varies = np.ptp(observed) > 0 and np.ptp(estimate) > 0
     return Score(
         name,
-        len(miss),
-        rmse=float(np.sqrt(np.mean(miss**2))),
-        mae=float(np.abs(miss).mean()),
-        bias=float(miss.mean()),
+        len(error),
+        rmse=float(np.sqrt(np.mean(error**2))),
+        mae=float(np.abs(error).mean()),
+        bias=float(error.mean()),
         r=float(np.corrcoef(observed, estimate)[0, 1]) if varies else math.nan,
-        **({} if sd is None else _honesty(miss, sd[known])),
+        **({} if sd is None else _honesty(error, sd[known])),
     )
 
 
-def _honesty(miss: Floats, sd: Floats) -> dict[str, float]:
-    within = {f"within_{k}sd": float(np.mean(np.abs(miss) <= k * sd)) for k in (1, 2, 3)}
-    return {"rmspe": float(np.sqrt(np.mean(sd**2))), "crps": float(crps(miss, sd).mean()), **within}
+def _honesty(error: Floats, sd: Floats) -> dict[str, float]:
+    within = {f"within_{k}sd": float(np.mean(np.abs(error) <= k * sd)) for k in (1, 2, 3)}
+    return {"rmspe": float(np.sqrt(np.mean(sd**2))), "crps": float(crps(error, sd).mean()), **within}
 
 
-def crps(miss: Floats, sd: Floats) -> Floats:
+def crps(error: Floats, sd: Floats) -> Floats:
     """The continuous ranked probability score of a normal forecast; with no spread, the absolute error."""
-    z = miss / np.where(sd > 0, sd, 1)
+    z = error / np.where(sd > 0, sd, 1)
     density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    return np.where(sd > 0, sd * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi)), np.abs(miss))
+    return np.where(
+        sd > 0, sd * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi)), np.abs(error)
+    )

@@ -11,7 +11,7 @@ from fusion_core.study import Study
 from fusion_core.support.arrays import Integers, Mask
 from fusion_core.support.progress import Progress, silent
 from fusion_core.validation.baseline import ORDINARY, alone_label
-from fusion_core.validation.ranking import Gain, Judge, Trial
+from fusion_core.validation.ranking import Gain, Scorer, Trial
 
 CHECKED = ("joint",)
 MOST_SITES = 40
@@ -30,7 +30,7 @@ def spot_check_notes(study: Study, fit: Fit, progress: Progress = silent) -> tup
         gain = spot_check(study, fit, lambda task, share: progress(_TASK, share))
     except SkyfuseError as error:
         return (f"'{fit.method.name}' could not be checked against the stations alone: {error}",)
-    if gain is None or not gain.telling or gain.verdict != "worse" or gain.share > -_LEAST_LOSS:
+    if gain is None or not gain.reportable or gain.verdict != "worse" or gain.share > -_LEAST_LOSS:
         return ()
     return (
         f"'{fit.method.name}' does worse than {gain.label} on these data: its RMSE is {gain.own.rmse:.3g} "
@@ -58,9 +58,9 @@ def spot_check(study: Study, fit: Fit, progress: Progress = silent) -> Gain | No
     fewer = replace(inputs, reference=inputs.reference.take(sampled))
     ordinary = method_for(study, ORDINARY).fit(fewer, progress).hold_out(folds[sampled], progress)
 
-    judge = Judge(fewer.reference.value, site[sampled], folds[sampled] >= 0)
+    scorer = Scorer(fewer.reference.value, site[sampled], folds[sampled] >= 0)
     own_trial = _trial(fit.method.name, own_sampled, inputs)
-    return judge.gain(own_trial, _trial(ORDINARY, ordinary, inputs), alone_label(inputs))
+    return scorer.gain(own_trial, _trial(ORDINARY, ordinary, inputs), alone_label(inputs))
 
 
 def _in_sampled_steps(step: Integers) -> Mask:

@@ -12,7 +12,7 @@ from fusion_core.study import Study
 from fusion_core.support.progress import Progress, silent
 from fusion_core.validation.baseline import ORDINARY, alone_label, baseline_for
 from fusion_core.validation.predictions import predictions
-from fusion_core.validation.ranking import Gain, Judge, Trial
+from fusion_core.validation.ranking import Gain, Scorer, Trial
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,9 @@ class Verdict:
         """The gain that the headline gives: on the baseline, or else the least on another source."""
         if self.baseline:
             return self.baseline
-        return min((gain for gain in self.sources if gain.telling), key=lambda gain: gain.share, default=None)
+        return min(
+            (gain for gain in self.sources if gain.reportable), key=lambda gain: gain.share, default=None
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -48,16 +50,16 @@ def verdict_on(
     study: Study, inputs: Inputs, own: Trial, kind: str, progress: Progress = silent, quick: bool = False
 ) -> Verdict:
     """`own` is the trial of the study's method."""
-    judge = Judge.of(inputs, own.known)
+    scorer = Scorer.of(inputs, own.known)
     sources = tuple(
-        judge.gain(own, Trial(layer.name, inputs.seen_by(layer)), f"{layer.name} alone")
+        scorer.gain(own, Trial(layer.name, inputs.seen_by(layer)), f"{layer.name} alone")
         for layer in comparable(inputs)
     )
     if study.method == ORDINARY:
         return Verdict(None, None, sources)
     ordinary = predictions(method_for(study, ORDINARY), inputs, kind, progress, quick).trial(ORDINARY)
     baseline = baseline_gain(study, inputs, own, kind, progress, quick)
-    kriging = judge.gain(own, ordinary, alone_label(inputs))
+    kriging = scorer.gain(own, ordinary, alone_label(inputs))
     if _alike(own, ordinary) or (baseline and baseline.rival.score.rmse == kriging.rival.score.rmse):
         return Verdict(baseline, None, sources)
     if baseline and baseline.label == kriging.label:
@@ -76,16 +78,16 @@ def baseline_gain(
     def report(task: str, share: float) -> None:
         progress("Without satellites", share)
 
-    judge = Judge.of(inputs, own.known)
+    scorer = Scorer.of(inputs, own.known)
     try:
         rival = predictions(baseline.method, baseline.inputs, kind, report, quick).trial(baseline.name)
     except SkyfuseError:
         rival = None
     if rival and (rival.known & own.known).any():
-        return None if _alike(own, rival) else judge.gain(own, rival, baseline.label)
+        return None if _alike(own, rival) else scorer.gain(own, rival, baseline.label)
     # The stations are too few for the method alone, which leaves the plainest use of them.
     ordinary = predictions(method_for(study, ORDINARY), inputs, kind, report, quick).trial(ORDINARY)
-    return judge.gain(own, ordinary, alone_label(inputs))
+    return scorer.gain(own, ordinary, alone_label(inputs))
 
 
 def comparable(inputs: Inputs) -> list[Layer]:

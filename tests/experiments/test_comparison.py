@@ -8,7 +8,7 @@ from benchmarks import accuracy
 from dashboard.cli import main
 from fusion_core import Fusion, SkyfuseError
 from fusion_core.methods import METHODS
-from fusion_core.validation.ranking import Judge, Trial, shared_rows
+from fusion_core.validation.ranking import Scorer, Trial, shared_rows
 from fusion_core.validation.resampling import Resampler
 from tests.builders import GROUND, HELD, SATELLITE, cloudy, document, image, stations
 
@@ -76,15 +76,15 @@ def test_intervals_are_those_of_the_sites_and_not_of_the_readings():
 
 def test_equally_good_methods_mostly_tie_and_a_small_steady_loss_does_not():
     random, site = np.random.default_rng(0), np.repeat(np.arange(20), 10)
-    judge = Judge(np.zeros(200), site, np.ones(200, bool))
+    scorer = Scorer(np.zeros(200), site, np.ones(200, bool))
 
     def trial(name):
         return Trial(name, random.normal(size=20)[site] + random.normal(0, 0.5, 200))
 
-    ties = [judge.ranked([trial("a"), trial("b")])[1].verdict == "tie" for _ in range(300)]
+    ties = [scorer.ranked([trial("a"), trial("b")])[1].verdict == "tie" for _ in range(300)]
     assert 0.9 <= np.mean(ties) <= 0.99
     first = trial("a")
-    best, other = judge.ranked([Trial("b", 1.02 * first.estimate), first])
+    best, other = scorer.ranked([Trial("b", 1.02 * first.estimate), first])
     assert other.verdict == "worse" and other.interval("rmse")[0] < best.score.rmse
 
 

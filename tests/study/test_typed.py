@@ -38,6 +38,8 @@ def test_encodings(tmp_path, encoding):
         ("0.5", "0,5"),
         ("0.5", ".5"),
         ("2020-01-31", '"31 Jan 2020"'),
+        ("2020-01-31", '"31. Januar 2020"'),
+        ("2020-01-31", '"January 31st, 2020"'),
         ("2020-01-31", "2020/1/31"),
         ("2020-01-31", '"1/31/2020"'),
         ("title", "```toml\ntitle"),
@@ -52,6 +54,12 @@ def test_windows_paths(tmp_path, path):
     study = parse_study(CLEAN.replace("a.csv", path), tmp_path)
     assert study.sources[0].path == path
     assert parse_study(study_text(study), tmp_path) == study
+
+
+@pytest.mark.parametrize("typed", ["31/01/20", "Jan 2020", "31 Feb 2020", "43861", "2020-31-01"])
+def test_a_date_needs_a_real_day_and_the_whole_year(tmp_path, typed):
+    with pytest.raises(SkyfuseError, match=r"'start' must be a date"):
+        parse_study(CLEAN.replace("2020-01-31", f'"{typed}"'), tmp_path)
 
 
 def test_an_unclear_date_is_refused(tmp_path):

@@ -12,7 +12,7 @@ from fusion_core import Fusion
 from fusion_core.validation import predictions
 from fusion_core.validation.baseline import baseline_for
 from fusion_core.validation.headline import gain_clause
-from fusion_core.validation.ranking import Judge, Trial
+from fusion_core.validation.ranking import Scorer, Trial
 from tests.builders import GROUND, HELD, SATELLITE, analysis, cloudy, document, image, stations
 
 pytestmark = pytest.mark.filterwarnings("ignore::fusion_core.SkyfuseWarning")
@@ -108,15 +108,15 @@ def test_the_baseline_has_the_covariates_of_the_method(method, options, runs, la
 def test_a_gain_that_rests_on_one_site_is_given_as_a_tie():
     inputs = analysis(document(days=5), Stations=stations(10, days=5)).inputs()
     readings = inputs.reference
-    judge = Judge.of(inputs, np.ones(50, bool))
+    scorer = Scorer.of(inputs, np.ones(50, bool))
     own = Trial("own", readings.value + 1)
-    lucky = judge.gain(own, Trial("rival", readings.value + np.where(readings.site == "S0", 4, 0.9)), "it")
+    lucky = scorer.gain(own, Trial("rival", readings.value + np.where(readings.site == "S0", 4, 0.9)), "it")
     assert lucky.share == pytest.approx(1 - 1 / np.sqrt(0.1 * 16 + 0.9 * 0.81))
     assert lucky.interval[0] == pytest.approx(1 - 1 / 0.9)
     assert gain_clause(lucky, inputs, "site").endswith(
         "34% against it, but 10 sites cannot tell that from a tie"
     )
-    steady = judge.gain(own, replace(own, name="rival", estimate=readings.value + 1.01), "it")
+    steady = scorer.gain(own, replace(own, name="rival", estimate=readings.value + 1.01), "it")
     assert gain_clause(steady, inputs, "site") == "Fusion cuts RMSE at unseen stations by 1% against it"
 
 

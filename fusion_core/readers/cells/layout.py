@@ -181,7 +181,7 @@ def _is_note(cells: list[str], footer: bool, site_first: bool) -> bool:
 
 def _with_units(heading: str, units: str) -> str:
     units = units.strip("()[] ")
-    telling = is_known(units) or columns.meaning_of(heading) in ("lon", "lat", "time", "date")
-    if heading and units and telling and canonical(units) != "1" and not columns.heading_units(heading):
+    informative = is_known(units) or columns.meaning_of(heading) in ("lon", "lat", "time", "date")
+    if heading and units and informative and canonical(units) != "1" and not columns.heading_units(heading):
         return f"{heading} ({units})"
     return heading

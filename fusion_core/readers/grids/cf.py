@@ -23,11 +23,13 @@ def duration(time: Times, bounds: Times | None = None) -> Span | None:
 def _span(days: Floats, typical: bool) -> Span | None:
     if not len(days):
         return None
-    usual = float(np.median(days))
-    if 28 <= usual <= 31 and (len(days) < 3 or np.ptp(days) > 0):
+    median_days = float(np.median(days))
+    if 28 <= median_days <= 31 and (len(days) < 3 or np.ptp(days) > 0):
         return Span(months=1)
-    if usual == 1 or (typical and usual > 1 and usual.is_integer() and np.mean(days == usual) > 0.8):
-        return Span(days=usual)
+    if median_days == 1 or (
+        typical and median_days > 1 and median_days.is_integer() and np.mean(days == median_days) > 0.8
+    ):
+        return Span(days=median_days)
     return None
 
 

@@ -59,7 +59,7 @@ class _Axis:
     def at(self, index: int) -> str:
         return f"{self.name} = {self.labels[index]} {self.units}".strip()
 
-    def usual(self, quantity: str | None) -> int | None:
+    def default_index(self, quantity: str | None) -> int | None:
         """The index of the level nearest the surface, or of 550 nm. None where the file does not tell."""
         if self.name in _FROM_THE_GROUND:
             return 0
@@ -103,12 +103,12 @@ def at_one_level(
     field = dataset[variable]
     axes = [_axis(dataset, str(dim)) for dim in field.dims if dim not in {*located, "expver"}]
     several = [axis for axis in axes if len(axis.values) > 1]
-    unsettled = [axis for axis in several if axis.usual(quantity) is None]
+    unsettled = [axis for axis in several if axis.default_index(quantity) is None]
     asked = next(iter(unsettled or several), None) if level is not None else None
     notes = []
     chosen = {}
     for axis in several:
-        index = axis.index_of(level) if level is not None and axis is asked else axis.usual(quantity)
+        index = axis.index_of(level) if level is not None and axis is asked else axis.default_index(quantity)
         if index is None:
             raise _question(variable, axis, settled=asked)
         chosen[axis.name] = index
@@ -150,7 +150,7 @@ def _axis(dataset: xr.Dataset, dim: str) -> _Axis:
 
 def _is_unusual(axis: _Axis) -> bool:
     if axis.is_wavelength:
-        return axis.usual("aod") is None
+        return axis.default_index("aod") is None
     if axis.values.dtype.kind not in "iuf":
         return True
     return not (axis.units.lower() in ("m", "") and abs(axis.values[0]) <= _SCREEN_METRES)

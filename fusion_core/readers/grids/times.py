@@ -14,6 +14,7 @@ from fusion_core.readers.limits import check_values
 from fusion_core.readers.tables import columns
 from fusion_core.study import Source
 from fusion_core.support.arrays import Times
+from fusion_core.support.notation import iso_times
 from fusion_core.support.spans import Span
 
 RUN = "forecast_reference_time"
@@ -194,7 +195,7 @@ def _over_coverage(dataset: xr.Dataset, start_key: str, end_key: str, source: So
     clocks = [str(dataset.attrs.get(key.replace("Date", "Time"), "")) for key in (start_key, end_key)]
     if start_key.endswith("Date"):
         stated = [f"{stated[0]} {clocks[0] or '00:00:00'}", f"{stated[1]} {clocks[1] or '23:59:59'}"]
-    start, end = pd.to_datetime(stated, format="ISO8601", utc=True, errors="coerce").tz_localize(None)
+    start, end = iso_times(stated)
     days = 0 if pd.isna(start) or pd.isna(end) else round((end - start) / _DAY)
     # A covariate such as elevation states when it was surveyed, and holds at any time.
     if pd.isna(start) or days > 31 or source.role == "covariate":

@@ -1,7 +1,6 @@
 """Dates and times as people write them."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -14,13 +13,9 @@ import pandas as pd
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.readers.notation.numerals import distinct, is_blank, place_of, tidy
 from fusion_core.support.arrays import Integers, Times
+from fusion_core.support.notation import date_fields, date_from_fields
 from fusion_core.support.spans import Span
 
-# How the months' names begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
-_MONTHS = (
-    "jan|ene|gen", "fe[bv]", "mar|mrz|mrt|maa", "a[pvb]r", "ma[yig]|mei", "jun|juin|giu", "jul|juil|lug",
-    "aug|aou|ago", "se[pt]", "o[ckut]t", "nov", "d[ei][cz]",
-)  # fmt: skip
 # Abbreviations with several meanings, such as CST, IST and BST, are left out.
 _ZONE_HOURS = {
     "z": 0, "utc": 0, "gmt": 0, "ut": 0, "wet": 0, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2,
@@ -35,7 +30,6 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6}|\d{4}-\d\d-\d\d(?=[t ]))[t _]?(\d\d)(\d\d)?(\d\d)?(z|[+-][\d:]+)?")
 _CHINESE = re.compile(r"(\d{4})年(\d\d?)月(\d\d?)日 ?(?:(\d\d?)[时時点:](?:(\d\d)(?:分|:00)?)?)?")
-_FILLER = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(st|nd|rd|th|er)\b|\b(of|de)\b")
 _HINT = re.compile(r"(dd?|mm?|yy+)\W?(dd?|mm?)\W?(dd?|mm?|yy+)")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 # 1927 to 2050. Later serials would be Modified Julian Dates of recent years.
@@ -80,7 +74,9 @@ def _parsed(
     if zoned and not all(moment.tzinfo for moment in moments.values()):
         zone = _column_zone(column, time_zone)
         moments = {cell: moment.replace(tzinfo=moment.tzinfo or zone) for cell, moment in moments.items()}
-    monthly = not re.search("%[dj]", date_format or "") if stated else all(len(_fields(d)) == 2 for d in days)
+    monthly = (
+        not re.search("%[dj]", date_format or "") if stated else all(len(date_fields(d)) == 2 for d in days)
+    )
     listed = np.array([moments.get(cell) for cell in cells], dtype=object)
     return pd.DatetimeIndex(pd.to_datetime(listed, utc=zoned)), monthly and bool(moments)
 
@@ -117,17 +113,6 @@ def _split(text: str) -> tuple[str, re.Match[str] | None]:
     return clock["date"] if clock else text, clock
 
 
-@lru_cache(maxsize=50_000)
-def _fields(day: str) -> tuple[str, ...]:
-    """The numbers and words of a date. A serial number is one field."""
-    if re.fullmatch(r"1\.\d+e\+?12", day):
-        return (f"{float(day):.0f}",)
-    if re.fullmatch(r"\d{5,}([.,]\d+)?", day):
-        return (re.sub(r"\.0+$", "", day.replace(",", ".")),)
-    unaccented = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", day))
-    return tuple(re.findall(r"\d+|[a-z]+|[<>~]", _FILLER.sub(" ", unaccented)))
-
-
 def _stated_order(pattern: str) -> str | None:
     """
     >>> _stated_order("%d/%m/%Y %H:%M"), _stated_order("Date (MM/DD/YYYY)")
@@ -140,15 +125,15 @@ def _stated_order(pattern: str) -> str | None:
 
 def _order(column: pd.Series, days: dict[str, object]) -> str:
     """The one order of day, month and year that fits every date written in numbers with no leading year."""
-    unclear = [day for day in days if re.fullmatch(r"\d\d?\D+\d\d?\D+\d+", " ".join(_fields(day)))]
+    unclear = [day for day in days if re.fullmatch(r"\d\d?\D+\d\d?\D+\d+", " ".join(date_fields(day)))]
     stated = _stated_order(str(column.name))
     if stated or not unclear:
         return stated or "dmy"
     orders = ["dmy"] if all("." in day for day in unclear) else ["dmy", "mdy"]
-    first, _, last = (set(part) for part in zip(*map(_fields, unclear), strict=True))
+    first, _, last = (set(part) for part in zip(*map(date_fields, unclear), strict=True))
     if max(map(len, last)) <= 2 and ("-" in unclear[0] or len(first) < len(last)):
         orders.append("ymd")
-    readings = {order: [_day(_fields(day), order) for day in unclear] for order in orders}
+    readings = {order: [_day(date_fields(day), order) for day in unclear] for order in orders}
     fitting = [order for order in orders if all(readings[order])]
     if not fitting:
         return min(orders, key=lambda order: readings[order].count(None))
@@ -160,8 +145,8 @@ def _order(column: pd.Series, days: dict[str, object]) -> str:
 
 def _unclear_date(place: str, day: str, orders: Iterable[str]) -> Ambiguous:
     mark = re.findall(r"\D+", day)[0]
-    codes = {"d": "%d", "m": "%m", "y": "%Y" if len(_fields(day)[-1]) == 4 else "%y"}
-    meanings = " or ".join(f"{_day(_fields(day), order):%d %B %Y}" for order in orders)
+    codes = {"d": "%d", "m": "%m", "y": "%Y" if len(date_fields(day)[-1]) == 4 else "%y"}
+    meanings = " or ".join(f"{_day(date_fields(day), order):%d %B %Y}" for order in orders)
     patterns = " or ".join(f'"{mark.join(codes[part] for part in order)}"' for order in orders)
     return Ambiguous(
         f"{place} may be {meanings}, and no other row settles it. "
@@ -172,7 +157,7 @@ def _unclear_date(place: str, day: str, orders: Iterable[str]) -> Ambiguous:
 @lru_cache(maxsize=50_000)
 def _day(fields: tuple[str, ...], order: str) -> datetime | None:
     try:
-        return _from_number(fields[0]) if len(fields) == 1 else _from_fields(fields, order)
+        return _from_number(fields[0]) if len(fields) == 1 else date_from_fields(fields, order)
     except (ValueError, OverflowError):
         return None
 
@@ -190,24 +175,8 @@ def _from_number(text: str) -> datetime:
     raise ValueError(text)
 
 
-def _from_fields(fields: tuple[str, ...], order: str) -> datetime:
-    if len(fields) == 2 and 4 in (len(field) for field in fields if field.isdigit()):
-        order = "ymd" if fields[0].isdigit() and len(fields[0]) == 4 else "myd"
-        fields = (*fields, "1")
-    elif fields and not fields[0].isdigit():
-        order = "mdy"
-    elif fields and len(fields[0]) == 4:
-        order = "ymd"
-    elif len(fields) == 3 and not fields[1].isdigit() and order == "mdy":
-        order = "dmy"
-    parts = dict(zip(order, fields, strict=True))
-    named = (number for number, start in enumerate(_MONTHS, 1) if re.match(start, parts["m"]))
-    year = datetime.strptime(parts["y"], "%y" if len(parts["y"]) == 2 else "%Y").year
-    return datetime(year, next(named, 0) or int(parts["m"]), int(parts["d"]))
-
-
 def _moment(column: pd.Series, cell: object, day: str, clock: re.Match[str] | None, order: str) -> datetime:
-    start = _day(_fields(day), order)
+    start = _day(date_fields(day), order)
     with suppress(ValueError):
         if start:
             return _at(start, clock) if clock else start

@@ -10,6 +10,7 @@ import pandas as pd
 
 from fusion_core.errors import Ambiguous, SkyfuseError
 from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.notation import EITHER_MARK, decimal_number
 
 _BLANK = re.compile(
     r"[-.?*/_ ]*|n[./]?[adv]\.?|nan|nat|<na>|null|none|nil|missing|m|no ?data|k\.a\.|s/d"
@@ -20,7 +21,6 @@ _MARKS = str.maketrans("\u2212\u2010\u2011\u2012\u2013\u2014\u2019º\u201d", "--
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?") for mark, other in (",.", ".,")
 }
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _PART = r"(\d+(?:\.\d*)?)"
 _ANGLE = re.compile(rf"([+-]?){_PART}(?:[°d: ]+(?:{_PART}(?:['\u2032m: ]+(?:{_PART}[\"'\u2032 ]*)?)?)?)?")
 
@@ -98,17 +98,17 @@ def _signed(text: str) -> str:
 
 def _decimal_mark(column: pd.Series, texts: dict[Any, str], commas_nearby: bool) -> str:
     """The mark that is decimal in a cell such as 1,234, going by the column's other cells."""
-    unclear = [cell for cell, text in texts.items() if _EITHER.fullmatch(text)]
+    unclear = [cell for cell, text in texts.items() if EITHER_MARK.fullmatch(text)]
     if not unclear:
         return "."
-    clear = (text for text in texts.values() if text[-1:].isdigit() and not _EITHER.fullmatch(text))
+    clear = (text for text in texts.values() if text[-1:].isdigit() and not EITHER_MARK.fullmatch(text))
     shown = {_own_mark(text) for text in clear} - {""}
     if len(shown) == 1:
         return shown.pop()
-    usual = "," if commas_nearby else "."
-    odd = [cell for cell in unclear if usual not in texts[cell]]
+    assumed = "," if commas_nearby else "."
+    odd = [cell for cell in unclear if assumed not in texts[cell]]
     if not odd:
-        return usual
+        return assumed
     raise Ambiguous(
         f"{place_of(column, odd[0])} may have a decimal mark or a thousands mark. "
         """Set 'decimal' to "comma" or "point"."""
@@ -123,12 +123,12 @@ def _own_mark(text: str) -> str:
 
 
 def _number(text: str, mark: str) -> float:
-    if not _EITHER.fullmatch(text):
+    if not EITHER_MARK.fullmatch(text):
         mark = _own_mark(text) or mark
     thousands = "." if mark == "," else ","
     if thousands in text and not _GROUPED[thousands].fullmatch(text):
         raise ValueError(text)
-    return float(text.replace(thousands, "").replace(",", "."))
+    return decimal_number(text.replace(thousands, ""))
 
 
 def _angle(text: str, axis: str) -> float:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from fusion_core.observations import Observations
@@ -12,6 +11,7 @@ from fusion_core.readers.request import Request
 from fusion_core.readers.satellites import misr, modis, viirs
 from fusion_core.readers.satellites.granule import Granule
 from fusion_core.readers.satellites.pixels import Envelope, published_error
+from fusion_core.support.notation import iso_times
 from fusion_core.support.spans import Span
 
 _QUANTITIES = {
@@ -63,7 +63,7 @@ def _envelope(product: str, variable: str) -> Envelope | None:
 def _over_whole_period(table: Observations, dataset: xr.Dataset) -> Observations:
     """A time-averaged map has its period only in its attributes."""
     stamps = [str(dataset.attrs.get(key)) for key in ("start_time", "end_time")]
-    period = pd.to_datetime(stamps, format="ISO8601", utc=True, errors="coerce").tz_localize(None)
+    period = iso_times(stamps)
     if period.hasnans:
         return replace(table, duration=None)
     start, end = period.round("D")

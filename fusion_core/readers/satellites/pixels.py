@@ -83,7 +83,14 @@ def read_pixels(granule: Granule, layout: Layout, field: Field, request: Request
     """Every pixel is either kept or counted under the first reason that applies to it."""
     account = Account(np.ones(layout.lon.shape, dtype=bool), {})
     time = _locate(account, layout, request.window)
-    table = _empty(granule, layout, field)
+    table = replace(
+        no_pixels(granule, field.name, field.quantity, field.envelope),
+        format=layout.format,
+        duration=layout.duration,
+        pixel_degrees=layout.pixel_degrees,
+        footprint_km=layout.footprint_km,
+        raster=layout.pixel_degrees is not None,
+    )
     if not account.kept.any():
         return replace(table, dropped=account.dropped)
     source, values = request.source, granule.read(field.name)
@@ -144,23 +151,19 @@ def _locate(account: Account, layout: Layout, window: Window | None) -> Times:
     return time
 
 
-def _empty(granule: Granule, layout: Layout, field: Field) -> Observations:
-    units = {"aod": "1", "temperature": "K"}.get(field.quantity or "")
+def no_pixels(granule: Granule, name: str, quantity: str | None, envelope: Envelope | None) -> Observations:
+    """A table with no rows that describes one of a granule's fields. The caller adds the product's layout."""
+    units = {"aod": "1", "temperature": "K"}.get(quantity or "")
     return Observations(
         lon=np.empty(0),
         lat=np.empty(0),
         value=np.empty(0),
         time=np.empty(0, dtype="datetime64[s]"),
-        format=layout.format,
-        variable=field.name,
-        units=units or granule.attributes(field.name).get("units"),
-        quantity=field.quantity,
+        variable=name,
+        units=units or granule.attributes(name).get("units"),
+        quantity=quantity,
         role="satellite",
-        expected_error=field.envelope,
-        duration=layout.duration,
-        pixel_degrees=layout.pixel_degrees,
-        footprint_km=layout.footprint_km,
-        raster=layout.pixel_degrees is not None,
+        expected_error=envelope,
     )
 
 

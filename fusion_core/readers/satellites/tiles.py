@@ -11,7 +11,14 @@ from fusion_core.observations import Observations
 from fusion_core.readers import limits
 from fusion_core.readers.request import Request, Window
 from fusion_core.readers.satellites.granule import Granule
-from fusion_core.readers.satellites.pixels import Account, Envelope, chosen, has_own_rule, own_range
+from fusion_core.readers.satellites.pixels import (
+    Account,
+    Envelope,
+    chosen,
+    has_own_rule,
+    no_pixels,
+    own_range,
+)
 from fusion_core.readers.satellites.sinusoidal import Tile, tile_of
 from fusion_core.readers.screening import is_missing
 from fusion_core.study import Source
@@ -80,7 +87,13 @@ def read_tile(granule: Granule, field: TileField, request: Request) -> Observati
     tile = tile_of(granule, field.name)
     account = Account(np.ones((images, *tile.lon.shape), dtype=bool), {})
     _locate(account, tile, field, request.window)
-    table = _empty(granule, tile, field)
+    table = replace(
+        no_pixels(granule, field.name, field.quantity, field.envelope),
+        format=field.format,
+        duration=field.duration,
+        footprint_km=tile.pixel_km,
+        raster=True,
+    )
     if not account.kept.any():
         return replace(table, dropped=account.dropped)
 
@@ -133,25 +146,6 @@ def _locate(account: Account, tile: Tile, field: TileField, window: Window | Non
     days = round(field.duration.mean_days) if field.duration else int(field.view_times is not None)
     outside = (field.times + np.timedelta64(days, "D") < window.start) | (field.times > window.end)
     account.drop(outside.reshape(-1, 1, 1), "outside the period")
-
-
-def _empty(granule: Granule, tile: Tile, field: TileField) -> Observations:
-    units = {"aod": "1", "temperature": "K"}.get(field.quantity or "")
-    return Observations(
-        lon=np.empty(0),
-        lat=np.empty(0),
-        value=np.empty(0),
-        time=np.empty(0, dtype="datetime64[s]"),
-        format=field.format,
-        variable=field.name,
-        units=units or granule.attributes(field.name).get("units"),
-        quantity=field.quantity,
-        role="satellite",
-        expected_error=field.envelope,
-        duration=field.duration,
-        footprint_km=tile.pixel_km,
-        raster=True,
-    )
 
 
 def _screen(account: Account, granule: Granule, field: TileField, source: Source) -> None:

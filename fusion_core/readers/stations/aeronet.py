@@ -17,6 +17,7 @@ from fusion_core.readers.stations.sheet import REPEATED_HEADING, Cells, Sheet, h
 from fusion_core.readers.tables import columns
 from fusion_core.study import Source
 from fusion_core.support.arrays import Floats, Times
+from fusion_core.support.notation import decimal_number
 from fusion_core.support.spans import Span
 
 _ERROR = 0.01
@@ -114,8 +115,8 @@ def _channels(sheet: Sheet) -> dict[int, str]:
 
 
 def _described(sheet: Sheet, source: Source) -> Observations:
-    usual = columns.plain(source.variable or "aod") in ("aod", "aod550", "aod550nm")
-    variable = columns.named(sheet.names, source.variable) if source.variable and not usual else _AT_550
+    wants_550 = columns.plain(source.variable or "aod") in ("aod", "aod550", "aod550nm")
+    variable = columns.named(sheet.names, source.variable) if source.variable and not wants_550 else _AT_550
     total = _sda_column(sheet, _SDA_TOTAL)
     if total and not source.variable:
         variable = total
@@ -178,7 +179,7 @@ def _coordinate(sheet: Sheet, cells: Cells, key: str) -> Floats:
     match = re.search(rf"\b{key}[a-z]*=(-?\d+(?:[.,]\d+)?)", sheet.preamble, re.I)
     if match is None and key != "elev":
         raise SkyfuseError("is from AERONET, but has lost its position. Use the file as it was downloaded.")
-    return np.full(len(cells), float(match[1].replace(",", ".")) if match else np.nan)
+    return np.full(len(cells), decimal_number(match[1]) if match else np.nan)
 
 
 def _titled_site(sheet: Sheet) -> str:

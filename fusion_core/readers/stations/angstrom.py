@@ -9,7 +9,7 @@ import numpy as np
 from fusion_core.support.arrays import Floats, Mask
 
 TARGET_NM = 550
-USUAL_PAIR_NM = (440, 675)
+STANDARD_PAIR_NM = (440, 675)
 USABLE_NM = range(380, 1021)
 _LEAST_RATIO = 1.1
 """Channels closer than this give an exponent that is mostly noise."""
@@ -29,7 +29,7 @@ def at_550(wavelengths_nm: Iterable[int], depths: Callable[[int], Floats], rows:
         usable = wanting & (first > 0) & (second > 0)
         weight = math.log(TARGET_NM / short) / math.log(long / short)
         result[usable] = first[usable] * (second[usable] / first[usable]) ** weight
-        other[usable] = (short, long) != USUAL_PAIR_NM
+        other[usable] = (short, long) != STANDARD_PAIR_NM
     return result, other
 
 
@@ -38,7 +38,7 @@ def _pairs(wavelengths_nm: Iterable[int]) -> list[tuple[int, int]]:
 
     def rank(pair: tuple[int, int]) -> tuple[bool, bool, float]:
         distance = sum(abs(math.log(wavelength / TARGET_NM)) for wavelength in pair)
-        return pair != USUAL_PAIR_NM, not pair[0] <= TARGET_NM <= pair[1], distance
+        return pair != STANDARD_PAIR_NM, not pair[0] <= TARGET_NM <= pair[1], distance
 
     pairs = combinations(sorted(wavelengths_nm), 2)
     return sorted((pair for pair in pairs if pair[1] / pair[0] >= _LEAST_RATIO), key=rank)

@@ -43,7 +43,7 @@ _ELEMENTS = {
     **dict.fromkeys(("ASLP", "ASTP"), _Element("hPa", 10)),
     **dict.fromkeys(("RHAV", "RHMN", "RHMX"), _Element("%")),
 }
-_USUAL = {"temperature": "TAVG", "precipitation": "PRCP", "rain": "PRCP", "rainfall": "PRCP"}
+_DEFAULT_ELEMENTS = {"temperature": "TAVG", "precipitation": "PRCP", "rain": "PRCP", "rainfall": "PRCP"}
 
 
 def is_dly(file: DataFile) -> bool:
@@ -55,7 +55,7 @@ def read_dly(file: DataFile, request: Request) -> Observations:
     records.refuse_column_options(source, _FORMAT)
     lines, dropped = _lines(file.text())
     offered = list(dict.fromkeys(line["element"] for line in lines))
-    name = records.chosen_variable(offered, source.variable, _USUAL.get(request.quantity or ""))
+    name = records.chosen_variable(offered, source.variable, _DEFAULT_ELEMENTS.get(request.quantity or ""))
     observations, failed = _days([line for line in lines if line["element"] == name], name)
     observations = replace(observations, dropped=dropped)
     if not source.sites:

@@ -113,11 +113,11 @@ def at_listed_sites(observations: Observations, request: Request) -> Observation
     return placed.drop(unknown, "unknown site").noting(f"The 'sites' file does not list '{name}'.")
 
 
-def chosen_variable(offered: Sequence[str], wanted: str | None, usual: str | None) -> str:
-    """Of those that a file has rows for: the one that is asked for, the usual one, or the only one."""
+def chosen_variable(offered: Sequence[str], wanted: str | None, default: str | None) -> str:
+    """Of those that a file has rows for: the one that is asked for, the default, or the only one."""
     if wanted:
         return columns.named(offered, wanted, "variable")
-    fitting = [name for name in offered if len(offered) == 1 or columns.plain(name) == columns.plain(usual)]
+    fitting = [name for name in offered if len(offered) == 1 or columns.plain(name) == columns.plain(default)]
     if len(fitting) != 1:
         raise Ambiguous(
             f"holds several variables. Choose one with 'variable' (on offer: {', '.join(offered)})."

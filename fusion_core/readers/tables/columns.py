@@ -13,6 +13,7 @@ from fusion_core.quantities import conversion, is_known
 from fusion_core.readers.notation import dates
 from fusion_core.readers.notation.numerals import degrees, distinct, is_blank, numbers, place_of, tidy
 from fusion_core.support.arrays import Floats, Labels, Times
+from fusion_core.support.notation import decimal_number
 from fusion_core.support.spans import Span
 
 _SPELLINGS = {
@@ -224,7 +225,7 @@ def _times_of_day(frame: pd.DataFrame, name: str) -> Labels:
     """Each as a clock time, from that, hours (and minutes), hhmm or a spreadsheet's fraction of a day."""
     codes, cells = pd.factorize(_texts(frame[name], r"\.0+$"))
     bare = [cell for cell in cells if re.fullmatch(r"\d+([.,]\d+)?", cell)]
-    largest = max((float(cell.replace(",", ".")) for cell in bare), default=0)
+    largest = max((decimal_number(cell) for cell in bare), default=0)
     digits = max((len(cell) for cell in bare if cell.isdigit()), default=0)
     clocks = {cell: _clock(cell, largest, digits) for cell in bare}
     result = np.array([clocks.get(cell, cell) for cell in cells], object)[codes]
@@ -243,5 +244,5 @@ def _clock(text: str, largest: float, digits: int) -> str:
     if digits > 2:
         text = text.zfill(4).ljust(6, "0") if digits <= 4 else text.zfill(6)
         return f"{text[:2]}:{text[2:4]}:{text[4:]}"
-    seconds = round(float(text.replace(",", ".")) * (86_400 if largest < 1 else 3600))
+    seconds = round(decimal_number(text) * (86_400 if largest < 1 else 3600))
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"

@@ -6,7 +6,7 @@ from fusion_core.quantities import quantity
 from fusion_core.readers.request import Request
 from fusion_core.support.arrays import Floats, Mask
 
-USUAL_MARKERS = (
+COMMON_MARKERS = (
     -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -28672, -32767, -32768,
     999.9, 9999, 9999.9, 99999, 999999, 32767, 65535,
 )  # fmt: skip
@@ -20,7 +20,7 @@ def without_markers(values: Floats, request: Request) -> tuple[Floats, list[str]
     # With no limits to go by, as for depths or fluxes, such a number may be real.
     if request.quantity and not quantity(request.quantity).units:
         return values, []
-    is_suspect = np.isin(values, USUAL_MARKERS) | _is_near_marker(values)
+    is_suspect = np.isin(values, COMMON_MARKERS) | _is_near_marker(values)
     if not is_suspect.any():
         return values, []
     others = values[~is_suspect & np.isfinite(values) & ~np.isin(values, request.source.missing)]
@@ -33,7 +33,7 @@ def without_markers(values: Floats, request: Request) -> tuple[Floats, list[str]
     notes += [
         f"{value:g} is taken as a real value. If it marks a gap, give missing = {value:g}."
         for value in suspects
-        if value in USUAL_MARKERS and value not in markers
+        if value in COMMON_MARKERS and value not in markers
     ]
     return np.where(np.isin(values, markers), np.nan, values), notes
 

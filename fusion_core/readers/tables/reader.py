@@ -18,7 +18,7 @@ from fusion_core.readers.screening import is_missing, screened
 from fusion_core.readers.tables import columns, positions, repeats, stations, variable
 from fusion_core.readers.tables.above import Rows, title_of, with_station
 from fusion_core.readers.tables.flags import flags
-from fusion_core.readers.tables.markers import USUAL_MARKERS, without_markers
+from fusion_core.readers.tables.markers import COMMON_MARKERS, without_markers
 from fusion_core.readers.tables.names import quantity_named
 from fusion_core.readers.tables.producers import producer_of
 from fusion_core.readers.tables.rows import Parameter, picked_parameter, rows_where
@@ -139,7 +139,7 @@ def _values(sheet: Sheet, column: str, parameter: Parameter | None, is_alone: bo
     if isinstance(source.error, str):
         error = sheet.numbers(columns.named(sheet.cells, source.error))
         error = (
-            np.where(is_missing(error, source) | np.isin(error, USUAL_MARKERS), np.nan, error) * scale.gain
+            np.where(is_missing(error, source) | np.isin(error, COMMON_MARKERS), np.nan, error) * scale.gain
         )
     measured = quantity_named(parameter.name) if parameter else None
     nowhere = np.full(len(stored), np.nan)

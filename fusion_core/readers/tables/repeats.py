@@ -43,11 +43,11 @@ def notes_on_repeats(sheet: Sheet, rows: Observations, column: str) -> list[str]
     cells, groups = sheet.cells.iloc[shared[sample]], groups[sample]
     known = (column, sheet.source.error, sheet.find("site"))
     names = [name for name in cells.columns if name not in known and not sheet.is_filtered_by(name)]
-    telling = [name for name in names if _tells_apart(cells[name], groups)]
-    if not telling:
+    distinguishing = [name for name in names if _tells_apart(cells[name], groups)]
+    if not distinguishing:
         return []
     return [
-        f"Rows that share a place and time are averaged, though they differ in {listing(telling, 3)}. "
+        f"Rows that share a place and time are averaged, though they differ in {listing(distinguishing, 3)}. "
         "To keep one kind, give 'where'."
     ]
 

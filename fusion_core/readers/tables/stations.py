@@ -38,8 +38,8 @@ def site_names(sheet: Sheet, dated: Sequence[str]) -> list[Labels]:
     if sheet.producer.site_parts:
         parts = [_padded(sheet, pattern, digits) for pattern, digits in sheet.producer.site_parts]
         code = np.array(["-".join(row) for row in zip(*parts, strict=True)], object)
-        usual = np.where(ways[0] == "", code, ways[0]) if ways else code
-        ways = [usual, code, np.sum(parts, axis=0), *ways[1:]]
+        preferred = np.where(ways[0] == "", code, ways[0]) if ways else code
+        ways = [preferred, code, np.sum(parts, axis=0), *ways[1:]]
     return ways
 
 

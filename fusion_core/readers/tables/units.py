@@ -100,10 +100,10 @@ def _as_ordered(sheet: Sheet, column: str, values: Floats) -> Scaling:
         return _in_tenths(sheet, column, "degC")
     if sheet.source.units:
         return Scaling()
-    doubt = f"does not state the units of '{column}', which NOAA gives in metric or US units as ordered."
+    unstated = f"does not state the units of '{column}', which NOAA gives in metric or US units as ordered."
     if is_whole and len(known) and sheet.request.quantity == "temperature":
-        raise Ambiguous(f"""{doubt} Set 'units' to "degF" or "degC".""")
-    return Scaling(notes=(f"The file {doubt} Give 'units'.",))
+        raise Ambiguous(f"""{unstated} Set 'units' to "degF" or "degC".""")
+    return Scaling(notes=(f"The file {unstated} Give 'units'.",))
 
 
 def _unit_column(sheet: Sheet, column: str) -> str | None:
@@ -146,8 +146,8 @@ def _from_column(
     stated = [str(units) for units in counts[counts > 0].sort_values(ascending=False).index if units]
     if not stated:
         return None
-    usual = quantity(sheet.request.quantity or "").units
-    applies = is_own or (usual and _converts(stated[0], usual))
+    default_units = quantity(sheet.request.quantity or "").units
+    applies = is_own or (default_units and _converts(stated[0], default_units))
     if headed or not applies or not any(map(is_known, stated)):
         agrees = len(stated) == 1 and stated[0] == canonical(headed or sheet.source.units or "")
         note = f"Column '{name}' says {listing(stated)}, which is not used. Check 'units'."

@@ -48,9 +48,9 @@ def _is_ancillary(name: str, sheet: Sheet) -> bool:
 def chosen_column(sheet: Sheet, offered: list[str], has_parameters: bool) -> str:
     """The only column on offer, or the producer's usual one, or the one that plainly names the quantity."""
     quantity = sheet.request.quantity
-    usual = sheet.matching(sheet.producer.values, sheet.producer.temperature * (quantity == "temperature"))
-    if usual:
-        return usual
+    standard = sheet.matching(sheet.producer.values, sheet.producer.temperature * (quantity == "temperature"))
+    if standard:
+        return standard
     if not offered and sheet.source.role == "covariate":
         return sheet.find("elevation") or columns.require(sheet.cells, "elevation")
     if not offered:

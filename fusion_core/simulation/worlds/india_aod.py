@@ -71,8 +71,8 @@ def build(random: np.random.Generator) -> World:
     scene = Scene(REGION, np.datetime64("2017-01-01"), days=1826, margin_degrees=2)
     depth, cloud = _depth(scene, random), _CLOUD.draw(scene, random)
     cloudiness = _monthly(scene, RAINS) * (0.5 + 2.0 * footprint(scene, MONSOON).clip(max=1)) - 0.7
-    for days, usual in zip(months(scene), cloudiness.astype(np.float32), strict=True):
-        cloud[days] += usual
+    for days, monthly_cloud in zip(months(scene), cloudiness.astype(np.float32), strict=True):
+        cloud[days] += monthly_cloud
     measured = {
         "arfinet": _readings(ARFINET, scene, depth, cloud, random),
         "aeronet": _readings(AERONET, scene, depth, cloud, random),
@@ -88,10 +88,10 @@ def _depth(scene: Scene, random: np.random.Generator) -> Floats:
     emissions = np.sum([source.emissions(scene, random) for source in SOURCES], axis=0)
     # The haze lies low, and does not cross the Himalaya.
     lowland = np.exp(-((gaussian_filter(scene.metres, 0.7) / 3000) ** 2))
-    usual = BACKGROUND + lowland * monthly_load(scene, emissions, WINDS_KM_PER_DAY, random)
-    usual = usual * np.exp(0.12 * _ANOMALY.draw(scene, random, days=len(usual)))
+    monthly_depth = BACKGROUND + lowland * monthly_load(scene, emissions, WINDS_KM_PER_DAY, random)
+    monthly_depth = monthly_depth * np.exp(0.12 * _ANOMALY.draw(scene, random, days=len(monthly_depth)))
     depth = _EPISODES.draw(scene, random)
-    for days, state in zip(months(scene), usual.astype(np.float32), strict=True):
+    for days, state in zip(months(scene), monthly_depth.astype(np.float32), strict=True):
         depth[days] = state * np.exp(0.25 * depth[days])
     return depth
 
