@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from fusion_core.methods import METHODS, Method, method_for
-from fusion_core.methods.fixed_rank.basis_choice import fused_layers
+from fusion_core.methods.fixed_rank.satellites import fused_layers
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.drifts import offered_drifts
 from fusion_core.prepare.wording import worded

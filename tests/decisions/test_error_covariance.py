@@ -6,7 +6,8 @@ from scipy import sparse
 
 from fusion_core.methods import METHODS
 from fusion_core.methods.fixed_rank.unexplained import _variances
-from fusion_core.spatial.fixed_rank.low_rank import FootprintModel
+from fusion_core.spatial.fixed_rank.footprint_model import FootprintModel
+from fusion_core.spatial.fixed_rank.low_rank import Precision
 from fusion_core.spatial.kriging.error_covariance import rescaled
 from fusion_core.spatial.kriging.universal import krige
 from fusion_core.spatial.variogram.covariance import Variogram
@@ -60,7 +61,12 @@ def test_footprints_of_one_cell():
     random = np.random.default_rng(0)
     design, seen = random.normal(size=(20, 4)), np.eye(20)[::2]
     model = FootprintModel(
-        sparse.csr_array(design), sparse.csr_array(seen), np.zeros(10), np.full(10, 0.3), 0.5, np.eye(4), 0.0
+        sparse.csr_array(design),
+        sparse.csr_array(seen),
+        np.zeros(10),
+        np.full(10, 0.3),
+        0.5,
+        Precision(np.eye(4), 0.0),
     )
     prior = design @ design.T + 0.5 * np.eye(20)
     dense = prior - prior @ seen.T @ np.linalg.solve(seen @ prior @ seen.T + 0.3 * np.eye(10), seen @ prior)
@@ -109,6 +115,4 @@ def test_filled_gaps_err_together():
 def test_the_unexplained_variance_is_split_as_the_pairs_show():
     distance, ranges = np.linspace(100, 2000, 50), np.array([50, 200, np.inf])
     product = 2 * (0.3 * np.exp(-distance / 200) + 0.2)
-    np.testing.assert_allclose(
-        _variances(np.stack([distance, product]), ranges, 2.0) / 2, [0.5, 0.3, 0.2], atol=1e-6
-    )
+    np.testing.assert_allclose(_variances(distance, product, ranges, 2.0) / 2, [0.5, 0.3, 0.2], atol=1e-6)

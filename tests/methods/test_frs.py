@@ -9,10 +9,10 @@ from scipy.stats import multivariate_normal
 from fusion_core import Fusion, SkyfuseError
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.methods import method_for
-from fusion_core.methods.frs.cells import Seen
+from fusion_core.methods.frs.cells import CellValues
 from fusion_core.methods.frs.constraint import Checks
-from fusion_core.methods.frs.model import Model
-from fusion_core.methods.frs.trend import MovingTrend
+from fusion_core.methods.frs.fitting import fit_model
+from fusion_core.methods.frs.trend import MovingTrend, TrendField
 from fusion_core.spatial.geometry.grid import Grid
 from tests.builders import GROUND, SATELLITE, analysis, document, image, pattern, stations
 
@@ -40,7 +40,7 @@ def two_sensors(days=DAYS, ground=(), **options):
 
 
 def model_of(case):
-    return Model.fit(case.inputs(), method_for(case.study).settings)
+    return fit_model(case.inputs(), method_for(case.study).settings)
 
 
 def dense(model, until=DAYS):
@@ -52,7 +52,7 @@ def dense(model, until=DAYS):
     weights = spread @ block_diag(dynamics.first, *[dynamics.noise] * (DAYS - 1)) @ spread.T
     design = np.kron(np.eye(DAYS), model.parameters.basis.at_cells.toarray())
     field = design @ weights @ design.T + np.diag(np.repeat(model.parameters.fine, size))
-    trend = np.concatenate([model.trend.at(step)[0] for step in range(DAYS)])
+    trend = np.concatenate([model.trend.at(step).mean for step in range(DAYS)])
     values = np.array([[s.layer.gridded(t) - s.offset for t in range(until)] for s in model.sensors])
     sensor, index = np.nonzero(np.isfinite(values.reshape(2, -1)))
     left = values.reshape(2, -1)[sensor, index] - trend[index]
@@ -69,7 +69,7 @@ def dense(model, until=DAYS):
 
 class ExactTrend:
     def __init__(self, trend):
-        self.at = lambda step: (trend.at(step)[0], 0 * trend.at(step)[1])
+        self.at = lambda step: TrendField(trend.at(step).mean, 0 * trend.at(step).variance)
 
 
 @pytest.mark.parametrize("options", [{}, {"dynamics": "free"}, {"smooth": False}])
@@ -92,7 +92,7 @@ def test_a_full_window_is_the_papers_mean_and_an_empty_one_is_less_certain():
     cube = np.sin(lon) + lat + random.normal(0, 0.1, (3, grid.size))
     cells = np.flatnonzero(lon < 4)
     trend = MovingTrend.of(
-        grid, [Seen(cells, day[cells], np.ones(len(cells))) for day in cube], 100, 3, False
+        grid, [CellValues(cells, day[cells], np.ones(len(cells))) for day in cube], 100, 3, False
     )
     mean, variance = (each.reshape(grid.shape) for each in trend.at(1))
     assert mean[20, 20] == pytest.approx(cube.reshape(3, 60, 60)[:, 16:25, 16:25].mean(), abs=2e-3)

@@ -4,6 +4,7 @@ from scipy.ndimage import gaussian_filter
 
 from fusion_core.methods.fixed_rank.hidden_values import Values, choose_redundancy, gap_factor
 from fusion_core.spatial.fixed_rank.basis import Basis
+from fusion_core.spatial.fixed_rank.low_rank import Precision
 from fusion_core.spatial.geometry.grid import Grid
 
 GRID = Grid.covering(10, 14, 40, 44, 0.05)
@@ -13,7 +14,9 @@ def values_of(detail, cells):
     """A field of the basis's own, plus detail that the model takes for white noise of variance one."""
     design = Basis(GRID, 3).at_cells
     field = design @ np.random.default_rng(1).normal(size=design.shape[1]) + detail.ravel()
-    return Values(design[cells], field[cells], np.ones(len(cells)), cells), np.eye(design.shape[1])
+    return Values(design[cells], field[cells], np.ones(len(cells)), cells), Precision.of(
+        np.eye(design.shape[1])
+    )
 
 
 @pytest.mark.parametrize("smoothing", [0, 2])

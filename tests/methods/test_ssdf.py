@@ -115,7 +115,7 @@ def offset_sites(count, sd):
 
 def test_what_stations_alone_scatter_is_not_taken_for_the_satellites_white_noise():
     fit, _ = offset_sites(30, 1.0)
-    _, _, white = fit._model.example
+    white = fit._model.example.white_variance
     pixels_a_cell = (fit.inputs.grid.resolution / 0.25) ** 2
     assert white == pytest.approx(0.2**2 / pixels_a_cell, rel=0.2)
 

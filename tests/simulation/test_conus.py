@@ -3,7 +3,7 @@ import pytest
 
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.geography import elevation, is_land
-from fusion_core.methods.ssdf.method import _sample_steps
+from fusion_core.methods.ssdf.sample_steps import sample_steps
 from fusion_core.simulation import WORLDS, simulate
 
 NIGHT, DAY = 0, 1
@@ -90,5 +90,5 @@ def test_the_seed_reproduces_the_world(world):
 
 
 def test_ssdf_is_fitted_to_both_days_and_nights(analysis):
-    halves = [step % 2 for step in _sample_steps(analysis.inputs())]
+    halves = [step % 2 for step in sample_steps(analysis.inputs())]
     assert halves.count(DAY) == halves.count(NIGHT) > 0

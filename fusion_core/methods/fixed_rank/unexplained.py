@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, pdist
 
-from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare import Inputs, Places, Readings
 from fusion_core.spatial.kriging.error_covariance import rescaled
 from fusion_core.support.arrays import Floats
 
@@ -30,31 +30,34 @@ class Unexplained:
     def fit(
         cls,
         inputs: Inputs,
-        misses: Floats,
+        errors: Floats,
         variance: float,
         explained: Callable[[int, Places], Floats],
         spacing_km: float,
     ) -> "Unexplained":
-        """From the products of the misses at pairs of stations in one step, less what the model has `explained`.
+        """From the products of the errors at pairs of stations in one step, less what the model has `explained`.
 
-        `misses` has one for each reference reading, or NaN. The total is at least `variance`. What the pairs
+        `errors` has one for each reference reading, or NaN. The total is at least `variance`. What the pairs
         leave of that goes to the shortest range, since they cannot tell it from noise: the basis's finest spacing,
         or less where stations are close enough to show it.
         """
-        if not np.isfinite(misses).any():
+        if not np.isfinite(errors).any():
             return cls(np.array([np.inf]), np.zeros(1), variance)
-        known = np.isfinite(misses)
+        known = np.isfinite(errors)
         sites = inputs.reference.site_numbers()[known]
         _, first, site = np.unique(sites, return_index=True, return_inverse=True)
         xyz = inputs.xyz(inputs.reference.places)[known][first]
-        to_neighbour = float(np.median(KDTree(xyz).query(xyz, k=[2])[0]))
-        shortest = float(np.clip(to_neighbour / 2, spacing_km / _RANGE_RATIO**2, spacing_km))
+        to_neighbour, _ = KDTree(xyz).query(xyz, k=[2])
+        shortest = float(np.clip(np.median(to_neighbour) / 2, spacing_km / _RANGE_RATIO**2, spacing_km))
         ranges = np.append(np.unique([shortest, spacing_km, _RANGE_RATIO * spacing_km]), np.inf)
-        variances = _variances(_pairs(inputs, misses, explained), ranges, variance)
+        distance, product = _pairs(inputs, errors, explained)
+        variances = _variances(distance, product, ranges, variance)
         # What persists at a site does not average out over steps, so the sites' number limits what is known of
         # the region's level: its variance is at least that of their means over that number.
-        site_means = np.bincount(site, misses[known]) / np.bincount(site)
-        variances[-1] = max(variances[-1], site_means.var() / max(1, len(site_means) - 1))
+        site_means = np.bincount(site, errors[known]) / np.bincount(site)
+        level_variance = site_means.var() / max(1, len(site_means) - 1)
+        regional = np.isinf(ranges)
+        variances[regional] = np.maximum(variances[regional], level_variance)
         return cls(ranges, variances, variance)
 
     def added_to(self, explained: Floats, xyz: Floats) -> Floats:
@@ -64,26 +67,36 @@ class Unexplained:
         return rescaled(explained + shared, explained.diagonal() + self.added)
 
 
-def _variances(pairs: Floats, ranges: Floats, least: float) -> Floats:
-    """At each range, by non-negative least squares; the first makes up their sum to `least`."""
-    distance, product = pairs
+def _variances(distance: Floats, product: Floats, ranges: Floats, least: float) -> Floats:
+    """At each range, by non-negative least squares; the shortest makes up their sum to `least`."""
     variances = np.zeros(len(ranges))
     if len(distance):
-        variances = nnls(np.exp(-distance[:, None] / ranges), product)[0]
-    variances[0] += max(0.0, least - variances.sum())
+        correlations = np.exp(-distance[:, None] / ranges)
+        variances, _ = nnls(correlations, product)
+    variances[ranges.argmin()] += max(0.0, least - variances.sum())
     return variances
 
 
-def _pairs(inputs: Inputs, misses: Floats, explained: Callable[[int, Places], Floats]) -> Floats:
-    """Distances, and the products less their explained part, as two rows."""
+def _pairs(
+    inputs: Inputs, errors: Floats, explained: Callable[[int, Places], Floats]
+) -> tuple[Floats, Floats]:
+    """For pairs of readings in one step: the distance, and the product of the errors less its explained part."""
     readings = inputs.reference
-    known = {step: rows[np.isfinite(misses[rows])] for step, rows in readings.by_step().items()}
+    known = {step: rows[np.isfinite(errors[rows])] for step, rows in readings.by_step().items()}
     steps = [step for step, rows in known.items() if len(rows) > 1]
+    stride = 1 + len(steps) // (_MOST_STEPS + 1)
     random = np.random.default_rng(0)
-    parts = [np.empty((2, 0))]
-    for step in steps[:: 1 + len(steps) // (_MOST_STEPS + 1)]:
+    distances = [np.empty(0)]
+    products = [np.empty(0)]
+    for step in steps[::stride]:
         rows = random.permutation(known[step])[:_MOST_STATIONS_A_STEP]
         places = readings.places.take(rows)
-        products = np.outer(misses[rows], misses[rows]) - explained(step, places)
-        parts.append(np.stack([pdist(inputs.xyz(places)), products[np.triu_indices(len(rows), 1)]]))
-    return np.hstack(parts)
+        excess = np.outer(errors[rows], errors[rows]) - explained(step, places)
+        distances.append(pdist(inputs.xyz(places)))
+        products.append(excess[np.triu_indices(len(rows), 1)])
+    return np.concatenate(distances), np.concatenate(products)
+
+
+def reading_error_variance(inputs: Inputs, readings: Readings) -> Floats:
+    """Each reading's stated error variance in transformed units, or zero where none is stated."""
+    return inputs.transform.forward_variance(readings.value, np.nan_to_num(readings.error))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from fusion_core.methods.diagnostics import Coefficient
-from fusion_core.methods.fixed_rank.basis_choice import jackknife_variance
 from fusion_core.methods.frs.cells import offsets
 from fusion_core.methods.frs.model import Model
+from fusion_core.spatial.kriging.persistence import jackknife
 from fusion_core.support.arrays import Floats, Mask
 from fusion_core.support.progress import Progress, tracked
 
@@ -17,13 +17,16 @@ def coefficients(model: Model, progress: Progress) -> tuple[Coefficient, ...]:
 
     Values that all lie in one block give no error, and so no coefficients.
     """
-    inputs, grid = model.inputs, model.inputs.grid
+    inputs = model.inputs
+    grid = inputs.grid
     layers = [sensor.layer for sensor in model.sensors]
     row, column = np.divmod(np.arange(grid.size), grid.columns)
-    block = _BLOCKS_ACROSS * (_BLOCKS_ACROSS * row // grid.rows) + _BLOCKS_ACROSS * column // grid.columns
+    block_row = _BLOCKS_ACROSS * row // grid.rows
+    block_column = _BLOCKS_ACROSS * column // grid.columns
+    block = _BLOCKS_ACROSS * block_row + block_column
     totals = np.zeros(grid.size)
     counts = np.zeros(grid.size)
-    for part in model.trend.seen:
+    for part in model.trend.observed:
         totals[part.cells] += part.value
         counts[part.cells] += 1
     occupied = np.unique(block[counts > 0]).tolist()
@@ -31,12 +34,14 @@ def coefficients(model: Model, progress: Progress) -> tuple[Coefficient, ...]:
         return ()
 
     def estimates(kept: Mask) -> Floats:
-        return np.array([totals[kept].sum() / counts[kept].sum(), *offsets(inputs, layers, kept)])
+        level = totals[kept].sum() / counts[kept].sum()
+        return np.array([level, *offsets(inputs, layers, kept)])
 
     replicates = [
         estimates(block != number) for number in tracked(occupied, "Estimating coefficients", progress)
     ]
-    constant_error, *offset_errors = np.sqrt(jackknife_variance(np.array(replicates))).tolist()
+    variances = jackknife(np.array(replicates)).diagonal()
+    constant_error, *offset_errors = np.sqrt(variances).tolist()
     rows = [
         Coefficient(f"{sensor.layer.name} offset", sensor.offset, error)
         for sensor, error in zip(model.sensors, offset_errors, strict=True)

@@ -16,12 +16,15 @@ _THRESHOLDS = 200
 
 @dataclass(frozen=True)
 class Accuracy:
+    """The map's scores at some readings; `r` is the correlation."""
+
     count: int
     bias: float = np.nan
     r: float = np.nan
     rmse: float = np.nan
 
     def meets(self, criteria: Mapping[str, float]) -> bool:
+        """Whether there are enough readings, and they meet every criterion that is given."""
         return (
             self.count >= FEWEST
             and abs(self.bias) < criteria.get("most_bias", np.inf)
@@ -42,24 +45,30 @@ class Checks:
     """Every second site, on which the threshold is searched. The others score it."""
 
     def accuracy(self, rows: Mask) -> Accuracy:
-        observed, estimate = self.observed[rows], self.estimate[rows]
+        """The scores at these readings."""
+        observed = self.observed[rows]
+        estimate = self.estimate[rows]
         if not len(observed):
             return Accuracy(0)
-        miss, varies = estimate - observed, np.ptp(observed) > 0 and np.ptp(estimate) > 0
-        r = float(np.corrcoef(observed, estimate)[0, 1]) if varies else 0.0
-        return Accuracy(len(miss), float(miss.mean()), r, float(np.sqrt(np.mean(miss**2))))
+        error = estimate - observed
+        both_vary = np.ptp(observed) > 0 and np.ptp(estimate) > 0
+        correlation = float(np.corrcoef(observed, estimate)[0, 1]) if both_vary else 0.0
+        rmse = float(np.sqrt(np.mean(error**2)))
+        return Accuracy(len(error), bias=float(error.mean()), r=correlation, rmse=rmse)
 
     def kept_gaps(self, threshold: float) -> Mask:
+        """The readings in cells that no satellite saw, and whose variance is within the threshold."""
         return ~self.seen & (self.variance <= threshold)
 
     def search(self, criteria: Mapping[str, float]) -> float | None:
         """The greatest threshold whose gaps meet the criteria at the tuning sites; None if there is none."""
         variances = self.variance[self.tuning & ~self.seen]
         thresholds = np.quantile(variances, np.linspace(1, 0, _THRESHOLDS), method="lower")
-        return next(
-            (float(t) for t in thresholds if self.accuracy(self.tuning & self.kept_gaps(t)).meets(criteria)),
-            None,
-        )
+        for threshold in thresholds:
+            accuracy = self.accuracy(self.tuning & self.kept_gaps(threshold))
+            if accuracy.meets(criteria):
+                return float(threshold)
+        return None
 
 
 def criteria_for(quantity: str, settings: Mapping[str, Any]) -> dict[str, float]:

@@ -1,13 +1,12 @@
 """What a fixed-rank smoother shows about itself."""
 
-from dataclasses import astuple
-
 import numpy as np
 
 from fusion_core.methods.diagnostics import Line, Lines, Table
 from fusion_core.methods.fixed_rank.hidden_values import redundancy_notes
 from fusion_core.methods.frs.constraint import FEWEST, Checks
-from fusion_core.methods.frs.estimation import LEAST_SHARE, MOST_PERSISTENCE, variance_budget
+from fusion_core.methods.frs.estimation import LEAST_SHARE, variance_budget
+from fusion_core.methods.frs.maximization import MOST_PERSISTENCE
 from fusion_core.methods.frs.model import Model
 from fusion_core.quantities import with_units
 from fusion_core.support.arrays import Floats
@@ -17,43 +16,48 @@ _NO_DETAIL = 1e-3
 
 
 def trade_off(checks: Checks, variances: Floats, threshold: float, units: str) -> Lines | None:
-    """`variances` are of the cells of some steps, with zero where a satellite saw the cell."""
+    """RMSE against the share of cells kept. `variances` are of some steps' cells, ascending, and zero where seen."""
 
-    def point(limit: float) -> tuple[float, float]:
-        accuracy = checks.accuracy(~checks.tuning & (checks.seen | checks.kept_gaps(limit)))
-        return 100 * np.searchsorted(variances, limit, "right") / len(variances), (
-            accuracy.rmse if accuracy.count >= FEWEST else np.nan
-        )
+    def rmse(limit: float) -> float:
+        kept = checks.seen | checks.kept_gaps(limit)
+        accuracy = checks.accuracy(~checks.tuning & kept)
+        return accuracy.rmse if accuracy.count >= FEWEST else np.nan
 
-    curve = np.array([point(limit) for limit in np.unique(np.quantile(variances, np.linspace(0, 1, 60)))])
-    if np.isfinite(curve[:, 1]).sum() < 2:
+    def line(name: str, limits: Floats, dots: bool = False) -> Line:
+        percent_kept = 100 * np.searchsorted(variances, limits, "right") / len(variances)
+        return Line(name, percent_kept, np.array([rmse(limit) for limit in limits]), dots=dots)
+
+    limits = np.unique(np.quantile(variances, np.linspace(0, 1, 60)))
+    curve = line("Any threshold", limits)
+    if np.isfinite(curve.y).sum() < 2:
         return None
-    now = np.array([point(threshold)])
     return Lines(
         "Completeness against accuracy",
         "A lower threshold keeps fewer cells. The error is in kept cells, at stations that had no say in it.",
         "Cells kept (%)",
         with_units("RMSE", units),
-        (Line("Any threshold", *curve.T), Line("This threshold", now[:, 0], now[:, 1], dots=True)),
+        (curve, line("This threshold", np.array([threshold]), dots=True)),
     )
 
 
 def split_scores(checks: Checks, threshold: float) -> Table:
+    """The scores in seen cells, in gaps, and in the gaps that are kept."""
     groups = {
         "Seen by a satellite": checks.seen,
         "Not seen": ~checks.seen,
         "Not seen, and kept": checks.kept_gaps(threshold),
     }
-    scores = {name: astuple(checks.accuracy(rows & ~checks.tuning)) for name, rows in groups.items()}
+    scores = {name: checks.accuracy(rows & ~checks.tuning) for name, rows in groups.items()}
     return Table(
         "Scores, seen and unseen",
         "At the half of the stations that had no say in the threshold, by whether a satellite saw their cell.",
         ("Cells", "Readings", "Bias", "R", "RMSE"),
-        tuple((name, f"{count:,}", *rest) for name, (count, *rest) in scores.items()),
+        tuple((name, f"{score.count:,}", score.bias, score.r, score.rmse) for name, score in scores.items()),
     )
 
 
 def fine_scale(model: Model) -> Lines:
+    """The fine-scale variance over time."""
     return Lines(
         "Fine-scale variance",
         "Of the detail that is finer than the basis, in each step.",
@@ -65,7 +69,8 @@ def fine_scale(model: Model) -> Lines:
 
 def bound_notes(model: Model) -> list[str]:
     """What it means that a parameter ended on a bound."""
-    fitted, notes = model.parameters, []
+    fitted = model.parameters
+    notes = []
     steps = [step for step, part in enumerate(model.residuals) if len(part)]
     total, white = variance_budget(fitted, model.residuals, steps)
     if not fitted.free and fitted.field_variance < 2 * LEAST_SHARE * max(total, white):
@@ -90,16 +95,17 @@ def bound_notes(model: Model) -> list[str]:
 
 
 def parameter_table(model: Model, unexplained: float) -> Table:
+    """Every variance of the model, with the levels' persistence and the sensors' offsets."""
     fitted = model.parameters
     rows: list[tuple[str | float, ...]] = [
         (f"{sensor.layer.name} noise", sensor.noise, "", sensor.offset) for sensor in model.sensors
     ]
-    levels = (
-        [] if fitted.free else zip(fitted.basis.levels, fitted.variances, fitted.persistence, strict=True)
-    )
-    rows += [
-        (f"Weights {level.spacing_km:,.0f} km apart", float(v), float(kept), "") for level, v, kept in levels
-    ]
+    if not fitted.free:
+        levels = zip(fitted.basis.levels, fitted.variances, fitted.persistence, strict=True)
+        for level, variance, persistence in levels:
+            rows.append(
+                (f"Weights {level.spacing_km:,.0f} km apart", float(variance), float(persistence), "")
+            )
     rows.append(("Unexplained, at stations", unexplained, "", ""))
     rows.append(("Values that count as one", fitted.redundancy, "", ""))
     rows.append(("Factor in gaps", model.gap_factor, "", ""))

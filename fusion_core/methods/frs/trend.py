@@ -1,11 +1,13 @@
 """The moving-window trend (Zou et al. 2020, eq. 8), continued into windows that have little or no data."""
 
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter
 
-from fusion_core.methods.frs.cells import Seen
+from fusion_core.methods.frs.cells import CellValues
 from fusion_core.prepare.sampling import KM_PER_DEGREE
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.support.arrays import Floats
@@ -14,70 +16,109 @@ _WIDENING = 3
 _SAMPLE_STEPS = 12
 
 
+class TrendField(NamedTuple):
+    """The trend in each cell, and its variance."""
+
+    mean: Floats
+    variance: Floats
+
+
+class _Window(NamedTuple):
+    """Around each cell: the sum of the values' departures from the level, and their number."""
+
+    total: Floats
+    size: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class MovingTrend:
-    """Each window's mean is shrunk towards that of one three times as wide, as far as its count leaves doubt.
+    """Each window's mean is shrunk towards that of one three times as wide, the more so the fewer values it has.
 
     A full window is the paper's mean, and an empty one takes the wider window's, with the variance of doing so.
     """
 
     grid: Grid
-    seen: list[Seen]
+    observed: list[CellValues]
     widths: tuple[int, ...]
     """In cells, from one that spans the region down to the chosen one."""
     reach: int
     """Steps to either side."""
     causal: bool
     level: float
-    departures: tuple[float, ...] = ()
-    """The variance of each window's mean about the next wider one's, and last of a value about the narrowest."""
+    window_variances: tuple[float, ...] = ()
+    """Of each window's mean about the next wider one's."""
+    value_variance: float = 0.0
+    """Of a value about the narrowest window's mean."""
 
     @classmethod
-    def of(cls, grid: Grid, seen: list[Seen], window_km: float, steps: int, causal: bool) -> "MovingTrend":
-        widths = [max(3, 2 * round((window_km / KM_PER_DEGREE / grid.resolution - 1) / 2) + 1)]
+    def of(
+        cls, grid: Grid, observed: list[CellValues], window_km: float, steps: int, causal: bool
+    ) -> "MovingTrend":
+        """For a window of about this width and this many steps. A `causal` one uses no later step."""
+        cells_across = window_km / KM_PER_DEGREE / grid.resolution
+        nearest_odd = 2 * round((cells_across - 1) / 2) + 1
+        widths = [max(3, nearest_odd)]
         while widths[0] < 2 * max(grid.shape):
             widths.insert(0, _WIDENING * widths[0])
-        level = sum(part.value.sum() for part in seen) / sum(map(len, seen))
-        trend = cls(grid, seen, tuple(widths), steps // 2, causal, float(level))
-        return replace(trend, departures=trend._departures())
+        level = sum(part.value.sum() for part in observed) / sum(map(len, observed))
+        trend = cls(grid, observed, tuple(widths), steps // 2, causal, float(level))
+        *window_variances, value_variance = trend._nested_variances()
+        return replace(trend, window_variances=tuple(window_variances), value_variance=value_variance)
 
     @property
     def window_km(self) -> float:
+        """The narrowest window's width."""
         return self.widths[-1] * self.grid.resolution * KM_PER_DEGREE
 
-    def at(self, step: int) -> tuple[Floats, Floats]:
-        """The trend in each cell, and its variance."""
-        mean, variance = np.zeros((2, self.grid.size))
-        for (total, count), departure in zip(self._windows(step), self.departures, strict=False):
-            prior = variance + departure
-            weight = prior / (prior * count + self.departures[-1])
-            mean, variance = mean + weight * (total - count * mean), weight * self.departures[-1]
-        return self.level + mean, variance
+    def at(self, step: int) -> TrendField:
+        """From the widest window inwards, each a normal update by its n values of variance σ².
 
-    def _windows(self, step: int) -> list[tuple[Floats, Floats]]:
-        """For each width, the sum of the values about `level` and their count."""
-        both = np.zeros((2, self.grid.size))
-        for part in self.seen[max(0, step - self.reach) : step + 1 + (0 if self.causal else self.reach)]:
-            both[0, part.cells] += part.value - self.level
-            both[1, part.cells] += 1
-        return [self._summed(both.reshape(2, *self.grid.shape), width) for width in self.widths]
+        mean += τ² / (n τ² + σ²) · (total - n · mean), where τ² is the variance so far plus the window's own.
+        """
+        mean = np.zeros(self.grid.size)
+        variance = np.zeros(self.grid.size)
+        for window, window_variance in zip(self._windows(step), self.window_variances, strict=True):
+            prior_variance = variance + window_variance
+            weight = prior_variance / (prior_variance * window.size + self.value_variance)
+            mean = mean + weight * (window.total - window.size * mean)
+            variance = weight * self.value_variance
+        return TrendField(self.level + mean, variance)
 
-    def _summed(self, both: Floats, width: int) -> tuple[Floats, Floats]:
+    def _windows(self, step: int) -> list[_Window]:
+        """One for each width."""
+        first = max(0, step - self.reach)
+        last = step if self.causal else step + self.reach
+        total = np.zeros(self.grid.size)
+        count = np.zeros(self.grid.size)
+        for part in self.observed[first : last + 1]:
+            total[part.cells] += part.value - self.level
+            count[part.cells] += 1
+        windows = []
+        for width in self.widths:
+            window_count = np.round(self._moving_sum(count, width))
+            window_total = np.where(window_count > 0, self._moving_sum(total, width), 0)
+            windows.append(_Window(window_total, window_count))
+        return windows
+
+    def _moving_sum(self, values: Floats, width: int) -> Floats:
         grid = self.grid
-        around = grid.east - grid.west > 360 - grid.resolution / 2
-        size = 1, min(width, 2 * grid.rows + 1), min(width, grid.columns if around else 2 * grid.columns + 1)
-        sums = uniform_filter(both, size, mode=("constant", "constant", "wrap" if around else "constant"))
-        total, count = sums.reshape(2, -1) * np.prod(size)
-        return np.where(count > 0.5, total, 0), np.round(count)
+        wraps = grid.east - grid.west > 360 - grid.resolution / 2
+        rows = min(width, 2 * grid.rows + 1)
+        columns = min(width, grid.columns if wraps else 2 * grid.columns + 1)
+        edges = ("constant", "wrap" if wraps else "constant")
+        means = uniform_filter(values.reshape(grid.shape), (rows, columns), mode=edges)
+        return means.ravel() * (rows * columns)
 
-    def _departures(self) -> tuple[float, ...]:
-        steps = [step for step, part in enumerate(self.seen) if len(part)]
+    def _nested_variances(self) -> list[float]:
+        """The mean squares of the steps from the level, through each window's mean, to the values."""
+        steps = [step for step, part in enumerate(self.observed) if len(part)]
+        stride = math.ceil(len(steps) / _SAMPLE_STEPS)
         squares = []
-        for step in steps[:: -(-len(steps) // _SAMPLE_STEPS)]:
-            part = self.seen[step]
-            means = [total[part.cells] / count[part.cells] for total, count in self._windows(step)]
-            squares.append(
-                np.mean(np.diff([0 * part.value, *means, part.value - self.level], axis=0) ** 2, axis=1)
-            )
-        found = np.mean(squares, axis=0)
-        return tuple(np.maximum(found, 1e-6 * found.sum() + 1e-16 * self.level**2 + 1e-100).tolist())
+        for step in steps[::stride]:
+            part = self.observed[step]
+            means = [each.total[part.cells] / each.size[part.cells] for each in self._windows(step)]
+            nested = [np.zeros(len(part)), *means, part.value - self.level]
+            squares.append(np.mean(np.diff(nested, axis=0) ** 2, axis=1))
+        variances = np.mean(squares, axis=0)
+        floor = 1e-6 * variances.sum() + 1e-16 * self.level**2 + 1e-100
+        return np.maximum(variances, floor).tolist()

@@ -3,13 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from fusion_core.prepare import Inputs, Layer, Places, Steps
-from fusion_core.prepare.covariates import elevation, elevation_layer
-from fusion_core.prepare.matchups import RULES, matchups
-from fusion_core.prepare.sampling import place_codes
+from fusion_core.methods.ssdf.matchups import Matchups
+from fusion_core.prepare import Steps
 from fusion_core.spatial.geometry.hexagons import Hexagons
 from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.support.memo import Memo
@@ -18,56 +15,42 @@ _PRIOR_MATCHUPS = 10
 """The weight of the wider estimate, in matchups, that a narrower one is shrunk towards."""
 
 
-@dataclass(frozen=True, eq=False)
-class Matchups:
-    reading: Integers
-    """The reference reading of the same station and step."""
-    step: Integers
-    site: Integers
-    hexagon: Integers
-    terms: Floats
-    """One, the footprint's elevation in km, and its height above the station."""
-    difference: Floats
-    """Satellite minus station, in transformed units."""
+@dataclass(frozen=True)
+class HeightRegression:
+    """difference = level + per_km · elevation + per_km_above_station · height above the station"""
 
-    @classmethod
-    def of(cls, inputs: Inputs, layer: Layer, hexagons: Hexagons, by_elevation: bool) -> "Matchups":
-        timed = not layer.duration and not any(ground.duration for ground in _ground(inputs))
-        reading, lon, lat, satellite, ground = (
-            _at_overpasses(inputs, layer) if timed else _of_step_means(inputs, layer)
+    level: float
+    per_km: float
+    per_km_above_station: float
+
+    def residuals(self, matchups: Matchups, rows: Mask) -> Floats:
+        """What it leaves of the differences in these rows."""
+        by_elevation = self.per_km * matchups.elevation_km[rows]
+        by_height = self.per_km_above_station * matchups.above_station_km[rows]
+        return matchups.difference[rows] - (self.level + by_elevation + by_height)
+
+    def __add__(self, other: "HeightRegression") -> "HeightRegression":
+        return HeightRegression(
+            self.level + other.level,
+            self.per_km + other.per_km,
+            self.per_km_above_station + other.per_km_above_station,
         )
-        readings, terrain = inputs.reference, elevation_layer(inputs)
-        station = elevation(terrain, readings.places.take(reading))
-        footprint = elevation(terrain, Places(lon, lat, np.full(len(lon), np.nan))) if timed else station
-        heights = np.column_stack([footprint, footprint - station]) / 1000 * by_elevation
-        difference = inputs.transform.forward(satellite) - inputs.transform.forward(ground)
-        terms, site = np.column_stack([np.ones(len(lon)), heights]), readings.site_numbers()[reading]
-        return cls(reading, readings.step[reading], site, hexagons.containing(lon, lat), terms, difference)
 
 
-def _ground(inputs: Inputs) -> list[Layer]:
-    return [layer for layer in inputs.with_role("ground") if layer.quantity == inputs.study.quantity]
+@dataclass(frozen=True)
+class _Period:
+    """The whole period's estimate, for one time of day."""
 
-
-def _at_overpasses(inputs: Inputs, layer: Layer) -> tuple[np.ndarray, ...]:
-    readings = inputs.reference
-    pairs = pd.concat([matchups(layer, ground, RULES["nearest"]) for ground in _ground(inputs)])
-    pairs["code"] = place_codes(pairs["lon"].to_numpy(), pairs["lat"].to_numpy())
-    keys = pd.DataFrame({"code": place_codes(readings.lon, readings.lat), "step": readings.step})
-    pairs = pairs.merge(keys.drop_duplicates().reset_index(), on=["code", "step"])
-    return tuple(
-        pairs[name].to_numpy() for name in ("index", "pixel_lon", "pixel_lat", "satellite", "ground")
-    )
-
-
-def _of_step_means(inputs: Inputs, layer: Layer) -> tuple[np.ndarray, ...]:
-    readings, seen = inputs.reference, inputs.seen_by(layer)
-    rows = np.flatnonzero(np.isfinite(seen))
-    return rows, readings.lon[rows], readings.lat[rows], seen[rows], readings.value[rows]
+    regression: HeightRegression
+    variance: float
+    level_weight: float
+    """In matchups. The more the level really moves from step to step, the less a step is held to the period's."""
 
 
 @dataclass(frozen=True, eq=False)
 class StepBias:
+    """bias = level + per_km · elevation + the hexagon's offset"""
+
     level: float
     per_km: float
     """How the bias changes with elevation."""
@@ -82,7 +65,8 @@ class StepBias:
 
     def at(self, blend: sparse.csr_array, elevation_km: Floats) -> tuple[Floats, Floats]:
         """Bias and variance at places, given each one's weights on the hexagons."""
-        return self.level + self.per_km * elevation_km + blend @ self.offsets, blend @ self.variances
+        bias = self.level + self.per_km * elevation_km + blend @ self.offsets
+        return bias, blend @ self.variances
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,75 +80,106 @@ class Bias:
     _memo: Memo = field(init=False, default_factory=lambda: Memo(capacity=64))
 
     def of(self, step: int) -> StepBias:
+        """The bias in a step, from the `used` matchups within a day of it, at the same time of day."""
         return self._memo.get(step, lambda: self._estimate(step))
 
     def _estimate(self, step: int) -> StepBias:
-        pairs, per_day = self.matchups, round(1 / self.steps.span.mean_days)
-        alike = self.used & ((pairs.step - step) % max(1, per_day) == 0)
-        alike = alike if alike.any() else self.used
-        overall, overall_variance = self._memo.get(
-            ("overall", step % max(1, per_day)), lambda: self.overall(alike)
-        )
-        near = alike & (abs(pairs.step - step) <= per_day)
-        terms, left = pairs.terms[near], pairs.difference[near] - pairs.terms[near] @ overall
-        weight = self._memo.get(("weight", step % max(1, per_day)), lambda: self._weight(alike, overall))
-        change = _ridge(terms, left, weight, pairs.terms[alike])
-        left = left - terms @ change
-        offsets = _shrunk_means(left, pairs.hexagon[near], pairs.site[near], self.hexagons)
-        squares = (left - offsets[pairs.hexagon[near]]) ** 2
-        regional = (squares.sum() + _PRIOR_MATCHUPS * overall_variance) / (len(squares) + _PRIOR_MATCHUPS)
-        sums, counts = (
-            np.bincount(pairs.hexagon[near], weights, self.hexagons) for weights in (squares, None)
-        )
-        level, per_km, _ = overall + change
-        return StepBias(
-            level, per_km, offsets, (sums + _PRIOR_MATCHUPS * regional) / (counts + _PRIOR_MATCHUPS)
-        )
+        pairs = self.matchups
+        steps_a_day = round(1 / self.steps.span.mean_days)
+        cycle = max(1, steps_a_day)
+        time_of_day = step % cycle
+        alike = self.used & (pairs.step % cycle == time_of_day)
+        if not alike.any():
+            alike = self.used
+        period = self._memo.get(("period", time_of_day), lambda: self._period(alike))
 
-    def overall(self, rows: Mask) -> tuple[Floats, float]:
-        """The coefficients of the matchups' terms in these rows, and the variance about them."""
-        terms, difference = self.matchups.terms[rows], self.matchups.difference[rows]
+        near = alike & (abs(pairs.step - step) <= steps_a_day)
+        change = _ridge(
+            pairs.heights(near),
+            period.regression.residuals(pairs, near),
+            typical=pairs.heights(alike),
+            level_weight=period.level_weight,
+            slope_weight=_PRIOR_MATCHUPS,
+        )
+        regression = period.regression + change
+        residuals = regression.residuals(pairs, near)
+        hexagon = pairs.hexagon[near]
+        offsets = _shrunk_means(residuals, hexagon, pairs.site[near], self.hexagons)
+
+        squares = (residuals - offsets[hexagon]) ** 2
+        regional_variance = (squares.sum() + _PRIOR_MATCHUPS * period.variance) / (
+            len(squares) + _PRIOR_MATCHUPS
+        )
+        sums = np.bincount(hexagon, squares, self.hexagons)
+        counts = np.bincount(hexagon, minlength=self.hexagons)
+        variances = (sums + _PRIOR_MATCHUPS * regional_variance) / (counts + _PRIOR_MATCHUPS)
+        return StepBias(regression.level, regression.per_km, offsets, variances)
+
+    def overall(self, rows: Mask) -> HeightRegression:
+        """One regression for all these matchups."""
+        heights = self.matchups.heights(rows)
         # A site has one elevation however often it is seen, so few sites say little about the slope.
-        slopes = _PRIOR_MATCHUPS * len(terms) / len(np.unique(self.matchups.site[rows]))
-        coefficients = _ridge(terms, difference, np.array([0, slopes, slopes]), terms)
-        return coefficients, float(np.mean((difference - terms @ coefficients) ** 2))
+        sites = len(np.unique(self.matchups.site[rows]))
+        slope_weight = _PRIOR_MATCHUPS * len(heights) / sites
+        return _ridge(
+            heights,
+            self.matchups.difference[rows],
+            typical=heights,
+            level_weight=0,
+            slope_weight=slope_weight,
+        )
 
-    def _weight(self, rows: Mask, overall: Floats) -> Floats:
-        """The more the level really moves from step to step, the less a step is held to the overall one."""
-        left = self.matchups.difference[rows] - self.matchups.terms[rows] @ overall
-        within, between = _variance_components(left, self.matchups.step[rows])
-        return np.array([within / max(between, 1e-6 * within, 1e-300), _PRIOR_MATCHUPS, _PRIOR_MATCHUPS])
+    def _period(self, rows: Mask) -> _Period:
+        regression = self.overall(rows)
+        residuals = regression.residuals(self.matchups, rows)
+        within, between = _variance_components(residuals, self.matchups.step[rows])
+        level_weight = within / max(between, 1e-6 * within, 1e-300)
+        return _Period(regression, float(np.mean(residuals**2)), level_weight)
 
 
-def _ridge(terms: Floats, values: Floats, weights: Floats, typical: Floats) -> Floats:
-    """Least squares with each term pulled to zero as if by so many matchups; the constant at the typical place."""
-    centre, spread = typical.mean(axis=0) * [0, 1, 1], np.append(1, typical[:, 1:].std(axis=0))
+def _ridge(
+    heights: Floats, values: Floats, *, typical: Floats, level_weight: float, slope_weight: float
+) -> HeightRegression:
+    """b = (XᵀX + diag(weights))⁻¹ Xᵀ y, so each term is pulled to zero as if by so many matchups.
+
+    X is a constant and the heights, standardized by the `typical` ones. A height that does not vary gets no slope.
+    """
+    centre = typical.mean(axis=0)
+    spread = typical.std(axis=0)
     spread = np.where(spread > 1e-6, spread, np.inf)
-    standard = (terms - centre) / spread
-    solved = np.linalg.solve(standard.T @ standard + np.diag(weights + 1e-9), standard.T @ values) / spread
-    return solved - np.array([centre @ solved, 0, 0])
+    design = np.column_stack([np.ones(len(heights)), (heights - centre) / spread])
+    penalty = np.diag(np.array([level_weight, slope_weight, slope_weight]) + 1e-9)
+    at_centre, *standardized_slopes = np.linalg.solve(design.T @ design + penalty, design.T @ values)
+    slopes = np.array(standardized_slopes) / spread
+    per_km, per_km_above_station = slopes
+    return HeightRegression(at_centre - centre @ slopes, per_km, per_km_above_station)
 
 
 def _variance_components(values: Floats, group: Integers) -> tuple[float, float]:
     """Within and between groups, by moments. If no group has two values, all counts as within."""
+    if not len(values):
+        return 0.0, 0.0
     _, index, counts = np.unique(group, return_inverse=True, return_counts=True)
     if len(counts) == len(values):
-        return float(np.mean(values**2)) if len(values) else 0.0, 0.0
+        return float(np.mean(values**2)), 0.0
     means = np.bincount(index, values) / counts
     within = float(np.sum((values - means[index]) ** 2) / (len(values) - len(counts)))
-    return within, max(0.0, float(np.average(means**2 - within / counts, weights=counts)))
+    between = float(np.average(means**2 - within / counts, weights=counts))
+    return within, max(0.0, between)
 
 
 def _shrunk_means(values: Floats, hexagon: Integers, site: Integers, size: int) -> Floats:
-    """Each hexagon's mean over its sites, shrunk to zero as far as so few sites leave it in doubt."""
-    _, first, index = np.unique(
-        hexagon * (site.max(initial=0) + 1) + site, return_index=True, return_inverse=True
-    )
-    means, where = np.bincount(index, values) / np.bincount(index), hexagon[first]
-    within, between = _variance_components(means, where)
+    """Each hexagon's mean over its n sites, shrunk to zero: Σ site means / (n + within / between)."""
+    hexagon_and_site = hexagon * (site.max(initial=0) + 1) + site
+    _, first, index = np.unique(hexagon_and_site, return_index=True, return_inverse=True)
+    site_means = np.bincount(index, values) / np.bincount(index)
+    site_hexagon = hexagon[first]
+    within, between = _variance_components(site_means, site_hexagon)
     if not between:
         return np.zeros(size)
-    return np.bincount(where, means, size) / (np.bincount(where, minlength=size) + within / between + 1e-12)
+    sums = np.bincount(site_hexagon, site_means, size)
+    sites = np.bincount(site_hexagon, minlength=size)
+    return sums / (sites + within / between + 1e-12)
 
 
 def blending(hexagons: Hexagons, xyz: Floats) -> sparse.csr_array:
@@ -172,6 +187,5 @@ def blending(hexagons: Hexagons, xyz: Floats) -> sparse.csr_array:
     distance, nearest = hexagons.tree.query(xyz, k=3)
     weights = np.maximum(1 - (distance / hexagons.spacing_km) ** 2, 1e-3) ** 2
     weights /= weights.sum(axis=1, keepdims=True)
-    return sparse.csr_array(
-        (weights.ravel(), nearest.ravel(), np.arange(0, weights.size + 1, 3)), shape=(len(xyz), len(hexagons))
-    )
+    row_starts = np.arange(0, weights.size + 1, 3)
+    return sparse.csr_array((weights.ravel(), nearest.ravel(), row_starts), shape=(len(xyz), len(hexagons)))

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from fusion_core.methods.diagnostics import Coefficient
-from fusion_core.methods.fixed_rank.basis_choice import jackknife_variance
 from fusion_core.methods.ssdf.bias import Bias
 from fusion_core.methods.ssdf.model import Model
 from fusion_core.methods.ssdf.sensors import Sensors
-from fusion_core.support.arrays import Floats, Integers
+from fusion_core.spatial.kriging.persistence import jackknife
+from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.support.progress import Progress, tracked
 
 _MOST_GROUPS = 40
@@ -28,7 +28,9 @@ def trend_coefficients(
     trend = model.trend
     terms = len(trend.weights)
     without_sites = _without_each_group(sensors)
-    values, variances, shifts = [], [], []
+    values = []
+    variances = []
+    shifts = []
     for step in tracked(steps, "Estimating coefficients", progress):
         data = sensors.data(step)
         solved = model.solve(step, data).solved
@@ -43,16 +45,8 @@ def trend_coefficients(
     if len(steps) > 1:
         variance += np.var(values, axis=0, ddof=1) / len(steps)
     if shifts:
-        variance += jackknife_variance(np.mean(shifts, axis=0))
-    scales = np.append(1, trend.spread)
-    spreads = np.append(0, trend.spread)
-    mean = np.mean(values, axis=0) / scales
-    error = np.sqrt(variance) / scales
-    return [
-        Coefficient(name, float(mean[term]), float(error[term]), trend.units[term], float(spreads[term]))
-        for term, name in enumerate(trend.names)
-        if np.isfinite(scales[term])
-    ]
+        variance += jackknife(np.mean(shifts, axis=0)).diagonal()
+    return trend.coefficients(np.mean(values, axis=0), variance)
 
 
 def bias_coefficients(name: str, bias: Bias) -> list[Coefficient]:
@@ -64,24 +58,25 @@ def bias_coefficients(name: str, bias: Bias) -> list[Coefficient]:
     group = _groups(pairs.site)
     if group.max() == 0:
         return []
-    height = pairs.terms[:, 1]
 
-    def estimates(rows: np.ndarray) -> Floats:
-        (_, per_km, _), _ = bias.overall(rows)
-        return np.array([pairs.difference[rows].mean(), per_km])
+    def estimates(rows: Mask) -> Floats:
+        return np.array([pairs.difference[rows].mean(), bias.overall(rows).per_km])
 
     level, slope = estimates(bias.used)
     replicates = np.array([estimates(group != number) for number in range(group.max() + 1)])
-    level_error, slope_error = np.sqrt(jackknife_variance(replicates))
+    level_error, slope_error = np.sqrt(jackknife(replicates).diagonal())
     rows = [Coefficient(f"{name} bias", float(level), float(level_error))]
     if slope:
         title = f"{name} bias with elevation"
-        rows.append(Coefficient(title, float(slope), float(slope_error), "km", float(height.std())))
+        rows.append(
+            Coefficient(title, float(slope), float(slope_error), "km", float(pairs.elevation_km.std()))
+        )
     return rows
 
 
 def _groups(site: Integers) -> Integers:
-    return np.unique(site, return_inverse=True)[1] % _MOST_GROUPS
+    _, number = np.unique(site, return_inverse=True)
+    return number % _MOST_GROUPS
 
 
 def _without_each_group(sensors: Sensors) -> list[Sensors]:

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fusion_core.methods.ssdf.footprints import Data
 from fusion_core.methods.ssdf.model import Model
+from fusion_core.methods.ssdf.step_data import StepData
 from fusion_core.prepare import Inputs
 from fusion_core.support.arrays import Floats, Integers
 
@@ -14,13 +14,14 @@ MOST_DETAIL = 0.9
 _FEWEST_SITES = 5
 
 
-def with_confirmed_detail(model: Model, inputs: Inputs, samples: Mapping[int, Data]) -> Model:
+def with_confirmed_detail(model: Model, inputs: Inputs, samples: Mapping[int, StepData]) -> Model:
     """Moves white variance from the noise to the fine scale, as far as stations confirm it. Their sum stays."""
     parameters = model.parameters
     noise = float(np.concatenate([data.noise for data in samples.values()]).mean())
-    share = float(np.concatenate([1 / np.diff(data.averaging.indptr) for data in samples.values()]).mean())
+    share = float(np.concatenate([1 / data.cell_counts for data in samples.values()]).mean())
     white = parameters.white_share * noise + parameters.fine_variance * share
-    detail = white * confirmed_share(*_departures(model, inputs, samples))
+    satellite, station, site = _departures(model, inputs, samples)
+    detail = white * confirmed_share(satellite, station, site)
     if detail <= parameters.fine_variance * share:
         return model
     split = replace(parameters, fine_variance=detail / share, white_share=(white - detail) / noise)
@@ -41,7 +42,9 @@ def confirmed_share(satellite: Floats, station: Floats, site: Integers) -> float
     return float(np.clip(slope - error, 0, MOST_DETAIL))
 
 
-def _departures(model: Model, inputs: Inputs, samples: Mapping[int, Data]) -> tuple[Floats, Floats, Integers]:
+def _departures(
+    model: Model, inputs: Inputs, samples: Mapping[int, StepData]
+) -> tuple[Floats, Floats, Integers]:
     """Of the satellites and of the stations from the trend and basis, where both saw a cell; and the sites."""
     readings = inputs.reference
     cells = inputs.grid.nearest_cell(readings.lon, readings.lat)
@@ -52,8 +55,8 @@ def _departures(model: Model, inputs: Inputs, samples: Mapping[int, Data]) -> tu
         if not len(rows):
             continue
         solution = model.solve(step, data)
-        left = data.value - data.averaging @ solution.broad_mean(inputs.cells)
-        total = data.averaging.T @ left
+        residual = data.value - data.averaging @ solution.broad_mean(inputs.cells)
+        total = data.averaging.T @ residual
         weight = data.averaging.sum(axis=0)
         satellite[rows] = total[cells[rows]] / weight[cells[rows]]
         observed = inputs.transform.forward(readings.value[rows])

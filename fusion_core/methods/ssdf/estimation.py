@@ -10,7 +10,13 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize_scalar
 
 from fusion_core.spatial.fixed_rank.basis import Basis
-from fusion_core.spatial.fixed_rank.low_rank import Evidence, Posterior, quadratic_forms
+from fusion_core.spatial.fixed_rank.low_rank import (
+    Evidence,
+    Posterior,
+    Precision,
+    quadratic_forms,
+    white_deviance,
+)
 from fusion_core.support.arrays import Floats
 from fusion_core.support.progress import Progress, silent
 from fusion_core.support.threads import map_threads
@@ -34,34 +40,29 @@ class Parameters:
 
     def white(self, step: "Disjoint") -> Floats:
         """Each value's variance given the weights."""
-        return self.white_share * step.noise + self.fine_variance * step.share
+        return self.white_share * step.noise + self.fine_variance * step.fine_share
 
     @cached_property
-    def prior(self) -> tuple[Floats, float]:
-        """The weights' precision, and the log-determinant of their covariance."""
-        pairs = list(zip(self.basis.inverse_correlations, self.level_variances, strict=True))
-        precision = block_diag(
-            np.diag(1 / self.trend_variances), *(matrix / variance for (matrix, _), variance in pairs)
-        )
-        levels = sum(
-            determinant + len(matrix) * np.log(variance) for (matrix, determinant), variance in pairs
-        )
-        return precision, float(np.log(self.trend_variances).sum() + levels)
-
-    def basis_covariance(self) -> Floats:
-        return block_diag(
-            *(v * matrix for v, matrix in zip(self.level_variances, self.basis.correlations, strict=True))
-        )
+    def prior(self) -> Precision:
+        """Of the weights' covariance, diag(trend variances, v₁ R₁, v₂ R₂, …)."""
+        blocks = [np.diag(1 / self.trend_variances)]
+        of_levels = 0.0
+        for correlation, variance in zip(self.basis.precisions, self.level_variances, strict=True):
+            blocks.append(correlation.matrix / variance)
+            of_levels += correlation.log_determinant + len(correlation.matrix) * np.log(variance)
+        log_determinant = float(np.log(self.trend_variances).sum() + of_levels)
+        return Precision(block_diag(*blocks), log_determinant)
 
 
 @dataclass(frozen=True, eq=False)
 class Disjoint:
-    """One step's values whose footprints share no cell. `share` is each one's part of the fine-scale variance."""
+    """One step's detrended values, whose footprints share no cell."""
 
     design: Any
     value: Floats
     noise: Floats
-    share: Floats
+    fine_share: Floats
+    """Each value's part of the fine-scale variance: one over its number of cells."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,8 @@ def estimate(
         if likelihood < history[-1] and stretch > 1:
             stretch = 1.0
             continue
-        parameters, updated = trial, following
+        parameters = trial
+        updated = following
         history.append(likelihood)
         if iteration > 2 and likelihood - history[-2] < _TOLERANCE * size:
             return parameters, history
@@ -109,6 +111,7 @@ def estimate(
 
 
 def _stretched(old: Parameters, new: Parameters, stretch: float, ceiling: float) -> Parameters:
+    """EM's step in the log variances, `stretch` times as long, but lengthened no further than to ±2."""
     step = np.log(new.level_variances / old.level_variances)
     longer = np.clip(stretch * step, np.minimum(step, -2), np.maximum(step, 2))
     variances = np.clip(old.level_variances * np.exp(longer), 1e-9 * ceiling, ceiling)
@@ -136,32 +139,41 @@ def _with_white(
     only the rest for fine scale, so one number settles both: the ratio of the mean of v to the mean noise.
     """
     noise = np.concatenate([step.noise for step in steps])
-    share = np.concatenate([step.share for step in steps])
+    fine_share = np.concatenate([step.fine_share for step in steps])
 
     def split(ratio: float) -> Parameters:
-        fine = max(ratio - 1, 0) * noise.mean() / share.mean()
+        fine = max(ratio - 1, 0) * noise.mean() / fine_share.mean()
         return replace(parameters, white_share=min(ratio, 1.0), fine_variance=float(fine))
 
     def cost(trial: Parameters) -> float:
-        variance = trial.white_share * noise + trial.fine_variance * share
-        return float(np.sum(np.log(variance) + squares / variance))
+        variance = trial.white_share * noise + trial.fine_variance * fine_share
+        return white_deviance(squares, variance)
 
-    share_of_noise = np.clip(np.mean(squares / noise), LEAST_WHITE_SHARE, 1) if from_matchups else 1.0
-    most = np.log(2 + np.mean(squares / share) * share.mean() / noise.mean()) + 1
-    found = minimize_scalar(lambda x: cost(split(np.exp(x))), bounds=(0, most), method="bounded")
-    return min(split(float(share_of_noise)), split(np.exp(found.x)), parameters, key=cost)
+    share_of_noise = 1.0
+    if from_matchups:
+        share_of_noise = float(np.clip(np.mean(squares / noise), LEAST_WHITE_SHARE, 1))
+    most = np.log(2 + np.mean(squares / fine_share) * fine_share.mean() / noise.mean()) + 1
+    found = minimize_scalar(
+        lambda log_ratio: cost(split(np.exp(log_ratio))), bounds=(0, most), method="bounded"
+    )
+    only_noise = split(share_of_noise)
+    with_fine_scale = split(np.exp(found.x))
+    return min(only_noise, with_fine_scale, parameters, key=cost)
 
 
-def _expectations(parameters: Parameters, prior: tuple[Floats, float], step: Disjoint) -> _Expected:
+def _expectations(parameters: Parameters, prior: Precision, step: Disjoint) -> _Expected:
+    """The E step. For a level of n weights with correlation R, the mean square is (ŵᵀ R⁻¹ ŵ + tr(R⁻¹ Σ)) / n."""
     evidence = Evidence.independent(step.design, step.value, parameters.white(step))
-    posterior = Posterior.given(evidence, *prior)
+    posterior = Posterior.given(evidence, prior)
     residual = step.value - step.design @ posterior.mean
-    squares = residual**2 + quadratic_forms(step.design, posterior.covariance)
-    terms = len(parameters.trend_variances)
-    mean = posterior.mean[terms:]
-    covariance = posterior.covariance[terms:, terms:]
-    basis, levels = parameters.basis, []
-    for block, (matrix, _) in zip(basis.blocks, basis.inverse_correlations, strict=True):
-        total = mean[block] @ matrix @ mean[block] + np.vdot(matrix, covariance[block, block])
-        levels.append(total / len(matrix))
-    return _Expected(posterior.log_likelihood, np.array(levels), squares)
+    residual_squares = residual**2 + quadratic_forms(step.design, posterior.covariance)
+
+    of_basis = slice(len(parameters.trend_variances), None)
+    mean = posterior.mean[of_basis]
+    covariance = posterior.covariance[of_basis, of_basis]
+    level_squares = []
+    for block, precision in zip(parameters.basis.blocks, parameters.basis.precisions, strict=True):
+        from_mean = mean[block] @ precision.matrix @ mean[block]
+        from_covariance = np.vdot(precision.matrix, covariance[block, block])
+        level_squares.append((from_mean + from_covariance) / len(precision.matrix))
+    return _Expected(posterior.log_likelihood, np.array(level_squares), residual_squares)

@@ -12,10 +12,13 @@ from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.sampling import KM_PER_DEGREE
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.spatial.geometry.sphere import local_xyz, wrap_longitude
-from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.arrays import Floats, Integers
 
 # A pixel up to this much wider than a cell still reaches little but its own.
 _WITHIN_A_CELL = 1.2
+
+_HALF_DIAGONAL = 0.71
+"""Of a square pixel, in widths."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,22 +34,32 @@ class Footprints:
 
     @property
     def nbytes(self) -> int:
+        """About how much memory it takes, for the cache."""
         return 12 * self.averaging.nnz + 4 * self.value.nbytes
 
 
 def footprints(inputs: Inputs, layer: Layer, step: int) -> Footprints:
+    """Pixels wider than a cell keep their own footprints, and the others are averaged by cell."""
+
     def compute() -> Footprints:
-        points, grid, transform = layer.points(step), inputs.grid, inputs.transform
+        grid = inputs.grid
+        points = layer.points(step)
         coarse = _width_km(points) > _WITHIN_A_CELL * grid.resolution * KM_PER_DEGREE
-        points = points if coarse else points.take(grid.contains(points.lon, points.lat))
-        value = transform.forward(points.value)
-        error = None if points.error is None else transform.forward_variance(points.value, points.error)
-        return _spread(points, value, error, inputs) if coarse else _in_cells(points, value, error, grid)
+        if not coarse:
+            points = points.take(grid.contains(points.lon, points.lat))
+        value = inputs.transform.forward(points.value)
+        error = None
+        if points.error is not None:
+            error = inputs.transform.forward_variance(points.value, points.error)
+        if coarse:
+            return _over_cells(points, value, error, inputs)
+        return _in_cells(points, value, error, grid)
 
     return layer.memo.get(("footprints", inputs.transform, step), compute)
 
 
 def single_cells(cells: Integers, size: int) -> Any:
+    """The sparse matrix whose rows each pick one of these cells, out of `size`."""
     return sparse.csr_array((np.ones(len(cells)), cells, np.arange(len(cells) + 1)), shape=(len(cells), size))
 
 
@@ -67,85 +80,34 @@ def _in_cells(points: Observations, value: Floats, error: Floats | None, grid: G
     )
 
 
-def _spread(points: Observations, value: Floats, error: Floats | None, inputs: Inputs) -> Footprints:
-    """The cells whose centres a footprint covers, and always the one that holds its own centre."""
-    grid, cells, box = inputs.grid, inputs.cells, points.pixel_degrees
-    tree = inputs.memo.get("cell tree", lambda: KDTree(inputs.xyz(cells)))
-    own = KDTree(local_xyz(points.lon, points.lat, grid.centre))
-    pairs = own.sparse_distance_matrix(
-        tree, _width_km(points) * (0.71 if box else 0.5), output_type="ndarray"
-    )
-    if box:
-        east, north = (
-            wrap_longitude(cells.lon[pairs["j"]] - points.lon[pairs["i"]]),
-            cells.lat[pairs["j"]] - points.lat[pairs["i"]],
-        )
-        pairs = pairs[(abs(east) < box[0] / 2) & (abs(north) < box[1] / 2)]
-    covered = sparse.csr_array(
-        (np.ones(len(pairs)), (pairs["i"], pairs["j"])), shape=(len(points), grid.size)
-    )
-    inside = grid.contains(points.lon, points.lat)
-    if not box:
-        covered = covered.maximum(
-            sparse.diags_array(1.0 * inside)
-            @ single_cells(grid.nearest_cell(points.lon, points.lat), grid.size)
-        )
+def _over_cells(points: Observations, value: Floats, error: Floats | None, inputs: Inputs) -> Footprints:
+    covered = _covered_cells(points, inputs)
     sizes = covered.sum(axis=1)
     kept = np.flatnonzero(sizes)
     averaging = (sparse.diags_array(1 / sizes[kept]) @ covered[kept]).tocsr()
     return Footprints(averaging, value[kept], np.ones(len(kept)), None if error is None else error[kept])
 
 
-@dataclass(frozen=True, eq=False)
-class Data:
-    """All sensors' corrected values in a step, from south to north."""
-
-    averaging: Any
-    value: Floats
-    noise: Floats
-    source: Any = None
-    """How each value (a row) is made of the sensors' own (the columns, sensor after sensor)."""
-
-    @classmethod
-    def merged(cls, parts: list["Data"], size: int) -> "Data":
-        """Values of one single cell become their weighted mean, which loses nothing and overlaps nothing."""
-        averaging = sparse.vstack(
-            [single_cells(np.empty(0, int), size), *(p.averaging for p in parts)], format="csr"
-        )
-        value, noise = (
-            np.concatenate([np.empty(0), *(getattr(p, name) for p in parts)]) for name in ("value", "noise")
-        )
-        single = np.diff(averaging.indptr) == 1
-        cell = averaging.indices[averaging.indptr[:-1][single]]
-        precision = np.bincount(cell, 1 / noise[single], size)
-        seen, wide = np.flatnonzero(precision), np.flatnonzero(~single)
-        share = 1 / (noise[single] * precision[cell])
-        position = seen.searchsorted(cell), np.flatnonzero(single)
-        means = sparse.csr_array((share, position), shape=(len(seen), len(value)))
-        source = sparse.vstack([means, single_cells(wide, len(value))], format="csr")
-        both = sparse.vstack([single_cells(seen, size), averaging[wide]], format="csr")
-        whole = cls(both, source @ value, np.concatenate([1 / precision[seen], noise[wide]]), source)
-        return whole.take(np.argsort(both @ np.arange(size), kind="stable")) if len(wide) else whole
-
-    @property
-    def covered(self) -> Mask:
-        """Whether each cell lies in some footprint."""
-        return np.bincount(self.averaging.indices, minlength=self.averaging.shape[1]) > 0
-
-    def take(self, rows: Integers) -> "Data":
-        source = None if self.source is None else self.source[rows]
-        return Data(self.averaging[rows], self.value[rows], self.noise[rows], source)
-
-    def apart(self, most: int) -> "Data":
-        """A random choice of values that share no cell, whose likelihood therefore needs no sparse factor."""
-        order = np.random.default_rng(0).permutation(len(self.value))
-        pointers, cells = self.averaging.indptr, self.averaging.indices
-        if len(np.unique(cells)) == len(cells):
-            return self.take(np.sort(order[:most]))
-        taken, kept = np.zeros(self.averaging.shape[1], bool), []
-        for row in order[: 4 * most].tolist():
-            own = cells[pointers[row] : pointers[row + 1]]
-            if not taken[own].any():
-                taken[own] = True
-                kept.append(row)
-        return self.take(np.sort(kept[:most]))
+def _covered_cells(points: Observations, inputs: Inputs) -> Any:
+    """Ones at the cells whose centres each footprint covers. A round one also has the cell of its own centre."""
+    grid = inputs.grid
+    cells = inputs.cells
+    cell_tree = inputs.memo.get("cell tree", lambda: KDTree(inputs.xyz(cells)))
+    pixel_tree = KDTree(local_xyz(points.lon, points.lat, grid.centre))
+    reach_km = _width_km(points) * (_HALF_DIAGONAL if points.pixel_degrees else 0.5)
+    pairs = pixel_tree.sparse_distance_matrix(cell_tree, reach_km, output_type="ndarray")
+    pixel = pairs["i"]
+    cell = pairs["j"]
+    if points.pixel_degrees:
+        width, height = points.pixel_degrees
+        east = wrap_longitude(cells.lon[cell] - points.lon[pixel])
+        north = cells.lat[cell] - points.lat[pixel]
+        within = (abs(east) < width / 2) & (abs(north) < height / 2)
+        pixel = pixel[within]
+        cell = cell[within]
+    covered = sparse.csr_array((np.ones(len(pixel)), (pixel, cell)), shape=(len(points), grid.size))
+    if points.pixel_degrees:
+        return covered
+    inside = sparse.diags_array(grid.contains(points.lon, points.lat).astype(float))
+    centres = single_cells(grid.nearest_cell(points.lon, points.lat), grid.size)
+    return covered.maximum(inside @ centres)

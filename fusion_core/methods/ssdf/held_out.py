@@ -3,9 +3,9 @@
 import numpy as np
 
 from fusion_core.methods.base import Prediction
-from fusion_core.methods.ssdf.footprints import Data
 from fusion_core.methods.ssdf.model import Model, Solution
 from fusion_core.methods.ssdf.sensors import Sensors
+from fusion_core.methods.ssdf.step_data import StepData
 from fusion_core.prepare import Places, Readings
 from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.support.progress import Progress, tracked
@@ -18,7 +18,7 @@ _MOST_WEIGHTS = 4_000_000
 def at_readings(
     model: Model, sensors: Sensors, readings: Readings, wanted: Mask, task: str, progress: Progress
 ) -> Prediction:
-    """The model's own mean and variance at some readings, from these sensors."""
+    """The model's in_fold mean and variance at some readings, from these sensors."""
     result = Prediction.blank(len(readings))
     steps = np.unique(readings.step[wanted]).tolist()
 
@@ -58,16 +58,16 @@ def without_each_fold(model: Model, sensors: Sensors, folds: Integers, progress:
         response = _response_to_bias(solution, data, outside, places)
         removed = outside.bias_coefficients(step)
         for fold in np.unique(folds[rows]).tolist():
-            own = folds[rows] == fold
+            in_fold = folds[rows] == fold
             change = others[fold].bias_coefficients(step) - removed
-            result.mean[rows[own]] -= response[own] @ change
+            result.mean[rows[in_fold]] -= response[in_fold] @ change
 
     for batch in tracked(chunks(len(steps), core_count()), "Cross-validating", progress):
         map_threads(predict, steps[batch])
     return result
 
 
-def _response_to_bias(solution: Solution, data: Data, sensors: Sensors, places: Places) -> Floats:
+def _response_to_bias(solution: Solution, data: StepData, sensors: Sensors, places: Places) -> Floats:
     """λ B: a row a place, and a column a coefficient of the bias."""
     design = data.source @ sensors.bias_design(solution.step)
     batches = chunks(len(places), max(1, _MOST_WEIGHTS // len(data.value)))

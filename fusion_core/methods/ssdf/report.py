@@ -9,81 +9,71 @@ from fusion_core.methods.diagnostics import Map, Table
 from fusion_core.methods.fixed_rank.hidden_values import redundancy_notes
 from fusion_core.methods.ssdf.bias import Bias
 from fusion_core.methods.ssdf.estimation import LEAST_WHITE_SHARE
-from fusion_core.methods.ssdf.model import Model, Trend
+from fusion_core.methods.ssdf.model import Model
 from fusion_core.methods.ssdf.sensors import Sensors
+from fusion_core.methods.ssdf.trend import Trend
 from fusion_core.quantities import with_units
 from fusion_core.spatial.fixed_rank.low_rank import Posterior
-from fusion_core.support.arrays import Floats
+from fusion_core.support.arrays import Floats, Integers
 
 
 def bias_maps(sensors: Sensors) -> list[Map]:
-    inputs, maps = sensors.inputs, []
+    """For each corrected sensor, its bias and its scatter by hexagon."""
+    inputs = sensors.inputs
     units = "log scale" if inputs.transform.log else inputs.study.units
 
-    def values(name: str, spread: bool, step: int) -> Floats:
-        own, cells = sensors.biases[name].of(step), inputs.cells
-        hexagon = sensors.hexagons.containing(cells.lon, cells.lat)
-        if spread:
-            return np.sqrt(own.variances[hexagon])
-        bias = sensors.bias_on_grid(name, step)[0]
-        return (np.bincount(hexagon, bias) / np.maximum(1, np.bincount(hexagon)))[hexagon]
+    def hexagon_of_cells() -> Integers:
+        return sensors.hexagons.containing(inputs.cells.lon, inputs.cells.lat)
 
+    def mean_bias(name: str, step: int) -> Floats:
+        hexagon = hexagon_of_cells()
+        bias, _ = sensors.bias_on_grid(name, step)
+        means = np.bincount(hexagon, bias) / np.maximum(1, np.bincount(hexagon))
+        return means[hexagon]
+
+    def scatter(name: str, step: int) -> Floats:
+        variances = sensors.biases[name].of(step).variances
+        return np.sqrt(variances[hexagon_of_cells()])
+
+    bias_help = "The mean that is removed in each hexagon."
+    bias_label = with_units("Bias", units)
+    scatter_help = "The root of the variance that weighs its values."
+    scatter_label = with_units("Standard deviation", units)
+    maps = []
     for name in sensors.biases:
-        removed, scatter = (
-            "The mean that is removed in each hexagon.",
-            "The root of the variance that weighs its values.",
-        )
-        maps.append(
-            Map(
-                f"{name} bias", removed, with_units("Bias", units), "difference", partial(values, name, False)
-            )
-        )
-        maps.append(
-            Map(
-                f"{name} scatter",
-                scatter,
-                with_units("Standard deviation", units),
-                "spread",
-                partial(values, name, True),
-            )
-        )
+        maps.append(Map(f"{name} bias", bias_help, bias_label, "difference", partial(mean_bias, name)))
+        maps.append(Map(f"{name} scatter", scatter_help, scatter_label, "spread", partial(scatter, name)))
     return maps
 
 
 def bias_table(sensors: Sensors, groups: int) -> Table:
-    rows: list[tuple[str | float, ...]] = []
+    """Bias and RMSE at the matchups, before and after a correction that is cross-validated in so many groups."""
+    rows = []
     for name, bias in sensors.biases.items():
-        before, after = bias.matchups.difference, corrected_at_unseen_sites(bias, groups)
-        rows.append(
-            (
-                name,
-                f"{len(before):,}",
-                float(before.mean()),
-                float(np.nanmean(after)),
-                _rms(before),
-                _rms(after),
-            )
-        )
+        before = bias.matchups.difference
+        after = corrected_at_unseen_sites(bias, groups)
+        count = f"{len(before):,}"
+        rows.append((name, count, float(before.mean()), float(np.nanmean(after)), _rms(before), _rms(after)))
     help = "Each satellite against the stations, before and after a correction that was estimated from other sites."
-    return Table(
-        "Bias at held-out sites", help, ("", "Matchups", "Bias", "After", "RMSE", "After"), tuple(rows)
-    )
+    headings = ("", "Matchups", "Bias", "After", "RMSE", "After")
+    return Table("Bias at held-out sites", help, headings, tuple(rows))
 
 
 def corrected_at_unseen_sites(bias: Bias, groups: int) -> Floats:
+    """Each matchup's difference, less the bias that the other groups of sites give."""
     pairs = bias.matchups
-    left = np.full(len(pairs.step), np.nan)
-    for held in (pairs.site % groups == group for group in range(groups)):
+    corrected = np.full(len(pairs.step), np.nan)
+    for group in range(groups):
+        held = pairs.site % groups == group
+        if held.all():
+            continue
         others = replace(bias, used=~held)
-        for step in np.unique(pairs.step[held]).tolist() if not held.all() else []:
-            own, rows = others.of(step), held & (pairs.step == step)
-            left[rows] = (
-                pairs.difference[rows]
-                - own.level
-                - own.per_km * pairs.terms[rows, 1]
-                - own.offsets[pairs.hexagon[rows]]
-            )
-    return left
+        for step in np.unique(pairs.step[held]).tolist():
+            rows = held & (pairs.step == step)
+            fitted = others.of(step)
+            regional = fitted.level + fitted.per_km * pairs.elevation_km[rows]
+            corrected[rows] = pairs.difference[rows] - regional - fitted.offsets[pairs.hexagon[rows]]
+    return corrected
 
 
 def _rms(values: Floats) -> float:
@@ -91,28 +81,22 @@ def _rms(values: Floats) -> float:
 
 
 def trend_table(trend: Trend, posterior: Posterior) -> Table:
-    size, spread = len(trend.weights), np.append(1, trend.spread)
-    values = (trend.weights + posterior.mean[:size]) / spread
-    errors = np.sqrt(posterior.covariance.diagonal()[:size]) / spread
-    names = [
-        f"{name}, per {unit}" if unit else name for name, unit in zip(trend.names, trend.units, strict=True)
-    ]
-    rows = tuple(
-        row
-        for row, own in zip(zip(names, values, errors, strict=True), spread, strict=True)
-        if np.isfinite(own)
-    )
-    return Table(
-        "Trend coefficients",
-        "This step's. The constant is the level at the region's mean.",
-        ("", "Value", "Error"),
-        rows,
-    )
+    """One step's trend: the pooled weights plus the step's departure from them."""
+    of_trend = slice(len(trend.weights))
+    weights = trend.weights + posterior.mean[of_trend]
+    variances = posterior.covariance.diagonal()[of_trend]
+    rows = []
+    for term in trend.coefficients(weights, variances):
+        name = f"{term.name}, per {term.per}" if term.per else term.name
+        rows.append((name, term.value, term.standard_error))
+    help = "This step's. The constant is the level at the region's mean."
+    return Table("Trend coefficients", help, ("", "Value", "Error"), tuple(rows))
 
 
 def bound_notes(model: Model) -> list[str]:
     """What it means that a parameter ended on a bound."""
-    parameters, notes = model.parameters, []
+    parameters = model.parameters
+    notes = []
     levels = zip(parameters.basis.levels, parameters.level_variances, strict=True)
     capped = [f"{level.spacing_km:,.0f}" for level, variance in levels if variance > 0.99 * model.ceiling]
     if capped:
@@ -133,6 +117,7 @@ def bound_notes(model: Model) -> list[str]:
 
 
 def variance_table(model: Model, unexplained: float) -> Table:
+    """Every variance of the model, and the factors that calibrate it."""
     parameters = model.parameters
     levels = zip(parameters.basis.levels, parameters.level_variances, strict=True)
     rows = [(f"Weights {level.spacing_km:,.0f} km apart", float(variance)) for level, variance in levels]

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fusion_core.methods.fixed_rank.basis_choice import fused_layers, within_cell_variance
-from fusion_core.methods.ssdf.bias import Bias, Matchups, blending
-from fusion_core.methods.ssdf.footprints import Data, footprints
+from fusion_core.methods.fixed_rank.satellites import fused_layers, least_noise, within_cell_variance
+from fusion_core.methods.ssdf.bias import Bias, blending
+from fusion_core.methods.ssdf.footprints import footprints
+from fusion_core.methods.ssdf.matchups import Matchups
+from fusion_core.methods.ssdf.step_data import StepData
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.covariates import elevation, elevation_layer
 from fusion_core.prepare.drifts import gap_filler
@@ -20,6 +22,8 @@ FEWEST_MATCHUPS = 5
 
 @dataclass(frozen=True, eq=False)
 class Sensors:
+    """A study's satellites, with what is known of each one's bias and noise."""
+
     inputs: Inputs
     hexagons: Hexagons
     biases: dict[str, Bias]
@@ -29,14 +33,18 @@ class Sensors:
 
     @classmethod
     def of(cls, inputs: Inputs, hexagon_km: float, by_elevation: bool) -> "Sensors":
-        bins, biases, noise = hexagons(inputs.grid, hexagon_km, 2.0), {}, {}
+        """Matches every satellite with the stations, if there are any."""
+        bins = hexagons(inputs.grid, hexagon_km, 2.0)
+        biases = {}
+        own_noise = {}
         for layer in fused_layers(inputs):
             pairs = Matchups.of(inputs, layer, bins, by_elevation) if inputs.has_stations else None
             if pairs and len(pairs.step) >= FEWEST_MATCHUPS:
-                biases[layer.name] = Bias(pairs, np.ones(len(pairs.step), bool), inputs.steps, len(bins))
+                used = np.ones(len(pairs.step), bool)
+                biases[layer.name] = Bias(pairs, used, inputs.steps, len(bins))
             elif layer.any_rows.error is None:
-                noise[layer.name] = _white_variance(inputs, layer)
-        return cls(inputs, bins, biases, noise)
+                own_noise[layer.name] = _white_variance(inputs, layer)
+        return cls(inputs, bins, biases, own_noise)
 
     def without(self, held_out: Mask) -> "Sensors":
         """As if some reference readings had never been made."""
@@ -52,9 +60,10 @@ class Sensors:
         }
         return replace(self, biases=biases, own_noise=self.own_noise | noise)
 
-    def data(self, step: int) -> Data:
+    def data(self, step: int) -> StepData:
+        """All the satellites' corrected values in a step."""
         parts = [self._corrected(layer, step) for layer in self._layers(step)]
-        return Data.merged(parts, self.inputs.grid.size)
+        return StepData.merged(parts, self.inputs.grid.size)
 
     def bias_on_grid(self, name: str, step: int) -> tuple[Floats, Floats]:
         """A sensor's bias and variance in each cell."""
@@ -94,19 +103,19 @@ class Sensors:
     def _layers(self, step: int) -> list[Layer]:
         return [layer for layer in fused_layers(self.inputs) if step in layer.by_step]
 
-    def _corrected(self, layer: Layer, step: int) -> Data:
-        own = footprints(self.inputs, layer, step)
+    def _corrected(self, layer: Layer, step: int) -> StepData:
+        raw = footprints(self.inputs, layer, step)
+        value = raw.value
         if layer.name in self.biases:
-            bias, variance = (own.averaging @ values for values in self.bias_on_grid(layer.name, step))
+            cell_bias, cell_variance = self.bias_on_grid(layer.name, step)
+            value = value - raw.averaging @ cell_bias
+            variance = raw.averaging @ cell_variance
+        elif raw.error_variance is not None:
+            variance = raw.error_variance
         else:
-            stated = own.error_variance
-            bias, variance = (
-                0.0,
-                np.full(len(own.value), self.own_noise[layer.name]) if stated is None else stated,
-            )
-        # No value is taken as exact, since two exact ones that disagree have no solution.
-        floor = 1e-8 * np.mean(own.value**2) + 1e-100 if len(own.value) else 0.0
-        return Data(own.averaging, own.value - bias, np.maximum(variance, floor) / own.count)
+            variance = np.full(len(value), self.own_noise[layer.name])
+        noise = np.maximum(variance, least_noise(raw.value)) / raw.count
+        return StepData(raw.averaging, value, noise)
 
 
 def _white_variance(inputs: Inputs, layer: Layer) -> float:

@@ -1,35 +1,46 @@
-"""Sparse bisquare basis functions at several resolutions (Kalmus et al. 2022, appendix B; Zou et al. 2020)."""
+"""Sparse bisquare basis functions at several resolutions (Kalmus et al. 2022, appendix B; Zou et al. 2020, eq. 9)."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cholesky, solve
+from scipy.linalg import block_diag
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fusion_core.spatial.fixed_rank.low_rank import inverse, quadratic_forms
+from fusion_core.spatial.fixed_rank.low_rank import Precision, quadratic_forms
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.spatial.geometry.hexagons import Hexagons, hexagons, native_spacing_km, radius_km
 from fusion_core.spatial.geometry.sphere import local_xyz
 from fusion_core.spatial.variogram.sample import rows_by_label
 from fusion_core.support.arrays import Floats, Integers
-from fusion_core.support.threads import serial_blas
-
-MOST_FUNCTIONS = 8000
-"""Beyond this, the functions' own dense covariance is too large."""
 
 _WIDTH = 1.5
 """A function's radius, in spacings of its level."""
 _TILE = 20
-_WORTHWHILE = 0.02
-_MOST_POINTS = 20_000
 
 
 def level_spacing_km(grid: Grid, level: int) -> float:
     """Counted from zero. It halves from level to level, or over the whole sphere follows H3's sizes."""
-    return native_spacing_km(level) if grid.near_global else radius_km(grid) / 1.5 / 2**level
+    if grid.near_global:
+        return native_spacing_km(level)
+    return radius_km(grid) / 1.5 / 2**level
+
+
+def bisquare(distance_km: Floats, spacing_km: float) -> Floats:
+    """(1 - (d/r)²)² within the radius r of a level's functions, and zero beyond it."""
+    radius = _WIDTH * spacing_km
+    return np.maximum(0, 1 - (distance_km / radius) ** 2) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class _Tile:
+    """Some neighbouring cells, the functions that reach them, and that dense part of the design."""
+
+    cells: Integers
+    functions: Integers
+    design: Floats
 
 
 class Basis:
@@ -47,19 +58,26 @@ class Basis:
         return int(self.blocks[-1].stop)
 
     def at(self, xyz: Floats) -> sparse.csr_array:
-        """A row a point and a column a function: (1 - (d/r)²)² within its radius r, on chord distance."""
+        """A row a point and a column a function: the design S, on chord distance."""
         points = KDTree(xyz, balanced_tree=False, compact_nodes=False)
         return sparse.hstack([_bisquares(points, level) for level in self.levels], format="csr")
 
     @cached_property
     def at_cells(self) -> sparse.csr_array:
+        """The design at the centres of the grid's cells."""
         return self.at(local_xyz(*self.grid.centres(), self.grid.centre))
 
+    def covariance(self, level_variances: Floats) -> Floats:
+        """Of all the weights: K = diag(v₁ R₁, v₂ R₂, …), since levels are independent."""
+        levels = zip(level_variances, self.correlations, strict=True)
+        return block_diag(*(variance * correlation for variance, correlation in levels))
+
     def cell_variances(self, covariance: Floats) -> Floats:
-        """In each cell, of the field whose weights have this covariance."""
+        """In each cell, of the field whose weights have this covariance: the diagonal of S K Sᵀ."""
         variances = np.empty(self.grid.size)
-        for cells, columns, dense in self._tiles:
-            variances[cells] = quadratic_forms(dense, covariance[columns[:, None], columns])
+        for tile in self._tiles:
+            block = covariance[tile.functions[:, None], tile.functions]
+            variances[tile.cells] = quadratic_forms(tile.design, block)
         return variances
 
     def level_variances(self, cells: Integers) -> Floats:
@@ -69,14 +87,15 @@ class Basis:
         return np.array([quadratic_forms(design[:, block], matrix).mean() for block, matrix in pairs])
 
     @cached_property
-    def _tiles(self) -> list[tuple[Integers, Integers, Floats]]:
+    def _tiles(self) -> list[_Tile]:
         """Neighbouring cells use the same few functions, and dense products are ten times as quick."""
         row, column = np.divmod(np.arange(self.grid.size), self.grid.columns)
+        label = row // _TILE * self.grid.columns + column // _TILE
         tiles = []
-        for cells in rows_by_label(row // _TILE * self.grid.columns + column // _TILE).values():
+        for cells in rows_by_label(label).values():
             design = self.at_cells[cells]
-            columns = np.unique(design.indices)
-            tiles.append((cells, columns, design[:, columns].toarray()))
+            functions = np.unique(design.indices)
+            tiles.append(_Tile(cells, functions, design[:, functions].toarray()))
         return tiles
 
     @cached_property
@@ -85,58 +104,18 @@ class Basis:
         return [np.exp(-cdist(level.xyz, level.xyz) / level.spacing_km) for level in self.levels]
 
     @cached_property
-    def inverse_correlations(self) -> list[tuple[Floats, float]]:
-        """Each with the log-determinant of the correlations themselves."""
-        factors = [cholesky(matrix, lower=True) for matrix in self.correlations]
-        return [(inverse(factor), 2 * float(np.log(factor.diagonal()).sum())) for factor in factors]
+    def precisions(self) -> list[Precision]:
+        """Of each level's correlations."""
+        return [Precision.of(correlation) for correlation in self.correlations]
 
 
 @lru_cache(maxsize=8)
 def basis_for(grid: Grid, levels: int) -> Basis:
+    """A basis that is shared, with all that it has computed, between fits on one grid."""
     return Basis(grid, levels)
 
 
 def _bisquares(points: KDTree, level: Hexagons) -> sparse.csr_array:
-    radius = _WIDTH * level.spacing_km
-    pairs = points.sparse_distance_matrix(level.tree, radius, output_type="ndarray")
-    values = (1 - (pairs["v"] / radius) ** 2) ** 2
+    pairs = points.sparse_distance_matrix(level.tree, _WIDTH * level.spacing_km, output_type="ndarray")
+    values = bisquare(pairs["v"], level.spacing_km)
     return sparse.csr_array((values, (pairs["i"], pairs["j"])), shape=(points.n, len(level)))
-
-
-def possible_levels(grid: Grid, most: int = MOST_FUNCTIONS) -> int:
-    """How many levels have at most so many functions; at least one."""
-    levels, count = 1, len(hexagons(grid, level_spacing_km(grid, 0)))
-    # Each level has over twice the functions of the last, so one that cannot fit is not even built.
-    while count + 2 * len(hexagons(grid, level_spacing_km(grid, levels - 1))) <= most:
-        count += len(hexagons(grid, level_spacing_km(grid, levels)))
-        if count > most:
-            break
-        levels += 1
-    return levels
-
-
-@serial_blas()
-def choose_levels(grid: Grid, samples: Sequence[tuple[Floats, Floats]], most: int) -> int:
-    """The last level that cuts the residual at a fifth of the points that is set aside, up to `most` functions.
-
-    Each sample is the positions and detrended values of one step. A level that gains nothing does not end the
-    search, since a trend may have taken the broad pattern and left a finer one.
-    """
-    best = np.inf
-    chosen = 1
-    for levels in range(1, possible_levels(grid, most) + 1):
-        error = sum(_residual(basis_for(grid, levels), *sample) for sample in samples)
-        if error < (1 - _WORTHWHILE) * best:
-            best = error
-            chosen = levels
-    return chosen
-
-
-def _residual(basis: Basis, xyz: Floats, values: Floats) -> float:
-    order = np.random.default_rng(0).permutation(len(values))[:_MOST_POINTS]
-    tested, fitted = np.split(order, [len(order) // 5])
-    design = basis.at(xyz[fitted])
-    weights = solve(
-        (design.T @ design).toarray() + np.eye(len(basis)), design.T @ values[fitted], assume_a="pos"
-    )
-    return float(np.sum((values[tested] - basis.at(xyz[tested]) @ weights) ** 2))

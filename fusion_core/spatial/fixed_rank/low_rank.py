@@ -10,12 +10,10 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, cholesky
 from scipy.linalg.lapack import dpotri
 
-from fusion_core.spatial.fixed_rank.banded import BandedCholesky
-from fusion_core.support.arrays import Floats, Integers
-from fusion_core.support.threads import chunks
+from fusion_core.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,8 @@ class Evidence:
     def about(self, mean: Floats) -> "Evidence":
         """What the data say about the weights' departure from this mean."""
         score = self.score - self.gram @ mean
-        return Evidence(self.gram, score, self.constant - float(mean @ (self.score + score)))
+        constant = self.constant - float(mean @ (self.score + score))
+        return Evidence(self.gram, score, constant)
 
     def discounted(self, redundancy: float) -> "Evidence":
         """As if only one value in so many were new."""
@@ -50,20 +49,51 @@ class Evidence:
 
 
 @dataclass(frozen=True, eq=False)
+class Precision:
+    """A covariance K, in the form that a Gaussian density needs."""
+
+    matrix: Floats
+    """K⁻¹"""
+    log_determinant: float
+    """log|K|, of the covariance and not of its inverse."""
+
+    @classmethod
+    def of(cls, covariance: Floats, overwrite: bool = False) -> "Precision":
+        """By Cholesky's factor, which may `overwrite` the covariance."""
+        factor = cholesky(covariance, lower=True, overwrite_a=overwrite, check_finite=False)
+        return cls(inverse(factor), _log_determinant(factor))
+
+
+@dataclass(frozen=True, eq=False)
 class Posterior:
+    """The weights given some data, and the likelihood of those data."""
+
     mean: Floats
     covariance: Floats
     log_likelihood: float
 
     @classmethod
-    def given(cls, evidence: Evidence, precision: Floats, log_determinant: float) -> "Posterior":
-        """From weights of mean zero, whose covariance has this inverse and this log-determinant."""
-        factor = cho_factor(precision + evidence.gram, lower=True, check_finite=False)
-        mean = cho_solve(factor, evidence.score, check_finite=False)
-        penalty = log_determinant + 2 * np.log(factor[0].diagonal()).sum()
-        return cls(
-            mean, inverse(factor[0]), -0.5 * float(evidence.constant - evidence.score @ mean + penalty)
-        )
+    def given(cls, evidence: Evidence, prior: Precision) -> "Posterior":
+        """From weights of mean zero and covariance K.
+
+        Σ = (K⁻¹ + Sᵀ N⁻¹ S)⁻¹
+        ŵ = Σ Sᵀ N⁻¹ z
+        -2 log L = zᵀ N⁻¹ z + log|2πN| - ŵᵀ Sᵀ N⁻¹ z + log|K| - log|Σ|
+        """
+        factor, _ = cho_factor(prior.matrix + evidence.gram, lower=True, check_finite=False)
+        mean = cho_solve((factor, True), evidence.score, check_finite=False)
+        log_determinants = prior.log_determinant + _log_determinant(factor)
+        deviance = evidence.constant - evidence.score @ mean + log_determinants
+        return cls(mean, inverse(factor), -0.5 * float(deviance))
+
+
+def white_deviance(squares: Floats, variance: Floats) -> float:
+    """Σ (log v + square / v): minus twice the log-likelihood of independent residuals, but for a constant."""
+    return float(np.sum(np.log(variance) + squares / variance))
+
+
+def _log_determinant(lower: Floats) -> float:
+    return 2 * float(np.log(lower.diagonal()).sum())
 
 
 def inverse(lower: Floats) -> Floats:
@@ -81,66 +111,3 @@ def quadratic_forms(rows: Any, matrix: Floats) -> Floats:
 
     rows = rows.tocsr()
     return row_quadratic_forms(rows.indptr, rows.indices, rows.data, np.ascontiguousarray(matrix))
-
-
-class FootprintModel:
-    """One step's data, each value a mean over some cells. Footprints that overlap share their fine scale."""
-
-    def __init__(
-        self, cell_design: Any, averaging: Any, values: Floats, noise: Floats, fine_variance: float,
-        precision: Floats, log_determinant: float, redundancy: float = 1.0,
-    ) -> None:  # fmt: skip
-        """`averaging` has a row a value and a column a cell, and is quickest with rows ordered by latitude."""
-        self._fine, self._by_cell = fine_variance, averaging.T.tocsr()
-        self._redundancy = redundancy
-        design = averaging @ cell_design
-        self._factor = factor = BandedCholesky(
-            fine_variance * (averaging @ self._by_cell) + sparse.diags_array(noise)
-        )
-        self._weighted, weighted_values = factor.solve(design), factor.solve(values)
-        gram = design.T @ self._weighted
-        constant = values @ weighted_values + factor.log_determinant + len(values) * np.log(2 * np.pi)
-        evidence = Evidence(
-            gram.toarray() if sparse.issparse(gram) else gram, design.T @ weighted_values, constant
-        )
-        self.posterior = Posterior.given(evidence.discounted(redundancy), precision, log_determinant)
-        self._residual, self._inverse = (
-            weighted_values - self._weighted @ self.posterior.mean,
-            factor.selected_inverse(),
-        )
-
-    def predict(self, design: Any, cells: Integers) -> tuple[Floats, Floats]:
-        """Mean and variance at places with these rows of S, in these cells (-1 for none)."""
-        mean, variance = np.empty((2, len(cells)))
-        for chunk in chunks(len(cells), 8192):
-            mean[chunk], variance[chunk] = self._predict(design[chunk], cells[chunk])
-        return mean, np.maximum(variance, 0)
-
-    def kriging_weights(self, design: Any, cells: Integers) -> Floats:
-        """The weight of each value (a column) in the mean at each place (a row).
-
-        λ = (s - c N⁻¹ S) Σ Sᵀ N⁻¹ / redundancy + c N⁻¹, where s is the place's row of the design, c the
-        covariance of its fine scale with the data, and Σ the posterior covariance of the weights.
-        """
-        shared, _ = self._fine_scale(cells)
-        left = design - shared @ self._weighted
-        through_basis = self._weighted @ (left @ self.posterior.covariance).T
-        through_fine_scale = self._factor.solve(shared.T.toarray())
-        return (through_basis / self._redundancy + through_fine_scale).T
-
-    def error_covariance(self, design: Any, cells: Integers) -> Floats:
-        """What is left of the fine scale is taken as independent from cell to cell, even within a footprint."""
-        shared, fine = self._fine_scale(cells)
-        left = design - shared @ self._weighted
-        same = ((cells[:, None] == cells) & (cells >= 0)) | np.eye(len(cells), dtype=bool)
-        return left @ (left @ self.posterior.covariance).T + same * fine
-
-    def _predict(self, design: Any, cells: Integers) -> tuple[Floats, Floats]:
-        shared, fine = self._fine_scale(cells)
-        mean = design @ self.posterior.mean + shared @ self._residual
-        return mean, quadratic_forms(design - shared @ self._weighted, self.posterior.covariance) + fine
-
-    def _fine_scale(self, cells: Integers) -> tuple[Any, Floats]:
-        """Its covariance with the data, and its variance given them and the weights."""
-        shared = sparse.diags_array(self._fine * (cells >= 0)) @ self._by_cell[np.maximum(cells, 0)]
-        return shared, self._fine - (shared * (shared @ self._inverse)).sum(axis=1)

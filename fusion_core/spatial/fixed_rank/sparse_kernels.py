@@ -12,7 +12,8 @@ def row_quadratic_forms(pointers: Integers, columns: Integers, values: Floats, m
     forms = np.zeros(len(pointers) - 1)
     for row in range(len(forms)):
         for first in range(pointers[row], pointers[row + 1]):
-            line, total = matrix[columns[first]], 0.0
+            line = matrix[columns[first]]
+            total = 0.0
             for second in range(pointers[row], pointers[row + 1]):
                 total += line[columns[second]] * values[second]
             forms[row] += values[first] * total
@@ -27,7 +28,8 @@ def weighted_gram(
     half = np.zeros((size, size))
     for row in range(len(weights)):
         for first in range(pointers[row], pointers[row + 1]):
-            line, scaled = half[columns[first]], weights[row] * values[first]
+            line = half[columns[first]]
+            scaled = weights[row] * values[first]
             line[columns[first]] += scaled * values[first] / 2
             for second in range(pointers[row], first):
                 line[columns[second]] += scaled * values[second]

@@ -4,8 +4,10 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.stats import multivariate_normal
 
-from fusion_core.spatial.fixed_rank.basis import Basis, choose_levels
-from fusion_core.spatial.fixed_rank.low_rank import FootprintModel
+from fusion_core.spatial.fixed_rank.basis import Basis
+from fusion_core.spatial.fixed_rank.footprint_model import FootprintModel
+from fusion_core.spatial.fixed_rank.levels import Detrended, choose_levels
+from fusion_core.spatial.fixed_rank.low_rank import Precision
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.spatial.geometry.sphere import local_xyz
 
@@ -31,8 +33,8 @@ def test_agrees_with_dense_kriging(width):
     data = averaging @ field @ averaging.T + np.diag(noise)
     gain = field @ averaging.T @ np.linalg.inv(data)
 
-    prior = np.linalg.inv(weights), np.linalg.slogdet(weights)[1]
-    model = FootprintModel(basis.at_cells, sparse.csr_array(averaging), values, noise, 0.3, *prior)
+    prior = Precision.of(weights)
+    model = FootprintModel(basis.at_cells, sparse.csr_array(averaging), values, noise, 0.3, prior)
     mean, variance = model.predict(basis.at_cells, np.arange(GRID.size))
     assert_allclose(mean, gain @ values, atol=1e-9)
     assert_allclose(variance, np.diag(field - gain @ averaging @ field), atol=1e-9)
@@ -51,7 +53,8 @@ def test_levels_follow_the_detail_in_the_data():
     lon, lat = np.random.default_rng(0).uniform((10, 40), (14, 43), (4000, 2)).T
     noise, xyz = np.random.default_rng(1).normal(0, 0.3, 4000), local_xyz(lon, lat, GRID.centre)
     smooth, rough = (
-        choose_levels(GRID, [(xyz, np.sin(k * lon) * np.cos(k * lat) + noise)], 1000) for k in (0.4, 6)
+        choose_levels(GRID, [Detrended(xyz, np.sin(k * lon) * np.cos(k * lat) + noise)], 1000)
+        for k in (0.4, 6)
     )
     assert smooth <= 2 < 4 == rough
 
@@ -64,7 +67,9 @@ def test_the_kriging_weights_give_the_mean_of_any_values(redundancy):
     cells = np.arange(20)
 
     def solved(values):
-        return FootprintModel(design, overlapping, values, np.full(12, 0.3), 0.5, np.eye(4), 0.0, redundancy)
+        return FootprintModel(
+            design, overlapping, values, np.full(12, 0.3), 0.5, Precision(np.eye(4), 0.0), redundancy
+        )
 
     weights = solved(np.zeros(12)).kriging_weights(design, cells)
     values = random.normal(size=12)
