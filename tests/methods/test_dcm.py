@@ -7,9 +7,12 @@ from scipy.stats import multivariate_normal
 
 from fusion_core import Fusion, SkyfuseError
 from fusion_core.analysis import Analysis, open_study
-from fusion_core.methods.dcm import estimation, prediction
-from fusion_core.methods.dcm.estimation import Evaluation, estimate, standard_errors, values
-from fusion_core.methods.dcm.model import Day, Parameters
+from fusion_core.methods.dcm import estimation, held_out, prediction
+from fusion_core.methods.dcm.estimation import estimate
+from fusion_core.methods.dcm.evaluation import Evaluation
+from fusion_core.methods.dcm.model import Day, Design
+from fusion_core.methods.dcm.parameters import Parameters
+from fusion_core.methods.dcm.standard_errors import estimated_values, standard_errors
 from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.support.progress import silent
 from tests.builders import GROUND, SATELLITE, analysis, cloudy, document, image, stations
@@ -73,8 +76,8 @@ def general():
 
 def generalized(covariance, terms, value):
     weighted = np.linalg.solve(covariance, terms)
-    doubt = np.linalg.inv(terms.T @ weighted)
-    return doubt @ weighted.T @ value, doubt
+    uncertainty = np.linalg.inv(terms.T @ weighted)
+    return uncertainty @ weighted.T @ value, uncertainty
 
 
 def test_the_likelihood_and_smoothed_moments_are_those_of_one_dense_gaussian(general):
@@ -94,26 +97,27 @@ def test_the_likelihood_and_smoothed_moments_are_those_of_one_dense_gaussian(gen
 def test_leaving_out_a_fold_and_predicting_are_dense_kriging_from_the_rest(general):
     at, days, _, _, covariance, terms, value = general
     folds = [np.arange(np.sum(day.variable == 0)) % 3 for day in days]
-    found = prediction.leave_out(at, days, [(own, np.zeros((len(own), 10))) for own in folds], silent)
+    found = held_out.leave_out(at, days, folds, [np.zeros((len(own), 10)) for own in folds], silent)
     out = (
         np.concatenate(
             [np.append(own, [-1] * (len(d) - len(own))) for own, d in zip(folds, days, strict=True)]
         )
         == 1
     )
-    coefficients, doubt = generalized(covariance[~out][:, ~out], terms[~out], value[~out])
+    coefficients, uncertainty = generalized(covariance[~out][:, ~out], terms[~out], value[~out])
     weights = np.linalg.solve(covariance[~out][:, ~out], covariance[~out][:, out]).T
     left = terms[out] - weights @ terms[~out]
-    variance = covariance[out][:, out] - weights @ covariance[~out][:, out] + left @ doubt @ left.T
+    variance = covariance[out][:, out] - weights @ covariance[~out][:, out] + left @ uncertainty @ left.T
     expected = np.array([weights @ value[~out] + left @ coefficients, variance.diagonal()])
-    assert np.hstack(found)[:, np.concatenate(folds) == 1] == pytest.approx(expected, abs=1e-6)
+    moments = np.hstack([[day.mean, day.variance] for day in found])
+    assert moments[:, np.concatenate(folds) == 1] == pytest.approx(expected, abs=1e-6)
     hidden = np.split(out, np.cumsum([len(day) for day in days])[:-1])
-    fewer = [
-        Day(*(part[~rows] for part in vars(day).values())) for day, rows in zip(days, hidden, strict=True)
-    ]
-    place, columns = days[0].xyz[hidden[0]], days[0].columns[hidden[0], :-1]
-    direct = prediction.predict(Evaluation.of(at.parameters, fewer), fewer[0], 0, 0, place, columns, True)
-    assert direct == pytest.approx(expected[:, : len(place)], abs=1e-6)
+    fewer = [day.take(~rows) for day, rows in zip(days, hidden, strict=True)]
+    place = days[0].xyz[hidden[0]]
+    columns = days[0].columns[hidden[0]]
+    design = Design(loadings=columns[:, :2], covariates=columns[:, 2:-1])
+    direct = prediction.predict(Evaluation.of(at.parameters, fewer), fewer[0], 0, 0, place, design, True)
+    assert np.array([direct.mean, direct.variance]) == pytest.approx(expected[:, : len(place)], abs=1e-6)
 
 
 def test_the_papers_parameters_come_back_and_the_likelihood_never_falls():
@@ -123,8 +127,8 @@ def test_the_papers_parameters_come_back_and_the_likelihood_never_falls():
     assert np.diff(found.history).min() >= 0
     assert found.history[-1] >= Evaluation.of(TABLE_1, days).log_likelihood
     errors = standard_errors(found, days)
-    assert np.abs((values(found.evaluation) - TRUE) / errors).max() < 3.3
-    assert values(found.evaluation)[10:16] == pytest.approx(TABLE_1.spatial, rel=0.2)
+    assert np.abs((estimated_values(found.evaluation) - TRUE) / errors).max() < 3.3
+    assert estimated_values(found.evaluation)[10:16] == pytest.approx(TABLE_1.spatial, rel=0.2)
 
 
 def test_the_intervals_cover_about_95_percent():
@@ -132,7 +136,9 @@ def test_the_intervals_cover_about_95_percent():
     for seed in range(16):
         days = simulate(TABLE_1, np.ones((2, 1)), (15, 30), 40, seed)
         found = estimate(TABLE_1, days)
-        covered.append(np.abs(values(found.evaluation) - TRUE) < 1.96 * standard_errors(found, days))
+        covered.append(
+            np.abs(estimated_values(found.evaluation) - TRUE) < 1.96 * standard_errors(found, days)
+        )
     assert 0.91 <= np.mean(covered) <= 0.98
     assert np.mean(covered, axis=0).min() >= 0.68
 

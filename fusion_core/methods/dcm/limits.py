@@ -6,8 +6,9 @@ from itertools import combinations
 import numpy as np
 
 from fusion_core.methods.dcm.data import Data
-from fusion_core.methods.dcm.estimation import Estimate
+from fusion_core.methods.dcm.estimation import Estimate, spectral_radius
 from fusion_core.methods.dcm.model import Day
+from fusion_core.methods.dcm.parameters import SpatialEntries
 from fusion_core.spatial.geometry.places import extent_km
 
 _NEARLY_ONE = 0.998
@@ -18,13 +19,15 @@ _NEGLIGIBLE = 1e-4
 
 
 def limit_notes(data: Data, days: Sequence[Day], found: Estimate) -> list[str]:
-    parameters, notes = found.evaluation.parameters, []
-    if np.abs(np.linalg.eigvals(parameters.transition)).max() >= _NEARLY_ONE:
+    """A note for each persistence, range or correlation that ended on its limit."""
+    parameters = found.evaluation.parameters
+    notes = []
+    if spectral_radius(parameters.transition) >= _NEARLY_ONE:
         notes.append(
             "The state's persistence ended on its limit of 1: the region's level drifts and does not return. "
             "The maps are sound, but the constants cannot be told from that level."
         )
-    ranges_are_free = found.free[len(parameters.white) :].reshape(len(parameters.ranges_km), -1)[:, -1]
+    ranges_are_free = SpatialEntries.from_flat(found.free, parameters.variables).ranges
     extent = extent_km(np.vstack([day.xyz for day in days]))
     if (parameters.ranges_km[ranges_are_free] > _LONGEST_RANGE * extent).any():
         notes.append(
@@ -34,9 +37,8 @@ def limit_notes(data: Data, days: Sequence[Day], found: Estimate) -> list[str]:
     shared = parameters.coregionalization.sum(axis=0)
     for first, second in combinations(range(len(shared)), 2):
         variances = shared.diagonal()[[first, second]]
-        if variances.min() > _NEGLIGIBLE and abs(shared[first, second]) >= _NEARLY_ONE * np.sqrt(
-            variances.prod()
-        ):
+        largest_covariance = np.sqrt(variances.prod())
+        if variances.min() > _NEGLIGIBLE and abs(shared[first, second]) >= _NEARLY_ONE * largest_covariance:
             notes.append(
                 f"The correlation of {data.variables[first].name} with {data.variables[second].name} ended "
                 "on its limit: their patterns are taken as one, so the sd may be too small."

@@ -1,17 +1,25 @@
-"""The model of Fassò et al. 2009, eqs. 1 to 4, and what one day's data say under it."""
+"""The model of Fassò et al. 2009, eqs. 1 to 4, and what one day's data say under it.
 
-from dataclasses import dataclass, replace
+    y(t) = X(t) β + K Z(t) + W(t) + ε(t)
+
+Z is a state in time that all places share, W a pattern in space that is new each day, and ε white noise.
+Σ is the covariance of W + ε. A day enters every formula through the matrix C = [K X y].
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky
-from scipy.spatial.distance import cdist
 
-from fusion_core.spatial.fixed_rank.low_rank import inverse
-from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.support.arrays import Floats, Integers
+from fusion_core.methods.dcm.parameters import Parameters
+from fusion_core.spatial.fixed_rank.low_rank import Precision
+from fusion_core.support.arrays import Floats, Integers, Mask
 
-_DIFFERENCE = 1e-6
+_RANGE_DIFFERENCE = 1e-6
+"""The relative change in a range by which its derivative is taken."""
+_JITTER = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,106 +30,101 @@ class Day:
     xyz: Floats
     error_variance: Floats
     columns: Floats
-    """The state's loadings, then the covariates, then the value: [K X y]."""
+    """C, as `Design.augmented` lays it out."""
 
     def __len__(self) -> int:
         return len(self.variable)
 
-
-@dataclass(frozen=True, eq=False)
-class Parameters:
-    """All but the covariates' coefficients, which follow from these by generalized least squares."""
-
-    white: Floats
-    """By variable."""
-    coregionalization: Floats
-    """A q-by-q matrix V for each component."""
-    ranges_km: Floats
-    transition: Floats
-    innovation: Floats
-    shape: Variogram
-    """Gives the correlation model, its smoothness and any anisotropy."""
-
     @property
-    def spatial(self) -> Floats:
-        """The white variances, then for each component its V's lower triangle and its range."""
-        lower = np.tril_indices(len(self.white))
-        parts = (np.append(v[lower], r) for v, r in zip(self.coregionalization, self.ranges_km, strict=True))
-        return np.concatenate([self.white, *parts])
+    def value(self) -> Floats:
+        """y"""
+        return self.columns[:, -1]
 
-    def with_spatial(self, vector: Floats) -> "Parameters":
-        size = len(self.white)
-        parts = vector[size:].reshape(len(self.ranges_km), -1)
-        matrices = np.array([symmetric(part[:-1], size) for part in parts])
-        return replace(self, white=vector[:size], coregionalization=matrices, ranges_km=parts[:, -1])
+    def take(self, rows: Integers | Mask) -> "Day":
+        """Only these rows."""
+        return Day(self.variable[rows], self.xyz[rows], self.error_variance[rows], self.columns[rows])
 
-    def distances(self, first: Floats, second: Floats) -> Floats:
-        return cdist(self.shape.stretch(first), self.shape.stretch(second))
-
-    def correlations(self, distance_km: Floats, stretch: float = 1.0) -> list[Floats]:
-        return [
-            replace(self.shape, range_km=each * stretch).correlation(distance_km) for each in self.ranges_km
-        ]
-
-    def mixed(self, correlations: list[Floats], first: Integers, second: Integers) -> Floats:
-        """Eq. 7, between rows of these variables."""
-        parts = (
-            v[first][:, second] * rho for v, rho in zip(self.coregionalization, correlations, strict=True)
+    @classmethod
+    def stacked(cls, parts: Sequence["Day"]) -> "Day":
+        """The rows of all the parts, one after another."""
+        return cls(
+            variable=np.concatenate([part.variable for part in parts]),
+            xyz=np.concatenate([part.xyz for part in parts]),
+            error_variance=np.concatenate([part.error_variance for part in parts]),
+            columns=np.concatenate([part.columns for part in parts]),
         )
-        return sum(parts, np.zeros((len(first), len(second))))
-
-    def precision(self, day: Day, correlations: list[Floats] | None = None) -> tuple[Floats, float]:
-        """The inverse and log-determinant of a day's covariance, given the state."""
-        if not len(day):
-            return np.empty((0, 0)), 0.0
-        correlations = correlations or self.correlations(self.distances(day.xyz, day.xyz))
-        covariance = self.mixed(correlations, day.variable, day.variable)
-        covariance[np.diag_indices(len(day))] += self.white[day.variable] + day.error_variance + 1e-10
-        factor = cholesky(covariance, lower=True, overwrite_a=True, check_finite=False)
-        return inverse(factor), 2 * float(np.log(factor.diagonal()).sum())
 
 
-def symmetric(lower: Floats, size: int) -> Floats:
-    matrix = np.zeros((size, size))
-    matrix[np.tril_indices(size)] = lower
-    return matrix + np.tril(matrix, -1).T
+class Design(NamedTuple):
+    """What multiplies the state and the coefficients, in some rows."""
+
+    loadings: Floats
+    """K"""
+    covariates: Floats
+    """X"""
+
+    def take(self, rows: slice) -> "Design":
+        """Only these rows."""
+        return Design(self.loadings[rows], self.covariates[rows])
+
+    def augmented(self, values: Floats | float = 0.0) -> Floats:
+        """C = [K X y]"""
+        return np.column_stack([self.loadings, self.covariates, np.full(len(self.loadings), values)])
+
+
+def day_precision(parameters: Parameters, day: Day, correlations: list[Floats] | None = None) -> Precision:
+    """Of Σ, a day's covariance given the state. `correlations` between its rows save computing them again."""
+    if not len(day):
+        return Precision(np.empty((0, 0)), 0.0)
+    if correlations is None:
+        correlations = parameters.correlations(parameters.distances(day.xyz, day.xyz))
+    covariance = parameters.covariance(correlations, day.variable, day.variable)
+    covariance[np.diag_indices(len(day))] += parameters.white[day.variable] + day.error_variance + _JITTER
+    return Precision.of(covariance, overwrite=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """A day reduced to small matrices over its `columns` C, with P its precision and Σᵢ a derivative of Σ."""
+    """A day reduced to small matrices, with P = Σ⁻¹ and Σᵢ the derivative of Σ in spatial parameter i."""
 
     gram: Floats
     """Cᵀ P C"""
     constant: float
     """log|2πΣ|"""
     traces: Floats
-    """tr(P Σᵢ), for each spatial parameter."""
+    """tr(P Σᵢ)"""
     slopes: Floats
     """Cᵀ P Σᵢ P C"""
     curvatures: Floats
     """Cᵀ P Σᵢ P Σⱼ P C"""
 
 
+class _Derivative(NamedTuple):
+    trace: float
+    """tr(P Σᵢ)"""
+    product: Floats
+    """Σᵢ P C"""
+
+
 def summarize(parameters: Parameters, day: Day, derivatives: bool) -> Summary:
+    """All that the likelihood needs of a day, and with `derivatives` all that its gradient needs."""
     distance = parameters.distances(day.xyz, day.xyz)
     correlations = parameters.correlations(distance)
-    precision, log_determinant = parameters.precision(day, correlations)
-    weighted = precision @ day.columns
-    gram, constant = day.columns.T @ weighted, log_determinant + len(day) * np.log(2 * np.pi)
+    precision = day_precision(parameters, day, correlations)
+    weighted = precision.matrix @ day.columns
+    gram = day.columns.T @ weighted
+    constant = precision.log_determinant + len(day) * np.log(2 * np.pi)
     if not derivatives:
         return Summary(gram, constant, np.empty(0), np.empty(0), np.empty(0))
-    terms = _derivatives(parameters, day, distance, correlations, precision, weighted)
-    traces, products = np.array([trace for trace, _ in terms]), np.hstack([product for _, product in terms])
-    count, width = len(terms), day.columns.shape[1]
+
+    terms = _derivatives(parameters, day, distance, correlations, precision.matrix, weighted)
+    count = len(terms)
+    width = len(gram)
+    traces = np.array([term.trace for term in terms])
+    products = np.hstack([term.product for term in terms])
     slopes = (weighted.T @ products).reshape(width, count, width).swapaxes(0, 1)
-    return Summary(
-        gram,
-        constant,
-        traces,
-        slopes,
-        (products.T @ (precision @ products)).reshape(count, width, count, width),
-    )
+    curvatures = (products.T @ (precision.matrix @ products)).reshape(count, width, count, width)
+    return Summary(gram, constant, traces, slopes, curvatures)
 
 
 def _derivatives(
@@ -131,23 +134,33 @@ def _derivatives(
     correlations: list[Floats],
     precision: Floats,
     weighted: Floats,
-) -> list[tuple[float, Floats]]:
-    """tr(P Σᵢ) and Σᵢ P C for each parameter, in the order of `Parameters.spatial`."""
-    edges = np.searchsorted(day.variable, np.arange(len(parameters.white) + 1))
-    rows = [slice(start, end) for start, end in pairwise(edges)]
-    terms = [
-        (float(precision[own, own].trace()), weighted * (day.variable == v)[:, None])
-        for v, own in enumerate(rows)
-    ]
-    longer = parameters.correlations(distance, 1 + _DIFFERENCE)
-    for index, rho in enumerate(correlations):
-        for a, b in zip(*np.tril_indices(len(rows)), strict=True):
-            product, block = np.zeros_like(weighted), rho[rows[a], rows[b]]
-            product[rows[a]], product[rows[b]] = block @ weighted[rows[b]], block.T @ weighted[rows[a]]
-            terms.append(
-                (float(np.einsum("ij,ij->", precision[rows[a], rows[b]], block)) * (1 + (a != b)), product)
-            )
-        change = parameters.coregionalization[index][day.variable][:, day.variable] * (longer[index] - rho)
-        scale = _DIFFERENCE * parameters.ranges_km[index]
-        terms.append((float(np.vdot(precision, change)) / scale, change @ weighted / scale))
+) -> list[_Derivative]:
+    """One for each parameter, in the order of `SpatialEntries.flat`. `weighted` is P C."""
+    edges = np.searchsorted(day.variable, np.arange(parameters.variables + 1))
+    rows_by_variable = [slice(start, end) for start, end in pairwise(edges)]
+    terms = []
+    # For a white variance, Σᵢ is the identity on its variable's rows.
+    for rows in rows_by_variable:
+        product = np.zeros_like(weighted)
+        product[rows] = weighted[rows]
+        terms.append(_Derivative(float(precision[rows, rows].trace()), product))
+
+    at_longer_ranges = parameters.correlations(distance, 1 + _RANGE_DIFFERENCE)
+    for component, correlation in enumerate(correlations):
+        # For an entry of V, Σᵢ is the correlation in that block and its mirror image.
+        for first, rows in enumerate(rows_by_variable):
+            for second, columns in enumerate(rows_by_variable[: first + 1]):
+                block = correlation[rows, columns]
+                product = np.zeros_like(weighted)
+                product[rows] = block @ weighted[columns]
+                product[columns] = block.T @ weighted[rows]
+                trace = float(np.einsum("ij,ij->", precision[rows, columns], block))
+                terms.append(_Derivative(trace if first == second else 2 * trace, product))
+
+        # For the range, Σᵢ is a forward difference.
+        matrix = parameters.coregionalization[component]
+        change = matrix[day.variable][:, day.variable] * (at_longer_ranges[component] - correlation)
+        step_km = _RANGE_DIFFERENCE * parameters.ranges_km[component]
+        trace = float(np.vdot(precision, change)) / step_km
+        terms.append(_Derivative(trace, change @ weighted / step_km))
     return terms

@@ -7,23 +7,32 @@ from typing import Any
 import numpy as np
 
 from fusion_core.methods.dcm.data import Data
-from fusion_core.methods.dcm.model import Day, Parameters
+from fusion_core.methods.dcm.model import Day
+from fusion_core.methods.dcm.parameters import REFERENCE, Parameters, SpatialEntries, positive_part
 from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.support.arrays import Mask
+from fusion_core.support.arrays import Floats, Mask
 
-SIZES = ("nugget", "partial_sill", "range_km")
+_PRIVATE_SHARE = 0.98
 _SHAPE = ("model", "smoothness", "anisotropy_ratio", "anisotropy_angle")
 
 
 def starting(data: Data, days: Sequence[Day], components: int) -> Parameters:
-    """For standardized variables."""
-    count, size = data.loadings.shape
-    extent = max(1.0, float(np.linalg.norm(np.ptp(np.vstack([day.xyz for day in days]), axis=0))))
-    matrices = np.tile(np.eye(count) * 0.4 / components, (components, 1, 1))
-    ranges = extent / 4 / 5.0 ** np.arange(components)
+    """For standardized variables: uncorrelated, with each component's range a fifth of the last's."""
+    count, state_size = data.loadings.shape
+    extent = diagonal_km(np.vstack([day.xyz for day in days]))
     return Parameters(
-        np.full(count, 0.2), matrices, ranges, 0.6 * np.eye(size), 0.2 * np.eye(size), Variogram()
+        white=np.full(count, 0.2),
+        coregionalization=np.tile(np.eye(count) * 0.4 / components, (components, 1, 1)),
+        ranges_km=extent / 4 / 5.0 ** np.arange(components),
+        transition=0.6 * np.eye(state_size),
+        innovation=0.2 * np.eye(state_size),
+        shape=Variogram(),
     )
+
+
+def diagonal_km(xyz: Floats) -> float:
+    """Of the box around some positions; at least one."""
+    return max(1.0, float(np.linalg.norm(np.ptp(xyz, axis=0))))
 
 
 def restandardized(parameters: Parameters, old: Data, new: Data) -> Parameters:
@@ -35,53 +44,74 @@ def restandardized(parameters: Parameters, old: Data, new: Data) -> Parameters:
 
 def as_variogram(parameters: Parameters, scale: float) -> Variogram:
     """`scale` is the first variable's standard deviation."""
-    nugget, sill = (float(scale**2 * v) for v in (parameters.white[0], parameters.coregionalization[0, 0, 0]))
+    first_component = parameters.coregionalization[0]
     return replace(
-        parameters.shape, nugget=nugget, partial_sill=sill, range_km=float(parameters.ranges_km[0])
+        parameters.shape,
+        nugget=float(scale**2 * parameters.white[REFERENCE]),
+        partial_sill=float(scale**2 * first_component[REFERENCE, REFERENCE]),
+        range_km=float(parameters.ranges_km[0]),
     )
 
 
 def with_held(
     parameters: Parameters, held: Mapping[str, Any], scale: float, cross: float | None = None
 ) -> Parameters:
-    """A new sill keeps the correlations with the other variables."""
-    white, matrices, ranges = (
-        parameters.white.copy(),
-        parameters.coregionalization.copy(),
-        parameters.ranges_km.copy(),
-    )
+    """With a variogram's held values, and any cross-correlation. A new sill keeps the correlations as they are."""
+    white = parameters.white.copy()
+    matrices = parameters.coregionalization.copy()
+    ranges = parameters.ranges_km.copy()
     if "nugget" in held:
-        white[0] = held["nugget"] / scale**2
+        white[REFERENCE] = held["nugget"] / scale**2
     if "partial_sill" in held:
-        ratio = np.sqrt(held["partial_sill"] / scale**2 / matrices[0, 0, 0])
-        matrices[0, 0] *= ratio
-        matrices[0, :, 0] *= ratio
-    ranges[0] = held.get("range_km", ranges[0])
-    if cross is not None and len(white) > 1:
-        # The second variable's variance moves towards the first's scales, as far as the correlation needs.
-        own, other, sign = matrices[:, 0, 0], matrices[:, 1, 1].copy(), np.sign(cross)
-        shared = cross**2 * other.sum() * own / own.sum()
-        matrices[:, 1, 1] = shared + (1 - cross**2) * other
-        matrices[:, 0, 1] = matrices[:, 1, 0] = sign * np.sqrt(own * shared)
-        # With a third variable, not every correlation is possible, and the nearest valid matrix is taken.
-        roots, vectors = np.linalg.eigh(matrices)
-        matrices = vectors * np.maximum(roots, 0)[:, None, :] @ vectors.mT
+        first_component = matrices[0]
+        ratio = np.sqrt(held["partial_sill"] / scale**2 / first_component[REFERENCE, REFERENCE])
+        first_component[REFERENCE, :] *= ratio
+        first_component[:, REFERENCE] *= ratio
+    if "range_km" in held:
+        ranges[0] = held["range_km"]
+    if cross is not None and parameters.variables > 1:
+        matrices = _with_cross_correlation(matrices, cross)
     shape = replace(parameters.shape, **{key: held[key] for key in _SHAPE if key in held})
     return replace(parameters, white=white, coregionalization=matrices, ranges_km=ranges, shape=shape)
 
 
+def _with_cross_correlation(matrices: Floats, correlation: float) -> Floats:
+    """The second variable's variance moves towards the first's scales, as far as the correlation needs."""
+    first_variances = matrices[:, 0, 0]
+    second_variances = matrices[:, 1, 1]
+    shared = correlation**2 * second_variances.sum() * first_variances / first_variances.sum()
+    covariances = np.sign(correlation) * np.sqrt(first_variances * shared)
+    changed = matrices.copy()
+    changed[:, 1, 1] = shared + (1 - correlation**2) * second_variances
+    changed[:, 0, 1] = covariances
+    changed[:, 1, 0] = covariances
+    # With a third variable, not every correlation is possible, and the nearest valid matrix is taken.
+    return positive_part(changed)
+
+
 def free_parameters(parameters: Parameters, held: Mapping[str, Any]) -> Mask:
-    count, free = len(parameters.white), np.ones(len(parameters.spatial), bool)
-    places = (0, count, count + count * (count + 1) // 2)
-    free[[place for key, place in zip(SIZES, places, strict=True) if key in held]] = False
-    return free
+    """Which of `Parameters.spatial` are not held."""
+    free = SpatialEntries.from_flat(np.ones(len(parameters.spatial), bool), parameters.variables)
+    free.white[REFERENCE] = "nugget" not in held
+    free.matrices[0, REFERENCE, REFERENCE] = "partial_sill" not in held
+    free.ranges[0] = "range_km" not in held
+    return free.flat()
 
 
 def with_private_component(parameters: Parameters, free: Mask) -> tuple[Parameters, Mask]:
     """A second component, in which the first variable has no part. It starts with most of the others' variance."""
-    shared, count = parameters.coregionalization[0], len(parameters.white)
-    others = np.arange(count) > 0
-    kept, moved = np.where(others, 0.02, 1) ** 0.5, np.where(others, 0.98, 0) ** 0.5
-    matrices = np.array([shared * np.outer(share, share) for share in (kept, moved)])
+    (matrix,) = parameters.coregionalization
+    others = np.arange(parameters.variables) != REFERENCE
+    private_share = np.where(others, _PRIVATE_SHARE, 0)
+    kept = np.sqrt(1 - private_share)
+    moved = np.sqrt(private_share)
+    matrices = np.array([matrix * np.outer(kept, kept), matrix * np.outer(moved, moved)])
     extended = replace(parameters, coregionalization=matrices, ranges_km=parameters.ranges_km.repeat(2))
-    return extended, np.concatenate([free, np.tril_indices(count)[1] > 0, [True]])
+
+    was_free = SpatialEntries.from_flat(free, parameters.variables)
+    now_free = SpatialEntries(
+        white=was_free.white,
+        matrices=np.array([*was_free.matrices, np.outer(others, others)]),
+        ranges=np.append(was_free.ranges, True),
+    )
+    return extended, now_free.flat()
