@@ -57,7 +57,7 @@ def choose_redundancy(grid: Grid, values: Values, prior: Precision, patterns: in
 
 
 def gap_factor(grid: Grid, values: Values, covered: Mask, prior: Precision, redundancy: float) -> float:
-    """How many times the model's variance the squared errors are beside the gaps: mean(miss² / v), at least one.
+    """How many times the model's variance the squared errors are beside the gaps: mean(error² / v), at least one.
 
     The model has one variance for the whole region, but gaps are seldom a fair sample of it. So the fifth of the
     values that have the fewest `covered` cells around them are predicted from the rest. Only an excess that
@@ -109,7 +109,7 @@ def _splits(grid: Grid, values: Values, patterns: int) -> list[tuple[Evidence, V
 
 
 def _log_score(splits: Sequence[tuple[Evidence, Values]], prior: Precision, redundancy: float) -> float:
-    """The mean of (log v + miss² / v) / 2 over the hidden values, where v is the predicted variance."""
+    """The mean of (log v + error² / v) / 2 over the hidden values, where v is the predicted variance."""
     scores = []
     for evidence, hidden in splits:
         error, variance = _predicted(evidence.discounted(redundancy), hidden, prior)
