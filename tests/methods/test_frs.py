@@ -212,3 +212,13 @@ def test_a_variogram_that_a_method_cannot_hold_is_not_dropped_in_silence(method)
     study = document(SATELLITE, method=method, **{method: {"variogram": {"range_km": 50}}})
     notes = analysis(study, Satellite=image()).notes()
     assert any("is not used" in note for note in notes) == (method != "ok")
+
+
+def test_pixels_beyond_the_region_do_not_lessen_the_noise_of_its_edge_cells():
+    field = image(1, 0.125)
+    region = {"west": 11, "east": 13, "south": 41, "north": 42, "resolution": 0.25, "margin": 0.5}
+    study = document(SATELLITE | {"error": 0.2}, days=1, method="frs", frs={"levels": 1}, region=region)
+    case = analysis(study, Satellite=field)
+    (cells,) = model_of(case).residuals
+    assert len(case.inputs().layer("Satellite").points(0)) > 4 * len(cells)
+    assert cells.noise == pytest.approx(np.full(32, 0.2**2 / 4))

@@ -79,7 +79,9 @@ def _cell_noise(inputs: Inputs, sensor: Sensor, step: int, cells: Integers) -> F
     stated = grid.average(points.lon, points.lat, _stated_variance(inputs, sensor.layer, step))[cells]
     variance = np.nan_to_num(stated, nan=sensor.noise)
     variance = np.maximum(variance, _LEAST_NOISE_SHARE * sensor.noise)
-    count = np.bincount(grid.nearest_cell(points.lon, points.lat), minlength=grid.size)[cells]
+    inside = grid.contains(points.lon, points.lat)
+    pixel_cells = grid.nearest_cell(points.lon[inside], points.lat[inside])
+    count = np.bincount(pixel_cells, minlength=grid.size)[cells]
     return variance / np.maximum(count, 1)
 
 
