@@ -94,6 +94,18 @@ def test_the_likelihood_and_smoothed_moments_are_those_of_one_dense_gaussian(gen
     assert at.smoothed.lag_covariance == pytest.approx(left[each[1:], :, each[:-1]], abs=1e-7)
 
 
+def test_the_gradient_is_that_of_the_likelihood_in_every_parameter(general):
+    at, days, *_ = general
+    centre = at.parameters.flat()
+
+    def log_likelihood(vector):
+        return Evaluation.of(at.parameters.with_flat(vector), days, derivatives=False).log_likelihood
+
+    shifts = 1e-5 * np.eye(len(centre))
+    slopes = [(log_likelihood(centre + shift) - log_likelihood(centre - shift)) / 2e-5 for shift in shifts]
+    assert at.gradient() == pytest.approx(slopes, rel=1e-4, abs=1e-6)
+
+
 def test_leaving_out_a_fold_and_predicting_are_dense_kriging_from_the_rest(general):
     at, days, _, _, covariance, terms, value = general
     folds = [np.arange(np.sum(day.variable == 0)) % 3 for day in days]
