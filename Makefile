@@ -4,6 +4,8 @@
 #   make test                      run the tests
 #   make test-slow                 run the long ones, on the real data in SKYFUSE_TEST_DATA
 #   make lint                      check style, types and the direction of imports
+#   make docs                      build the manual as a site, in build/site
+#   make pictures [NAMES=overview] make the manual's pictures again
 #   make benchmarks                measure speed against other tools
 
 VENV ?= .venv
@@ -20,7 +22,7 @@ install = $(PIP) --only-binary :all: -c constraints.txt -e '$(1)' || { \
 	echo "The pinned versions did not install on this Python. Trying the newest ones." && \
 	$(PIP) --prefer-binary -e '$(1)'; }
 
-.PHONY: app test test-slow lint benchmarks
+.PHONY: app test test-slow lint docs pictures benchmarks
 
 app: $(VENV)/.app-installed
 	$(BIN)/skyfuse app $(STUDY)
@@ -36,6 +38,13 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev-installed
+	$(BIN)/python -m mkdocs build
+	@echo "Open build/site/index.html. To search it too, run: $(BIN)/mkdocs serve"
+
+pictures: $(VENV)/.dev-installed
+	$(BIN)/python -m docs.tools.pictures $(NAMES)
 
 benchmarks: $(VENV)/.dev-installed
 	$(PIP) --only-binary :all: -c constraints.txt -e '.[benchmarks]'
