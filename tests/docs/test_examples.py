@@ -5,6 +5,7 @@ import re
 
 import holoviews as hv
 import pytest
+from PIL import Image
 
 from fusion_core import SkyfuseError
 from fusion_core.methods import METHODS
@@ -50,6 +51,10 @@ def test_the_examples_work_and_say_what_the_page_quotes(page, folder, request, c
     for quotation in re.findall(r"(?:^> .*\n)+", prose(page), flags=re.M):
         words = re.sub("^> ", "", quotation, flags=re.M).split()
         assert " ".join(words) in " ".join(printed)
+    # A map whose frame has gone wrong is saved with no error, as its colour bar alone.
+    for path in folder.glob("*.png"):
+        with Image.open(path) as image:
+            assert image.width > image.height / 2, f"{path.name} is only a strip."
 
 
 def test_commands_in_running_text_exist_with_their_flags():

@@ -14,9 +14,8 @@ from tests.docs.manual import PAGES, ROOT, prose
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("site")
-    subprocess.run(
-        [sys.executable, "-m", "mkdocs", "build", "-q", "--site-dir", folder], cwd=ROOT, check=True
-    )
+    # Not with --quiet, which hides the warnings that a strict build fails on.
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--site-dir", folder], cwd=ROOT, check=True)
     return folder
 
 
