@@ -16,13 +16,18 @@ NOT_POSITIVE = "The readings' covariance cannot be factored. Check that places a
 
 
 def inverse_factor(covariance: Floats) -> tuple[Floats, float]:
-    """The inverse of the lower Cholesky factor, and the jitter that it took."""
+    """L⁻¹, where LL' is the covariance and L is lower triangular; and the jitter that it took."""
     variance = covariance.diagonal()
     for jitter in JITTERS:
         matrix = covariance + np.diag(jitter * variance) if jitter else covariance
+        # The transpose is the same matrix, in the column order that LAPACK takes.
         factor, failed = dpotrf(matrix.T, lower=True)
-        if not failed and (factor.diagonal() ** 2 > SMALLEST_PIVOT * variance).all():
-            return dtrtri(factor, lower=True, overwrite_c=True)[0], jitter
+        if failed:
+            continue
+        squared_pivots = factor.diagonal() ** 2
+        if (squared_pivots > SMALLEST_PIVOT * variance).all():
+            inverse, _ = dtrtri(factor, lower=True, overwrite_c=True)
+            return inverse, jitter
     raise SkyfuseError(NOT_POSITIVE)
 
 

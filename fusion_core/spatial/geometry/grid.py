@@ -29,32 +29,42 @@ class Grid:
     def covering(cls, west: float, east: float, south: float, north: float, resolution: float) -> "Grid":
         """The fewest whole cells that cover the bounds."""
         width = (east - west) % 360 or 360
-        columns, rows = (max(1, ceil(extent / resolution - 1e-6)) for extent in (width, north - south))
-        return cls(round((west + 180) % 360 - 180, 10), south, resolution, columns, rows)
+        height = north - south
+        columns = max(1, ceil(width / resolution - 1e-6))
+        rows = max(1, ceil(height / resolution - 1e-6))
+        wrapped_west = round((west + 180) % 360 - 180, 10)
+        return cls(wrapped_west, south, resolution, columns, rows)
 
     @property
     def east(self) -> float:
+        """The longitude of the eastern edge."""
         return self.west + self.columns * self.resolution
 
     @property
     def north(self) -> float:
+        """The latitude of the northern edge."""
         return self.south + self.rows * self.resolution
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
         return self.rows, self.columns
 
     @property
     def size(self) -> int:
+        """The number of cells."""
         return self.rows * self.columns
 
     @property
     def lon(self) -> Floats:
+        """The longitude of each column's centre."""
         return np.round(self.west + (np.arange(self.columns) + 0.5) * self.resolution, 10)
 
     @property
     def lat(self) -> Floats:
-        return np.minimum(np.round(self.south + (np.arange(self.rows) + 0.5) * self.resolution, 10), 90)
+        """The latitude of each row's centre."""
+        centres = self.south + (np.arange(self.rows) + 0.5) * self.resolution
+        return np.minimum(np.round(centres, 10), 90)
 
     @property
     def centre(self) -> tuple[float, float]:
@@ -72,11 +82,14 @@ class Grid:
 
     def unwrap(self, lon: Floats) -> Floats:
         """Longitudes shifted by whole turns to lie nearest the grid."""
-        return lon - 360 * np.floor((lon - self.centre[0]) / 360 + 0.5)
+        centre_lon, _ = self.centre
+        turns = np.floor((lon - centre_lon) / 360 + 0.5)
+        return lon - 360 * turns
 
     def contains(self, lon: Floats, lat: Floats, margin: float = 0.0) -> Mask:
         """Whether each point is on the grid or within `margin` degrees of it."""
-        reach, lon = margin + _EDGE, self.unwrap(lon)
+        reach = margin + _EDGE
+        lon = self.unwrap(lon)
         inside = (lon >= self.west - reach) & (lon <= self.east + reach)
         return inside & (lat >= self.south - reach) & (lat <= self.north + reach)
 
@@ -90,5 +103,7 @@ class Grid:
         """The mean of the values in each cell, flat, with NaN where there are none."""
         inside = self.contains(lon, lat)
         cell = self.nearest_cell(lon[inside], lat[inside])
+        totals = np.bincount(cell, values[inside], self.size)
+        counts = np.bincount(cell, minlength=self.size)
         with np.errstate(invalid="ignore"):
-            return np.bincount(cell, values[inside], self.size) / np.bincount(cell, minlength=self.size)
+            return totals / counts

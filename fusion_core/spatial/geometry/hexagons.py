@@ -12,7 +12,11 @@ from fusion_core.spatial.geometry.sphere import EARTH_RADIUS_KM, distance_km, lo
 from fusion_core.support.arrays import Floats, Integers
 
 # H3's own hexagons are nearly regular here, in the middle of a face of the icosahedron.
-_ORIGIN = (23.717, 13.998)
+_ORIGIN_LON = 23.717
+_ORIGIN_LAT = 13.998
+_FINEST_RESOLUTION = 15
+# In radians: just short of the antipode, where every bearing leads to one point.
+_LONGEST_ARC = 3.1
 
 
 def native_spacing_km(resolution: int) -> float:
@@ -28,13 +32,22 @@ class Hexagons:
     """
 
     def __init__(self, grid: Grid, spacing_km: float, reach: float = 1.0) -> None:
-        steps = log(native_spacing_km(0) / spacing_km, sqrt(7))
-        resolution = min(15, max(0, round(steps) if grid.near_global else ceil(steps)))
-        self.spacing_km = native_spacing_km(resolution) if grid.near_global else spacing_km
-        lon, lat = _global(resolution) if grid.near_global else _enlarged(grid, resolution, spacing_km, reach)
-        edge = np.clip(grid.unwrap(lon), grid.west, grid.east), np.clip(lat, grid.south, grid.north)
-        near = distance_km(lon, lat, *edge) <= reach * self.spacing_km
-        self.lon, self.lat, self._centre = lon[near], lat[near], grid.centre
+        # Each of H3's resolutions has seven times the cells of the one before.
+        exact_resolution = log(native_spacing_km(0) / spacing_km, sqrt(7))
+        resolution = round(exact_resolution) if grid.near_global else ceil(exact_resolution)
+        resolution = min(_FINEST_RESOLUTION, max(0, resolution))
+        if grid.near_global:
+            self.spacing_km = native_spacing_km(resolution)
+            lon, lat = _global(resolution)
+        else:
+            self.spacing_km = spacing_km
+            lon, lat = _enlarged(grid, resolution, spacing_km, reach)
+        lon_in_region = np.clip(grid.unwrap(lon), grid.west, grid.east)
+        lat_in_region = np.clip(lat, grid.south, grid.north)
+        near = distance_km(lon, lat, lon_in_region, lat_in_region) <= reach * self.spacing_km
+        self.lon = lon[near]
+        self.lat = lat[near]
+        self._centre = grid.centre
         self.xyz = local_xyz(self.lon, self.lat, grid.centre)
         self.tree = KDTree(self.xyz)
 
@@ -42,44 +55,63 @@ class Hexagons:
         return len(self.lon)
 
     def containing(self, lon: Floats, lat: Floats) -> Integers:
-        return self.tree.query(local_xyz(lon, lat, self._centre))[1]
+        """The index of the hexagon whose centre is nearest to each point."""
+        _, nearest = self.tree.query(local_xyz(lon, lat, self._centre))
+        return nearest
 
 
 @lru_cache(maxsize=32)
 def hexagons(grid: Grid, spacing_km: float, reach: float = 1.0) -> Hexagons:
+    """`Hexagons`, remembered from one call to the next."""
     return Hexagons(grid, spacing_km, reach)
 
 
 def radius_km(grid: Grid) -> float:
     """From the region's centre to its farthest corner."""
-    lon, lat = np.array([grid.west, grid.west]), np.array([grid.south, grid.north])
-    return float(distance_km(lon, lat, *np.full((2, 2), grid.centre).T).max())
+    centre_lon, centre_lat = grid.centre
+    # The eastern corners mirror the western ones.
+    to_corners = distance_km(grid.west, [grid.south, grid.north], centre_lon, centre_lat)
+    return float(to_corners.max())
 
 
-def _global(resolution: int) -> tuple[Floats, Floats]:
-    cells = sorted(cell for base in h3.get_res0_cells() for cell in h3.cell_to_children(base, resolution))
-    lat, lon = np.array([h3.cell_to_latlng(cell) for cell in cells]).T
+def _centres(cells: list[str]) -> tuple[Floats, Floats]:
+    """Longitudes and latitudes of H3 cells, in the order of their names."""
+    lat, lon = np.array([h3.cell_to_latlng(cell) for cell in sorted(cells)]).T
     return lon, lat
 
 
+def _global(resolution: int) -> tuple[Floats, Floats]:
+    cells = [cell for base in h3.get_res0_cells() for cell in h3.cell_to_children(base, resolution)]
+    return _centres(cells)
+
+
 def _enlarged(grid: Grid, resolution: int, spacing_km: float, reach: float) -> tuple[Floats, Floats]:
-    middle = h3.latlng_to_cell(*_ORIGIN[::-1], resolution)
-    origin = h3.cell_to_latlng(middle)[::-1]
+    """A patch of H3's grid, scaled to the spacing and moved to the region's centre."""
+    middle = h3.latlng_to_cell(_ORIGIN_LAT, _ORIGIN_LON, resolution)
+    middle_lat, middle_lon = h3.cell_to_latlng(middle)
 
-    def around(rings: int) -> Floats:
-        lat, lon = np.array([h3.cell_to_latlng(cell) for cell in sorted(h3.grid_disk(middle, rings))]).T
-        return local_xyz(lon, lat, origin)[:, :2]
+    def offsets_km(rings: int) -> tuple[Floats, Floats]:
+        lon, lat = _centres(h3.grid_disk(middle, rings))
+        east, north, _ = local_xyz(lon, lat, (middle_lon, middle_lat)).T
+        return east, north
 
-    own_km = np.sort(np.hypot(*around(1).T))[1:].mean()
-    east, north = around(ceil(1.25 * (radius_km(grid) / spacing_km + reach)) + 1).T * spacing_km / own_km
-    return _travelled(
-        grid.centre, np.arctan2(east, north), np.minimum(np.hypot(east, north) / EARTH_RADIUS_KM, 3.1)
-    )
+    # The shortest distance is the middle's own, and the others are to its six neighbours.
+    first_ring_km = np.sort(np.hypot(*offsets_km(1)))[1:]
+    patch_spacing_km = first_ring_km.mean()
+    rings = ceil(1.25 * (radius_km(grid) / spacing_km + reach)) + 1
+    east, north = offsets_km(rings)
+    east = east * spacing_km / patch_spacing_km
+    north = north * spacing_km / patch_spacing_km
+    bearing = np.arctan2(east, north)
+    angle = np.minimum(np.hypot(east, north) / EARTH_RADIUS_KM, _LONGEST_ARC)
+    return _travelled(grid.centre, bearing, angle)
 
 
 def _travelled(start: tuple[float, float], bearing: Floats, angle: Floats) -> tuple[Floats, Floats]:
     """Where great circles from `start` lead; bearings and angles are in radians."""
     lon, lat = np.radians(start)
-    sine = np.sin(lat) * np.cos(angle) + np.cos(lat) * np.sin(angle) * np.cos(bearing)
-    turn = np.arctan2(np.sin(bearing) * np.sin(angle) * np.cos(lat), np.cos(angle) - np.sin(lat) * sine)
-    return np.degrees(lon + turn), np.degrees(np.arcsin(sine))
+    sine_of_end_lat = np.sin(lat) * np.cos(angle) + np.cos(lat) * np.sin(angle) * np.cos(bearing)
+    turn = np.arctan2(
+        np.sin(bearing) * np.sin(angle) * np.cos(lat), np.cos(angle) - np.sin(lat) * sine_of_end_lat
+    )
+    return np.degrees(lon + turn), np.degrees(np.arcsin(sine_of_end_lat))

@@ -1,5 +1,7 @@
 """The layout of a set of points: its extent, its tiles, and the points that coincide."""
 
+from math import ceil
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -16,8 +18,10 @@ def extent_km(xyz: Floats) -> float:
     """Nearly the largest distance between two points, found by walking to the farthest point twice."""
     if not len(xyz):
         return 0.0
-    far = xyz[np.linalg.norm(xyz - xyz[0], axis=1).argmax()]
-    return float(np.linalg.norm(xyz - far, axis=1).max())
+    from_first = np.linalg.norm(xyz - xyz[0], axis=1)
+    farthest = xyz[from_first.argmax()]
+    from_farthest = np.linalg.norm(xyz - farthest, axis=1)
+    return float(from_farthest.max())
 
 
 def tiles(xyz: Floats, size: int) -> list[Integers]:
@@ -27,12 +31,14 @@ def tiles(xyz: Floats, size: int) -> list[Integers]:
         if count <= 1:
             return [rows]
         points = axes.take(rows, axis=1)
-        half, cut = count // 2, len(rows) * (count // 2) // count
-        order = rows[np.argpartition(points[np.ptp(points, axis=1).argmax()], cut)]
+        longest_axis = np.ptp(points, axis=1).argmax()
+        half = count // 2
+        cut = len(rows) * half // count
+        order = rows[np.argpartition(points[longest_axis], cut)]
         return split(order[:cut], half) + split(order[cut:], count - half)
 
     axes = np.ascontiguousarray(xyz.T)
-    return split(np.arange(len(xyz)), -(-len(xyz) // size))
+    return split(np.arange(len(xyz)), ceil(len(xyz) / size))
 
 
 def evenly_spread(blocks: list[Integers], share: float) -> list[Integers]:
@@ -40,7 +46,8 @@ def evenly_spread(blocks: list[Integers], share: float) -> list[Integers]:
     if share >= 1:
         return blocks
     golden_sequence = np.arange(len(blocks)) * (5**0.5 - 1) / 2 % 1
-    chosen = np.argsort(golden_sequence)[: max(1, int(share * len(blocks)))]
+    count = max(1, int(share * len(blocks)))
+    chosen = np.argsort(golden_sequence)[:count]
     return [blocks[index] for index in np.sort(chosen)]
 
 
@@ -57,6 +64,7 @@ def coincident(xyz: Floats, step: Integers) -> tuple[Integers, Integers]:
     distinct, index = np.unique(points[rows], axis=0, return_inverse=True)
     first, second = KDTree(distinct).query_pairs(SAME_PLACE_KM, output_type="ndarray").T
     links = coo_array((np.ones(len(first)), (first, second)), shape=(len(distinct), len(distinct)))
-    place = connected_components(links, directed=False)[1][index]
+    _, component = connected_components(links, directed=False)
+    place = component[index]
     shared = np.bincount(place)[place] > 1
     return rows[shared], place[shared]

@@ -43,10 +43,12 @@ def _direction(
 ) -> tuple[Floats, Floats, Floats]:
     """The unit vector to a point, along the east, north and up of another."""
     turn = np.radians(wrap_longitude(np.subtract(lon, from_lon, dtype=float)))
-    there, here = np.radians(lat, dtype=float), np.radians(from_lat, dtype=float)
-    outward, polar = np.cos(there) * np.cos(turn), np.sin(there)
-    return (
-        np.cos(there) * np.sin(turn),
-        polar * np.cos(here) - outward * np.sin(here),
-        polar * np.sin(here) + outward * np.cos(here),
-    )
+    there = np.radians(lat, dtype=float)
+    here = np.radians(from_lat, dtype=float)
+    # In the plane of the origin's meridian: away from the Earth's axis, and along it.
+    outward = np.cos(there) * np.cos(turn)
+    polar = np.sin(there)
+    east = np.cos(there) * np.sin(turn)
+    north = polar * np.cos(here) - outward * np.sin(here)
+    up = polar * np.sin(here) + outward * np.cos(here)
+    return east, north, up

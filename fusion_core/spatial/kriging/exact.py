@@ -8,9 +8,9 @@ from scipy.spatial.distance import cdist
 
 from fusion_core.spatial.cholesky import inverse_factor, jitter_notes
 from fusion_core.spatial.kriging.error_covariance import kriging_covariance
-from fusion_core.spatial.kriging.projection import project
+from fusion_core.spatial.kriging.projection import Scores, project
 from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.spatial.variogram.sample import Sample, rows_by_label, sum_by_label
+from fusion_core.spatial.variogram.sample import Sample, numbered_groups, rows_by_label, sum_by_label
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.support.threads import serial_blas
@@ -31,29 +31,54 @@ class Deletion:
     coefficient_covariance: Floats
 
 
-class ExactKriging:
-    """Chatterjee et al. (2010), eqs. 8 to 12, solved with one Cholesky factor L a step.
+@dataclass(frozen=True)
+class _KnownTrend:
+    """Each row's prediction from the other groups of its step, if the coefficients were known.
 
-    The QR factors of the whitened drift L⁻¹X give the coefficients, so the drifts' units do not matter.
+    D is the inverse of the group's block of Q⁻¹.
+    """
+
+    scores: Scores
+    """Pz and B."""
+    error: Floats
+    """DPz: the reading less its prediction."""
+    unexplained_drift: Floats
+    """G = DB: the drifts less their predictions."""
+    variance: Floats
+    """The diagonal of D: the variance of the error."""
+
+
+class ExactKriging:
+    """Chatterjee et al. (2010), eqs. 8 to 13, for readings z with drifts X and covariance Q.
+
+        β = (X'Q⁻¹X)⁻¹ X'Q⁻¹z      (11)
+        V = (X'Q⁻¹X)⁻¹             (12)
+
+    Steps are independent, so Q = LL' has one Cholesky factor a step. The whitened drift is factored as
+    L⁻¹X = AR, with an orthonormal basis A and a triangle R, so that the drifts' units do not matter. Then
+    β = R⁻¹A'L⁻¹z and V = R⁻¹R⁻ᵀ. Below, B = L⁻ᵀA, and P = Q⁻¹ - BB', for which Pz = Q⁻¹(z - Xβ).
     """
 
     @serial_blas()
     def __init__(self, variogram: Variogram, sample: Sample, notes: tuple[str, ...] = ()) -> None:
-        self._variogram, self._sample = variogram, sample
+        self._variogram = variogram
+        self._sample = sample
         self._points = variogram.stretch(sample.xyz)
         self._noise = sample.error_variance + variogram.error_variance
         self._rows = rows_by_label(sample.step)
-        self._kept: dict[int, Floats] = {}
-        value, drift, jitter = self._whiten()
-        self._basis, triangle = np.linalg.qr(drift)
-        self._to_basis = np.linalg.inv(triangle)
-        self._residual = value - self._basis @ (self._basis.T @ value)
-        self.coefficients: Floats = self._to_basis @ (self._basis.T @ value)
+        self._kept_whiteners: dict[int, Floats] = {}
+
+        whitened_value, whitened_drift, jitter = self._whiten()
+        self._basis, self._triangle = np.linalg.qr(whitened_drift)
+        self._to_basis = np.linalg.inv(self._triangle)
+        coefficients_in_basis = self._basis.T @ whitened_value
+        self._whitened_residual = whitened_value - self._basis @ coefficients_in_basis
+        self._excess = np.zeros_like(self._triangle)
+        """What `widened` adds, in the basis where the coefficients' own covariance is the identity."""
+
+        self.coefficients: Floats = self._to_basis @ coefficients_in_basis
         self.coefficient_covariance: Floats = self._to_basis @ self._to_basis.T
         self.notes = notes + jitter_notes(jitter)
-        self._triangle = triangle
-        self._excess = np.zeros_like(triangle)
-        """What `widened` adds, in the basis where the coefficients' own covariance is the identity."""
 
     def widened(self, excess: Floats) -> "ExactKriging":
         """The same estimates, from coefficients whose covariance is larger by `excess`."""
@@ -71,104 +96,156 @@ class ExactKriging:
         return weights @ self._to_basis.T
 
     def coefficients_without(self, groups: Integers, count: int) -> Floats:
+        """A row for each of the groups 0 to `count` - 1; NaN if they cannot do without it."""
         return self.delete(groups, count).coefficients
 
     @serial_blas()
     def predict(self, step: int, xyz: Floats, drift: Floats) -> tuple[Floats, Floats]:
-        """The mean and variance of the true value at each target."""
-        mean, unexplained = drift @ self.coefficients, drift @ self._to_basis
+        """The mean and variance of the true value at each target, with drifts x and covariances c.
+
+        mean     = x'β + c'Q⁻¹(z - Xβ)                            (13)
+        variance = σ² - c'Q⁻¹c + u'Vu,  where u = x - X'Q⁻¹c      (10)
+        """
+        mean = drift @ self.coefficients
         variance = np.full(len(xyz), self._variogram.prior_variance, dtype=float)
+        unexplained_drift = drift @ self._to_basis
         if step in self._rows and len(xyz):
-            rows, whitener = self._rows[step], self._whitener(step)
-            scores, targets = self._scores(rows, whitener), self._variogram.stretch(xyz)
-            projections, explained = project(self._variogram, self._points[rows], whitener, scores, targets)
-            mean += projections[:, 0]
-            unexplained -= projections[:, 1:]
-            variance -= explained
-        variance += np.einsum("ij,ij->i", unexplained + unexplained @ self._excess, unexplained)
+            rows = self._rows[step]
+            whitener = self._whitener(step)
+            scores = self._scores(rows, whitener)
+            targets = self._variogram.stretch(xyz)
+            kriged = project(self._variogram, self._points[rows], whitener, scores, targets)
+            mean += kriged.residual
+            variance -= kriged.explained_variance
+            unexplained_drift -= kriged.drift
+        # In the basis, V is the identity plus the excess.
+        weighted_drift = unexplained_drift + unexplained_drift @ self._excess
+        variance += np.einsum("ij,ij->i", weighted_drift, unexplained_drift)
         return mean, np.maximum(variance, 0)
 
     def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
-        seen = self._sample.take(self._sample.step == step)
-        return kriging_covariance(self._variogram, seen, self.coefficient_covariance, xyz, drift)
+        """Of the errors of `predict`, among a few thousand targets at most."""
+        readings = self._sample.take(self._sample.step == step)
+        return kriging_covariance(self._variogram, readings, self.coefficient_covariance, xyz, drift)
 
     def leave_out(self, groups: Integers, progress: Progress = silent) -> tuple[Floats, Floats]:
         """The mean and variance of the true value at each row, from the rows of all other groups."""
-        labels, index = np.unique(groups, return_inverse=True)
-        deletion = self.delete(np.where(groups < 0, -1, index), len(labels), progress)
+        numbers, count = numbered_groups(groups)
+        deletion = self.delete(numbers, count, progress)
         return deletion.mean, deletion.variance
 
     @serial_blas()
     def delete(self, groups: Integers, count: int, progress: Progress = silent) -> Deletion:
         """Remove each of the groups 0 to `count` - 1 in closed form (Dubrule 1983).
 
-        With Q the inverse covariance and P = Q - BB' what is left of it after estimating the trend, a
-        group's prediction errors are P_gg⁻¹(Py)_g, with covariance P_gg⁻¹. Q_gg has one small block a
-        step, and by Woodbury's identity P_gg⁻¹ = D + GM⁻¹G', where D = Q_gg⁻¹, G = DB and M = I - B'G.
+        The prediction errors of a group g are P_gg⁻¹(Pz)_g, with covariance P_gg⁻¹. By Woodbury's identity,
+
+            P_gg⁻¹ = D + GM⁻¹G',  where D = ((Q⁻¹)_gg)⁻¹, G = DB_g and M = I - B_g'G.
+
+        D has one small block a step. M is the information on the coefficients that the other groups hold.
         """
+        known_trend = self._with_known_trend(groups, progress)
         held = np.flatnonzero(groups >= 0)
-        scores, solved, spread = (part[held] for part in self._solve_within_steps(groups, progress))
-        group, gain = groups[held], solved[:, 1:]
-        lost = sum_by_label(group, gain[:, :, None] * scores[:, None, :], count)
-        inflation = _inverse_or_nan(np.eye(gain.shape[1]) - lost[:, :, 1:])
-        shift = np.einsum("gij,gj->gi", inflation, lost[:, :, 0])
-        mean, variance = np.full((2, len(groups)), np.nan)
-        mean[held] = self._sample.value[held] - solved[:, 0] - np.einsum("ni,ni->n", gain, shift[group])
-        spread += np.einsum("ni,nij,nj->n", gain, (inflation + self._excess)[group], gain)
-        variance[held] = np.maximum(spread - self._noise[held], 0)
-        coefficients = self.coefficients - shift @ self._to_basis.T
+        group = groups[held]
+        unexplained_drift = known_trend.unexplained_drift[held]
+
+        # How the coefficients change without each group, in the basis.
+        information_by_row = unexplained_drift[:, :, None] * known_trend.scores.drift[held, None, :]
+        lost_information = sum_by_label(group, information_by_row, count)
+        lost_score = sum_by_label(group, unexplained_drift * known_trend.scores.residual[held, None], count)
+        inverse_information = _inverse_or_nan(np.eye(len(self.coefficients)) - lost_information)
+        shift = np.einsum("gij,gj->gi", inverse_information, lost_score)
+        covariance_in_basis = inverse_information + self._excess
+
+        mean = np.full(len(groups), np.nan)
+        error_from_trend = np.einsum("ni,ni->n", unexplained_drift, shift[group])
+        mean[held] = self._sample.value[held] - known_trend.error[held] - error_from_trend
+
+        variance = np.full(len(groups), np.nan)
+        trend_variance = np.einsum(
+            "ni,nij,nj->n", unexplained_drift, covariance_in_basis[group], unexplained_drift
+        )
+        reading_variance = known_trend.variance[held] + trend_variance
+        variance[held] = np.maximum(reading_variance - self._noise[held], 0)
         return Deletion(
-            mean, variance, coefficients, self._to_basis @ (inflation + self._excess) @ self._to_basis.T
+            mean=mean,
+            variance=variance,
+            coefficients=self.coefficients - shift @ self._to_basis.T,
+            coefficient_covariance=self._to_basis @ covariance_in_basis @ self._to_basis.T,
         )
 
     def _whiten(self) -> tuple[Floats, Floats, float]:
-        """L⁻¹y, L⁻¹X and the largest jitter. Factors are kept while there is room for them."""
-        columns = np.column_stack([self._sample.value, self._sample.drift])
-        room, largest = _KEPT_ENTRIES, 0.0
+        """L⁻¹z, L⁻¹X and the largest jitter. Factors are kept while there is room for them."""
+        value = np.empty(len(self._sample))
+        drift = np.empty(self._sample.drift.shape)
+        room = _KEPT_ENTRIES
+        largest_jitter = 0.0
         for step, rows in self._rows.items():
             whitener, jitter = self._factor(rows)
-            columns[rows] = whitener @ columns[rows]
-            room, largest = room - whitener.size, max(largest, jitter)
+            value[rows] = whitener @ self._sample.value[rows]
+            drift[rows] = whitener @ self._sample.drift[rows]
+            largest_jitter = max(largest_jitter, jitter)
+            room -= whitener.size
             if room >= 0:
-                self._kept[step] = whitener
-        return columns[:, 0], columns[:, 1:], largest
+                self._kept_whiteners[step] = whitener
+        return value, drift, largest_jitter
 
     def _factor(self, rows: Integers) -> tuple[Floats, float]:
         points = self._points[rows]
         covariance = self._variogram.covariance_at(cdist(points, points), overwrite=True)
-        covariance.flat[:: len(rows) + 1] += self._noise[rows]
+        covariance[np.diag_indices(len(rows))] += self._noise[rows]
         return inverse_factor(covariance)
 
     def _whitener(self, step: int) -> Floats:
-        return self._kept[step] if step in self._kept else self._factor(self._rows[step])[0]
+        """The step's L⁻¹."""
+        if step in self._kept_whiteners:
+            return self._kept_whiteners[step]
+        whitener, _ = self._factor(self._rows[step])
+        return whitener
 
-    def _scores(self, rows: Integers, whitener: Floats) -> Floats:
-        """Py in the first column and B in the others."""
-        return whitener.T @ np.column_stack([self._residual[rows], self._basis[rows]])
+    def _scores(self, rows: Integers, whitener: Floats) -> Scores:
+        """Pz and B, at one step's rows."""
+        return Scores(
+            residual=whitener.T @ self._whitened_residual[rows],
+            drift=whitener.T @ self._basis[rows],
+        )
 
-    def _solve_within_steps(self, groups: Integers, progress: Progress) -> tuple[Floats, Floats, Floats]:
-        """For every row: [Py, B], D[Py, B] and the diagonal of D."""
-        scores, solved = np.empty((2, len(groups), 1 + len(self.coefficients)))
-        spread = np.empty(len(groups))
+    def _with_known_trend(self, groups: Integers, progress: Progress) -> _KnownTrend:
+        all_scores = Scores(residual=np.empty(len(groups)), drift=np.empty_like(self._basis))
+        error = np.empty(len(groups))
+        unexplained_drift = np.empty_like(self._basis)
+        variance = np.empty(len(groups))
         for step in tracked(list(self._rows), "Cross-validating", progress):
-            rows, whitener = self._rows[step], self._whitener(step)
-            scores[rows] = self._scores(rows, whitener)
-            spread[rows] = 1 / np.einsum("ij,ij->j", whitener, whitener)
-            solved[rows] = spread[rows, None] * scores[rows]
+            rows = self._rows[step]
+            whitener = self._whitener(step)
+            scores = self._scores(rows, whitener)
+            all_scores.residual[rows] = scores.residual
+            all_scores.drift[rows] = scores.drift
+            # For a row that is alone in its group, D is a number.
+            lone_variance = 1 / np.einsum("ij,ij->j", whitener, whitener)
+            variance[rows] = lone_variance
+            error[rows] = lone_variance * scores.residual
+            unexplained_drift[rows] = lone_variance[:, None] * scores.drift
             for members in _shared_groups(groups[rows]):
-                block = np.linalg.inv(whitener[:, members].T @ whitener[:, members])
-                spread[rows[members]] = block.diagonal()
-                solved[rows[members]] = block @ scores[rows[members]]
-        return scores, solved, spread
+                precision = whitener[:, members].T @ whitener[:, members]
+                covariance = np.linalg.inv(precision)
+                member_rows = rows[members]
+                variance[member_rows] = covariance.diagonal()
+                error[member_rows] = covariance @ scores.residual[members]
+                unexplained_drift[member_rows] = covariance @ scores.drift[members]
+        return _KnownTrend(all_scores, error, unexplained_drift, variance)
 
 
 def _shared_groups(groups: Integers) -> list[Integers]:
     """The members of each held-out group that has more than one."""
     labels, counts = np.unique(groups, return_counts=True)
-    return [np.flatnonzero(groups == label) for label in labels[(counts > 1) & (labels >= 0)]]
+    shared = labels[(counts > 1) & (labels >= 0)]
+    return [np.flatnonzero(groups == label) for label in shared]
 
 
 def _inverse_or_nan(information: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(information)
-    values[values[:, 0] < _UNIDENTIFIED] = np.nan
-    return (vectors / values[:, None, :]) @ vectors.transpose(0, 2, 1)
+    """The inverse of each matrix in a stack; NaN for one that is all but singular."""
+    eigenvalues, eigenvectors = np.linalg.eigh(information)
+    singular = eigenvalues.min(axis=1) < _UNIDENTIFIED
+    eigenvalues[singular] = np.nan
+    return (eigenvectors / eigenvalues[:, None, :]) @ eigenvectors.transpose(0, 2, 1)

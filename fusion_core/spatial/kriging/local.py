@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,7 +15,13 @@ from fusion_core.spatial.kriging import local_kernels
 from fusion_core.spatial.kriging.error_covariance import kriging_covariance, nearest_rows
 from fusion_core.spatial.kriging.exact import ExactKriging
 from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.spatial.variogram.sample import Sample, independent_columns, rows_by_label
+from fusion_core.spatial.variogram.sample import (
+    Sample,
+    independent_columns,
+    numbered_groups,
+    rows_by_label,
+    sum_by_label,
+)
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.support.threads import chunks, map_threads, serial_blas
@@ -30,6 +37,33 @@ _SMALL_GROUP = 64
 _FADE_BELOW = 0.5
 
 
+class _Kriged(NamedTuple):
+    """The readings' values and drifts, each kriged to some targets with the same weights λ."""
+
+    value: Floats
+    """λ'z."""
+    drift: Floats
+    """λ'X. The constant's column is the sum of the weights."""
+    variance: Floats
+
+    @classmethod
+    def concatenate(cls, parts: list["_Kriged"]) -> "_Kriged":
+        return cls(
+            value=np.concatenate([part.value for part in parts]),
+            drift=np.concatenate([part.drift for part in parts]),
+            variance=np.concatenate([part.variance for part in parts]),
+        )
+
+    def completed(self, mean_value: Floats | float, mean_drift: Floats) -> "_Kriged":
+        """What the weights lack of summing to one goes to the step's means."""
+        missing_weight = 1 - self.drift[:, 0]
+        return _Kriged(
+            value=self.value + missing_weight * mean_value,
+            drift=self.drift + missing_weight[:, None] * mean_drift,
+            variance=self.variance,
+        )
+
+
 class LocalKriging:
     """A trend for all steps, plus ordinary kriging of its residuals from the nearest readings of the step.
 
@@ -42,23 +76,29 @@ class LocalKriging:
     def __init__(
         self, variogram: Variogram, sample: Sample, neighbours: int, notes: tuple[str, ...] = ()
     ) -> None:
-        self._variogram, self._sample, self._neighbours = variogram, sample, neighbours
+        self._variogram = variogram
+        self._sample = sample
+        self._neighbours = neighbours
         # Weights that sum to one cancel the step's level.
         self._within_step = replace(variogram, step_variance=0.0)
         self._points = variogram.stretch(sample.xyz)
         self._noise = sample.error_variance + variogram.error_variance
-        self._columns = np.ascontiguousarray(np.column_stack([sample.value, sample.drift]))
+        self._value = np.ascontiguousarray(sample.value)
+        self._drift = np.ascontiguousarray(sample.drift)
         self._rows = rows_by_label(sample.step)
         self._trees = {step: _tree(self._points[rows]) for step, rows in self._rows.items()}
         self._trend_rows, tile = self._trend_tiles()
-        self._trend = ExactKriging(variogram, replace(sample.take(self._trend_rows), step=tile), notes)
+        tiles_as_steps = replace(sample.take(self._trend_rows), step=tile)
+        self._trend = ExactKriging(variogram, tiles_as_steps, notes)
         self._jitters = {0.0}
         self.coefficients = self._trend.coefficients
         self.coefficient_covariance = self._trend.coefficient_covariance
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self._trend.notes + jitter_notes(max(self._jitters))))
+        """What had to be worked around so far, in plain language."""
+        notes = self._trend.notes + jitter_notes(max(self._jitters))
+        return tuple(dict.fromkeys(notes))
 
     def widened(self, excess: Floats) -> "LocalKriging":
         """The same estimates, from coefficients whose covariance is larger by `excess`."""
@@ -68,34 +108,49 @@ class LocalKriging:
         return wider
 
     def coefficients_without(self, groups: Integers, count: int) -> Floats:
+        """A row for each of the groups 0 to `count` - 1; NaN if they cannot do without it."""
         return self._trend.coefficients_without(groups[self._trend_rows], count)
 
     @serial_blas()
     def predict(self, step: int, xyz: Floats, drift: Floats) -> tuple[Floats, Floats]:
-        """The mean and variance of the true value at each target."""
-        sums, variance = self._interpolate(step, self._variogram.stretch(xyz))
-        unexplained = drift - sums[:, 1:]
-        variance += np.einsum("ni,ni->n", unexplained @ self.coefficient_covariance, unexplained)
-        return sums[:, 0] + unexplained @ self.coefficients, np.maximum(variance, 0)
+        """The mean and variance of the true value at each target, with drifts x and local weights λ.
+
+        mean     = λ'z + u'β,  where u = x - X'λ
+        variance = the local kriging variance + u'Vu
+        """
+        kriged = self._interpolate(step, self._variogram.stretch(xyz))
+        unexplained_drift = drift - kriged.drift
+        mean = kriged.value + unexplained_drift @ self.coefficients
+        trend_variance = np.einsum(
+            "ni,ni->n", unexplained_drift @ self.coefficient_covariance, unexplained_drift
+        )
+        return mean, np.maximum(kriged.variance + trend_variance, 0)
 
     def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
-        """From the nearest readings only."""
-        rows, most = self._rows.get(step, np.empty(0, int)), max(_FEWEST_FOR_COVARIANCE, len(xyz))
-        seen = self._sample.take(rows[nearest_rows(self._points[rows], self._variogram.stretch(xyz), most)])
-        return kriging_covariance(self._variogram, seen, self.coefficient_covariance, xyz, drift)
+        """Of the errors of `predict`, from the nearest readings only."""
+        rows = self._rows.get(step, np.empty(0, int))
+        most = max(_FEWEST_FOR_COVARIANCE, len(xyz))
+        nearest = nearest_rows(self._points[rows], self._variogram.stretch(xyz), most)
+        readings = self._sample.take(rows[nearest])
+        return kriging_covariance(self._variogram, readings, self.coefficient_covariance, xyz, drift)
 
     @serial_blas()
     def leave_out(self, groups: Integers, progress: Progress = silent) -> tuple[Floats, Floats]:
         """The mean and variance of the true value at each row, from the rows of all other groups."""
-        labels, index = np.unique(groups, return_inverse=True)
-        index = np.where(groups < 0, -1, index)
-        trend = self._trend.delete(index[self._trend_rows], len(labels))
-        sums, variance = np.full(self._columns.shape, np.nan), np.full(len(groups), np.nan)
-        for step, rows in tracked(list(self._batches(index)), "Cross-validating", progress):
-            sums[rows], variance[rows] = self._interpolate_without(step, rows, index)
-        unexplained = self._sample.drift - sums[:, 1:]
-        variance += np.einsum("ni,nij,nj->n", unexplained, trend.coefficient_covariance[index], unexplained)
-        mean = sums[:, 0] + np.einsum("ni,ni->n", unexplained, trend.coefficients[index])
+        group, count = numbered_groups(groups)
+        trend = self._trend.delete(group[self._trend_rows], count)
+        mean = np.full(len(groups), np.nan)
+        variance = np.full(len(groups), np.nan)
+        unexplained_drift = np.full(self._drift.shape, np.nan)
+        for step, rows in tracked(list(self._batches(group)), "Cross-validating", progress):
+            kriged = self._interpolate_without(step, rows, group)
+            mean[rows] = kriged.value
+            variance[rows] = kriged.variance
+            unexplained_drift[rows] = self._drift[rows] - kriged.drift
+        mean += np.einsum("ni,ni->n", unexplained_drift, trend.coefficients[group])
+        variance += np.einsum(
+            "ni,nij,nj->n", unexplained_drift, trend.coefficient_covariance[group], unexplained_drift
+        )
         return mean, np.maximum(variance, 0)
 
     def _trend_tiles(self) -> tuple[Integers, Integers]:
@@ -106,68 +161,93 @@ class LocalKriging:
             for run in chunks(len(rows), _TILE_ROWS)
         ]
         chosen = evenly_spread(runs, _TREND_ROWS / len(self._sample))
-        if len(independent_columns(self._sample.drift[np.concatenate(chosen)])) < self._sample.drift.shape[1]:
+        chosen_drift = self._drift[np.concatenate(chosen)]
+        if len(independent_columns(chosen_drift)) < chosen_drift.shape[1]:
             chosen = runs
-        return np.concatenate(chosen), np.repeat(np.arange(len(chosen)), [len(run) for run in chosen])
+        sizes = [len(run) for run in chosen]
+        tile = np.repeat(np.arange(len(chosen)), sizes)
+        return np.concatenate(chosen), tile
 
     def _batches(self, groups: Integers) -> Iterator[tuple[int, Integers]]:
         """Held-out rows of one step: either a single large group, or small groups of one size."""
         for step, rows in self._rows.items():
             held = rows[groups[rows] >= 0]
             _, index, sizes = np.unique(groups[held], return_inverse=True, return_counts=True)
-            batch = np.where(sizes[index] <= _SMALL_GROUP, -sizes[index], index)
-            yield from ((step, held[members]) for members in rows_by_label(batch).values())
+            group_size = sizes[index]
+            # Negative labels keep the batches of small groups apart from those of large ones.
+            batch = np.where(group_size <= _SMALL_GROUP, -group_size, index)
+            for members in rows_by_label(batch).values():
+                yield step, held[members]
 
-    def _interpolate(self, step: int, targets: Floats) -> tuple[Floats, Floats]:
+    def _interpolate(self, step: int, targets: Floats) -> _Kriged:
         if step not in self._rows:
             return self._uninformed(len(targets))
         return self._from_tree(self._trees[step], self._rows[step], targets)
 
-    def _interpolate_without(self, step: int, held: Integers, groups: Integers) -> tuple[Floats, Floats]:
+    def _interpolate_without(self, step: int, held: Integers, groups: Integers) -> _Kriged:
+        """At one of the `_batches`, each row from the step's readings outside its own group."""
         rows = self._rows[step]
+        # The batch's groups are all of one size, so the first stands for them.
         others = rows[groups[rows] != groups[held[0]]]
-        size, count = len(rows) - len(others), min(self._neighbours, len(others))
+        group_size = len(rows) - len(others)
+        count = min(self._neighbours, len(others))
         if not count:
             return self._uninformed(len(held))
-        if size > _SMALL_GROUP:
+        if group_size > _SMALL_GROUP:
             return self._from_tree(_tree(self._points[others]), others, self._points[held])
+        fade_below = _FADE_BELOW if count < len(others) else 0.0
 
-        def work(chunk: slice) -> tuple[Floats, Floats]:
+        def krige_chunk(chunk: slice) -> _Kriged:
             targets = self._points[held[chunk]]
-            near = rows[self._trees[step].query(targets, count + size)[1]]
-            others_first = np.argsort(groups[near] == groups[held[chunk], None], axis=1, kind="stable")
-            near = np.take_along_axis(near, others_first[:, :count], axis=1)
-            return self._solve(near, targets, _FADE_BELOW if count < len(others) else 0.0)
+            _, found = self._trees[step].query(targets, count + group_size)
+            candidates = rows[found]
+            in_own_group = groups[candidates] == groups[held[chunk], None]
+            others_first = np.argsort(in_own_group, axis=1, kind="stable")
+            near = np.take_along_axis(candidates, others_first[:, :count], axis=1)
+            return self._solve(near, targets, fade_below)
 
-        sums, variance = _joined(map_threads(work, chunks(len(held), _TARGETS_A_TASK)))
-        own = np.unique(groups[held], return_inverse=True)[1]
-        totals = np.column_stack([np.bincount(own, column) for column in self._columns[held].T])
-        return _completed(sums, (self._columns[rows].sum(axis=0) - totals[own]) / len(others)), variance
+        parts = map_threads(krige_chunk, chunks(len(held), _TARGETS_A_TASK))
+        group, group_count = numbered_groups(groups[held])
 
-    def _from_tree(self, tree: KDTree, rows: Integers, targets: Floats) -> tuple[Floats, Floats]:
+        def mean_of_others(values: Floats) -> Floats:
+            group_totals = sum_by_label(group, values[held], group_count)
+            return (values[rows].sum(axis=0) - group_totals[group]) / len(others)
+
+        return _Kriged.concatenate(parts).completed(mean_of_others(self._value), mean_of_others(self._drift))
+
+    def _from_tree(self, tree: KDTree, rows: Integers, targets: Floats) -> _Kriged:
+        """From the nearest of the `rows`, which are those that the tree holds."""
         count = min(self._neighbours, len(rows))
+        fade_below = _FADE_BELOW if count < len(rows) else 0.0
 
-        def work(chunk: slice) -> tuple[Floats, Floats]:
-            near = rows[tree.query(targets[chunk], count)[1].reshape(-1, count)]
-            return self._solve(near, targets[chunk], _FADE_BELOW if count < len(rows) else 0.0)
+        def krige_chunk(chunk: slice) -> _Kriged:
+            _, found = tree.query(targets[chunk], count)
+            near = rows[found.reshape(-1, count)]
+            return self._solve(near, targets[chunk], fade_below)
 
-        parts = map_threads(work, chunks(len(targets), _TARGETS_A_TASK))
-        sums, variance = _joined([self._uninformed(0), *parts])
-        return _completed(sums, self._columns[rows].mean(axis=0)), variance
+        parts = map_threads(krige_chunk, chunks(len(targets), _TARGETS_A_TASK))
+        kriged = _Kriged.concatenate(parts) if parts else self._uninformed(0)
+        return kriged.completed(self._value[rows].mean(), self._drift[rows].mean(axis=0))
 
-    def _uninformed(self, count: int) -> tuple[Floats, Floats]:
-        return np.zeros((count, self._columns.shape[1])), np.full(
-            count, float(self._variogram.prior_variance)
+    def _uninformed(self, count: int) -> _Kriged:
+        """With no readings, every weight is zero."""
+        return _Kriged(
+            value=np.zeros(count),
+            drift=np.zeros((count, self._drift.shape[1])),
+            variance=np.full(count, float(self._variogram.prior_variance)),
         )
 
-    def _solve(self, near: Integers, targets: Floats, fade_below: float) -> tuple[Floats, Floats]:
-        """Ordinary kriging of the value and of each drift from the rows `near`, and its variance."""
-        size = max(32, 2 * _CHUNK_ENTRIES // (near.shape[1] + 1) ** 2 // 32 * 32)
-        return _joined(
-            [self._solve_chunk(near[chunk], targets[chunk], fade_below) for chunk in chunks(len(near), size)]
-        )
+    def _solve(self, near: Integers, targets: Floats, fade_below: float) -> _Kriged:
+        """Ordinary kriging of each target from its row of `near`, in chunks that stay in the cache."""
+        systems_in_cache = 2 * _CHUNK_ENTRIES // (near.shape[1] + 1) ** 2
+        # A multiple of 32 fills the vector instructions.
+        size = max(32, systems_in_cache // 32 * 32)
+        parts = [
+            self._solve_chunk(near[chunk], targets[chunk], fade_below) for chunk in chunks(len(near), size)
+        ]
+        return _Kriged.concatenate(parts)
 
-    def _solve_chunk(self, near: Integers, targets: Floats, fade_below: float) -> tuple[Floats, Floats]:
+    def _solve_chunk(self, near: Integers, targets: Floats, fade_below: float) -> _Kriged:
         neighbours = np.ascontiguousarray(near.T)
         for jitter in JITTERS:
             distances = local_kernels.packed_distances(self._points, neighbours, targets)
@@ -175,19 +255,10 @@ class LocalKriging:
             if local_kernels.factor(packed, self._noise[neighbours], jitter, SMALLEST_PIVOT):
                 self._jitters = self._jitters | {jitter}
                 weights, variance = local_kernels.ordinary_weights(packed, len(neighbours), fade_below)
-                return local_kernels.weighted_sums(weights, neighbours, self._columns), variance
+                value, drift = local_kernels.weighted_sums(weights, neighbours, self._value, self._drift)
+                return _Kriged(value, drift, variance)
         raise SkyfuseError(NOT_POSITIVE)
-
-
-def _completed(sums: Floats, step_means: Floats) -> Floats:
-    """The constant's column holds the sum of the weights. What is missing from one goes to the step's mean."""
-    return sums + (1 - sums[:, 1:2]) * step_means
 
 
 def _tree(points: Floats) -> KDTree:
     return KDTree(points, leafsize=32, balanced_tree=False, compact_nodes=False)
-
-
-def _joined(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    sums, variances = zip(*parts, strict=True)
-    return np.concatenate(sums), np.concatenate(variances)

@@ -33,12 +33,14 @@ def coefficient_covariance(engine: Kriging, variogram: Variogram, sample: Sample
     if count < 2 or not sites_recur(site, sample.step):
         return covariance
     if not isinstance(engine, ExactKriging):
-        return at_least(covariance, jackknife(engine.coefficients_without(site, count)))
+        without_each_site = engine.coefficients_without(site, count)
+        return at_least(covariance, jackknife(without_each_site))
     deletion = engine.delete(site, count)
     if count <= _MOST_SITES_FOR_FIELD:
-        spread = deletion.variance + sample.error_variance + variogram.error_variance
-        scores = (sample.value - deletion.mean) / np.sqrt(np.where(spread > 0, spread, np.nan))
-        share = persistent_share(scores, site)
+        variance = deletion.variance + sample.error_variance + variogram.error_variance
+        sd = np.sqrt(np.where(variance > 0, variance, np.nan))
+        standardized_errors = (sample.value - deletion.mean) / sd
+        share = persistent_share(standardized_errors, site)
         between_steps = _between_steps(engine, variogram, sample, site)
         covariance = at_least(covariance, covariance + share * between_steps)
     return at_least(covariance, jackknife(deletion.coefficients))
@@ -66,29 +68,34 @@ def at_least(covariance: Floats, other: Floats) -> Floats:
     array([9., 4.])
     """
     sd = np.sqrt(covariance.diagonal())
-    variances, axes = np.linalg.eigh(covariance / np.outer(sd, sd))
+    correlation = covariance / np.outer(sd, sd)
+    variances, axes = np.linalg.eigh(correlation)
     root = sd[:, None] * axes * np.sqrt(np.maximum(variances, 1e-14))
     whitener = np.linalg.inv(root)
     ratios, directions = np.linalg.eigh(whitener @ other @ whitener.T)
-    excess = root @ directions * np.sqrt(np.maximum(ratios - 1, 0))
-    return covariance + excess @ excess.T
+    # Whitened, the covariance is 1 in every direction, and the other is `ratios`.
+    shortfall = np.maximum(ratios - 1, 0)
+    excess_root = root @ directions * np.sqrt(shortfall)
+    return covariance + excess_root @ excess_root.T
 
 
-def persistent_share(scores: Floats, site: Integers) -> float:
+def persistent_share(errors: Floats, site: Integers) -> float:
     """The correlation between two standardized held-out errors of one site, kept between 0 and 1.
 
     >>> persistent_share(np.array([1.0, 1, -2, -2]), np.array([0, 0, 1, 1]))
     1.0
     """
-    known = np.isfinite(scores)
-    scores, site = scores[known], site[known]
+    known = np.isfinite(errors)
+    errors = errors[known]
+    site = site[known]
     counts = np.bincount(site)
     pairs = counts @ (counts - 1)
-    if not pairs or not scores.any():
+    if not pairs or not errors.any():
         return 0.0
-    totals = np.bincount(site, scores)
-    mean_product = (totals @ totals - scores @ scores) / pairs
-    return float(np.clip(mean_product / np.mean(scores**2), 0, 1))
+    totals = np.bincount(site, errors)
+    mean_product = (totals @ totals - errors @ errors) / pairs
+    correlation = mean_product / np.mean(errors**2)
+    return float(np.clip(correlation, 0, 1))
 
 
 def _between_steps(engine: ExactKriging, variogram: Variogram, sample: Sample, site: Integers) -> Floats:
@@ -102,8 +109,10 @@ def _between_steps(engine: ExactKriging, variogram: Variogram, sample: Sample, s
     weights = engine.coefficient_weights()
     by_site = sum_by_label(site, weights, count)
     by_step = sum_by_label(sample.step, weights, int(sample.step.max()) + 1)
-    xyz = sample.xyz[np.unique(site, return_index=True)[1]]
-    noise = np.bincount(site, sample.error_variance) / np.bincount(site) + variogram.error_variance
+    _, first_rows = np.unique(site, return_index=True)
+    xyz = sample.xyz[first_rows]
+    mean_error_variance = np.bincount(site, sample.error_variance) / np.bincount(site)
+    noise = mean_error_variance + variogram.error_variance
     among_sites = variogram.covariance(xyz, xyz) - variogram.step_variance + np.diag(noise)
     within_steps = engine.coefficient_covariance - variogram.step_variance * by_step.T @ by_step
     return by_site.T @ among_sites @ by_site - within_steps

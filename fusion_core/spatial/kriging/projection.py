@@ -1,5 +1,7 @@
 """The costly part of exact kriging: each target's covariances c, times the solved system of a step."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -14,30 +16,54 @@ _BAND_ROWS = 128
 _COMPILED_FROM = 5_000_000
 
 
+class Scores(NamedTuple):
+    """Q⁻¹ times the residuals and times the drifts, a row a reading."""
+
+    residual: Floats
+    """Q⁻¹(z - Xβ)."""
+    drift: Floats
+    """Q⁻¹X, in any basis of the drifts."""
+
+
+class Projection(NamedTuple):
+    """Simple kriging, a row a target."""
+
+    residual: Floats
+    """c'Q⁻¹(z - Xβ)."""
+    drift: Floats
+    """c'Q⁻¹X."""
+    explained_variance: Floats
+    """c'Q⁻¹c, which is |L⁻¹c|²."""
+
+
 def project(
-    variogram: Variogram, points: Floats, whitener: Floats, scores: Floats, targets: Floats
-) -> tuple[Floats, Floats]:
-    """c'`scores` and |`whitener` c|² for each target. Points and targets are already stretched.
+    variogram: Variogram, points: Floats, whitener: Floats, scores: Scores, targets: Floats
+) -> Projection:
+    """Krige a step's residuals and drifts to the targets. Points and targets are already stretched.
 
-    The whitener is a lower triangle. Bands of it skip the zeros, which halves the work; BLAS's own triangular
-    product would too, but SciPy holds the interpreter lock for it.
+    The whitener L⁻¹ is a lower triangle. Bands of it skip the zeros, which halves the work; BLAS's own
+    triangular product would too, but SciPy holds the interpreter lock for it.
     """
-    projections, squares = np.empty((len(targets), scores.shape[1])), np.zeros(len(targets))
-    rows = chunks(len(points), _BAND_ROWS)
-    bands = [np.ascontiguousarray(whitener[each, : each.stop]) for each in rows]
+    result = Projection(
+        residual=np.empty(len(targets)),
+        drift=np.empty((len(targets), scores.drift.shape[1])),
+        explained_variance=np.zeros(len(targets)),
+    )
+    bands = [np.ascontiguousarray(whitener[rows, : rows.stop]) for rows in chunks(len(points), _BAND_ROWS)]
+    worth_compiling = variogram.model == "exponential" and len(points) * len(targets) >= _COMPILED_FROM
+    covariances = _compiled if worth_compiling else _plain
 
-    large = variogram.model == "exponential" and len(points) * len(targets) >= _COMPILED_FROM
-    covariances = _compiled if large else _plain
-
-    def work(chunk: slice) -> None:
+    def project_chunk(chunk: slice) -> None:
         covariance = covariances(variogram, points, targets[chunk])
-        projections[chunk] = covariance.T @ scores
+        result.residual[chunk] = scores.residual @ covariance
+        result.drift[chunk] = covariance.T @ scores.drift
         for band in bands:
             whitened = band @ covariance[: band.shape[1]]
-            squares[chunk] += np.einsum("ij,ij->j", whitened, whitened)
+            result.explained_variance[chunk] += np.einsum("ij,ij->j", whitened, whitened)
 
-    map_threads(work, chunks(len(targets), max(256, _CHUNK_ENTRIES // len(points))))
-    return projections, squares
+    chunk_size = max(256, _CHUNK_ENTRIES // len(points))
+    map_threads(project_chunk, chunks(len(targets), chunk_size))
+    return result
 
 
 def _plain(variogram: Variogram, points: Floats, targets: Floats) -> Floats:
@@ -47,5 +73,11 @@ def _plain(variogram: Variogram, points: Floats, targets: Floats) -> Floats:
 def _compiled(variogram: Variogram, points: Floats, targets: Floats) -> Floats:
     from fusion_core.spatial.kriging.projection_kernels import exponential_covariances
 
-    sizes = variogram.range_km, variogram.partial_sill, variogram.nugget, variogram.step_variance
-    return exponential_covariances(points, np.ascontiguousarray(targets.T), *map(float, sizes))
+    return exponential_covariances(
+        points,
+        np.ascontiguousarray(targets.T),
+        range_km=float(variogram.range_km),
+        partial_sill=float(variogram.partial_sill),
+        nugget=float(variogram.nugget),
+        step_variance=float(variogram.step_variance),
+    )

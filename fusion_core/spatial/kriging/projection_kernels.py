@@ -9,20 +9,36 @@ from fusion_core.support.arrays import Floats
 
 @njit(nogil=True, cache=True, error_model="numpy", fastmath=True)
 def exponential_covariances(
-    points: Floats, axes: Floats, range_km: float, sill: float, nugget: float, level: float
+    points: Floats,
+    target_axes: Floats,
+    range_km: float,
+    partial_sill: float,
+    nugget: float,
+    step_variance: float,
 ) -> Floats:
-    """A row a point, and a column for each target in `axes`, which is (3, n). Good to about 1e-14."""
-    result = np.empty((len(points), axes.shape[1]))
-    east, north, up = axes[0], axes[1], axes[2]
+    """partial_sill · exp(-h / range) + step_variance, plus the nugget at h = 0. Good to about 1e-14.
+
+    There is a row a point, and a column for each target in `target_axes`, which is (3, n).
+    """
+    result = np.empty((len(points), target_axes.shape[1]))
+    east = target_axes[0]
+    north = target_axes[1]
+    up = target_axes[2]
     for point in range(len(points)):
-        x, y, z, row = points[point, 0], points[point, 1], points[point, 2], result[point]
+        point_east = points[point, 0]
+        point_north = points[point, 1]
+        point_up = points[point, 2]
+        row = result[point]
         for i in range(len(row)):
-            distance = np.sqrt((east[i] - x) ** 2 + (north[i] - y) ** 2 + (up[i] - z) ** 2)
+            squared = (east[i] - point_east) ** 2 + (north[i] - point_north) ** 2 + (up[i] - point_up) ** 2
+            distance = np.sqrt(squared)
             # exp(-h) is exp(-h/128) squared seven times, and for that a short series is enough.
-            small, value = -min(distance / range_km, 40.0) / 128, 1.0
+            exponent = -min(distance / range_km, 40.0) / 128
+            correlation = 1.0
             for order in range(11, 0, -1):
-                value = 1 + value * (small * (1 / order))
+                correlation = 1 + correlation * (exponent * (1 / order))
             for _ in range(7):
-                value *= value
-            row[i] = sill * value + level + (nugget if distance < SAME_PLACE_KM else 0.0)
+                correlation *= correlation
+            shared_nugget = nugget if distance < SAME_PLACE_KM else 0.0
+            row[i] = partial_sill * correlation + step_variance + shared_nugget
     return result

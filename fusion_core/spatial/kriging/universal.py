@@ -66,12 +66,14 @@ def krige(variogram: Variogram, sample: Sample, *, neighbours: int | None = None
     _check(sample, neighbours)
     variogram, flat_notes = _with_some_variance(variogram, sample)
     sample, duplicate_notes = _with_duplicates_averaged(variogram, sample)
-    if neighbours is None and np.unique(sample.step, return_counts=True)[1].max() <= MAX_EXACT_ROWS:
-        return ExactKriging(variogram, sample, flat_notes + duplicate_notes)
+    notes = flat_notes + duplicate_notes
+    _, step_sizes = np.unique(sample.step, return_counts=True)
+    if neighbours is None and step_sizes.max() <= MAX_EXACT_ROWS:
+        return ExactKriging(variogram, sample, notes)
     # Importing numba takes longer than solving a small study.
     from fusion_core.spatial.kriging.local import LocalKriging
 
-    return LocalKriging(variogram, sample, neighbours or DEFAULT_NEIGHBOURS, flat_notes + duplicate_notes)
+    return LocalKriging(variogram, sample, neighbours or DEFAULT_NEIGHBOURS, notes)
 
 
 def _check(sample: Sample, neighbours: int | None) -> None:
@@ -107,8 +109,11 @@ def _with_duplicates_averaged(variogram: Variogram, sample: Sample) -> tuple[Sam
     shared, place = coincident(sample.xyz[exact], sample.step[exact])
     if not len(shared):
         return sample, ()
-    rows, error_variance, drift = exact[shared], sample.error_variance.copy(), sample.drift.copy()
-    error_variance[rows], drift[rows] = token, mean_by_label(place, drift[rows])
+    rows = exact[shared]
+    error_variance = sample.error_variance.copy()
+    error_variance[rows] = token
+    drift = sample.drift.copy()
+    drift[rows] = mean_by_label(place, drift[rows])
     if len(independent_columns(drift)) < drift.shape[1]:
         drift = sample.drift
     return replace(sample, error_variance=error_variance, drift=drift), (duplicate_note(len(rows)),)

@@ -31,9 +31,20 @@ class Sample:
         return len(self.value)
 
     def take(self, rows: Integers | Mask) -> "Sample":
+        """The readings in these rows."""
         return Sample(
             self.xyz[rows], self.value[rows], self.error_variance[rows], self.drift[rows], self.step[rows]
         )
+
+    def thinned_for_pairs(self, most: float) -> "Sample":
+        """A random share of the readings, which make about `most` pairs within their steps."""
+        _, step_sizes = np.unique(self.step, return_counts=True)
+        pairs = np.sum(step_sizes.astype(float) ** 2) / 2
+        if pairs <= most:
+            return self
+        share = np.sqrt(most / pairs)
+        draws = np.random.default_rng(0).random(len(self))
+        return self.take(draws < share)
 
 
 def rows_by_label(labels: Integers) -> dict[int, Integers]:
@@ -45,21 +56,35 @@ def rows_by_label(labels: Integers) -> dict[int, Integers]:
     if not len(labels):
         return {}
     order = np.argsort(labels, kind="stable")
-    runs = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+    starts = np.flatnonzero(np.diff(labels[order])) + 1
+    runs = np.split(order, starts)
     return {int(labels[rows[0]]): rows for rows in runs}
+
+
+def numbered_groups(groups: Integers) -> tuple[Integers, int]:
+    """Each row's rank among the distinct labels, or -1 if its label is negative; and the count of labels.
+
+    >>> numbered_groups(np.array([7, 2, 7]))
+    (array([1, 0, 1]), 2)
+    """
+    labels, rank = np.unique(groups, return_inverse=True)
+    return np.where(groups < 0, -1, rank), len(labels)
 
 
 def sum_by_label(labels: Integers, values: Floats, count: int) -> Floats:
     """The sum of the rows of `values` for each label from 0 to `count` - 1."""
-    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
-    sums = np.column_stack([np.bincount(labels, column, count) for column in columns]).astype(float)
-    return sums.reshape(count, *values.shape[1:])
+    row_shape = values.shape[1:]
+    flat_rows = values.reshape(len(values), int(np.prod(row_shape)))
+    sums = [np.bincount(labels, column, count) for column in flat_rows.T]
+    return np.column_stack(sums).astype(float).reshape(count, *row_shape)
 
 
 def mean_by_label(labels: Integers, values: Floats) -> Floats:
     """For each row, the mean of the rows that share its label."""
     _, index, counts = np.unique(labels, return_inverse=True, return_counts=True)
-    return (sum_by_label(index, values, len(counts)).T / counts).T[index]
+    sums = sum_by_label(index, values, len(counts))
+    means = (sums.T / counts).T
+    return means[index]
 
 
 def independent_columns(drift: Floats) -> list[int]:
