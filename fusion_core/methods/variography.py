@@ -15,13 +15,14 @@ from fusion_core.prepare.sampling import place_codes
 from fusion_core.spatial.kriging.persistence import coefficient_covariance
 from fusion_core.spatial.kriging.universal import Kriging
 from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM, Variogram
+from fusion_core.spatial.variogram.criteria import VariogramFit
 from fusion_core.spatial.variogram.empirical import (
     EmpiricalVariogram,
     directional_variograms,
     empirical_variogram,
 )
 from fusion_core.spatial.variogram.expected import PairedReadings
-from fusion_core.spatial.variogram.fitting import VariogramFit, fit_variogram
+from fusion_core.spatial.variogram.fitting import fit_variogram
 from fusion_core.spatial.variogram.sample import Sample
 from fusion_core.spatial.variogram.screening import spacing_and_extent_km
 from fusion_core.support.arrays import Floats, Integers

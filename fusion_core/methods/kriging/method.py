@@ -21,7 +21,7 @@ from fusion_core.prepare.drifts import Drifts, offered_drifts
 from fusion_core.spatial.kriging.exact import ExactKriging
 from fusion_core.spatial.kriging.persistence import sites_recur
 from fusion_core.spatial.kriging.universal import Kriging, krige
-from fusion_core.spatial.variogram.fitting import VariogramFit
+from fusion_core.spatial.variogram.criteria import VariogramFit
 from fusion_core.spatial.variogram.sample import Sample, independent_columns
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.options import Option

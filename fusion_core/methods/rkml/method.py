@@ -31,7 +31,7 @@ from fusion_core.prepare.drifts import Drifts, offered_drifts
 from fusion_core.prepare.readings import linked
 from fusion_core.quantities import value_label, with_units
 from fusion_core.spatial.kriging.universal import Kriging, krige
-from fusion_core.spatial.variogram.fitting import VariogramFit
+from fusion_core.spatial.variogram.criteria import VariogramFit
 from fusion_core.spatial.variogram.sample import Sample, rows_by_label
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.groups import Season

@@ -20,12 +20,12 @@ def roughest_of_the_best(likelihood: Likelihood, variograms: Sequence[Variogram]
     """
     if len(variograms) == 1:
         return variograms[0]
-    squares = [likelihood.held_out_errors(variogram) ** 2 for variogram in variograms]
-    least = min(squares, key=np.sum)
+    squared_errors = [likelihood.held_out_errors(variogram) ** 2 for variogram in variograms]
+    least = min(squared_errors, key=np.sum)
     tied = [
         variogram
-        for variogram, own in zip(variograms, squares, strict=True)
-        if not is_clearly_positive(own - least, likelihood.place)
+        for variogram, squares in zip(variograms, squared_errors, strict=True)
+        if not is_clearly_positive(squares - least, likelihood.place)
     ]
     return min(tied, key=lambda variogram: _SMOOTHNESS.get(variogram.model, variogram.smoothness))
 

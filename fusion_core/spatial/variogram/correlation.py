@@ -5,6 +5,7 @@ They may overwrite `lag`, because fresh memory for a large array costs more than
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, kve
@@ -12,21 +13,28 @@ from scipy.special import gammaln, kve
 from fusion_core.support.arrays import Floats
 
 # Cubic pieces this wide in log(lag) reproduce the Matérn function to better than 1e-10.
-_FIRST_LOG_LAG, _LAST_LOG_LAG, _PIECE = -36.0, 7.0, 1 / 128
+_PIECE = 1 / 128
+_FIRST_LOG_LAG = -36.0
+_LAST_LOG_LAG = 7.0
 
 
 def exponential(lag: Floats, smoothness: float) -> Floats:
+    """exp(-lag)."""
     return np.exp(np.negative(lag, out=lag), out=lag)
 
 
 def spherical(lag: Floats, smoothness: float) -> Floats:
+    """1 - 3 lag / 2 + lag³ / 2, and zero beyond a lag of 1."""
     within = np.minimum(lag, 1.0, out=lag)
     return (within * within * 0.5 - 1.5) * within + 1
 
 
 def gaussian(lag: Floats, smoothness: float) -> Floats:
+    """exp(-lag²)."""
+    squared = np.square(lag, out=lag)
     # Results that underflow are many times slower to compute with, and no different from zero.
-    return exponential(np.minimum(np.square(lag, out=lag), 200.0, out=lag), smoothness)
+    capped = np.minimum(squared, 200.0, out=squared)
+    return exponential(capped, smoothness)
 
 
 def matern(lag: Floats, smoothness: float) -> Floats:
@@ -34,9 +42,11 @@ def matern(lag: Floats, smoothness: float) -> Floats:
     if smoothness == 0.5:
         return exponential(lag, smoothness)
     if smoothness == 1.5:
-        return (lag + 1) * exponential(lag, smoothness)
+        polynomial = lag + 1
+        return polynomial * exponential(lag, smoothness)
     if smoothness == 2.5:
-        return ((lag / 3 + 1) * lag + 1) * exponential(lag, smoothness)
+        polynomial = (lag / 3 + 1) * lag + 1
+        return polynomial * exponential(lag, smoothness)
     return _interpolated_matern(lag, smoothness)
 
 
@@ -54,17 +64,27 @@ def _interpolated_matern(lag: Floats, smoothness: float) -> Floats:
     position = (log_lag - _FIRST_LOG_LAG) / _PIECE
     piece = position.astype(np.intp)
     position -= piece
-    cubic, *lower = _matern_pieces(smoothness)
-    result = cubic.take(piece, mode="clip")
-    for coefficient in lower:
+    pieces = _matern_pieces(smoothness)
+    # Horner's rule, in place.
+    result = pieces.cubic.take(piece, mode="clip")
+    for coefficient in (pieces.quadratic, pieces.linear, pieces.constant):
         result *= position
         result += coefficient.take(piece, mode="clip")
     return np.where(lag > 0, result, 1.0)
 
 
+class _Pieces(NamedTuple):
+    """The coefficients of each piece's polynomial, in a position that runs from 0 to 1 across it."""
+
+    cubic: Floats
+    quadratic: Floats
+    linear: Floats
+    constant: Floats
+
+
 @lru_cache(maxsize=16)
-def _matern_pieces(smoothness: float) -> tuple[Floats, ...]:
-    """Coefficients of the cubic Hermite pieces, highest power first."""
+def _matern_pieces(smoothness: float) -> _Pieces:
+    """Cubic Hermite pieces in log(lag). The slope of lag^ν K_ν(lag) is -lag^ν K_(ν-1)(lag)."""
     log_lag = np.arange(_FIRST_LOG_LAG, _LAST_LOG_LAG + _PIECE, _PIECE)
     lag = np.exp(log_lag)
     log_factor = (1 - smoothness) * np.log(2) - gammaln(smoothness) + smoothness * log_lag - lag
@@ -72,6 +92,14 @@ def _matern_pieces(smoothness: float) -> tuple[Floats, ...]:
     slope = -_PIECE * np.exp(log_factor + log_lag + np.log(kve(smoothness - 1, lag)))
     # The Bessel function overflows only where the correlation is 1.
     overflowed = ~(np.isfinite(value) & np.isfinite(slope))
-    value[overflowed], slope[overflowed] = 1.0, 0.0
-    rise, start, end = np.diff(value), slope[:-1], slope[1:]
-    return start + end - 2 * rise, 3 * rise - 2 * start - end, start, value[:-1]
+    value[overflowed] = 1.0
+    slope[overflowed] = 0.0
+    rise = np.diff(value)
+    start_slope = slope[:-1]
+    end_slope = slope[1:]
+    return _Pieces(
+        cubic=start_slope + end_slope - 2 * rise,
+        quadratic=3 * rise - 2 * start_slope - end_slope,
+        linear=start_slope,
+        constant=value[:-1],
+    )

@@ -1,6 +1,6 @@
 """The variogram model, and the covariances that follow from it."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from math import cos, hypot, isfinite, radians, sin
 
 import numpy as np
@@ -21,6 +21,10 @@ MAX_SMOOTHNESS = 50.0
 @dataclass(frozen=True)
 class Variogram:
     """How the true field varies within a time step, and how readings scatter about it.
+
+    At a distance h > 0 the semivariance is eq. 4 of Chatterjee et al. (2010), with any `model` of correlation:
+
+        γ(h) = nugget + partial_sill · (1 - correlation(h / range_km))
 
     `range_km` is the scale l in exp(-h/l) along the major axis, which points `anisotropy_angle` degrees
     clockwise from north; `anisotropy_ratio` is minor over major. The `nugget` is real variation that only
@@ -57,8 +61,15 @@ class Variogram:
         if not (holds and isfinite(getattr(self, name))):
             raise SkyfuseError(f"The variogram's {name} must be {rule}, not {getattr(self, name)}.")
 
+    def as_table(self) -> dict[str, str | float]:
+        """In plain Python values, by the keys of a study's variogram table."""
+        return {
+            name: value if isinstance(value, str) else float(value) for name, value in asdict(self).items()
+        }
+
     @property
     def sill(self) -> float:
+        """The semivariance at a great distance."""
         return self.nugget + self.partial_sill
 
     @property
@@ -71,12 +82,17 @@ class Variogram:
         """Where correlation has fallen to exp(-3), about 5%; for the spherical model, to zero."""
         if self.model == "spherical":
             return self.range_km
-        lag = brentq(lambda lag: self.correlation(np.array([lag * self.range_km]))[0] - np.exp(-3), 0, 100)
-        return lag * self.range_km
+
+        def excess_correlation(lag: float) -> float:
+            distance_km = np.array([lag * self.range_km])
+            return self.correlation(distance_km).item() - np.exp(-3)
+
+        return brentq(excess_correlation, 0, 100) * self.range_km
 
     def correlation(self, distance_km: Floats, out: Floats | None = None) -> Floats:
         """The correlation of the structured part, at distances between stretched points."""
-        return CORRELATIONS[self.model](np.multiply(distance_km, 1 / self.range_km, out=out), self.smoothness)
+        lag = np.multiply(distance_km, 1 / self.range_km, out=out)
+        return CORRELATIONS[self.model](lag, self.smoothness)
 
     def semivariance(self, distance_km: ArrayLike, azimuth: float | None = None) -> Floats:
         """Nugget plus structured part, along `azimuth` or else the major axis.
@@ -84,7 +100,8 @@ class Variogram:
         At distance zero this is the nugget, the limit from above, so that a plotted curve has no jump.
         """
         turn = 0.0 if azimuth is None else radians(azimuth - self.anisotropy_angle)
-        stretched = np.asarray(distance_km, dtype=float) * hypot(cos(turn), sin(turn) / self.anisotropy_ratio)
+        stretch = hypot(cos(turn), sin(turn) / self.anisotropy_ratio)
+        stretched = np.asarray(distance_km, dtype=float) * stretch
         correlation = self.correlation(stretched.ravel()).reshape(stretched.shape)
         return self.nugget + self.partial_sill * (1 - correlation)
 
@@ -93,8 +110,10 @@ class Variogram:
         if self.anisotropy_ratio == 1:
             return np.ascontiguousarray(xyz, dtype=float)
         angle = radians(self.anisotropy_angle)
-        minor = np.array([cos(angle), -sin(angle), 0.0])
-        return xyz @ (np.eye(3) + (1 / self.anisotropy_ratio - 1) * np.outer(minor, minor))
+        minor_axis = np.array([cos(angle), -sin(angle), 0.0])
+        onto_minor_axis = np.outer(minor_axis, minor_axis)
+        matrix = np.eye(3) + (1 / self.anisotropy_ratio - 1) * onto_minor_axis
+        return xyz @ matrix
 
     def covariance_at(self, distance_km: Floats, overwrite: bool = False) -> Floats:
         """The covariance of true values in one step, at distances between stretched points."""
@@ -109,4 +128,5 @@ class Variogram:
 
     def covariance(self, xyz_a: Floats, xyz_b: Floats) -> Floats:
         """The covariance of true values in one step, between each point of `xyz_a` and each of `xyz_b`."""
-        return self.covariance_at(cdist(self.stretch(xyz_a), self.stretch(xyz_b)), overwrite=True)
+        distance_km = cdist(self.stretch(xyz_a), self.stretch(xyz_b))
+        return self.covariance_at(distance_km, overwrite=True)

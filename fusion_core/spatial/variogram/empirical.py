@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist
 
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.spatial.geometry.places import extent_km, tiles
+from fusion_core.spatial.variogram.pairs import BinSums, Cone, Tiles
 from fusion_core.spatial.variogram.sample import rows_by_label
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.threads import map_threads
@@ -43,6 +44,11 @@ def empirical_variogram(
 ) -> EmpiricalVariogram:
     """Semivariance in bins of equal width, by Matheron's or Cressie and Hawkins's (1980) robust estimator.
 
+    Over a bin's N pairs,
+
+        Matheron:  γ = mean((zᵢ - zⱼ)²) / 2
+        Cressie:   γ = mean(|zᵢ - zⱼ|^½)⁴ / 2 / (0.457 + 0.494 / N + 0.045 / N²)
+
     With `azimuth`, in degrees clockwise from north, only pairs within `tolerance` degrees of it count.
 
     >>> empirical_variogram(np.array([[0.0, 0, 0], [30, 40, 0]]), np.array([1.0, 3.0]))
@@ -50,16 +56,31 @@ def empirical_variogram(
     """
     if estimator not in ESTIMATORS:
         raise SkyfuseError(f"There is no estimator '{estimator}'. {suggestion(estimator, ESTIMATORS)}")
-    edges = np.linspace(0, default_cutoff_km(xyz) if max_distance_km is None else max_distance_km, bins + 1)
-    columns, cone = np.vstack([xyz.T, value], dtype=float), _cone(azimuth, tolerance)
-    robust, sums = estimator == "cressie", np.zeros((3, bins))
-    for rows in rows_by_label(np.zeros(len(value), int) if step is None else step).values():
-        summed = _plain_sums if len(rows) <= _SMALL_STEP else _tiled_sums
-        sums += summed(columns[:, rows], edges, cone, robust)
-    pairs, distances, terms = sums[:, sums[0] > 0]
-    mean = terms / pairs
-    semivariance = mean**4 / (0.457 + 0.494 / pairs + 0.045 / pairs**2) / 2 if robust else mean / 2
-    return EmpiricalVariogram(distances / pairs, semivariance, pairs.astype(int), azimuth)
+    xyz = np.asarray(xyz, dtype=float)
+    value = np.asarray(value, dtype=float)
+    if step is None:
+        step = np.zeros(len(value), int)
+    cutoff_km = default_cutoff_km(xyz) if max_distance_km is None else max_distance_km
+    edges = np.linspace(0, cutoff_km, bins + 1)
+    cone = Cone.around(azimuth, tolerance)
+    robust = estimator == "cressie"
+
+    by_step = []
+    for rows in rows_by_label(step).values():
+        sum_pairs = _plain_sums if len(rows) <= _SMALL_STEP else _tiled_sums
+        by_step.append(sum_pairs(xyz[rows], value[rows], edges, cone, robust))
+    sums = BinSums.total(by_step, bins)
+
+    filled = sums.pairs > 0
+    pairs = sums.pairs[filled]
+    mean_distance_km = sums.distance_km[filled] / pairs
+    mean_term = sums.terms[filled] / pairs
+    if robust:
+        bias = 0.457 + 0.494 / pairs + 0.045 / pairs**2
+        semivariance = mean_term**4 / bias / 2
+    else:
+        semivariance = mean_term / 2
+    return EmpiricalVariogram(mean_distance_km, semivariance, pairs.astype(int), azimuth)
 
 
 def directional_variograms(
@@ -99,35 +120,42 @@ def default_cutoff_km(xyz: Floats) -> float:
     return extent_km(xyz) / 2
 
 
-def _cone(azimuth: float | None, tolerance: float) -> Floats:
-    """East and north of the direction, and the least squared cosine that a pair may make with it."""
-    if azimuth is None or tolerance >= 90:
-        return np.zeros(3)
-    angle = np.radians(azimuth)
-    return np.array([np.sin(angle), np.cos(angle), np.cos(np.radians(tolerance)) ** 2 - 1e-12])
+def _plain_sums(xyz: Floats, value: Floats, edges: Floats, cone: Cone, robust: bool) -> BinSums:
+    """Over all pairs of one step's readings."""
+    distance_km = pdist(xyz)
+    kept = distance_km < edges[-1]
+    if cone != Cone():
+        east, north, _ = xyz.T
+        along = cone.east * east + cone.north * north
+        squared_along = pdist(along[:, None], "sqeuclidean")
+        squared_horizontal = pdist(np.column_stack([east, north]), "sqeuclidean")
+        kept &= squared_along >= cone.least_squared_cosine * squared_horizontal
+    distance_km = distance_km[kept]
+    difference = pdist(value[:, None], "cityblock")[kept]
+    term = np.sqrt(difference) if robust else difference**2
+    index = np.searchsorted(edges, distance_km, side="right") - 1
+    bins = len(edges) - 1
+    return BinSums(
+        pairs=np.bincount(index, minlength=bins).astype(float),
+        distance_km=np.bincount(index, distance_km, bins).astype(float),
+        terms=np.bincount(index, term, bins).astype(float),
+    )
 
 
-def _plain_sums(columns: Floats, edges: Floats, cone: Floats, robust: bool) -> Floats:
-    """The count, distance and term of each bin's pairs."""
-    distance, difference = pdist(columns[:3].T), pdist(columns[3:].T, "cityblock")
-    kept = distance < edges[-1]
-    if cone.any():
-        along = pdist((cone[:2] @ columns[:2])[:, None], "sqeuclidean")
-        kept &= along >= cone[2] * pdist(columns[:2].T, "sqeuclidean")
-    distance, term = distance[kept], np.sqrt(difference[kept]) if robust else difference[kept] ** 2
-    index = np.searchsorted(edges, distance, side="right") - 1
-    return np.array([np.bincount(index, weights, len(edges) - 1) for weights in (None, distance, term)])
-
-
-def _tiled_sums(columns: Floats, edges: Floats, cone: Floats, robust: bool) -> Floats:
+def _tiled_sums(xyz: Floats, value: Floats, edges: Floats, cone: Cone, robust: bool) -> BinSums:
+    """The same by compiled loops, which hold only two tiles' pairs at a time."""
     from fusion_core.spatial.variogram.pair_kernels import tile_sums
 
-    runs = tiles(columns[:3].T, _TILE_ROWS)
-    starts = np.cumsum([0, *map(len, runs)])
-    tiled = np.ascontiguousarray(columns[:, np.concatenate(runs)])
-    corners = [corner.reduceat(tiled[:3].T, starts[:-1]) for corner in (np.minimum, np.maximum)]
-    boxes = np.ascontiguousarray(np.stack(corners, axis=1))
-    sums = map_threads(
-        lambda tile: tile_sums(tiled, starts, boxes, tile, edges, cone, robust), range(len(runs))
+    rows_by_tile = tiles(xyz, _TILE_ROWS)
+    order = np.concatenate(rows_by_tile)
+    starts = np.cumsum([0, *map(len, rows_by_tile)])
+    points = xyz[order]
+    tiled = Tiles(
+        axes=np.ascontiguousarray(points.T),
+        value=value[order],
+        starts=starts,
+        low_corner=np.minimum.reduceat(points, starts[:-1]),
+        high_corner=np.maximum.reduceat(points, starts[:-1]),
     )
-    return np.sum(sums, axis=0)
+    by_tile = map_threads(lambda tile: tile_sums(tiled, tile, edges, cone, robust), range(len(rows_by_tile)))
+    return BinSums.total(by_tile, len(edges) - 1)

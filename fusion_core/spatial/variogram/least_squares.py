@@ -9,7 +9,7 @@ from fusion_core.spatial.geometry.places import extent_km
 from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.empirical import directional_variograms, empirical_variogram
 from fusion_core.spatial.variogram.sample import Sample
-from fusion_core.spatial.variogram.search import Search
+from fusion_core.spatial.variogram.search import Scored, Search
 from fusion_core.support.arrays import Floats
 
 _MAX_PAIRS = 50_000_000
@@ -20,10 +20,10 @@ class Misfit:
 
     def __init__(self, sample: Sample, estimator: str, directional: bool) -> None:
         """The values of `sample` are residuals from the trend."""
-        sample = _thinned(sample)
+        sample = sample.thinned_for_pairs(_MAX_PAIRS)
         self._known_error = float(sample.error_variance.mean())
         data = sample.xyz, sample.value, sample.step
-        # Steps whose stations all lie far apart have no pairs within the usual cutoff.
+        # Steps whose stations all lie far apart have no pairs within the default cutoff.
         for cutoff in (None, 2 * extent_km(sample.xyz)):
             if directional:
                 self._curves = directional_variograms(*data, estimator=estimator, max_distance_km=cutoff)
@@ -33,12 +33,13 @@ class Misfit:
                 break
 
     def cost(self, variogram: Variogram) -> float:
+        """The misfit of this variogram."""
         return float(np.sum(self._terms(variogram) ** 2))
 
-    def minimize(self, search: Search, starts: Sequence[Variogram]) -> tuple[Variogram, float]:
+    def minimize(self, search: Search, starts: Sequence[Variogram]) -> Scored:
         """The variogram of least misfit, and that misfit."""
         if not search.names:
-            return starts[0], self.cost(starts[0])
+            return Scored(starts[0], self.cost(starts[0]))
         start = search.best_start(starts, self.cost)
         result = least_squares(
             lambda point: self._terms(search.decode(point, start)),
@@ -47,7 +48,8 @@ class Misfit:
             bounds=search.bounds(start.model).T,
             max_nfev=60,
         )
-        return search.decode(result.x, start), float(2 * result.cost)
+        # SciPy's cost is half the sum of squares.
+        return Scored(search.decode(result.x, start), float(2 * result.cost))
 
     def _terms(self, variogram: Variogram) -> Floats:
         # Readings differ by their errors too, so the model is raised by what is known of those.
@@ -57,10 +59,3 @@ class Misfit:
             expected = variogram.semivariance(curve.distance_km, curve.azimuth) + error
             terms.append(np.sqrt(curve.pairs) * (curve.semivariance / expected - 1))
         return np.concatenate(terms)
-
-
-def _thinned(sample: Sample) -> Sample:
-    pairs = np.sum(np.unique(sample.step, return_counts=True)[1] ** 2) / 2
-    if pairs <= _MAX_PAIRS:
-        return sample
-    return sample.take(np.random.default_rng(0).random(len(sample)) < np.sqrt(_MAX_PAIRS / pairs))

@@ -31,50 +31,77 @@ def likelihood_blocks(sample: Sample) -> list[Integers]:
             blocks.append(rows)
             continue
         count = max(1, len(rows) // (4 * _TILE_ROWS))
-        *scattered, rest = np.split(random.permutation(rows), _TILE_ROWS * np.arange(1, count + 1))
-        blocks += scattered + [rest[tile] for tile in tiles(sample.xyz[rest], _TILE_ROWS)]
-    return evenly_spread(blocks, _BUDGET / sum(len(rows) ** 2 + _BLOCK_OVERHEAD for rows in blocks))
+        cuts = _TILE_ROWS * np.arange(1, count + 1)
+        *scattered, rest = np.split(random.permutation(rows), cuts)
+        blocks += scattered
+        blocks += [rest[tile] for tile in tiles(sample.xyz[rest], _TILE_ROWS)]
+    work = sum(len(rows) ** 2 + _BLOCK_OVERHEAD for rows in blocks)
+    return evenly_spread(blocks, _BUDGET / work)
 
 
 @dataclass(frozen=True)
 class _Solution:
+    """Generalized least squares under one variogram, with Q = LL'."""
+
     deviance: float
     whiteners: list[Floats]
+    """Each block's L⁻¹."""
     basis: Floats
+    """Orthonormal columns that span L⁻¹X."""
     residual: Floats
+    """L⁻¹(z - Xβ)."""
     coefficients: Floats
+
+
+@dataclass(frozen=True)
+class _Pairs:
+    """The distinct pairs of places. Entries are those of the blocks' matrices, flattened one after another."""
+
+    offsets: Floats
+    """From one place of each pair to the other."""
+    of_entry: Integers
+    """Each entry's pair."""
+    diagonal: Integers
+    """Each reading's entry on the diagonal."""
 
 
 class Likelihood:
     """The deviance, -2 log L up to a constant, of Patterson and Thompson's (1971) restricted likelihood.
 
+        deviance = log |Q| + log |X'Q⁻¹X| + z'Pz,  where P = Q⁻¹ - Q⁻¹X (X'Q⁻¹X)⁻¹ X'Q⁻¹,
+
+    for readings z with drifts X and covariance Q.
     Stations recur from step to step, so covariances are computed once for each pair of places.
     """
 
     def __init__(self, sample: Sample, blocks: list[Integers]) -> None:
         used = sample.take(np.concatenate(blocks))
-        self._drifts, self._drift_count = independent_columns(used.drift), used.drift.shape[1]
-        self._columns = np.column_stack([used.value, used.drift[:, self._drifts]])
+        self._drift_count = used.drift.shape[1]
+        self._independent_drifts = independent_columns(used.drift)
+        self._drift = np.ascontiguousarray(used.drift[:, self._independent_drifts])
+        self._value = used.value
         self._noise = used.error_variance
         self.rows = len(used)
-        self.place: Integers = np.unique(used.xyz, axis=0, return_inverse=True)[1]
+        places, place = np.unique(used.xyz, axis=0, return_inverse=True)
+        self.place: Integers = place
         ends = np.cumsum([len(rows) for rows in blocks])
         self._blocks = [slice(end - len(rows), end) for rows, end in zip(blocks, ends, strict=True)]
-        self._offsets, self._pair, self._diagonal = _distinct_pairs(used.xyz, self.place, self._blocks)
-        self._isotropic_km = np.linalg.norm(self._offsets, axis=1)
+        self._pairs = _distinct_pairs(places, place, self._blocks)
+        self._isotropic_km = np.linalg.norm(self._pairs.offsets, axis=1)
         self._same_place = self._isotropic_km < SAME_PLACE_KM
 
     def deviance(self, variogram: Variogram) -> float:
+        """Lower is better."""
         return self._solve(variogram).deviance
 
     def coefficients(self, variogram: Variogram) -> Floats:
         """The generalized least-squares coefficients, with zero for a drift that adds nothing."""
         coefficients = np.zeros(self._drift_count)
-        coefficients[self._drifts] = self._solve(variogram).coefficients
+        coefficients[self._independent_drifts] = self._solve(variogram).coefficients
         return coefficients
 
     def held_out_errors(self, variogram: Variogram) -> Floats:
-        """Each reading less its prediction from all the others: (Py)ᵢ / Pᵢᵢ (Dubrule 1983).
+        """Each reading less its prediction from all the others: (Pz)ᵢ / Pᵢᵢ (Dubrule 1983).
 
         It is zero for a reading that the coefficients cannot do without.
         """
@@ -82,27 +109,31 @@ class Likelihood:
         errors = np.zeros(self.rows)
         for block, whitener in zip(self._blocks, solution.whiteners, strict=True):
             precision = (whitener**2).sum(axis=0)
-            left = precision - ((whitener.T @ solution.basis[block]) ** 2).sum(axis=1)
-            weighted = whitener.T @ solution.residual[block]
-            np.divide(weighted, left, out=errors[block], where=left > 1e-9 * precision)
+            drift_scores = whitener.T @ solution.basis[block]
+            precision_after_trend = precision - (drift_scores**2).sum(axis=1)
+            residual_scores = whitener.T @ solution.residual[block]
+            predictable = precision_after_trend > 1e-9 * precision
+            np.divide(residual_scores, precision_after_trend, out=errors[block], where=predictable)
         return errors
 
     def deviance_and_slopes(self, variogram: Variogram, names: Sequence[str]) -> tuple[float, Floats]:
-        """A parameter's slope is the sum of (P - Pyy'P) times the covariance's slope, entry by entry."""
+        """The slope in a parameter θ is the sum of (P - Pzz'P) times ∂Q/∂θ, entry by entry."""
         solution = self._solve(variogram)
-        columns = np.column_stack([solution.residual, solution.basis])
-        parts = []
+        # With S = L⁻ᵀ[residual, basis], P - Pzz'P is Q⁻¹ - SS'.
+        residual_and_basis = np.column_stack([solution.residual, solution.basis])
+        by_block = []
         for block, whitener in zip(self._blocks, solution.whiteners, strict=True):
-            scores = whitener.T @ columns[block]
-            parts.append((whitener.T @ whitener - scores @ scores.T).ravel())
-        entries = np.concatenate(parts)
-        weights, trace = (
-            np.asarray(np.bincount(self._pair, entries), dtype=float),
-            entries[self._diagonal].sum(),
-        )
-        slopes = [
-            trace if name == "error_variance" else self._slope(variogram, name, weights) for name in names
-        ]
+            scores = whitener.T @ residual_and_basis[block]
+            block_weights = whitener.T @ whitener - scores @ scores.T
+            by_block.append(block_weights.ravel())
+        entry_weights = np.concatenate(by_block)
+        pair_weights = np.asarray(np.bincount(self._pairs.of_entry, entry_weights), dtype=float)
+        slopes = []
+        for name in names:
+            if name == "error_variance":
+                slopes.append(entry_weights[self._pairs.diagonal].sum())
+            else:
+                slopes.append(self._slope(variogram, name, pair_weights))
         return solution.deviance, np.array(slopes)
 
     def _slope(self, variogram: Variogram, name: str, weights: Floats) -> float:
@@ -115,44 +146,64 @@ class Likelihood:
         # A central difference of the correlation alone is cheap, and keeps a model to one function.
         value = getattr(variogram, name)
         nudge = 1e-3 if name == "anisotropy_angle" else 1e-5 * value
-        above, below = (self._correlation(replace(variogram, **{name: value + by})) for by in (nudge, -nudge))
+        above = self._correlation(replace(variogram, **{name: value + nudge}))
+        below = self._correlation(replace(variogram, **{name: value - nudge}))
         return variogram.partial_sill * float(weights @ (above - below)) / (2 * nudge)
 
     def _distance_km(self, variogram: Variogram) -> Floats:
         if variogram.anisotropy_ratio == 1:
             return self._isotropic_km
-        stretched = variogram.stretch(self._offsets)
+        stretched = variogram.stretch(self._pairs.offsets)
         return np.sqrt(np.einsum("ij,ij->i", stretched, stretched))
 
     def _correlation(self, variogram: Variogram) -> Floats:
         return variogram.correlation(self._distance_km(variogram))
 
     def _solve(self, variogram: Variogram) -> _Solution:
-        entries = variogram.covariance_at(self._distance_km(variogram)).take(self._pair)
-        entries[self._diagonal] += self._noise + variogram.error_variance
-        whiteners, whitened = [], np.empty_like(self._columns)
+        by_pair = variogram.covariance_at(self._distance_km(variogram))
+        entries = by_pair.take(self._pairs.of_entry)
+        entries[self._pairs.diagonal] += self._noise + variogram.error_variance
+
+        whiteners = []
+        whitened_value = np.empty_like(self._value)
+        whitened_drift = np.empty_like(self._drift)
         for block in self._blocks:
-            start, size = self._diagonal[block.start], block.stop - block.start
-            whiteners.append(inverse_factor(entries[start : start + size * size].reshape(size, size))[0])
-            whitened[block] = whiteners[-1] @ self._columns[block]
-        basis, triangle = np.linalg.qr(whitened[:, 1:])
-        projection = basis.T @ whitened[:, 0]
-        residual = whitened[:, 0] - basis @ projection
-        pivots = np.concatenate([whitener.diagonal() for whitener in whiteners])
-        log_determinants = 2 * (np.log(np.abs(triangle.diagonal())).sum() - np.log(pivots).sum())
-        deviance = float(log_determinants + residual @ residual)
-        return _Solution(deviance, whiteners, basis, residual, np.linalg.solve(triangle, projection))
+            start = self._pairs.diagonal[block.start]
+            size = block.stop - block.start
+            covariance = entries[start : start + size * size].reshape(size, size)
+            whitener, _ = inverse_factor(covariance)
+            whiteners.append(whitener)
+            whitened_value[block] = whitener @ self._value[block]
+            whitened_drift[block] = whitener @ self._drift[block]
+
+        basis, triangle = np.linalg.qr(whitened_drift)
+        coefficients_in_basis = basis.T @ whitened_value
+        residual = whitened_value - basis @ coefficients_in_basis
+        inverse_pivots = np.concatenate([whitener.diagonal() for whitener in whiteners])
+        log_det_covariance = -2 * np.log(inverse_pivots).sum()
+        log_det_information = 2 * np.log(np.abs(triangle.diagonal())).sum()
+        return _Solution(
+            deviance=float(log_det_covariance + log_det_information + residual @ residual),
+            whiteners=whiteners,
+            basis=basis,
+            residual=residual,
+            coefficients=np.linalg.solve(triangle, coefficients_in_basis),
+        )
 
 
-def _distinct_pairs(xyz: Floats, place: Integers, blocks: list[slice]) -> tuple[Floats, Integers, Integers]:
-    """Offsets between pairs of places; the pair of each entry of the flattened blocks; their diagonal."""
-    places = np.empty((place.max() + 1, xyz.shape[1]))
-    places[place] = xyz
-    keys, diagonal, start = [], [], 0
+def _distinct_pairs(places: Floats, place: Integers, blocks: list[slice]) -> _Pairs:
+    """`place` is each reading's row in `places`."""
+    keys = []
+    diagonals = []
+    start = 0
     for block in blocks:
-        here = place[block]
-        keys.append((np.minimum.outer(here, here) * len(places) + np.maximum.outer(here, here)).ravel())
-        diagonal.append(start + np.arange(len(here)) * (len(here) + 1))
-        start += len(here) ** 2
-    distinct, pair = np.unique(np.concatenate(keys), return_inverse=True)
-    return places[distinct // len(places)] - places[distinct % len(places)], pair, np.concatenate(diagonal)
+        members = place[block]
+        size = len(members)
+        # One number for each pair of places, whichever comes first.
+        key = np.minimum.outer(members, members) * len(places) + np.maximum.outer(members, members)
+        keys.append(key.ravel())
+        diagonals.append(start + np.arange(size) * (size + 1))
+        start += size**2
+    distinct_keys, of_entry = np.unique(np.concatenate(keys), return_inverse=True)
+    first, second = np.divmod(distinct_keys, len(places))
+    return _Pairs(places[first] - places[second], of_entry, np.concatenate(diagonals))

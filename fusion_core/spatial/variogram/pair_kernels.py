@@ -3,82 +3,103 @@
 import numpy as np
 from numba import njit
 
-from fusion_core.support.arrays import Floats, Integers
+from fusion_core.spatial.variogram.pairs import BinSums, Cone, Tiles
+from fusion_core.support.arrays import Floats
 
 _compiled = njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz"})
 
 
 @_compiled
-def tile_sums(
-    columns: Floats, starts: Integers, boxes: Floats, tile: int, edges: Floats, cone: Floats, robust: bool
-) -> Floats:
-    """Each bin's count, distance and term, summed over pairs from one tile to itself and to later ones.
+def tile_sums(tiles: Tiles, tile: int, edges: Floats, cone: Cone, robust: bool) -> BinSums:
+    """Over the pairs from one tile to itself and to later ones.
 
-    `columns` holds east, north, up and value, tile after tile. Two compact tiles reach only a few bins,
-    and a vectorized pass for each of those beats sorting pairs into bins one by one.
+    Two compact tiles reach only a few bins, and a vectorized pass for each of those beats sorting pairs into
+    bins one by one.
     """
-    sums = np.zeros((3, len(edges) - 1))
-    size = starts[tile + 1] - starts[tile]
-    buffer = np.empty((2, size * np.diff(starts).max()))
+    bins = len(edges) - 1
+    sums = BinSums(np.zeros(bins), np.zeros(bins), np.zeros(bins))
+    starts = tiles.starts
+    most_pairs = (starts[tile + 1] - starts[tile]) * np.diff(starts).max()
+    distance = np.empty(most_pairs)
+    term = np.empty(most_pairs)
     for other in range(tile, len(starts) - 1):
-        nearest, farthest = _reach(boxes[tile], boxes[other])
+        nearest, farthest = _reach(tiles, tile, other)
         if nearest >= edges[-1]:
             continue
         count = 0
         for row in range(starts[tile], starts[tile + 1]):
-            first, stop = max(row + 1, starts[other]), starts[other + 1]
-            _fill(columns, row, first, stop, cone, robust, buffer[0, count:], buffer[1, count:])
+            first = max(row + 1, starts[other])
+            stop = starts[other + 1]
+            _fill(tiles.axes, tiles.value, row, first, stop, cone, robust, distance[count:], term[count:])
             count += stop - first
-        for index in range(len(edges) - 1):
-            if edges[index] <= farthest and edges[index + 1] > nearest:
-                _add_bin(buffer[0, :count], buffer[1, :count], edges[index], edges[index + 1], sums[:, index])
+        for index in range(bins):
+            low = edges[index]
+            high = edges[index + 1]
+            if low <= farthest and high > nearest:
+                pairs, distances, terms = _sums_between(distance[:count], term[:count], low, high)
+                sums.pairs[index] += pairs
+                sums.distance_km[index] += distances
+                sums.terms[index] += terms
     return sums
 
 
 @_compiled
-def _reach(box: Floats, other: Floats) -> tuple[float, float]:
-    """Bounds on the distance between points of two boxes, widened against rounding."""
-    nearest = farthest = 0.0
+def _reach(tiles: Tiles, tile: int, other: int) -> tuple[float, float]:
+    """Bounds on the distance between points of two tiles, widened against rounding."""
+    squared_nearest = 0.0
+    squared_farthest = 0.0
     for axis in range(3):
-        ahead, behind = other[0, axis] - box[1, axis], box[0, axis] - other[1, axis]
-        nearest += max(ahead, behind, 0.0) ** 2
-        farthest += min(ahead, behind) ** 2
-    return np.sqrt(nearest) * (1 - 1e-12), np.sqrt(farthest) * (1 + 1e-12)
+        ahead = tiles.low_corner[other, axis] - tiles.high_corner[tile, axis]
+        behind = tiles.low_corner[tile, axis] - tiles.high_corner[other, axis]
+        squared_nearest += max(ahead, behind, 0.0) ** 2
+        squared_farthest += min(ahead, behind) ** 2
+    return np.sqrt(squared_nearest) * (1 - 1e-12), np.sqrt(squared_farthest) * (1 + 1e-12)
 
 
 @_compiled
 def _fill(
-    columns: Floats,
+    axes: Floats,
+    value: Floats,
     row: int,
     first: int,
     stop: int,
-    cone: Floats,
+    cone: Cone,
     robust: bool,
     distance: Floats,
     term: Floats,
 ) -> None:
     """Distances and terms from one row to a run of rows. A pair outside the cone gets distance -1."""
-    east, north = columns[0, first:stop], columns[1, first:stop]
-    up, value = columns[2, first:stop], columns[3, first:stop]
-    x, y, z, here = columns[0, row], columns[1, row], columns[2, row], columns[3, row]
-    to_east, to_north, cosine_squared = cone[0], cone[1], cone[2]
+    run_east = axes[0, first:stop]
+    run_north = axes[1, first:stop]
+    run_up = axes[2, first:stop]
+    run_value = value[first:stop]
+    row_east = axes[0, row]
+    row_north = axes[1, row]
+    row_up = axes[2, row]
+    row_value = value[row]
     for j in range(stop - first):
-        flat = (east[j] - x) ** 2 + (north[j] - y) ** 2
-        along = (east[j] - x) * to_east + (north[j] - y) * to_north
-        length = np.sqrt(flat + (up[j] - z) ** 2)
-        distance[j] = length if along * along >= cosine_squared * flat else -1.0
+        east = run_east[j] - row_east
+        north = run_north[j] - row_north
+        up = run_up[j] - row_up
+        squared_horizontal = east**2 + north**2
+        length = np.sqrt(squared_horizontal + up**2)
+        along = east * cone.east + north * cone.north
+        in_cone = along * along >= cone.least_squared_cosine * squared_horizontal
+        distance[j] = length if in_cone else -1.0
     for j in range(stop - first):
-        term[j] = np.sqrt(abs(value[j] - here)) if robust else (value[j] - here) ** 2
+        difference = run_value[j] - row_value
+        term[j] = np.sqrt(abs(difference)) if robust else difference**2
 
 
 @_compiled
-def _add_bin(distance: Floats, term: Floats, low: float, high: float, sums: Floats) -> None:
-    count = distances = terms = 0.0
+def _sums_between(distance: Floats, term: Floats, low: float, high: float) -> tuple[float, float, float]:
+    """The count of the pairs from `low` up to `high`, and the sums of their distances and terms."""
+    count = 0.0
+    distances = 0.0
+    terms = 0.0
     for j in range(len(distance)):
         inside = 1.0 if (distance[j] >= low) & (distance[j] < high) else 0.0
         count += inside
         distances += inside * distance[j]
         terms += inside * term[j]
-    sums[0] += count
-    sums[1] += distances
-    sums[2] += terms
+    return count, distances, terms

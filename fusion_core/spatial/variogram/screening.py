@@ -22,20 +22,28 @@ def merge_duplicates(sample: Sample) -> tuple[Sample, tuple[str, ...]]:
     shared, place = coincident(sample.xyz[exact], sample.step[exact])
     if not len(shared):
         return sample, ()
-    rows, value, drift = exact[shared], sample.value.copy(), sample.drift.copy()
-    value[rows], drift[rows] = mean_by_label(place, value[rows]), mean_by_label(place, drift[rows])
+    rows = exact[shared]
+    value = sample.value.copy()
+    value[rows] = mean_by_label(place, value[rows])
+    drift = sample.drift.copy()
+    drift[rows] = mean_by_label(place, drift[rows])
+    _, first_at_place = np.unique(place, return_index=True)
+    repeats = np.delete(rows, first_at_place)
     kept = np.ones(len(sample), bool)
-    kept[np.delete(rows, np.unique(place, return_index=True)[1])] = False
-    return replace(sample, value=value, drift=drift).take(kept), (duplicate_note(len(rows)),)
+    kept[repeats] = False
+    merged = replace(sample, value=value, drift=drift).take(kept)
+    return merged, (duplicate_note(len(rows)),)
 
 
 def duplicate_note(count: int) -> str:
+    """What to tell the user about so many exact readings that share their places."""
     return f"{count} readings have no error but share a place and step with another, so their mean is used."
 
 
 def trend_residual(sample: Sample) -> Floats:
     """The residuals from the ordinary least-squares trend."""
-    basis = np.linalg.qr(sample.drift[:, independent_columns(sample.drift)])[0]
+    drift = sample.drift[:, independent_columns(sample.drift)]
+    basis, _ = np.linalg.qr(drift)
     return sample.value - basis @ (basis.T @ sample.value)
 
 
@@ -74,9 +82,12 @@ def variance_unit(sample: Sample, residual: Floats) -> float:
 def spacing_and_extent_km(sample: Sample) -> tuple[float, float]:
     """The typical distance from a place to the next, and the size of the whole network."""
     places = np.unique(sample.xyz, axis=0)
-    nearest = KDTree(places, balanced_tree=False).query(places[:: 1 + len(places) // 2000], 2)[0][:, 1]
+    stride = 1 + len(places) // 2000
+    # A place's nearest is itself, so the second nearest is asked for.
+    to_next_km, _ = KDTree(places, balanced_tree=False).query(places[::stride], [2])
     extent = extent_km(places)
-    return max(float(np.median(nearest)), 1e-5 * extent), extent
+    spacing = max(float(np.median(to_next_km)), 1e-5 * extent)
+    return spacing, extent
 
 
 def _is_rounding(differences: Floats, sample: Sample) -> bool:

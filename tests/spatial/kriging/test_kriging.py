@@ -133,11 +133,12 @@ def test_memory_is_bounded(readings, cells):
 def test_a_small_study_does_not_load_numba():
     script = """
 import sys
-from fusion_core.spatial import covariance, fitting, kriging
+from fusion_core.spatial.kriging import universal
+from fusion_core.spatial.variogram import covariance, fitting
 from tests.spatial.fields import simulate
 sample, site = simulate(covariance.Variogram(), 13, 10)
 fit = fitting.fit_variogram(sample, held={}, criterion="wls")
-kriging.krige(fit.variogram, sample).leave_out(site)
+universal.krige(fit.variogram, sample).leave_out(site)
 assert "numba" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[3])

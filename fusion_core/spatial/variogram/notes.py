@@ -1,12 +1,19 @@
-"""What it means for the map when a variogram's parameter ends on a limit of the search."""
+"""What to tell the user about a fitted variogram, and what that means for the map."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.spatial.variogram.search import WHITE_TERMS, Search
+from fusion_core.spatial.variogram.likelihood import Likelihood
+from fusion_core.spatial.variogram.search import LEAST_LONE_WHITE, WHITE_TERMS, Search, maximize_likelihood
 
 _SIZES = ("partial_sill", "step_variance", *WHITE_TERMS)
+# The 95% point of chi-squared for the two parameters that spatial correlation adds.
+_CLEAR_CORRELATION = 6.0
 
 
 def limit_notes(search: Search, variogram: Variogram) -> tuple[str, ...]:
+    """A note for each parameter that a limit of the search has stopped."""
     notes = []
     range_end = search.ends_on("range_km", variogram)
     if range_end == "upper":
@@ -40,3 +47,27 @@ def limit_notes(search: Search, variogram: Variogram) -> tuple[str, ...]:
         if search.ends_on(name, variogram) == "upper"
     ]
     return tuple(notes)
+
+
+def correlation_notes(
+    likelihood: Likelihood, search: Search, chosen: Variogram, tried: Sequence[Variogram]
+) -> tuple[str, ...]:
+    """Warn where white noise explains the residuals about as well as any spatial model."""
+    if "partial_sill" not in search.names:
+        return ()
+    white = Variogram(nugget=1.0, partial_sill=0.0, step_variance=chosen.step_variance)
+    level = [name for name in search.names if name == "step_variance"]
+    white_search = replace(search, names=("nugget", *level), least_white=LEAST_LONE_WHITE)
+    white_fit = maximize_likelihood(likelihood, white_search, [white])
+    to_beat = white_fit.score - _CLEAR_CORRELATION
+    if any(likelihood.deviance(variogram) < to_beat for variogram in (chosen, *tried)):
+        return ()
+    # A least-squares fit, or held values, can miss a correlation that is there.
+    free_search = replace(search, names=("partial_sill", "range_km", *white_search.names))
+    free_fit = maximize_likelihood(likelihood, free_search, free_search.starts(white))
+    if free_fit.score < to_beat:
+        return ()
+    return (
+        "The residuals show no clear spatial correlation: at the spacing of these readings they look like "
+        "white noise. The range is poorly known, and away from the readings the map is mostly the trend.",
+    )
