@@ -54,7 +54,7 @@ class Comparison:
     pending: tuple[str, ...] = ()
     """The methods that are still to be run."""
     standardized: Mapping[str, Floats] = field(default_factory=dict, repr=False)
-    """Each method's absolute misses over their stated standard deviations."""
+    """Each method's absolute errors over their stated standard deviations."""
     simulated: bool = False
     """Whether the study's data are simulated."""
 
@@ -78,7 +78,8 @@ class Comparison:
         lead = f"{self.best} has the lowest RMSE{' so far' * bool(self.pending)}"
         verdicts = {own.name: own.verdict for own in self.methods}
         verdicts |= {f"{own.name} alone": own.verdict for own, _ in self.satellites}
-        ties, better = ([name for name in verdicts if verdicts[name] == kind] for kind in ("tie", "better"))
+        ties = [name for name, verdict in verdicts.items() if verdict == "tie"]
+        better = [name for name, verdict in verdicts.items() if verdict == "better"]
         beaten = f" {listed(better)} did better on the readings observed." if better else ""
         if ties:
             return f"{lead}, but these {self.resampled} cannot tell it from {listed(ties)}.{beaten}"
@@ -150,8 +151,9 @@ def compare(study: Study, inputs: Inputs, folds: str = "site", progress: Progres
 
 def comparisons(study: Study, trials: Trials, folds: str, progress: Progress) -> Iterator[Comparison]:
     """The comparison as it grows: after each method, and then after each source that is left out."""
-    inputs, done = trials.inputs, dict[str, Trial]()
-    folds = folds_of(inputs, folds)[0]
+    inputs = trials.inputs
+    done: dict[str, Trial] = {}
+    folds, _ = folds_of(inputs, folds)
     for name in dict.fromkeys([study.method, *METHODS]):
         done[name] = trials.run(study, name, folds, progress)
         comparison = compared(inputs, folds, [done[name] for name in METHODS if name in done])
@@ -223,7 +225,8 @@ def compared(inputs: Inputs, folds: str, trials: Sequence[Trial]) -> Comparison:
     )
     if scorer.resampler is None:
         return empty
-    methods, groups = scorer.ranked(list(ran.values())), scorer.resampler.groups
+    methods = scorer.ranked(list(ran.values()))
+    groups = scorer.resampler.groups
     seen = (Trial(layer.name, inputs.seen_by(layer)) for layer in comparable(inputs))
     return replace(
         empty,
@@ -257,7 +260,8 @@ def _standardized(scorer: Scorer, trial: Trial) -> Floats:
 def _notes(
     comparison: Comparison, inputs: Inputs, trials: Sequence[Trial], rows: int, groups: int
 ) -> tuple[str, ...]:
-    lost = int(np.any([trial.known for trial in trials], axis=0).sum()) - rows
+    predicted_by_any = np.any([trial.known for trial in trials], axis=0)
+    lost = int(predicted_by_any.sum()) - rows
     notes = (
         FLATTERING if comparison.folds == "sample" else "",
         f"{lost:,} readings are left out, because not every method predicts them." if lost else "",

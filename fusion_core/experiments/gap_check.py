@@ -33,14 +33,14 @@ def check_gap_filling(
     if not 0 < share < 1:
         raise SkyfuseError(f"The share of cells to hide must be between 0 and 1, not {share}.")
     random = np.random.default_rng(seed)
-    left = {
-        step: _outside(layer.rows(step), layer.grid, clouds(layer.grid, _seen(layer, step), share, random))
-        for step in _steps(layer)
-    }
+    left = {}
+    for step in _steps(layer):
+        cloud = clouds(layer.grid, _seen(layer, step), share, random)
+        left[step] = _outside(layer.rows(step), layer.grid, cloud)
     # A new layer, so that the filler's variogram does not see the hidden cells either.
     clouded = layer.keeping({**layer.by_step, **left}, "hidden")
     filler = replace(gap_filler(inputs, layer), layer=clouded)
-    steps = [s for s in left if _seen(clouded, s).any() and (_seen(layer, s) > _seen(clouded, s)).any()]
+    steps = [step for step in left if _partly_hidden(layer, clouded, step)]
     if not steps:
         raise SkyfuseError(f"{inputs.study.origin}: '{layer.name}' sees too few cells in a step to hide any.")
     parts = [
@@ -52,15 +52,14 @@ def check_gap_filling(
 def clouds(grid: Grid, seen: Mask, share: float, random: np.random.Generator) -> Mask:
     """Patches over a share of the seen cells: the peaks of smoothed noise."""
     width_cells = max(1.0, _CLOUD_SHARE_OF_SIDE * np.sqrt(grid.size))
-    thickness = gaussian_filter(random.normal(size=grid.shape), width_cells, mode="wrap").ravel()
+    noise = random.normal(size=grid.shape)
+    thickness = gaussian_filter(noise, width_cells, mode="wrap").ravel()
     return thickness > np.quantile(thickness[seen], 1 - share)
 
 
 def _satellite(inputs: Inputs, name: str | None) -> Layer:
-    layers, origin = (
-        {one.name: one for one in inputs.with_role("satellite") if one.count},
-        inputs.study.origin,
-    )
+    layers = {layer.name: layer for layer in inputs.with_role("satellite") if layer.count}
+    origin = inputs.study.origin
     if not layers:
         raise SkyfuseError(f"{origin}: there is no satellite with data, so there are no gaps to fill.")
     if name is not None and name not in layers:
@@ -70,9 +69,20 @@ def _satellite(inputs: Inputs, name: str | None) -> Layer:
 
 def _steps(layer: Layer) -> list[int]:
     """The first step with enough cells in each part of the period."""
-    parts = np.array_split(sorted(layer.by_step), _MOST_STEPS)
-    usable = ((int(s) for s in part if _seen(layer, int(s)).sum() >= _FEWEST_CELLS) for part in parts)
-    return [step for step in (next(steps, None) for steps in usable) if step is not None]
+    chosen = []
+    for part in np.array_split(sorted(layer.by_step), _MOST_STEPS):
+        for step in map(int, part):
+            if _seen(layer, step).sum() >= _FEWEST_CELLS:
+                chosen.append(step)
+                break
+    return chosen
+
+
+def _partly_hidden(layer: Layer, clouded: Layer, step: int) -> bool:
+    """Whether the step has both cells to fill and cells to fill them from."""
+    left = _seen(clouded, step)
+    hidden = _seen(layer, step) & ~left
+    return bool(left.any() and hidden.any())
 
 
 def _seen(layer: Layer, step: int) -> Mask:
@@ -80,16 +90,19 @@ def _seen(layer: Layer, step: int) -> Mask:
 
 
 def _outside(rows: Observations, grid: Grid, cloud: Mask) -> Observations:
-    return rows.take(~(cloud[grid.nearest_cell(rows.lon, rows.lat)] & grid.contains(rows.lon, rows.lat)))
+    cell = grid.nearest_cell(rows.lon, rows.lat)
+    covered = cloud[cell] & grid.contains(rows.lon, rows.lat)
+    return rows.take(~covered)
 
 
 def _filled(inputs: Inputs, layer: Layer, filler: GapFiller, step: int) -> pd.DataFrame:
     # A pixel may span several cells, so what counts is which cells did become gaps.
     left = _seen(filler.layer, step)
-    hidden, xyz = _seen(layer, step) & ~left, inputs.xyz(inputs.cells)
-    mean, variance = (part[hidden] for part in filler.fill(step, inputs.cells))
-    estimate, sd = inputs.transform.back(mean, variance)
+    hidden = _seen(layer, step) & ~left
+    mean, variance = filler.fill(step, inputs.cells)
+    estimate, sd = inputs.transform.back(mean[hidden], variance[hidden])
     error = inputs.transform.back_error(estimate, sd, filler.variogram().error_variance)
+    xyz = inputs.xyz(inputs.cells)
     distance_km, nearest = cKDTree(xyz[left]).query(xyz[hidden])
     columns = {
         "time": inputs.steps.starts[max(step, 0)],

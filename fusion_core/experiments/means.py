@@ -1,6 +1,7 @@
 """Means by season and sub-region (Gouda et al. 2026, figure 8), in one pass over the steps."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -21,23 +22,62 @@ _DESCRIPTIONS = {
 }
 
 
+class _SeasonalMean:
+    """The running mean of some maps in each season. A gap in a map does not count."""
+
+    def __init__(self, seasons: int, *shape: int) -> None:
+        self._total = np.zeros((seasons, *shape))
+        self._count = np.zeros((seasons, *shape), np.int32)
+
+    def add(self, maps: Floats, in_season: Mask) -> None:
+        for season in np.flatnonzero(in_season):
+            self._total[season] += np.nan_to_num(maps)
+            self._count[season] += np.isfinite(maps)
+
+    def mean(self) -> Floats:
+        return _ratio(self._total, self._count)
+
+
+@dataclass(frozen=True, eq=False)
+class _Averages:
+    estimate: Floats
+    """By season, latitude and longitude."""
+    observed: Floats
+    """By season, sensor, latitude and longitude."""
+    difference: Floats
+    """Likewise."""
+    regional: Floats
+    """By step, source and box. The sources are the fused field and then the sensors."""
+
+
 def means(fit: Fit, progress: Progress = silent) -> xr.Dataset:
-    """Steps weigh alike, and belong to the seasons that hold their middles."""
-    inputs, study = fit.inputs, fit.inputs.study
-    seasons, sensors = (ALL_YEAR, *study.seasons), _measuring(inputs, "satellite", "comparison")
+    """Steps weigh alike, and belong to the seasons that hold their middles.
+
+    A step's regional mean is Σ w x / Σ w over the box's values x, where w is cos(latitude) for a cell
+    and 1 for a station.
+    """
+    inputs = fit.inputs
+    study = inputs.study
+    seasons = (ALL_YEAR, *study.seasons)
+    sensors = _measuring(inputs, "satellite", "comparison")
     networks = _measuring(inputs, "ground")
     boxes = (EVERYWHERE, *(study.subregions or bands(inputs.grid.west, inputs.grid.east)))
     member = np.array([season.holds(inputs.steps.middles) for season in seasons])
-    maps, series = _accumulate(fit, sensors, boxes, member, progress)
-    series = np.concatenate([series, *(_station_series(inputs, layer, boxes) for layer in networks)], axis=1)
-    mean, sd = np.stack([_mean_and_sd(series[steps]) for steps in member], axis=1)
-    maps, by_sensor = maps.reshape(len(seasons), -1, *inputs.grid.shape), ("season", "sensor", "lat", "lon")
+
+    averages = _accumulate(fit, sensors, boxes, member, progress)
+    of_stations = [_station_series(inputs, network, boxes) for network in networks]
+    series = np.concatenate([averages.regional, *of_stations], axis=1)
+    regional_mean = np.array([_mean(series[steps]) for steps in member])
+    regional_sd = np.array([_sd(series[steps]) for steps in member])
+
+    by_sensor = ("season", "sensor", "lat", "lon")
+    by_source = ("season", "source", "subregion")
     variables = {
-        "estimate": (("season", "lat", "lon"), maps[:, 0]),
-        "observed": (by_sensor, maps[:, 1 : 1 + len(sensors)]),
-        "difference": (by_sensor, maps[:, 1 + len(sensors) :]),
-        "regional_mean": (("season", "source", "subregion"), mean),
-        "regional_sd": (("season", "source", "subregion"), sd),
+        "estimate": (("season", "lat", "lon"), averages.estimate),
+        "observed": (by_sensor, averages.observed),
+        "difference": (by_sensor, averages.difference),
+        "regional_mean": (by_source, regional_mean),
+        "regional_sd": (by_source, regional_sd),
     }
     coordinates = {
         "season": [season.name for season in seasons],
@@ -49,8 +89,8 @@ def means(fit: Fit, progress: Progress = silent) -> xr.Dataset:
         "lon": inputs.grid.lon,
     }
     described = {
-        name: (*variable, {"long_name": _DESCRIPTIONS[name], "units": study.units})
-        for name, variable in variables.items()
+        name: (dimensions, values, {"long_name": _DESCRIPTIONS[name], "units": study.units})
+        for name, (dimensions, values) in variables.items()
     }
     title = f"{study.title} (simulated data)" if study.simulation else study.title
     return xr.Dataset(described, coordinates, {"title": title})
@@ -61,7 +101,8 @@ def _measuring(inputs: Inputs, *roles: str) -> list[Layer]:
 
 
 def _source_names(layers: Sequence[Layer]) -> list[str]:
-    names, result = [layer.name for layer in layers], "Fused"
+    names = [layer.name for layer in layers]
+    result = "Fused"
     while result in names:
         result += " result"
     return [result, *names]
@@ -69,22 +110,28 @@ def _source_names(layers: Sequence[Layer]) -> list[str]:
 
 def _accumulate(
     fit: Fit, sensors: Sequence[Layer], boxes: Sequence[Subregion], member: Mask, progress: Progress
-) -> tuple[Floats, Floats]:
-    """Each season's maps (fused, sensors, differences), and each step's means by source and box."""
-    inputs, cells = fit.inputs, fit.inputs.cells
-    area = np.array(
-        [box.holds(cells.lon, cells.lat) * np.cos(np.radians(cells.lat)) for box in boxes], float
-    ).T
-    total = np.zeros((len(member), 1 + 2 * len(sensors), len(cells)))
-    count, series = np.zeros(total.shape, np.int32), []
+) -> _Averages:
+    """`member` has a row a season and a column a step."""
+    inputs = fit.inputs
+    cells = inputs.cells
+    shape = inputs.grid.shape
+    inside = np.array([box.holds(cells.lon, cells.lat) for box in boxes])
+    area = (inside * np.cos(np.radians(cells.lat))).T
+
+    estimate = _SeasonalMean(len(member), *shape)
+    observed = _SeasonalMean(len(member), len(sensors), *shape)
+    difference = _SeasonalMean(len(member), len(sensors), *shape)
+    regional = []
     for step in tracked(range(len(inputs.steps)), "Averaging", progress):
-        values = np.array([fused_field(fit, step).estimate.ravel(), *(s.gridded(step) for s in sensors)])
-        series.append(_weighted_means(values, area))
-        values = np.concatenate([values, values[0] - values[1:]])
-        for season in np.flatnonzero(member[:, step]):
-            total[season] += np.nan_to_num(values)
-            count[season] += np.isfinite(values)
-    return _ratio(total, count), np.array(series)
+        fused = fused_field(fit, step).estimate
+        seen = np.reshape([sensor.gridded(step) for sensor in sensors], (len(sensors), *shape))
+        in_season = member[:, step]
+        estimate.add(fused, in_season)
+        observed.add(seen, in_season)
+        difference.add(fused - seen, in_season)
+        by_source = np.reshape([fused, *seen], (-1, len(cells)))
+        regional.append(_weighted_means(by_source, area))
+    return _Averages(estimate.mean(), observed.mean(), difference.mean(), np.array(regional))
 
 
 def _station_series(inputs: Inputs, network: Layer, boxes: Sequence[Subregion]) -> Floats:
@@ -101,10 +148,16 @@ def _weighted_means(values: Floats, weights: Floats) -> Floats:
     return _ratio(np.nan_to_num(values) @ weights, np.isfinite(values) @ weights)
 
 
-def _mean_and_sd(series: Floats) -> Floats:
+def _mean(series: Floats) -> Floats:
+    """Over the steps that have a value."""
+    return _ratio(np.nansum(series, axis=0), np.isfinite(series).sum(axis=0))
+
+
+def _sd(series: Floats) -> Floats:
+    """The sample standard deviation over the steps that have a value."""
     count = np.isfinite(series).sum(axis=0)
-    mean = _ratio(np.nansum(series, axis=0), count)
-    return np.stack([mean, np.sqrt(_ratio(np.nansum((series - mean) ** 2, axis=0), count - 1))])
+    sum_of_squares = np.nansum((series - _mean(series)) ** 2, axis=0)
+    return np.sqrt(_ratio(sum_of_squares, count - 1))
 
 
 def _ratio(total: Floats, count: np.ndarray) -> Floats:

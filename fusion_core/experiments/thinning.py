@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,12 +17,17 @@ from fusion_core.support.arrays import Floats, Mask
 from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.validation.refits import fitted, held_out
-from fusion_core.validation.scores import score
+from fusion_core.validation.scores import Score, score
 
 SIZES = (27, 22, 13, 8, 6)
 DRAWS = 5
 FEWEST_STATIONS = 2
 _SCORES = ("n", "rmse", "mae", "bias", "r", "within_2sd")
+
+
+class _Estimates(NamedTuple):
+    value: Floats
+    sd_with_error: Floats
 
 
 class Thinning:
@@ -38,7 +43,9 @@ class Thinning:
         seed: int = 0,
     ) -> None:
         _check(methods, sizes, draws)
-        self.inputs, self.draws, self._seed = inputs, draws, seed
+        self.inputs = inputs
+        self.draws = draws
+        self._seed = seed
         self.methods = {name: method_for(study, name) for name in methods}
         self.network = network_size(inputs)
         if self.network <= FEWEST_STATIONS:
@@ -48,7 +55,8 @@ class Thinning:
                 raise SkyfuseError(f"{study.origin}: '{name}' does not apply. {obstacle}")
         self.sizes = sorted({min(int(size), self.network) for size in sizes}, reverse=True)
         self._site = inputs.reference.site_numbers()
-        self._scores, self._fits = Memo(capacity=np.inf), Memo(capacity=2)
+        self._scores = Memo(capacity=np.inf)
+        self._fits = Memo(capacity=2)
 
     def kept(self, size: int, draw: int) -> Mask:
         """Which readings remain."""
@@ -57,7 +65,10 @@ class Thinning:
 
     def scores(self, progress: Progress = silent) -> pd.DataFrame:
         """A row for each size, draw and method. The whole network has only one draw."""
-        trials = [(n, draw) for n in self.sizes for draw in range(self.draws if n < self.network else 1)]
+        trials = []
+        for size in self.sizes:
+            draws = self.draws if size < self.network else 1
+            trials += [(size, draw) for draw in range(draws)]
         rows = []
         for done, trial in enumerate(tracked(trials, "Thinning", progress)):
             within = partial(_report, progress, done / len(trials))
@@ -76,31 +87,40 @@ class Thinning:
     def _trial(self, size: int, draw: int, progress: Progress) -> list[dict[str, Any]]:
         kept = self.kept(size, draw)
         inputs = thinned(self.inputs, kept, progress)
-        results, problems = {}, dict.fromkeys(self.methods, "")
+        results: dict[str, _Estimates] = {}
+        problems: dict[str, str] = {}
         for name, method in self.methods.items():
             try:
                 results[name] = self._predict(fitted(method, inputs, progress), kept, progress)
             except SkyfuseError as error:
                 problems[name] = str(error)
+
         # Methods are compared on the readings that all of them could predict.
-        common = np.all([np.isfinite(result[0]) for result in results.values()] or [kept & False], axis=0)
-        blank, rows = np.full((2, len(kept)), np.nan), []
-        for name, problem in problems.items():
-            own = score(name, self.inputs.reference.value[common], *results.get(name, blank)[:, common])
+        common = np.ones(len(kept), bool)
+        for result in results.values():
+            common &= np.isfinite(result.value)
+        observed = self.inputs.reference.value[common]
+        rows = []
+        for name in self.methods:
+            own = Score(name, 0)
+            if name in results:
+                own = score(name, observed, results[name].value[common], results[name].sd_with_error[common])
             figures = {key: getattr(own, key) for key in _SCORES}
+            problem = problems.get(name, "")
             rows.append({"stations": size, "draw": draw, "method": name, **figures, "problem": problem})
         return rows
 
-    def _predict(self, fit: Fit, kept: Mask, progress: Progress) -> Floats:
-        """Estimates of the readings that the fit did not see, and their sd with the reading's error."""
-        readings, transform = self.inputs.reference, self.inputs.transform
+    def _predict(self, fit: Fit, kept: Mask, progress: Progress) -> _Estimates:
+        """Of the readings that the fit did not see; with the whole network, of each site held out."""
         if kept.all():
             prediction = held_out(self.inputs, fit, self._site, progress).prediction
         else:
             prediction = self._left_out(fit, kept, progress)
+        transform = self.inputs.transform
         estimate, sd = transform.back(prediction.mean, prediction.variance)
+        stated_error = np.nan_to_num(self.inputs.reference.error)
         fitted_error = transform.back_error(estimate, sd, fit.fitted_error_variance)
-        return np.stack([estimate, np.sqrt(sd**2 + np.nan_to_num(readings.error) ** 2 + fitted_error**2)])
+        return _Estimates(estimate, np.sqrt(sd**2 + stated_error**2 + fitted_error**2))
 
     def _left_out(self, fit: Fit, kept: Mask, progress: Progress) -> Prediction:
         readings = self.inputs.reference
@@ -123,8 +143,9 @@ def paired_differences(scores: pd.DataFrame, first: str, second: str) -> pd.Data
     rmse = scores.pivot(index=["stations", "draw"], columns="method", values="rmse")[[first, second]].dropna()
     excess = rmse[first] - rmse[second]
     by_size = excess.groupby("stations")
-    paired = {"difference": by_size.mean(), "sd": by_size.std(), "draws": by_size.size()}
-    return rmse.groupby("stations").mean().assign(**paired, wins=(excess < 0).groupby("stations").sum())
+    wins = (excess < 0).groupby("stations").sum()
+    mean_rmse = rmse.groupby("stations").mean()
+    return mean_rmse.assign(difference=by_size.mean(), sd=by_size.std(), draws=by_size.size(), wins=wins)
 
 
 def _report(progress: Progress, done: float, task: str, share: float) -> None:

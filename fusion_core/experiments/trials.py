@@ -52,7 +52,8 @@ class Trials:
 
     def __init__(self, inputs: Inputs, fits_kept: int = 1) -> None:
         self.inputs = inputs
-        self._trials, self._fits = Memo(capacity=64), Memo(fits_kept)
+        self._trials = Memo(capacity=64)
+        self._fits = Memo(fits_kept)
         self._maps = Memo(_MAP_BYTES, lambda image: image.nbytes)
 
     def map(self, study: Study, name: str, step: int, progress: Progress = silent) -> Floats:
@@ -66,9 +67,8 @@ class Trials:
     def run(self, study: Study, name: str, folds: str, progress: Progress = silent) -> Trial:
         def work(report: Progress) -> Trial:
             fitting = partial(self._timed_fit, study, name, report)
-            return predictions(method_for(study, name), self.inputs, folds, report, fitting=fitting).trial(
-                name
-            )
+            predicted = predictions(method_for(study, name), self.inputs, folds, report, fitting=fitting)
+            return predicted.trial(name)
 
         return self._trials.get(
             (_key(study, name), folds), lambda: attempt(name, self.inputs, work, progress)

@@ -48,7 +48,8 @@ def covariate_at(layer: Layer, step: int, places: Places) -> Floats:
     values = _completed(layer, step, places, layer.sample(step, places.lon, places.lat))
     if not is_elevation(layer):
         return values
-    own = places.elevation * conversion("m", layer.units or "m")[0]
+    gain, _ = conversion("m", layer.units or "m")
+    own = places.elevation * gain
     return np.where(np.isnan(own), values, own)
 
 
@@ -56,7 +57,8 @@ def _completed(layer: Layer, step: int, places: Places, values: Floats) -> Float
     gaps = np.isnan(values)
     if not gaps.any():
         return values
-    points, centre = layer.points(step), layer.grid.centre
+    points = layer.points(step)
+    centre = layer.grid.centre
     tree = layer.memo.get(("tree", step), lambda: cKDTree(local_xyz(points.lon, points.lat, centre)))
     _, nearest = tree.query(local_xyz(places.lon[gaps], places.lat[gaps], centre))
     completed = values.copy()
@@ -74,7 +76,8 @@ def check_covariate(inputs: Inputs, layer: Layer) -> list[str]:
             f"{place}: the covariate is known at the stations but not on the grid, so it cannot shape a map. "
             "Give it as a raster, or leave it out."
         )
-    notes, cells = [], inputs.grid.size * len(layer.by_step)
+    notes = []
+    cells = inputs.grid.size * len(layer.by_step)
     if gaps := sum(int(np.isnan(layer.gridded(step)).sum()) for step in layer.by_step):
         notes.append(f"{layer.name}: {gaps:,} of {cells:,} cells have no value, and take the nearest one.")
     if TIMELESS not in layer.by_step and (absent := len(inputs.steps) - len(layer.by_step)):

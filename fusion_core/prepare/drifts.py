@@ -62,7 +62,8 @@ class Drifts:
         return tuple(note for notes in checks for note in notes)
 
     def at(self, step: int, places: Places) -> tuple[Floats, Floats]:
-        values, variance = np.zeros((2, len(places), len(self.layers)))
+        values = np.zeros((len(places), len(self.layers)))
+        variance = np.zeros_like(values)
         for column, layer in enumerate(self.layers):
             if layer.source.role == "covariate":
                 values[:, column] = covariate_at(layer, step, places)
@@ -82,8 +83,12 @@ class Drifts:
         return values[index], variance[index]
 
     def fill_covariance(self, step: int, places: Places, slopes: Floats) -> Floats:
-        """What filled gaps add to the errors of an estimate that has these slopes on the drifts."""
-        variance = self.as_mapped(step, places)[1] * slopes**2
+        """What filled gaps add to the errors of an estimate that has these slopes on the drifts.
+
+        It is Σ slope_k² C_k, where C_k is the covariance of the errors in filling satellite k.
+        """
+        _, fill_variance = self.as_mapped(step, places)
+        variance = fill_variance * slopes**2
         variance[self.inputs.reference.seen_at(step, places)] = 0
         total = np.zeros((len(places), len(places)))
         for layer, own in zip(self.layers, variance.T, strict=True):
@@ -93,20 +98,38 @@ class Drifts:
 
     def at_reference(self, progress: Progress = silent) -> tuple[Floats, Floats]:
         """At each reference reading, in its own step."""
-        values, variance = np.zeros((2, len(self.inputs.reference), len(self.layers)))
+        values = np.zeros((len(self.inputs.reference), len(self.layers)))
+        variance = np.zeros_like(values)
         for column, layer in enumerate(self.layers):
-            values[:, column], variance[:, column] = self._at_reference(layer, progress)
+            filled = _at_reference(self.inputs, layer, progress)
+            values[:, column] = filled.values
+            variance[:, column] = filled.variance
         return values, variance
 
-    def _at_reference(self, layer: Layer, progress: Progress) -> Floats:
-        def compute() -> Floats:
-            readings, alone = self.inputs.reference, Drifts(self.inputs, (layer,))
-            both = np.zeros((2, len(readings), 1))
-            for step, rows in tracked(list(readings.by_step().items()), f"Filling {layer.name}", progress):
-                both[:, rows] = alone.at(step, readings.places.take(rows))
-            return both[:, :, 0]
 
-        return self.inputs.memo.get(("drift", layer), compute)
+@dataclass(frozen=True, eq=False)
+class _Filled:
+    """One layer at each reference reading, and the variance that filling a gap there adds."""
+
+    values: Floats
+    variance: Floats
+
+    def take(self, rows: Mask) -> "_Filled":
+        return _Filled(self.values[rows], self.variance[rows])
+
+
+def _at_reference(inputs: Inputs, layer: Layer, progress: Progress) -> _Filled:
+    def compute() -> _Filled:
+        readings = inputs.reference
+        alone = Drifts(inputs, (layer,))
+        filled = _Filled(np.zeros(len(readings)), np.zeros(len(readings)))
+        for step, rows in tracked(list(readings.by_step().items()), f"Filling {layer.name}", progress):
+            values, variance = alone.at(step, readings.places.take(rows))
+            filled.values[rows] = values.ravel()
+            filled.variance[rows] = variance.ravel()
+        return filled
+
+    return inputs.memo.get(("drift", layer), compute)
 
 
 def thinned(inputs: Inputs, kept: Mask, progress: Progress = silent) -> Inputs:
@@ -116,8 +139,8 @@ def thinned(inputs: Inputs, kept: Mask, progress: Progress = silent) -> Inputs:
     fewer = inputs.without(~kept)
     for layer in offered_drifts(fewer):
         if layer.source.role == "satellite" and layer.count:
-            filled = Drifts(inputs, (layer,))._at_reference(layer, progress)
-            fewer.memo.get(("drift", layer), filled[:, kept].copy)
+            filled = _at_reference(inputs, layer, progress)
+            fewer.memo.get(("drift", layer), partial(filled.take, kept))
     return fewer
 
 

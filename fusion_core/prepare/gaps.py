@@ -1,6 +1,6 @@
 """Filling a satellite's gaps by kriging on position and elevation (Gouda et al. 2026, section 2.3.3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -25,9 +25,26 @@ _VARIOGRAM_ROWS = 1500
 _VARIOGRAM_ROWS_A_STEP = 150
 
 
+@dataclass(frozen=True, eq=False)
+class _CellGeometry:
+    xyz: Floats
+    """A row a cell."""
+    terms: Floats
+    """A row a term of the trend, since they are searched one by one, which is many times faster so."""
+
+    @property
+    def nbytes(self) -> int:
+        return self.xyz.nbytes + self.terms.nbytes
+
+
 @dataclass(frozen=True)
 class GapFiller:
-    """Works in transformed units, from the satellite's own data alone."""
+    """Works in transformed units, from the satellite's own data alone. In each step it kriges
+
+        z(s) = β₀ + β₁ lon + β₂ lat + β₃ elevation + ε(s)
+
+    where ε has one exponential variogram for all steps. A step with few values has only β₀.
+    """
 
     layer: Layer
     transform: Transform
@@ -44,7 +61,8 @@ class GapFiller:
 
     def error_covariance(self, step: int, places: Places, variance: Floats) -> Floats:
         """Of the fill's errors, scaled to `variance`, which is zero outside the gaps."""
-        covariance, gaps = np.zeros((len(places), len(places))), np.flatnonzero(variance > 0)
+        covariance = np.zeros((len(places), len(places)))
+        gaps = np.flatnonzero(variance > 0)
         if len(gaps):
             xyz, terms = self._geometry(places.take(gaps))
             if len(self.layer.rows(step)):
@@ -68,14 +86,20 @@ class GapFiller:
     def residuals(self, rows: int = _VARIOGRAM_ROWS, rows_a_step: int = _VARIOGRAM_ROWS_A_STEP) -> Sample:
         """Detrended values from steps spread over the period, with both near and far pairs."""
         steps = sorted(self.layer.by_step)
-        usual = min(rows_a_step, np.median([len(self.layer.rows(step)) for step in steps]))
-        picks = np.unique(np.linspace(0, len(steps) - 1, int(rows / usual)).round().astype(int))
+        median_rows = np.median([len(self.layer.rows(step)) for step in steps])
+        steps_needed = int(rows / min(rows_a_step, median_rows))
+        evenly_spaced = np.linspace(0, len(steps) - 1, steps_needed)
+        picks = np.unique(evenly_spaced.round().astype(int))
         size = max(rows_a_step, min(4 * rows_a_step, rows // len(picks)))
         parts = [_detrended(self._seen(steps[pick]), size) for pick in picks]
-        xyz, value, step = (
-            np.concatenate([getattr(p, name) for p in parts]) for name in ("xyz", "value", "step")
+        value = np.concatenate([part.value for part in parts])
+        return Sample(
+            xyz=np.concatenate([part.xyz for part in parts]),
+            value=value,
+            error_variance=np.zeros(len(value)),
+            drift=np.ones((len(value), 1)),
+            step=np.concatenate([part.step for part in parts]),
         )
-        return Sample(xyz, value, np.zeros(len(value)), np.ones((len(value), 1)), step)
 
     def _krige(self, seen: Sample, xyz: Floats, terms: Floats) -> tuple[Floats, Floats]:
         engine, trend = self._engine(seen, terms, _NEIGHBOURS if len(seen) > _MOST_FOR_EXACT else None)
@@ -87,14 +111,15 @@ class GapFiller:
         columns = independent_columns(seen.drift) if len(seen) >= _FEWEST_FOR_TREND else [0]
         # A trend fitted to one narrow swath must not be extended far beyond it.
         trend = terms.clip(seen.drift.min(axis=0), seen.drift.max(axis=0))
-        sample = Sample(seen.xyz, seen.value, seen.error_variance, seen.drift[:, columns], seen.step)
+        sample = replace(seen, drift=seen.drift[:, columns])
         return krige(self.variogram(), sample, neighbours=neighbours), trend[:, columns]
 
     @serial_blas()
     def _fill(self, step: int, places: Places) -> tuple[Floats, Floats]:
         layer = self.layer
         observed = layer.gridded(step) if places.cells else layer.sample(step, places.lon, places.lat)
-        values, variance = np.array(self.transform.forward(observed)), np.zeros(len(places))
+        values = np.array(self.transform.forward(observed))
+        variance = np.zeros(len(places))
         gaps = np.isnan(values)
         if not len(layer.rows(step)):
             values[:], variance[:] = self._level_near(step)
@@ -121,19 +146,23 @@ class GapFiller:
 
     def _geometry(self, places: Places) -> tuple[Floats, Floats]:
         """Each place's position in kilometres, and the terms of the trend there."""
-        grid, lon, lat = self.layer.grid, places.lon, places.lat
+        grid = self.layer.grid
+        lon = places.lon
+        lat = places.lat
         # A slope in longitude would break at the seam of a grid that goes right round.
         eastward = np.zeros(len(lon)) if grid.near_global else grid.unwrap(lon)
         terms = np.stack([np.ones(len(lon)), eastward, lat, elevation(self.terrain, places)]).T
         return local_xyz(lon, lat, grid.centre), terms
 
     def _cell_geometry(self, cells: Integers) -> tuple[Floats, Floats]:
-        def compute() -> Floats:
-            return np.ascontiguousarray(np.hstack(self._geometry(Places.of_cells(self.layer.grid))).T)
+        """`_geometry` of some of the grid's cells, from that of them all, which is remembered."""
 
-        # Kept a column to a row, since the terms are searched column by column, many times faster so.
-        chosen = self.layer.memo.get(("geometry", self.terrain), compute).take(cells, axis=1)
-        return np.ascontiguousarray(chosen[:3].T), chosen[3:].T
+        def compute() -> _CellGeometry:
+            xyz, terms = self._geometry(Places.of_cells(self.layer.grid))
+            return _CellGeometry(np.ascontiguousarray(xyz), np.ascontiguousarray(terms.T))
+
+        whole = self.layer.memo.get(("geometry", self.terrain), compute)
+        return whole.xyz.take(cells, axis=0), whole.terms.take(cells, axis=1).T
 
     def _level_near(self, step: int) -> tuple[float, float]:
         """For a step with no data at all: the mean and variance of the nearest steps' values."""
@@ -144,10 +173,10 @@ class GapFiller:
 
 def _detrended(seen: Sample, size: int) -> Sample:
     # A small step keeps its level, since removing that would understate its variance.
-    fitted = (
-        seen.drift @ np.linalg.lstsq(seen.drift, seen.value)[0] if len(seen) >= _FEWEST_FOR_TREND else 0.0
-    )
-    residual = Sample(seen.xyz, seen.value - fitted, seen.error_variance, seen.drift, seen.step)
+    residual = seen
+    if len(seen) >= _FEWEST_FOR_TREND:
+        coefficients, *_ = np.linalg.lstsq(seen.drift, seen.value)
+        residual = replace(seen, value=seen.value - seen.drift @ coefficients)
     return residual.take(_clusters(seen.xyz, size, int(seen.step[0])))
 
 

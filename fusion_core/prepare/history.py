@@ -13,9 +13,12 @@ from fusion_core.support.progress import Progress, silent
 
 def earlier(inputs: Inputs, years: int, progress: Progress = silent) -> Inputs | None:
     """The whole steps that make the period up to so many years. None if it is that long, or has no past."""
-    study, step = inputs.study, inputs.steps.span
+    study = inputs.study
+    step = inputs.steps.span
     period = study.period
-    count = ceil((365.25 * years - (period.end - period.start).days - 1) / step.mean_days - 0.1)
+    days_lacking = 365.25 * years - (period.end - period.start).days - 1
+    # A tenth of a step is rounding, and is not worth another.
+    count = ceil(days_lacking / step.mean_days - 0.1)
     if count < 1:
         return None
     start = pd.Timestamp(period.start) - pd.DateOffset(

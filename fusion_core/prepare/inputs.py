@@ -77,7 +77,8 @@ class Inputs:
         """What a layer saw at each reference reading's place and step; NaN where it saw nothing."""
 
         def compute() -> Floats:
-            readings, seen = self.reference, np.full(len(self.reference), np.nan)
+            readings = self.reference
+            seen = np.full(len(readings), np.nan)
             for step, rows in readings.by_step().items():
                 seen[rows] = layer.sample(step, readings.lon[rows], readings.lat[rows])
             return seen
@@ -126,7 +127,8 @@ def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) 
 
 
 def _at_overpasses(study: Study, layer: Layer, layers: tuple[Layer, ...]) -> Layer:
-    name, place = layer.source.overpass, f"{study.origin}, source '{layer.name}', 'overpass'"
+    name = layer.source.overpass
+    place = f"{study.origin}, source '{layer.name}', 'overpass'"
     if name is None:
         return layer
     satellites = {other.name: other for other in layers if other.source.role == "satellite"}

@@ -110,7 +110,8 @@ class Loader:
         self, source: Source, files: list[Path], sorter: Sorter, failures: list[SkyfuseError]
     ) -> Iterator[Observations]:
         """One file at a time, so that memory follows what is kept."""
-        any_read, job = False, (replace(self, data={}, progress=silent), source, len(files) > 1)
+        any_read = False
+        job = (replace(self, data={}, progress=silent), source, len(files) > 1)
         outcomes = (
             spread(_whole_file, job, [file.absolute() for file in files])
             if on_cluster()
@@ -177,9 +178,13 @@ class Loader:
         self, source: Source, parts: Iterable[Observations], collector: cache.Collector
     ) -> dict[str, Any]:
         """Returns the units, the account and the notes."""
-        dropped, notes, units, valid = Counter[str](), {}, "", 0
+        dropped = Counter[str]()
+        notes = {}
+        units = ""
+        valid = 0
         for part in parts:
-            valid, units = valid + len(part), part.units or units
+            valid += len(part)
+            units = part.units or units
             part = self._in_region(part)
             dropped.update(part.dropped)
             notes.update(dict.fromkeys(part.notes))

@@ -1,6 +1,7 @@
 """Pairs of what a satellite and a station saw at about the same place and time."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,13 +9,15 @@ from scipy.spatial import cKDTree
 
 from fusion_core.observations import Observations
 from fusion_core.prepare.layer import Layer
-from fusion_core.prepare.sampling import KM_PER_DEGREE, SAME_PLACE_KM, near, place_codes
+from fusion_core.prepare.sampling import KM_PER_DEGREE, SAME_PLACE_KM, Pairs, near, place_codes
 from fusion_core.spatial.geometry.sphere import local_xyz, wrap_longitude
-from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.arrays import Floats, Integers, Times
 
 # One pass crosses any window in a few minutes, and the next comes an orbit later.
 _NEW_PASS_SECONDS = 15 * 60
 _SITE_KEY = 2**36
+"""More seconds than any record spans, so that place * _SITE_KEY + seconds sorts by place and then by time."""
+_DAY_SECONDS = 86_400
 _COLUMNS = ("place", "step", "seconds", "span", "satellite", "pixel_lon", "pixel_lat")
 
 
@@ -46,20 +49,21 @@ def matchups(satellite: Layer, ground: Layer, rule: MatchupRule, min_days: int =
     """
     stations = _Stations(ground)
     passes = _passes(satellite, stations.sites, rule)
-    place, seconds = passes["place"].to_numpy(int), passes["seconds"].to_numpy(np.int64)
+    place = passes["place"].to_numpy(int)
+    seconds = passes["seconds"].to_numpy(np.int64)
     span = np.maximum(passes["span"].to_numpy(np.int64), stations.longest_span)
     means = bool(satellite.duration or ground.duration)
     reach = span // 2 if means else np.full(len(span), int(60 * rule.minutes))
-    first, last = stations.between(place, seconds - reach, seconds + reach - int(means))
-    enough = last - first >= (min_days if passes["span"].max() > max(86_400, stations.longest_span) else 1)
+    # A span does not include its end, as a window about an overpass does.
+    end = seconds + reach - 1 if means else seconds + reach
+    first, last = stations.between(place, seconds - reach, end)
+    is_composite = passes["span"].max() > max(_DAY_SECONDS, stations.longest_span)
+    enough = last - first >= (min_days if is_composite else 1)
     if rule.kind == "nearest" and not means:
         first = stations.nearest(place, seconds)
         last = first + 1
-    pairs = (
-        stations.sites.iloc[place]
-        .reset_index(drop=True)
-        .join(passes.drop(columns=["place", "seconds", "span"]))
-    )
+    sites = stations.sites.iloc[place].reset_index(drop=True)
+    pairs = sites.join(passes.drop(columns=["place", "seconds", "span"]))
     pairs = pairs.assign(time=seconds.astype("datetime64[s]"), ground=stations.mean(first, last))
     return pairs[enough].reset_index(drop=True)
 
@@ -69,13 +73,13 @@ def at_overpasses(ground: Layer, satellite: Layer, minutes: float) -> Layer:
     sites = _Stations(ground).sites
     passes = _passes(satellite, sites, RULES["box"])
     seen = np.sort(passes["place"].to_numpy(np.int64) * _SITE_KEY + passes["seconds"].to_numpy(np.int64))
-    codes, kept = place_codes(sites["lon"].to_numpy(), sites["lat"].to_numpy()), {}
+    codes = place_codes(sites["lon"].to_numpy(), sites["lat"].to_numpy())
+    kept = {}
     for step, rows in ground.by_step.items():
-        key = np.searchsorted(codes, place_codes(rows.lon, rows.lat)) * _SITE_KEY + _middles(rows)[0]
-        before, after = (
-            np.searchsorted(seen, key - 60 * minutes),
-            np.searchsorted(seen, key + 60 * minutes, "right"),
-        )
+        place = np.searchsorted(codes, place_codes(rows.lon, rows.lat))
+        key = place * _SITE_KEY + _spans(rows).middle
+        before = np.searchsorted(seen, key - 60 * minutes)
+        after = np.searchsorted(seen, key + 60 * minutes, "right")
         kept[step] = rows.take(after > before)
     return ground.keeping(kept, f"not at an overpass of {satellite.name}")
 
@@ -86,19 +90,25 @@ class _Stations:
     def __init__(self, layer: Layer) -> None:
         parts = list(layer.by_step.values()) or [layer.any_rows]
         rows = Observations.concatenate(parts)
-        seconds, span = (np.concatenate(column) for column in zip(*map(_middles, parts), strict=True))
+        spans = [_spans(part) for part in parts]
+        seconds = np.concatenate([span.middle for span in spans])
         _, first, place = np.unique(place_codes(rows.lon, rows.lat), return_index=True, return_inverse=True)
         one = rows.take(first)
         columns = {"lon": one.lon.astype(float), "lat": one.lat.astype(float)}
         columns["elevation"] = np.full(len(one), np.nan) if one.elevation is None else one.elevation
         self.sites = pd.DataFrame(columns).assign(site="" if one.site is None else one.site)
-        self.longest_span = int(span.max(initial=0))
-        order = np.argsort(key := place * _SITE_KEY + seconds)
-        self._keys, self._sums = key[order], np.concatenate([[0], np.cumsum(rows.value[order])])
+        self.longest_span = max(int(span.length.max(initial=0)) for span in spans)
+        key = place * _SITE_KEY + seconds
+        order = np.argsort(key)
+        self._keys = key[order]
+        self._sums = np.concatenate([[0], np.cumsum(rows.value[order])])
 
     def between(self, place: Integers, start: Integers, end: Integers) -> tuple[Integers, Integers]:
+        """The first reading from `start` on, and the one after the last up to `end`."""
         base = place * _SITE_KEY
-        return np.searchsorted(self._keys, base + start), np.searchsorted(self._keys, base + end, "right")
+        first = np.searchsorted(self._keys, base + start)
+        last = np.searchsorted(self._keys, base + end, "right")
+        return first, last
 
     def nearest(self, place: Integers, seconds: Integers) -> Integers:
         key = place * _SITE_KEY + seconds
@@ -110,67 +120,86 @@ class _Stations:
         return (self._sums[last] - self._sums[first]) / np.maximum(1, last - first)
 
 
-def _middles(rows: Observations) -> tuple[Integers, Integers]:
-    """The middle of each value's span, and its length, in seconds."""
+class _Spans(NamedTuple):
+    """What time each value stands for, in seconds."""
+
+    middle: Integers
+    length: Integers
+
+
+def _spans(rows: Observations) -> _Spans:
     time = np.zeros(len(rows), "datetime64[s]") if rows.time is None else rows.time
     if rows.duration is None:
-        return time.astype("datetime64[s]").astype(np.int64), np.zeros(len(rows), np.int64)
+        return _Spans(_seconds(time), np.zeros(len(rows), np.int64))
     start = time.astype("datetime64[M]" if rows.duration.months else "datetime64[D]")
     end = start + (rows.duration.months or max(1, int(rows.duration.days)))
-    first, last = (edge.astype("datetime64[s]").astype(np.int64) for edge in (start, end))
-    return (first + last) // 2, last - first
+    first = _seconds(start)
+    last = _seconds(end)
+    return _Spans(middle=(first + last) // 2, length=last - first)
+
+
+def _seconds(time: Times) -> Integers:
+    return time.astype("datetime64[s]").astype(np.int64)
 
 
 def _passes(satellite: Layer, sites: pd.DataFrame, rule: MatchupRule) -> pd.DataFrame:
-    lon, lat = sites["lon"].to_numpy(), sites["lat"].to_numpy()
-    steps = sorted(satellite.by_step) if len(sites) else []
-    parts = [_step_passes(satellite, step, lon, lat, rule) for step in steps]
-    return (
-        pd.concat(parts, ignore_index=True)
-        if parts
-        else pd.DataFrame({name: np.empty(0) for name in _COLUMNS})
-    )
+    """A row for each overpass of each site, with `_COLUMNS`."""
+    if not len(sites) or not satellite.by_step:
+        return pd.DataFrame({name: np.empty(0) for name in _COLUMNS})
+    lon = sites["lon"].to_numpy()
+    lat = sites["lat"].to_numpy()
+    parts = [_step_passes(satellite, step, lon, lat, rule) for step in sorted(satellite.by_step)]
+    return pd.concat(parts, ignore_index=True)
 
 
 def _step_passes(satellite: Layer, step: int, lon: Floats, lat: Floats, rule: MatchupRule) -> pd.DataFrame:
     rows, pairs = _in_window(satellite, satellite.rows(step), lon, lat, rule)
-    seconds, span = _middles(rows)
-    pairs = pairs[np.lexsort((seconds[pairs["j"]], pairs["i"]))]
-    place, row = pairs["i"], pairs["j"]
-    columns = (place, np.full(len(row), step), seconds[row], span[row], rows.value[row])
-    frame = pd.DataFrame(
-        dict(zip(_COLUMNS, (*columns, satellite.grid.unwrap(rows.lon[row]), rows.lat[row]), strict=True))
+    spans = _spans(rows)
+    by_place_and_time = np.lexsort((spans.middle[pairs.row], pairs.point))
+    pairs = pairs.take(by_place_and_time)
+    seconds = spans.middle[pairs.row]
+    pixels = pd.DataFrame(
+        {
+            "place": pairs.point,
+            "step": np.full(len(seconds), step),
+            "seconds": seconds,
+            "span": spans.length[pairs.row],
+            "satellite": rows.value[pairs.row],
+            "pixel_lon": satellite.grid.unwrap(rows.lon[pairs.row]),
+            "pixel_lat": rows.lat[pairs.row],
+        }
     )
-    which = np.cumsum(np.diff(place * _SITE_KEY + seconds[row], prepend=0) > _NEW_PASS_SECONDS)
+    starts_a_pass = np.diff(pairs.point * _SITE_KEY + seconds, prepend=0) > _NEW_PASS_SECONDS
+    overpass = np.cumsum(starts_a_pass)
     if rule.kind == "nearest":
-        return frame.loc[pd.Series(pairs["v"]).groupby(which).idxmin()]
-    return frame.groupby(which).mean().round({"seconds": 0}).astype({"step": int})
+        nearest = pd.Series(pairs.distance_km).groupby(overpass).idxmin()
+        return pixels.loc[nearest]
+    means = pixels.groupby(overpass).mean()
+    return means.round({"seconds": 0}).astype({"step": int})
 
 
 def _in_window(
     satellite: Layer, rows: Observations, lon: Floats, lat: Floats, rule: MatchupRule
-) -> tuple[Observations, np.ndarray]:
-    """Some of the rows, and the pairs of station `i` and row `j`, `v` km apart, that the rule admits."""
+) -> tuple[Observations, Pairs]:
+    """Some of the rows, and the pairs of a station and one of those rows that the rule admits."""
     grid = satellite.grid
     half_width, half_height = _half_sides(rows, lat, rule, grid.resolution)
-    reach_km = (
-        rule.size
-        if rule.kind == "nearest"
-        else float(np.hypot(half_width.max(), half_height)) * KM_PER_DEGREE
-    )
+    half_diagonal_km = float(np.hypot(half_width.max(), half_height)) * KM_PER_DEGREE
+    reach_km = rule.size if rule.kind == "nearest" else half_diagonal_km
     rows = near(rows, lon, lat, reach_km, grid)
-    stations, pixels = (cKDTree(local_xyz(x, y, grid.centre)) for x, y in ((lon, lat), (rows.lon, rows.lat)))
-    pairs = stations.sparse_distance_matrix(pixels, reach_km, output_type="ndarray")
+    stations = cKDTree(local_xyz(lon, lat, grid.centre))
+    pixels = cKDTree(local_xyz(rows.lon, rows.lat, grid.centre))
+    pairs = Pairs.within(stations, pixels, reach_km)
     if rule.kind != "nearest":
-        east, north = (
-            wrap_longitude(rows.lon[pairs["j"]] - lon[pairs["i"]]),
-            rows.lat[pairs["j"]] - lat[pairs["i"]],
-        )
-        pairs = pairs[(abs(east) <= half_width[pairs["i"]]) & (abs(north) <= half_height)]
+        east = wrap_longitude(rows.lon[pairs.row] - lon[pairs.point])
+        north = rows.lat[pairs.row] - lat[pairs.point]
+        in_box = (abs(east) <= half_width[pairs.point]) & (abs(north) <= half_height)
+        pairs = pairs.take(in_box)
     if not (rows.pixel_degrees or rows.footprint_km):
         # A table of values extracted at the sites is matched already, and neighbours' values do not belong.
-        own = pairs["v"] <= SAME_PLACE_KM
-        pairs = pairs[own | ~np.isin(pairs["i"], pairs["i"][own])]
+        own = pairs.distance_km <= SAME_PLACE_KM
+        station_has_own = np.isin(pairs.point, pairs.point[own])
+        pairs = pairs.take(own | ~station_has_own)
     return rows, pairs
 
 
@@ -179,7 +208,13 @@ def _half_sides(rows: Observations, lat: Floats, rule: MatchupRule, cell: float)
     height = rows.footprint_km / KM_PER_DEGREE if rows.footprint_km else 0.0
     width = height / np.maximum(0.05, np.cos(np.radians(lat)))
     if rows.pixel_degrees:
-        width, height = np.full(len(lat), rows.pixel_degrees[0]), rows.pixel_degrees[1]
+        pixel_width, height = rows.pixel_degrees
+        width = np.full(len(lat), pixel_width)
     if rule.kind == "pixels":
-        return rule.size * np.where(height, width, cell) / 2, rule.size * (height or cell) / 2
-    return np.maximum(rule.size, width) / 2, max(rule.size, height) / 2
+        # With no stated size, a pixel is taken to be a cell.
+        box_width = rule.size * np.where(height, width, cell)
+        box_height = rule.size * (height or cell)
+    else:
+        box_width = np.maximum(rule.size, width)
+        box_height = max(rule.size, height)
+    return box_width / 2, box_height / 2

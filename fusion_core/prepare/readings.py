@@ -89,12 +89,13 @@ class Readings:
 
     @cached_property
     def _site_numbers(self) -> Integers:
-        site = linked(pd.factorize(self.source + "\n" + self.site)[0], place_codes(self.lon, self.lat))
-        first = np.unique(site, return_index=True)[1]
+        name, _ = pd.factorize(self.source + "\n" + self.site)
+        site = linked(name, place_codes(self.lon, self.lat))
+        _, first = np.unique(site, return_index=True)
+        network, _ = pd.factorize(self.source[first])
         xyz = local_xyz(self.lon[first], self.lat[first], (0.0, 0.0))
-        pairs = twin_pairs(xyz, pd.factorize(self.source[first])[0], site, self.step, self.value)
-        links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(first), len(first)))
-        numbers = connected_components(links, directed=False)[1][site]
+        one, its_twin = twin_pairs(xyz, network, site, self.step, self.value).T
+        numbers = _components(one, its_twin, nodes=len(first))[site]
         numbers.flags.writeable = False
         return numbers
 
@@ -115,10 +116,19 @@ class Readings:
 
 def linked(first: Integers, second: Integers) -> Integers:
     """Numbers for the sets of rows that are joined by sharing either label."""
-    a, b = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
-    b = b + a.max() + 1
-    links = coo_array((np.ones(len(a)), (a, b)), shape=(b.max() + 1,) * 2)
-    return connected_components(links, directed=False)[1][a]
+    # Each label is a node of a graph, and each row an edge from its first label to its second.
+    first_labels, first_node = np.unique(first, return_inverse=True)
+    second_labels, second_index = np.unique(second, return_inverse=True)
+    second_node = len(first_labels) + second_index
+    component = _components(first_node, second_node, nodes=len(first_labels) + len(second_labels))
+    return component[first_node]
+
+
+def _components(one_end: Integers, other_end: Integers, nodes: int) -> Integers:
+    """The connected component of each node of a graph with these edges."""
+    edges = coo_array((np.ones(len(one_end)), (one_end, other_end)), shape=(nodes, nodes))
+    _, component = connected_components(edges, directed=False)
+    return component
 
 
 def station_readings(layer: Layer, min_days: int) -> Readings:

@@ -1,6 +1,6 @@
 """What a step's pixels or soundings say about given points, and about the cells of a grid."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter
@@ -9,17 +9,39 @@ from scipy.spatial import cKDTree
 from fusion_core.observations import Observations
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.spatial.geometry.sphere import EARTH_RADIUS_KM, local_xyz
-from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.arrays import Floats, Integers, Mask
 
 KM_PER_DEGREE = np.pi * EARTH_RADIUS_KM / 180
 SAME_PLACE_KM = 0.01
 _HALF_DIAGONAL = 0.71
+_CODES_PER_DEGREE = 100_000
+_CODES_ROUND_THE_EARTH = 360 * _CODES_PER_DEGREE
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Points, each beside a row of observations that lies near it."""
+
+    point: Integers
+    row: Integers
+    distance_km: Floats
+
+    @classmethod
+    def within(cls, points: cKDTree, rows: cKDTree, reach_km: float) -> "Pairs":
+        found = points.sparse_distance_matrix(rows, reach_km, output_type="ndarray")
+        return cls(point=found["i"], row=found["j"], distance_km=found["v"])
+
+    def take(self, which: Integers | Mask) -> "Pairs":
+        return Pairs(self.point[which], self.row[which], self.distance_km[which])
 
 
 def place_codes(lon: Floats, lat: Floats) -> Integers:
     """Equal for points within about a metre of each other, whichever way longitudes are counted."""
-    column = np.round(lon.astype(float) % 360 * 1e5).astype(np.int64) % 36_000_000
-    return np.round((lat.astype(float) + 90) * 1e5).astype(np.int64) * 36_000_000 + column
+    east = lon.astype(float) % 360
+    north = lat.astype(float) + 90
+    column = np.round(east * _CODES_PER_DEGREE).astype(np.int64) % _CODES_ROUND_THE_EARTH
+    row = np.round(north * _CODES_PER_DEGREE).astype(np.int64)
+    return row * _CODES_ROUND_THE_EARTH + column
 
 
 def average_by_place(rows: Observations) -> Observations:
@@ -29,7 +51,8 @@ def average_by_place(rows: Observations) -> Observations:
         return rows
     count = np.bincount(place)
     error = None if rows.error is None else np.sqrt(np.bincount(place, rows.error**2) / count)
-    return replace(rows.take(first), value=np.bincount(place, rows.value) / count, error=error)
+    mean = np.bincount(place, rows.value) / count
+    return replace(rows.take(first), value=mean, error=error)
 
 
 def on_grid(rows: Observations, grid: Grid) -> Floats:
@@ -37,15 +60,15 @@ def on_grid(rows: Observations, grid: Grid) -> Floats:
     averaged = grid.average(rows.lon, rows.lat, rows.value)
     pixel_km = rows.footprint_km or max(rows.pixel_degrees or (0.0,)) * KM_PER_DEGREE
     cell_km = grid.resolution * KM_PER_DEGREE
-    if pixel_km < _HALF_DIAGONAL * cell_km * np.cos(np.radians(grid.centre[1])):
+    _, centre_lat = grid.centre
+    if pixel_km < _HALF_DIAGONAL * cell_km * np.cos(np.radians(centre_lat)):
         return averaged
     if _pixels_are_cells(rows, grid):
         return averaged
     wanted = np.isnan(averaged) | (pixel_km > 1.01 * cell_km)
     lon, lat = grid.centres()
-    sampled = sample(
-        rows, lon[wanted], lat[wanted], grid, reach=0.5 if pixel_km < cell_km else _HALF_DIAGONAL
-    )
+    reach = 0.5 if pixel_km < cell_km else _HALF_DIAGONAL
+    sampled = sample(rows, lon[wanted], lat[wanted], grid, reach)
     averaged[wanted] = np.where(np.isnan(sampled), averaged[wanted], sampled)
     return averaged
 
@@ -75,8 +98,9 @@ def near(rows: Observations, lon: Floats, lat: Floats, reach_km: float, grid: Gr
     """Leave out most of what is out of reach, since that is far quicker than searching it."""
     if len(rows) < 5_000 or grid.near_global:
         return rows
-    narrowest = np.cos(np.radians(min(89.0, max(abs(grid.south), abs(grid.north)))))
-    cells = int(reach_km / (grid.resolution * KM_PER_DEGREE * narrowest)) + 1
+    highest_lat = min(89.0, max(abs(grid.south), abs(grid.north)))
+    narrowest_km = grid.resolution * KM_PER_DEGREE * np.cos(np.radians(highest_lat))
+    cells = int(reach_km / narrowest_km) + 1
     wanted = np.zeros(grid.size, bool)
     wanted[grid.nearest_cell(lon, lat)] = True
     wanted = maximum_filter(wanted.reshape(grid.shape), size=2 * cells + 1).ravel()
@@ -84,27 +108,38 @@ def near(rows: Observations, lon: Floats, lat: Floats, reach_km: float, grid: Gr
 
 
 def _containing_pixel(rows: Observations, lon: Floats, lat: Floats, pixel: tuple[float, float]) -> Floats:
-    def in_pixels(x: Floats, y: Floats) -> Floats:
-        return np.column_stack([x % 360 / pixel[0] % (360 / pixel[0]), y / pixel[1]])
+    width, height = pixel
+    pixels_round = 360 / width
 
-    tree = cKDTree(in_pixels(rows.lon, rows.lat), boxsize=(360 / pixel[0], 0), balanced_tree=False)
+    def in_pixels(x: Floats, y: Floats) -> Floats:
+        column = (x % 360 / width) % pixels_round
+        return np.column_stack([column, y / height])
+
+    # The tree wraps round in longitude. A point in no pixel gets the index after the last.
+    tree = cKDTree(in_pixels(rows.lon, rows.lat), boxsize=(pixels_round, 0), balanced_tree=False)
     _, nearest = tree.query(in_pixels(lon, lat), p=np.inf, distance_upper_bound=0.501)
     return np.append(rows.value, np.nan)[nearest]
 
 
 def _nearest_each_day(rows: Observations, lon: Floats, lat: Floats, reach_km: float, grid: Grid) -> Floats:
+    """At each point, the mean over days of that day's nearest value. Equally near values share their day."""
     points = cKDTree(local_xyz(lon, lat, grid.centre), balanced_tree=False)
     values = cKDTree(local_xyz(rows.lon, rows.lat, grid.centre), balanced_tree=False)
-    pairs = points.sparse_distance_matrix(values, reach_km, output_type="ndarray")
-    point, row, distance = pairs["i"], pairs["j"], pairs["v"]
-    day = np.zeros(len(row), int) if rows.raster else _days(rows)[row]
-    _, group = np.unique(point * 1_000_000 + day, return_inverse=True)
+    pairs = Pairs.within(points, values, reach_km)
+    day = np.zeros(len(pairs.row), int) if rows.raster else _days(rows)[pairs.row]
+    _, point_day = np.unique(pairs.point * 1_000_000 + day, return_inverse=True)
+
     # Values extracted at a site are that site's own, and a neighbour's do not fill its other days.
-    own = _least(point, distance) <= SAME_PLACE_KM
-    used = distance <= np.where(own, SAME_PLACE_KM, _least(group, distance) + 1e-9)
-    weight = used / np.maximum(1, np.bincount(group, used))[group]
+    has_own = _least(pairs.point, pairs.distance_km) <= SAME_PLACE_KM
+    nearest_km = _least(point_day, pairs.distance_km) + 1e-9
+    used = pairs.distance_km <= np.where(has_own, SAME_PLACE_KM, nearest_km)
+
+    used_that_day = np.bincount(point_day, used)[point_day]
+    weight = used / np.maximum(1, used_that_day)
+    total = np.bincount(pairs.point, weight * rows.value[pairs.row], minlength=len(lon))
+    days = np.bincount(pairs.point, weight, minlength=len(lon))
     with np.errstate(invalid="ignore"):
-        return np.bincount(point, weight * rows.value[row], len(lon)) / np.bincount(point, weight, len(lon))
+        return total / days
 
 
 def _least(group: Integers, values: Floats) -> Floats:
@@ -119,7 +154,7 @@ def _days(rows: Observations) -> Integers:
 
 
 def _spacing_km(rows: Observations, grid: Grid) -> float:
-    """For a table with no stated pixel size: the usual gap between a day's places, at most a cell."""
+    """For a table with no stated pixel size: the median gap between a day's places, at most a cell."""
     days = _days(rows)
     one_day = average_by_place(rows.take(days == days[len(days) // 2]))
     xyz = local_xyz(one_day.lon, one_day.lat, grid.centre)

@@ -25,7 +25,8 @@ class Steps:
     @classmethod
     def of(cls, period: Period) -> "Steps":
         """Counted from the period's start; the last is cut short at its end."""
-        start, end = np.datetime64(period.start, "s"), np.datetime64(period.end, "s") + _DAY_SECONDS * _SECOND
+        start = np.datetime64(period.start, "s")
+        end = np.datetime64(period.end, "s") + _DAY_SECONDS * _SECOND
         span = period.step
         if span.months:
             months = 12 * (period.end.year - period.start.year) + period.end.month - period.start.month
@@ -64,7 +65,9 @@ class Steps:
             start = time.astype("datetime64[M]" if duration.months else "datetime64[D]")
             time = start + (int(duration.mean_days * _DAY_SECONDS / 2) - 1) * _SECOND
         elif self.solar:
-            time = time + (((lon + 180) % 360 - 180) * _DAY_SECONDS / 360).astype("timedelta64[s]")
+            degrees_east = (lon + 180) % 360 - 180
+            ahead_of_utc = degrees_east * _DAY_SECONDS / 360
+            time = time + ahead_of_utc.astype("timedelta64[s]")
         index = np.searchsorted(self.edges, time, side="right") - 1
         return np.where(index < len(self), index, -1)
 
@@ -95,7 +98,8 @@ class Steps:
         >>> Steps.of(Period(date(2001, 10, 29), date(2001, 11, 30), Span(days=7))).label(0)
         '29 Oct – 4 Nov 2001'
         """
-        first, last = pd.Timestamp(self.edges[step]), pd.Timestamp(self.edges[step + 1] - _SECOND)
+        first = pd.Timestamp(self.edges[step])
+        last = pd.Timestamp(self.edges[step + 1] - _SECOND)
         ending = f"{last.day} {last:%b %Y}"
         if self.solar:
             return f"{ending}, {'day' if step % 2 else 'night'}"

@@ -19,11 +19,17 @@ class Transform:
         return np.log(values + self.offset) if self.log else values
 
     def forward_variance(self, values: Floats, sd: Floats) -> Floats:
-        """The variance of a reading's error, matched to a lognormal with that mean and sd."""
+        """The variance of a reading's error, matched to a lognormal with that mean and sd.
+
+        Under the logarithm it is log(1 + (sd / (value + offset))²).
+        """
         return np.log1p((sd / (values + self.offset)) ** 2) if self.log else sd**2
 
     def back(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         """Mean and standard deviation in the original units: those of a lognormal, not its median.
+
+            estimate = exp(mean + variance / 2) - offset
+            sd = (estimate + offset) sqrt(exp(variance) - 1)
 
         >>> [round(float(x), 3) for x in Transform(log=True).back(np.float64(0), np.float64(1))]
         [1.649, 2.161]
@@ -34,17 +40,25 @@ class Transform:
         return level - self.offset, level * np.sqrt(np.expm1(variance))
 
     def back_error(self, estimate: Floats, sd: Floats, variance: Floats | float) -> Floats:
-        """In the original units, the sd of an error that has this variance on the working scale."""
+        """In the original units, the sd of an error that has this variance on the working scale.
+
+        Under the logarithm it is sqrt(((estimate + offset)² + sd²) (exp(variance) - 1)).
+        """
         if not self.log:
             return np.zeros_like(estimate) + np.sqrt(variance)
         return np.hypot(estimate + self.offset, sd) * np.sqrt(np.expm1(variance))
 
 
-def default_offset(values: Iterable[Floats], usual: float) -> float:
-    """The quantity's usual offset, raised where needed so that zeros and small negative values stay."""
-    parts = [(float(part.min()), float(np.abs(part).mean())) for part in values if len(part)]
-    lowest = min((least for least, _ in parts), default=1.0)
+def default_offset(values: Iterable[Floats], standard: float) -> float:
+    """The quantity's standard offset, raised where needed so that zeros and small negative values stay."""
+    minima = []
+    magnitudes = []
+    for part in values:
+        if len(part):
+            minima.append(float(part.min()))
+            magnitudes.append(float(np.abs(part).mean()))
+    lowest = min(minima, default=1.0)
     if lowest > 0:
-        return usual
-    typical = float(np.median([size for _, size in parts])) or 1.0
-    return max(usual or 0.05 * typical, -2 * lowest)
+        return standard
+    typical = float(np.median(magnitudes)) or 1.0
+    return max(standard or 0.05 * typical, -2 * lowest)

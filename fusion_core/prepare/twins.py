@@ -7,8 +7,10 @@ from fusion_core.support.arrays import Floats, Integers
 
 _NEIGHBOURS = 4
 """The network's spacing is the median distance to this neighbour, which twins do not shorten much."""
-_ONE_PLACE_KM, _ONE_PLACE_SHARE = 1.0, 0.03
-_TWO_NETWORKS_KM, _TWO_NETWORKS_SHARE = 3.0, 0.1
+_ONE_PLACE_KM = 1.0
+_ONE_PLACE_SHARE = 0.03
+_TWO_NETWORKS_KM = 3.0
+_TWO_NETWORKS_SHARE = 0.1
 _ROUNDED_POSITION_KM = 15.0
 """As far as a position given to a tenth of a degree can be off."""
 _FEWEST_SHARED_STEPS = 3

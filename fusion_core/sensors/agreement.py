@@ -32,23 +32,29 @@ def envelope(satellite: Layer) -> tuple[float, float] | None:
 
 
 def within_envelope(pairs: pd.DataFrame, expected: tuple[float, float]) -> float:
-    ground, satellite = pairs["ground"].to_numpy(), pairs["satellite"].to_numpy()
-    return (
-        float(np.mean(np.abs(satellite - ground) <= half_width(ground, expected))) if len(pairs) else np.nan
-    )
+    """The share of matchups in which the satellite is within its expected error of the station."""
+    if not len(pairs):
+        return np.nan
+    ground = pairs["ground"].to_numpy()
+    error = pairs["satellite"].to_numpy() - ground
+    return float(np.mean(np.abs(error) <= half_width(ground, expected)))
 
 
 def half_width(ground: Floats, expected: tuple[float, float]) -> Floats:
-    return expected[0] + expected[1] * np.abs(ground)
+    """Of the envelope ±(absolute + relative |ground|)."""
+    absolute, relative = expected
+    return absolute + relative * np.abs(ground)
 
 
 def agreement(
     pairs: pd.DataFrame, subregions: Sequence[Subregion], seasons: Sequence[Season]
 ) -> dict[tuple[Subregion, Season], Score]:
     """As in Table 2 of Chatterjee et al. 2010, with totals under `EVERYWHERE` and `ALL_YEAR`."""
-    lon, lat, time, ground, satellite = (
-        pairs[name].to_numpy() for name in ("lon", "lat", "time", "ground", "satellite")
-    )
+    lon = pairs["lon"].to_numpy()
+    lat = pairs["lat"].to_numpy()
+    time = pairs["time"].to_numpy()
+    ground = pairs["ground"].to_numpy()
+    satellite = pairs["satellite"].to_numpy()
     scores = {}
     for subregion in (*subregions, EVERYWHERE):
         for season in (*seasons, ALL_YEAR):

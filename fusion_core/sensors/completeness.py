@@ -22,11 +22,13 @@ def completeness(inputs: Inputs, layers: Sequence[Layer], progress: Progress = s
     """Of the layers together: a cell counts when any of them saw it."""
 
     def compute() -> Completeness:
-        spatial, count = np.zeros(len(inputs.steps)), np.zeros(inputs.grid.size)
+        spatial = np.zeros(len(inputs.steps))
+        count = np.zeros(inputs.grid.size)
         for step in tracked(range(len(spatial)), "Counting coverage", progress):
             seen = np.any([np.isfinite(layer.gridded(step)) for layer in layers], axis=0)
             spatial[step] = seen.mean()
             count += seen
-        return Completeness(spatial, (count / len(spatial)).reshape(inputs.grid.shape))
+        temporal = count / len(inputs.steps)
+        return Completeness(spatial, temporal.reshape(inputs.grid.shape))
 
     return inputs.memo.get(("completeness", *layers), compute)

@@ -10,7 +10,8 @@ from fusion_core.prepare.drifts import offered_drifts
 from fusion_core.prepare.wording import worded
 from fusion_core.study import Study
 
-ORDINARY, UNIVERSAL = "ok", "uk"
+ORDINARY = "ok"
+UNIVERSAL = "uk"
 
 _MERGING = ("ssdf", "frs")
 """These take only the satellites that measure the study's own quantity."""

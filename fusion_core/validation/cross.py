@@ -218,7 +218,8 @@ def cross_validate(
 
 
 def _score(name: str, rows: pd.DataFrame) -> Score:
-    return score(name, *(rows[column].to_numpy() for column in ("observed", "estimate", "sd_with_error")))
+    observed = rows["observed"].to_numpy()
+    return score(name, observed, rows["estimate"].to_numpy(), rows["sd_with_error"].to_numpy())
 
 
 def _notes(inputs: Inputs, own: Predictions, kind: str, unscored: int, stand_in: str) -> tuple[str, ...]:

@@ -30,11 +30,15 @@ def assign_folds(inputs: Inputs, kind: str) -> tuple[str, Integers]:
         return kind, _sample(len(readings))
     site = readings.site_numbers()
     if kind == "observation":
-        return kind, np.unique(site * len(inputs.steps) + readings.step, return_inverse=True)[1]
+        _, site_and_step = np.unique(site * len(inputs.steps) + readings.step, return_inverse=True)
+        return kind, site_and_step
     if kind == "site":
         return kind, site
     block = blocks(lon, readings.lat, _STATION_BLOCKS_A_SIDE)
-    return kind, block[np.unique(site, return_index=True)[1]][site]
+    # A site that straddles an edge goes whole into the block of its first reading.
+    _, first_reading = np.unique(site, return_index=True)
+    block_of_site = block[first_reading]
+    return kind, block_of_site[site]
 
 
 def twins_note(inputs: Inputs, kind: str) -> str:
@@ -54,9 +58,13 @@ def blocks(lon: Floats, lat: Floats, a_side: int = _SATELLITE_BLOCKS_A_SIDE) -> 
 
 def _sample(count: int) -> Integers:
     """One fold, as in Kalmus et al. 2022, section 2.6. At least half of the readings stay in."""
-    size = min(max(round(_SAMPLE_SHARE * count), _SMALLEST_SAMPLE), count // 2)
-    return np.where(np.random.default_rng(0).permutation(count) < size, 0, -1)
+    wanted = max(round(_SAMPLE_SHARE * count), _SMALLEST_SAMPLE)
+    size = min(wanted, count // 2)
+    sampled = np.random.default_rng(0).permutation(count) < size
+    return np.where(sampled, 0, -1)
 
 
 def _bands(values: Floats, count: int) -> Integers:
-    return np.minimum((values - values.min()) / (np.ptp(values) or 1) * count, count - 1).astype(int)
+    """Which of so many equal bands, from the least value to the greatest, each value is in."""
+    share = (values - values.min()) / (np.ptp(values) or 1)
+    return np.minimum(share * count, count - 1).astype(int)

@@ -99,20 +99,34 @@ def predictions(
 def held_out_rows(
     inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = silent, quick: bool = False
 ) -> HeldOutRows:
-    """Every reference reading, with its prediction from the other folds, in the study's units."""
-    readings, transform = inputs.reference, inputs.transform
-    found = (refits.quickly_held_out if quick else refits.held_out)(inputs, fit, folds, progress)
-    estimate, sd = transform.back(found.prediction.mean, found.prediction.variance)
-    error = np.hypot(np.nan_to_num(readings.error), transform.back_error(estimate, sd, found.error_variance))
-    described = {name: getattr(readings, name) for name in ("source", "site", "lon", "lat", "step")}
-    unknown = np.isnan(readings.elevation)
-    described["elevation"] = np.array(readings.elevation)
-    described["elevation"][unknown] = geography.elevation(readings.lon[unknown], readings.lat[unknown])
-    predicted = {"estimate": estimate, "sd": sd, "sd_with_error": np.hypot(sd, error)}
-    rows = pd.DataFrame(
-        described | {"time": inputs.steps.starts[readings.step], "observed": readings.value} | predicted
-    )
-    return HeldOutRows(rows, refits.failure_note(fit.method, found.failures))
+    """Every reference reading, with its prediction from the other folds, in the study's units.
+
+    sd_with_error² = sd² + the reading's stated error² + the error that the method fitted²
+    """
+    readings = inputs.reference
+    hold_out = refits.quickly_held_out if quick else refits.held_out
+    found = hold_out(inputs, fit, folds, progress)
+    estimate, sd = inputs.transform.back(found.prediction.mean, found.prediction.variance)
+    fitted_error = inputs.transform.back_error(estimate, sd, found.error_variance)
+    error = np.hypot(np.nan_to_num(readings.error), fitted_error)
+
+    elevation = np.array(readings.elevation)
+    unknown = np.isnan(elevation)
+    elevation[unknown] = geography.elevation(readings.lon[unknown], readings.lat[unknown])
+    columns = {
+        "source": readings.source,
+        "site": readings.site,
+        "lon": readings.lon,
+        "lat": readings.lat,
+        "step": readings.step,
+        "elevation": elevation,
+        "time": inputs.steps.starts[readings.step],
+        "observed": readings.value,
+        "estimate": estimate,
+        "sd": sd,
+        "sd_with_error": np.hypot(sd, error),
+    }
+    return HeldOutRows(pd.DataFrame(columns), refits.failure_note(fit.method, found.failures))
 
 
 def _weight(found: Predictions) -> float:

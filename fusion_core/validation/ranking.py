@@ -11,7 +11,7 @@ from fusion_core.prepare import Inputs
 from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.validation.folds import blocks
 from fusion_core.validation.resampling import UNKNOWN, Interval, Resampler
-from fusion_core.validation.scores import Score, crps, score
+from fusion_core.validation.scores import Score, crps, root_mean_square, score
 
 # Two methods that reduce to the same one differ only by rounding, which is no evidence.
 _ROUNDING = 1e-9
@@ -63,8 +63,11 @@ class Standing:
             return ""
         if self.against == self.name:
             return "best"
-        (low, high), margin = self.interval("difference"), _ROUNDING * self.score.rmse
-        return "worse" if low > margin else "better" if high < -margin else "tie"
+        low, high = self.interval("difference")
+        margin = _ROUNDING * self.score.rmse
+        if low > margin:
+            return "worse"
+        return "better" if high < -margin else "tie"
 
     def to_dict(self) -> dict[str, Any]:
         intervals = {key: list(ends) for key, ends in self.intervals.items() if math.isfinite(sum(ends))}
@@ -98,7 +101,7 @@ class Gain:
 
     @property
     def share(self) -> float:
-        """The share of the rival's RMSE that the method removes."""
+        """The share of the rival's RMSE that the method removes: 1 - RMSE / the rival's RMSE."""
         rmse = self.rival.score.rmse
         return 1 - self.own.rmse / rmse if rmse > 0 else math.nan
 
@@ -129,7 +132,9 @@ class Scorer:
     """Scores trials on some of the readings, resampling those readings' groups."""
 
     def __init__(self, observed: Floats, group: Integers, rows: Mask) -> None:
-        self._all, self.rows = (observed, group), rows
+        self.rows = rows
+        self._all_observed = observed
+        self._all_groups = group
         self._observed = observed[rows]
         self.resampler = Resampler(group[rows]) if rows.any() else None
 
@@ -146,44 +151,54 @@ class Scorer:
         return cls(readings.value, inputs.memo.get("resampled groups", groups), rows)
 
     def where(self, rows: Mask) -> "Scorer":
-        return self if rows[self.rows].all() else Scorer(*self._all, self.rows & rows)
+        """For those of its readings that are also among `rows`."""
+        if rows[self.rows].all():
+            return self
+        return Scorer(self._all_observed, self._all_groups, self.rows & rows)
 
     def error(self, trial: Trial) -> Floats:
         return trial.estimate[self.rows] - self._observed
 
     def standing(self, trial: Trial, against: Trial | None = None) -> Standing:
+        """A trial's scores with their bootstrap intervals, and its paired difference in RMSE from another."""
         if (resampler := self.resampler) is None:
             return Standing(Score(trial.name, 0))
-        error, sd = self.error(trial), None if trial.sd is None else trial.sd[self.rows]
-        own = Standing(
-            score(trial.name, self._observed, trial.estimate[self.rows], sd), seconds=trial.seconds
-        )
+        own = Standing(self._score(trial), seconds=trial.seconds)
+        error = self.error(trial)
         draws = {"rmse": resampler.rmse(error)}
-        if sd is not None:
+        if trial.sd is not None:
+            sd = trial.sd[self.rows]
+            covered = np.abs(error) <= 2 * sd
             draws["crps"] = resampler.means(crps(error, sd))
-            draws["within_2sd"] = resampler.means(1.0 * (np.abs(error) <= 2 * sd))
+            draws["within_2sd"] = resampler.means(covered.astype(float))
         if against is not None:
-            other = self.error(against)
-            draws["difference"] = draws["rmse"] - resampler.rmse(other)
-            own = replace(own, against=against.name, difference=own.score.rmse - _rmse(other))
-        return replace(own, intervals={key: resampler.interval(values) for key, values in draws.items()})
+            other_error = self.error(against)
+            draws["difference"] = draws["rmse"] - resampler.rmse(other_error)
+            difference = own.score.rmse - root_mean_square(other_error)
+            own = replace(own, against=against.name, difference=difference)
+        intervals = {key: resampler.interval(values) for key, values in draws.items()}
+        return replace(own, intervals=intervals)
 
     def gain(self, method: Trial, rival: Trial, label: str) -> Gain:
+        """1 - RMSE(method) / RMSE(rival) on the readings that both predict, with its bootstrap interval."""
         both = self.where(method.known & rival.known)
         standing = both.standing(rival, method)
         if (resampler := both.resampler) is None:
             return Gain(label, standing, Score(method.name, 0))
-        sd = None if method.sd is None else method.sd[both.rows]
-        own = score(method.name, both._observed, method.estimate[both.rows], sd)
         with np.errstate(divide="ignore", invalid="ignore"):
-            shares = 1 - resampler.rmse(both.error(method)) / resampler.rmse(both.error(rival))
-            interval = resampler.interval(shares)
-        return Gain(label, standing, own, interval, resampler.groups)
+            method_rmse = resampler.rmse(both.error(method))
+            rival_rmse = resampler.rmse(both.error(rival))
+            interval = resampler.interval(1 - method_rmse / rival_rmse)
+        return Gain(label, standing, both._score(method), interval, resampler.groups)
 
     def ranked(self, trials: Sequence[Trial]) -> tuple[Standing, ...]:
         """By RMSE, each against the first."""
-        order = sorted(trials, key=lambda trial: _rmse(self.error(trial)))
+        order = sorted(trials, key=lambda trial: root_mean_square(self.error(trial)))
         return tuple(self.standing(trial, order[0]) for trial in order)
+
+    def _score(self, trial: Trial) -> Score:
+        sd = None if trial.sd is None else trial.sd[self.rows]
+        return score(trial.name, self._observed, trial.estimate[self.rows], sd)
 
 
 def shared_rows(trials: Sequence[Trial], size: int) -> tuple[Mask, dict[str, str]]:
@@ -202,7 +217,3 @@ def shared_rows(trials: Sequence[Trial], size: int) -> tuple[Mask, dict[str, str
             count = f"It predicts too few held-out readings: {trial.known.sum():,} of {size:,}."
             reasons[trial.name] = f"{count} {trial.failure}".strip()
     return rows, reasons
-
-
-def _rmse(error: Floats) -> float:
-    return float(np.sqrt(np.mean(error**2)))

@@ -6,6 +6,7 @@ without a group, and each of its folds is then predicted from all the other read
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,10 +24,21 @@ MOST_SINGLE_REFITS = 40
 _FEWEST_GROUPS = 5
 _FOLDS_TIMES_GROUPS = 800
 """Twenty groups just above forty folds, where a few sites still matter, and five from 160 folds up."""
-_CAUSES_NAMED = 2
-_LONG_RECORD, _GROUPS_OF_A_LONG_RECORD = 5000, 10
+_LONG_RECORD = 5000
 """So many readings set the parameters firmly, and make each refit dear."""
+_CAUSES_NAMED = 2
 _TASK = "Cross-validating"
+
+
+class _Limits(NamedTuple):
+    single_refits: int
+    """The most folds that get a fit each."""
+    groups: int
+    """The most groups that a greater number of folds is dealt into."""
+
+
+_LIMITS = _Limits(single_refits=MOST_SINGLE_REFITS, groups=20)
+_LONG_LIMITS = _Limits(single_refits=20, groups=10)
 
 
 @dataclass(frozen=True)
@@ -65,7 +77,8 @@ def held_out(inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = sil
     labels = np.unique(groups[groups >= 0]).tolist()
     job = _Job(inputs, fit, folds, groups, silent if on_cluster() else progress)
     result = HeldOut.blank(len(folds))
-    for label, part in zip(tracked(labels, _TASK, progress), spread(_without, job, labels), strict=True):
+    parts = spread(_without, job, labels)
+    for label, part in zip(tracked(labels, _TASK, progress), parts, strict=True):
         result.put(groups == label, part)
     return result
 
@@ -82,6 +95,23 @@ def is_quick_exact(inputs: Inputs, fit: Fit) -> bool:
     return fit.hold_out_is_exact and not screen(inputs).doubtful.any()
 
 
+def refit_count(folds: int, readings: int) -> int:
+    """How many new fits are made for so many folds, which hold so many readings.
+
+    Up to 40 folds, each has its own. Beyond that there are 800 / folds, kept between 5 and 20. In a long
+    record both limits are halved: single refits up to 20 folds, and at most 10 beyond.
+
+    >>> [refit_count(folds, 1000) for folds in (40, 41, 100, 500)]
+    [40, 20, 8, 5]
+    >>> [refit_count(folds, 10_000) for folds in (20, 21, 41, 100, 500)]
+    [20, 10, 10, 8, 5]
+    """
+    limits = _LONG_LIMITS if readings > _LONG_RECORD else _LIMITS
+    if folds <= limits.single_refits:
+        return folds
+    return min(max(round(_FOLDS_TIMES_GROUPS / folds), _FEWEST_GROUPS), limits.groups)
+
+
 def refit_groups(folds: Integers) -> Integers:
     """For each reading, the group of folds that one new fit goes without; -1 is never held out.
 
@@ -92,14 +122,11 @@ def refit_groups(folds: Integers) -> Integers:
     """
     held = folds >= 0
     _, fold, sizes = np.unique(folds[held], return_inverse=True, return_counts=True)
-    count = len(sizes)
-    if count > MOST_SINGLE_REFITS:
-        count = max(_FEWEST_GROUPS, round(_FOLDS_TIMES_GROUPS / count))
-    if held.sum() > _LONG_RECORD and len(sizes) > 2 * _GROUPS_OF_A_LONG_RECORD:
-        count = min(count, _GROUPS_OF_A_LONG_RECORD)
+    count = refit_count(len(sizes), int(held.sum()))
     # Equal folds are shuffled, lest the order of the readings put all of a site or a step in one group.
     shuffled = np.random.default_rng(0).permutation(len(sizes))
-    rank = np.argsort(np.lexsort((shuffled, -sizes)))
+    largest_first = np.lexsort((shuffled, -sizes))
+    rank = np.argsort(largest_first)
     groups = np.full(len(folds), -1)
     groups[held] = rank[fold] % max(count, 1)
     return groups

@@ -21,21 +21,28 @@ class Resampler:
     def __init__(self, group: Integers) -> None:
         labels, self._index = np.unique(group, return_inverse=True)
         self.groups = len(labels)
-        self._times = _draws(self.groups)
-        self._rows = self._times @ np.bincount(self._index)
+        self._multiplicity = _draws(self.groups)
+        self._rows_drawn = self._multiplicity @ np.bincount(self._index)
 
     def means(self, values: Floats) -> Floats:
         """The mean over the rows of each draw."""
-        return self._times @ np.bincount(self._index, values) / self._rows
+        group_sums = np.bincount(self._index, values)
+        return self._multiplicity @ group_sums / self._rows_drawn
 
     def rmse(self, error: Floats) -> Floats:
         return np.sqrt(self.means(error**2))
 
     def interval(self, draws: Floats) -> Interval:
-        """The 95% expanded percentile interval of Hesterberg 2015: the plain one is too short for few groups."""
+        """The 95% expanded percentile interval of Hesterberg 2015: the plain one is too short for few groups.
+
+        With n groups, each tail holds Φ(sqrt(n / (n - 1)) t), where t is Student's 2.5% quantile on n - 1
+        degrees of freedom.
+        """
         if self.groups < 2:
             return UNKNOWN
-        tail = ndtr(math.sqrt(self.groups / (self.groups - 1)) * stdtrit(self.groups - 1, 0.025))
+        freedom = self.groups - 1
+        t_quantile = stdtrit(freedom, 0.025)
+        tail = ndtr(math.sqrt(self.groups / freedom) * t_quantile)
         low, high = np.quantile(draws, [tail, 1 - tail])
         return float(low), float(high)
 

@@ -1,7 +1,7 @@
 """How close predictions came, and whether their stated uncertainty was honest."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,33 +49,56 @@ class Score:
 
 
 def score(name: str, observed: Floats, estimate: Floats, sd: Floats | None = None) -> Score:
-    """Score the rows that have an estimate. `sd` includes the readings' own error."""
+    """Score the rows that have an estimate. `sd` includes the readings' own error.
+
+    With e = estimate - observed: RMSE = sqrt(mean(e²)), MAE = mean(|e|), bias = mean(e) and
+    RMSPE = sqrt(mean(sd²)).
+    """
     known = np.isfinite(estimate)
     if not known.any():
         return Score(name, 0)
-    observed, estimate = observed[known], estimate[known]
+    observed = observed[known]
+    estimate = estimate[known]
     error = estimate - observed
     varies = np.ptp(observed) > 0 and np.ptp(estimate) > 0
-    return Score(
+    accuracy = Score(
         name,
         len(error),
-        rmse=float(np.sqrt(np.mean(error**2))),
+        rmse=root_mean_square(error),
         mae=float(np.abs(error).mean()),
         bias=float(error.mean()),
         r=float(np.corrcoef(observed, estimate)[0, 1]) if varies else math.nan,
-        **({} if sd is None else _honesty(error, sd[known])),
+    )
+    if sd is None:
+        return accuracy
+    sd = sd[known]
+    return replace(
+        accuracy,
+        rmspe=root_mean_square(sd),
+        crps=float(crps(error, sd).mean()),
+        within_1sd=_coverage(error, sd),
+        within_2sd=_coverage(error, 2 * sd),
+        within_3sd=_coverage(error, 3 * sd),
     )
 
 
-def _honesty(error: Floats, sd: Floats) -> dict[str, float]:
-    within = {f"within_{k}sd": float(np.mean(np.abs(error) <= k * sd)) for k in (1, 2, 3)}
-    return {"rmspe": float(np.sqrt(np.mean(sd**2))), "crps": float(crps(error, sd).mean()), **within}
+def root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def _coverage(error: Floats, half_width: Floats) -> float:
+    return float(np.mean(np.abs(error) <= half_width))
 
 
 def crps(error: Floats, sd: Floats) -> Floats:
-    """The continuous ranked probability score of a normal forecast; with no spread, the absolute error."""
-    z = error / np.where(sd > 0, sd, 1)
+    """The continuous ranked probability score of a normal forecast; with no spread, the absolute error.
+
+        CRPS = sd [z (2 Φ(z) - 1) + 2 φ(z) - 1 / sqrt(π)],    z = error / sd
+
+    Φ and φ are the standard normal distribution and density.
+    """
+    has_spread = sd > 0
+    z = error / np.where(has_spread, sd, 1)
     density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    return np.where(
-        sd > 0, sd * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi)), np.abs(error)
-    )
+    standard_score = z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi)
+    return np.where(has_spread, sd * standard_score, np.abs(error))

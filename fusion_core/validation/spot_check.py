@@ -56,7 +56,8 @@ def spot_check(study: Study, fit: Fit, progress: Progress = silent) -> Gain | No
     own = fit.hold_out(folds, progress)
     own_sampled = Prediction(own.mean[sampled], own.variance[sampled])
     fewer = replace(inputs, reference=inputs.reference.take(sampled))
-    ordinary = method_for(study, ORDINARY).fit(fewer, progress).hold_out(folds[sampled], progress)
+    ordinary_fit = method_for(study, ORDINARY).fit(fewer, progress)
+    ordinary = ordinary_fit.hold_out(folds[sampled], progress)
 
     scorer = Scorer(fewer.reference.value, site[sampled], folds[sampled] >= 0)
     own_trial = _trial(fit.method.name, own_sampled, inputs)
@@ -66,7 +67,8 @@ def spot_check(study: Study, fit: Fit, progress: Progress = silent) -> Gain | No
 def _in_sampled_steps(step: Integers) -> Mask:
     steps, sizes = np.unique(step, return_counts=True)
     order = np.random.default_rng(0).permutation(len(steps))[:MOST_STEPS]
-    count = max(1, int(np.sum(np.cumsum(sizes[order]) <= _MOST_READINGS)))
+    within_limit = np.cumsum(sizes[order]) <= _MOST_READINGS
+    count = max(1, int(within_limit.sum()))
     return np.isin(step, steps[order[:count]])
 
 
