@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import adjacent
 from fusion_core.spatial.geometry.pyramid import Pyramid
+from fusion_core.spatial.vecchia.conditional import Conditional
 from fusion_core.spatial.vecchia.conditioning import condition
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
@@ -16,9 +16,6 @@ from fusion_core.spatial.vecchia.scoring import Estimate, Family, maximize
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, tracked
-
-if TYPE_CHECKING:
-    from fusion_core.spatial.vecchia.loops import Conditional
 
 _ISOTROPIC = Kernel((), ())
 _IMAGE_BYTES = 1e8
@@ -76,7 +73,7 @@ class Imagery:
 
     def krige(
         self, kernel: Kernel, frame: int, targets: Targets, quota: Quota, source: int = 0
-    ) -> "Conditional":
+    ) -> Conditional:
         """The signal of a source, and each component, at the targets in the order of their groups."""
         wider = replace(quota, near=quota.near + targets.spare // len(self.filled))
         points = Points.of(targets.xyz, time=frame, source=source)

@@ -9,7 +9,7 @@ from fusion_core.methods.joint.timeline import Series, adjacent
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.spatial.geometry.pyramid import spread_order
-from fusion_core.spatial.vecchia.conditioning import nearest
+from fusion_core.spatial.vecchia.neighbours import nearest
 from fusion_core.spatial.vecchia.points import NONE
 from fusion_core.support.arrays import Floats, Integers
 

@@ -33,14 +33,10 @@ from fusion_core.prepare.readings import Readings
 from fusion_core.spatial.kriging.error_covariance import rescaled
 from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM
 from fusion_core.spatial.variogram.sample import rows_by_label
-from fusion_core.spatial.vecchia.conditioning import (
-    condition,
-    error_covariance,
-    noise_variance,
-    quadratic_forms,
-)
+from fusion_core.spatial.vecchia.conditioning import condition, error_covariance, noise_variance
 from fusion_core.spatial.vecchia.kernel import Component, Kernel
 from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
+from fusion_core.spatial.vecchia.quadratic_forms import quadratic_forms
 from fusion_core.spatial.vecchia.tables import NUGGET
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked

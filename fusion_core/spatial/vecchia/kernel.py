@@ -1,4 +1,4 @@
-"""The covariance of a linear model of coregionalization, with memory in time."""
+"""The covariance of a linear model of coregionalization, with persistence in time."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,6 +13,8 @@ from fusion_core.support.arrays import Floats, Integers
 
 LONGEST_LAG = 7
 """In steps. No set spans more."""
+EAST_EAST, EAST_NORTH, NORTH_NORTH = range(3)
+"""The entries of the metric, along the last axis of `Slopes.metric`."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Component:
 
     @property
     def is_spatial(self) -> bool:
+        """Whether it has a range."""
         return self.shape not in (CONSTANT, NUGGET)
 
 
@@ -42,7 +45,7 @@ class Compiled(NamedTuple):
     entries_per_root_km: Floats
     correlation: Floats
     by_smoothness: Floats
-    memory: Floats
+    lag_correlation: Floats
     """persistence^lag, and in `by_persistence` its slope."""
     by_persistence: Floats
     noise: Floats
@@ -58,9 +61,10 @@ class Slopes(NamedTuple):
     persistence: Floats
     noise: Floats
     metric: Floats
-    """The east-east, east-north and north-north entries."""
+    """Of the matrix that gives squared distances: `EAST_EAST`, `EAST_NORTH` and `NORTH_NORTH`."""
 
     def flat(self, leading: tuple[int, ...] = ()) -> Floats:
+        """One entry a parameter, after the `leading` axes."""
         return np.concatenate([np.reshape(each, (*leading, -1)) for each in self], axis=-1)
 
 
@@ -78,6 +82,7 @@ class Kernel:
     anisotropy_angle: float = 0.0
 
     def component(self, name: str) -> Component | None:
+        """The one of this name, if there is one."""
         return next((each for each in self.components if each.name == name), None)
 
     def variance(self, name: str, source: int = 0) -> float:
@@ -86,9 +91,9 @@ class Kernel:
         return found.loadings[source] ** 2 if found else 0.0
 
     def with_component(self, new: Component) -> "Kernel":
-        return replace(
-            self, components=tuple(new if each.name == new.name else each for each in self.components)
-        )
+        """A copy in which this component replaces the one of its name."""
+        components = tuple(new if each.name == new.name else each for each in self.components)
+        return replace(self, components=components)
 
     def stretch(self, xyz: Floats) -> Floats:
         """Coordinates in which the components are isotropic."""
@@ -115,16 +120,19 @@ class Kernel:
 
     @cached_property
     def compiled(self) -> Compiled:
+        """In the form that the compiled loops read."""
         tables = [table(each.shape, each.smoothness) for each in self.components]
         persistence = np.array([[each.persistence] for each in self.components], float)
         lag = np.arange(LONGEST_LAG + 1)
         return Compiled(
             loadings=np.array([each.loadings for each in self.components], float),
             covariate=np.array([each.covariate for each in self.components], np.int64),
-            entries_per_root_km=np.array([entries_per_root_km(c.shape, c.range_km) for c in self.components]),
+            entries_per_root_km=np.array(
+                [entries_per_root_km(each.shape, each.range_km) for each in self.components]
+            ),
             correlation=np.array([each.correlation for each in tables]),
             by_smoothness=np.array([each.by_smoothness for each in tables]),
-            memory=persistence**lag,
+            lag_correlation=persistence**lag,
             by_persistence=lag * persistence ** np.maximum(lag - 1, 0),
             noise=np.array(self.noise, float),
             metric=self._metric,

@@ -1,11 +1,22 @@
-"""The compiled loops behind `conditioning`. Each set is gathered into a workspace, and factored there."""
+"""The compiled loops behind `conditioning`. Each set is gathered into a workspace, and factored there.
+
+They share one file because numba's cache does not notice a change to a function that another file holds.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
-from fusion_core.spatial.vecchia.kernel import LONGEST_LAG, Compiled, Slopes
+from fusion_core.spatial.vecchia.conditional import Conditional
+from fusion_core.spatial.vecchia.kernel import (
+    EAST_EAST,
+    EAST_NORTH,
+    LONGEST_LAG,
+    NORTH_NORTH,
+    Compiled,
+    Slopes,
+)
 from fusion_core.spatial.vecchia.points import NONE, Points
 from fusion_core.spatial.vecchia.tables import ENTRIES
 from fusion_core.support.arrays import Floats, Integers
@@ -42,14 +53,14 @@ class _Workspace(NamedTuple):
 def _workspace(width: int, components: int) -> _Workspace:
     room = width + 1
     return _Workspace(
-        np.empty(room, np.int64),
-        np.empty(room, np.int64),
-        np.empty((3, room)),
-        np.empty(room, np.int64),
-        np.empty((components, room)),
-        np.empty((room, room)),
-        np.empty((room, room), np.uint64),
-        np.empty((room, room)),
+        column=np.empty(room, np.int64),
+        row=np.empty(room, np.int64),
+        xyz=np.empty((3, room)),
+        time=np.empty(room, np.int64),
+        loading=np.empty((components, room)),
+        root_km=np.empty((room, room)),
+        lag=np.empty((room, room), np.uint64),
+        lower=np.empty((room, room)),
     )
 
 
@@ -59,10 +70,9 @@ def _place(kernel: Compiled, points: Points, row: int, work: _Workspace, i: int)
     for axis in range(3):
         work.xyz[axis, i] = points.xyz[row, axis]
     work.time[i] = points.time[row]
-    for c in range(len(kernel.loadings)):
-        work.loading[c, i] = (
-            kernel.loadings[c, points.source[row]] * points.covariates[row, kernel.covariate[c]]
-        )
+    for component in range(len(kernel.loadings)):
+        covariate = points.covariates[row, kernel.covariate[component]]
+        work.loading[component, i] = kernel.loadings[component, points.source[row]] * covariate
     metric = kernel.metric
     for j in range(i + 1):
         east = work.xyz[0, i] - work.xyz[0, j]
@@ -74,13 +84,14 @@ def _place(kernel: Compiled, points: Points, row: int, work: _Workspace, i: int)
 
 
 @_inlined
-def _correlation(kernel: Compiled, c: int, work: _Workspace, i: int, j: int) -> float:
-    """Of component c, in space and time."""
-    position = min(work.root_km[i, j] * kernel.entries_per_root_km[c], ENTRIES - 2)
+def _correlation(kernel: Compiled, component: int, work: _Workspace, i: int, j: int) -> float:
+    """Of one component, in space and time."""
+    position = min(work.root_km[i, j] * kernel.entries_per_root_km[component], ENTRIES - 2)
     entry = np.uint32(position)
-    below = kernel.correlation[c, entry]
-    in_space = below + (position - entry) * (kernel.correlation[c, entry + np.uint32(1)] - below)
-    return in_space * kernel.memory[c, work.lag[i, j]]
+    below = kernel.correlation[component, entry]
+    above = kernel.correlation[component, entry + np.uint32(1)]
+    in_space = below + (position - entry) * (above - below)
+    return in_space * kernel.lag_correlation[component, work.lag[i, j]]
 
 
 @_lean
@@ -88,11 +99,11 @@ def _covariances(kernel: Compiled, work: _Workspace, i: int, out: Floats) -> Non
     """Of member i with those before it and with itself, without noise."""
     for j in range(i + 1):
         out[j] = 0.0
-    for c in range(len(kernel.loadings)):
-        own = work.loading[c, i]
-        if own != 0:
+    for component in range(len(kernel.loadings)):
+        loading = work.loading[component, i]
+        if loading != 0:
             for j in range(i + 1):
-                out[j] += own * work.loading[c, j] * _correlation(kernel, c, work, i, j)
+                out[j] += loading * work.loading[component, j] * _correlation(kernel, component, work, i, j)
 
 
 @_lean
@@ -109,12 +120,14 @@ def _factor(kernel: Compiled, points: Points, chosen: Integers, work: _Workspace
         work.column[size] = column
         work.row[size] = row
         _place(kernel, points, row, work, size)
-        last = work.lower[size]
-        _covariances(kernel, work, size, last)
+        # The factor grows by a row: L⁻¹k, and then the sd given the members so far.
+        new_row = work.lower[size]
+        _covariances(kernel, work, size, new_row)
         noise = kernel.noise[points.source[row]] + points.error_variance[row]
-        variance = last[size] * (1 + JITTER) + noise + 1e-12
-        _forward(work.lower, size, last)
-        last[size] = np.sqrt(max(variance - _dot(last, last, size), 1e-7 * variance))
+        variance = new_row[size] * (1 + JITTER) + noise + 1e-12
+        _forward(work.lower, size, new_row)
+        conditional_variance = variance - _dot(new_row, new_row, size)
+        new_row[size] = np.sqrt(max(conditional_variance, 1e-7 * variance))
         size += 1
     return size
 
@@ -141,7 +154,8 @@ def _forward(lower: Floats, size: int, vector: Floats) -> None:
 def _backward(lower: Floats, size: int, vector: Floats) -> None:
     """vector ← L⁻ᵀ vector"""
     for i in range(size - 1, -1, -1):
-        solved = vector[i] = vector[i] / lower[i, i]
+        solved = vector[i] / lower[i, i]
+        vector[i] = solved
         for j in range(i):
             vector[j] -= lower[i, j] * solved
 
@@ -160,20 +174,6 @@ def covariances(kernel: Compiled, points: Points) -> Floats:
     return result
 
 
-class Conditional(NamedTuple):
-    """Targets given their sets. What was not asked for has no columns."""
-
-    mean: Floats
-    variance: Floats
-    """Of the target's signal, without noise."""
-    weights: Floats
-    """By target: the kriging weight of each column of its set."""
-    latent: Floats
-    """By target: the conditional mean of each component's W."""
-    innovations: Floats
-    """By set: each column's value given those on its left, standardized. Zero for padding."""
-
-
 @_compiled
 def condition(
     kernel: Compiled,
@@ -185,33 +185,44 @@ def condition(
     last: int,
     out: Conditional,
 ) -> None:
-    """Simple kriging for the sets from `first` up to `last`. Set g serves targets edges[g] up to edges[g + 1]."""
-    width, components = sets.shape[1], len(kernel.loadings)
-    work = _workspace(width, components)
-    innovations, solved, towards = np.empty(width + 1), np.empty(width + 1), np.empty(width + 1)
+    """Simple kriging for the sets from `first` up to `last`. Set g serves targets edges[g] up to edges[g + 1].
+
+    A set has values y and covariance K = LL', and a target has covariances k with it. The innovations are
+    L⁻¹y, the mean is k'K⁻¹y, the explained variance is k'K⁻¹k, and the weights are K⁻¹k.
+    """
+    width = sets.shape[1]
+    work = _workspace(width, len(kernel.loadings))
+    innovations = np.empty(width + 1)
+    solved = np.empty(width + 1)  # K⁻¹y
+    cross = np.empty(width + 1)  # k, then L⁻¹k, then K⁻¹k
     for group in range(first, last):
         size = _factor(kernel, points, sets[group], work)
         for i in range(size):
             innovations[i] = points.value[work.row[i]]
         _forward(work.lower, size, innovations)
         for i in range(size):
-            out.innovations[group, work.column[i]] = solved[i] = innovations[i]
+            out.innovations[group, work.column[i]] = innovations[i]
+            solved[i] = innovations[i]
         _backward(work.lower, size, solved)
         for target in range(edges[group], edges[group + 1]):
             _place(kernel, targets, target, work, size)
-            _covariances(kernel, work, size, towards)
-            _forward(work.lower, size, towards)
-            out.mean[target] = _dot(towards, innovations, size)
-            out.variance[target] = max(0.0, towards[size] - _dot(towards, towards, size))
-            for c in range(out.latent.shape[1]):
+            _covariances(kernel, work, size, cross)
+            _forward(work.lower, size, cross)
+            out.mean[target] = _dot(cross, innovations, size)
+            out.variance[target] = max(0.0, cross[size] - _dot(cross, cross, size))
+            for component in range(out.latent.shape[1]):
                 total = 0.0
                 for j in range(size):
-                    total += _correlation(kernel, c, work, size, j) * work.loading[c, j] * solved[j]
-                out.latent[target, c] = total
+                    total += (
+                        _correlation(kernel, component, work, size, j)
+                        * work.loading[component, j]
+                        * solved[j]
+                    )
+                out.latent[target, component] = total
             if out.weights.shape[1]:
-                _backward(work.lower, size, towards)
+                _backward(work.lower, size, cross)
                 for i in range(size):
-                    out.weights[target, work.column[i]] = towards[i]
+                    out.weights[target, work.column[i]] = cross[i]
 
 
 @_compiled
@@ -222,19 +233,21 @@ def last_given_others(
     first: int,
     last: int,
     variance: Floats,
-    miss: Floats,
+    error: Floats,
     of_variance: Slopes,
-    of_miss: Slopes,
+    of_error: Slopes,
 ) -> None:
-    """For each set, its last member's conditional variance and miss, and their slopes in every parameter.
+    """For each set, its last member's conditional variance and prediction error, and their slopes in every parameter.
 
     With kriging weights w, the contrast is c = (-w, 1). With a = (K⁻¹y, 0) over the others, a change dK in the
-    set's covariance changes the variance by c'dK c, and the miss by -a'dK c.
+    set's covariance changes the variance by c'dK c, and the error by -a'dK c.
     """
     width = sets.shape[1]
     work = _workspace(width, len(kernel.loadings))
-    contrast, solved = np.empty(width), np.empty(width)
-    along_contrast, along_solved = np.empty(width), np.empty(width)
+    contrast = np.empty(width)
+    solved = np.empty(width)
+    along_contrast = np.empty(width)
+    along_solved = np.empty(width)
     by_log_distance = np.empty((width, width))
     for term in range(first, last):
         size = _factor(kernel, points, sets[term], work)
@@ -244,7 +257,7 @@ def last_given_others(
             solved[i] = points.value[work.row[i]]
         _forward(work.lower, others, solved)
         variance[term] = work.lower[others, others] ** 2
-        miss[term] = points.value[work.row[others]] + _dot(contrast, solved, others)
+        error[term] = points.value[work.row[others]] + _dot(contrast, solved, others)
         _backward(work.lower, others, contrast)
         _backward(work.lower, others, solved)
         contrast[others] = 1.0
@@ -253,30 +266,32 @@ def last_given_others(
         for i in range(size):
             source = points.source[work.row[i]]
             of_variance.noise[term, source] += contrast[i] ** 2
-            of_miss.noise[term, source] -= solved[i] * contrast[i]
+            of_error.noise[term, source] -= solved[i] * contrast[i]
             for j in range(i):
                 by_log_distance[i, j] = 0.0
-        for c in range(len(kernel.loadings)):
-            _correlate(kernel, c, work, size, contrast, solved, along_contrast, along_solved)
+        for component in range(len(kernel.loadings)):
+            _correlate(kernel, component, work, size, contrast, solved, along_contrast, along_solved)
             for i in range(size):
                 source = points.source[work.row[i]]
-                covariate = points.covariates[work.row[i], kernel.covariate[c]]
-                of_variance.loadings[term, c, source] += covariate * 2 * contrast[i] * along_contrast[i]
-                of_miss.loadings[term, c, source] -= covariate * (
+                covariate = points.covariates[work.row[i], kernel.covariate[component]]
+                of_variance.loadings[term, component, source] += (
+                    covariate * 2 * contrast[i] * along_contrast[i]
+                )
+                of_error.loadings[term, component, source] -= covariate * (
                     solved[i] * along_contrast[i] + contrast[i] * along_solved[i]
                 )
             _shape_slopes(
-                kernel, c, work, size, contrast, solved, by_log_distance, term, of_variance, of_miss
+                kernel, component, work, size, contrast, solved, by_log_distance, term, of_variance, of_error
             )
         _metric_slopes(
-            work, size, contrast, solved, by_log_distance, of_variance.metric[term], of_miss.metric[term]
+            work, size, contrast, solved, by_log_distance, of_variance.metric[term], of_error.metric[term]
         )
 
 
 @_lean
 def _correlate(
     kernel: Compiled,
-    c: int,
+    component: int,
     work: _Workspace,
     size: int,
     contrast: Floats,
@@ -286,14 +301,16 @@ def _correlate(
 ) -> None:
     """R(l ∘ c) and R(l ∘ a), for a component's correlation matrix R and loadings l."""
     for i in range(size):
-        own_contrast = total_contrast = work.loading[c, i] * contrast[i]
-        own_solved = total_solved = work.loading[c, i] * solved[i]
+        loaded_contrast = work.loading[component, i] * contrast[i]
+        loaded_solved = work.loading[component, i] * solved[i]
+        total_contrast = loaded_contrast
+        total_solved = loaded_solved
         for j in range(i):
-            correlation = _correlation(kernel, c, work, i, j)
-            total_contrast += correlation * work.loading[c, j] * contrast[j]
-            total_solved += correlation * work.loading[c, j] * solved[j]
-            along_contrast[j] += correlation * own_contrast
-            along_solved[j] += correlation * own_solved
+            correlation = _correlation(kernel, component, work, i, j)
+            total_contrast += correlation * work.loading[component, j] * contrast[j]
+            total_solved += correlation * work.loading[component, j] * solved[j]
+            along_contrast[j] += correlation * loaded_contrast
+            along_solved[j] += correlation * loaded_solved
         along_contrast[i] = total_contrast
         along_solved[i] = total_solved
 
@@ -301,7 +318,7 @@ def _correlate(
 @_lean
 def _shape_slopes(
     kernel: Compiled,
-    c: int,
+    component: int,
     work: _Workspace,
     size: int,
     contrast: Floats,
@@ -309,39 +326,44 @@ def _shape_slopes(
     by_log_distance: Floats,
     term: int,
     of_variance: Slopes,
-    of_miss: Slopes,
+    of_error: Slopes,
 ) -> None:
     """In a component's range, smoothness and persistence. The slopes in distance are kept for the metric's."""
-    range_variance = range_miss = smoothness_variance = smoothness_miss = memory_variance = memory_miss = 0.0
+    variance_by_range = 0.0
+    error_by_range = 0.0
+    variance_by_smoothness = 0.0
+    error_by_smoothness = 0.0
+    variance_by_persistence = 0.0
+    error_by_persistence = 0.0
     for i in range(size):
-        if work.loading[c, i] == 0:
+        if work.loading[component, i] == 0:
             continue
         for j in range(i):
-            position = min(work.root_km[i, j] * kernel.entries_per_root_km[c], ENTRIES - 2)
+            position = min(work.root_km[i, j] * kernel.entries_per_root_km[component], ENTRIES - 2)
             entry = np.uint32(position)
-            below = kernel.correlation[c, entry]
-            rise = kernel.correlation[c, entry + np.uint32(1)] - below
-            sill = work.loading[c, i] * work.loading[c, j]
-            remembered = sill * kernel.memory[c, work.lag[i, j]]
+            below = kernel.correlation[component, entry]
+            rise = kernel.correlation[component, entry + np.uint32(1)] - below
+            sill = work.loading[component, i] * work.loading[component, j]
+            lagged_sill = sill * kernel.lag_correlation[component, work.lag[i, j]]
             # The position goes as the square root of distance over range.
-            by_distance = remembered * rise * entry / 2
-            by_smoothness = remembered * kernel.by_smoothness[c, entry]
-            by_persistence = sill * below * kernel.by_persistence[c, work.lag[i, j]]
+            by_distance = lagged_sill * rise * entry / 2
+            by_smoothness = lagged_sill * kernel.by_smoothness[component, entry]
+            by_persistence = sill * below * kernel.by_persistence[component, work.lag[i, j]]
             by_log_distance[i, j] += by_distance
             in_variance = 2 * contrast[i] * contrast[j]
-            in_miss = -(solved[i] * contrast[j] + solved[j] * contrast[i])
-            range_variance -= by_distance * in_variance
-            range_miss -= by_distance * in_miss
-            smoothness_variance += by_smoothness * in_variance
-            smoothness_miss += by_smoothness * in_miss
-            memory_variance += by_persistence * in_variance
-            memory_miss += by_persistence * in_miss
-    of_variance.log_range[term, c] = range_variance
-    of_miss.log_range[term, c] = range_miss
-    of_variance.log_smoothness[term, c] = smoothness_variance
-    of_miss.log_smoothness[term, c] = smoothness_miss
-    of_variance.persistence[term, c] = memory_variance
-    of_miss.persistence[term, c] = memory_miss
+            in_error = -(solved[i] * contrast[j] + solved[j] * contrast[i])
+            variance_by_range -= by_distance * in_variance
+            error_by_range -= by_distance * in_error
+            variance_by_smoothness += by_smoothness * in_variance
+            error_by_smoothness += by_smoothness * in_error
+            variance_by_persistence += by_persistence * in_variance
+            error_by_persistence += by_persistence * in_error
+    of_variance.log_range[term, component] = variance_by_range
+    of_error.log_range[term, component] = error_by_range
+    of_variance.log_smoothness[term, component] = variance_by_smoothness
+    of_error.log_smoothness[term, component] = error_by_smoothness
+    of_variance.persistence[term, component] = variance_by_persistence
+    of_error.persistence[term, component] = error_by_persistence
 
 
 @_lean
@@ -352,82 +374,17 @@ def _metric_slopes(
     solved: Floats,
     by_log_distance: Floats,
     of_variance: Floats,
-    of_miss: Floats,
+    of_error: Floats,
 ) -> None:
+    """In the metric's entries, through the squared distance, in which they are linear."""
     for i in range(size):
         for j in range(i):
             by_squared_distance = by_log_distance[i, j] / (2 * work.root_km[i, j] ** 4 + 1e-100)
             in_variance = by_squared_distance * 2 * contrast[i] * contrast[j]
-            in_miss = -by_squared_distance * (solved[i] * contrast[j] + solved[j] * contrast[i])
+            in_error = -by_squared_distance * (solved[i] * contrast[j] + solved[j] * contrast[i])
             east = work.xyz[0, i] - work.xyz[0, j]
             north = work.xyz[1, i] - work.xyz[1, j]
-            for entry, product in ((0, east**2), (1, 2 * east * north), (2, north**2)):
+            products = ((EAST_EAST, east**2), (EAST_NORTH, 2 * east * north), (NORTH_NORTH, north**2))
+            for entry, product in products:
                 of_variance[entry] += product * in_variance
-                of_miss[entry] += product * in_miss
-
-
-@_compiled
-def nearest(
-    xyz: Floats,
-    label: Integers,
-    targets: Floats,
-    avoided: Integers,
-    starts: Integers,
-    stops: Integers,
-    count: int,
-) -> Integers:
-    """For each target, the nearest rows from its start up to its stop, but for those with the label it avoids."""
-    found = np.full((len(targets), count), NONE)
-    squared = np.empty(count)
-    for target in range(len(targets) if count else 0):
-        squared[:] = 1e300
-        for row in range(starts[target], stops[target]):
-            own = 0.0
-            for axis in range(3):
-                own += (xyz[row, axis] - targets[target, axis]) ** 2
-            if own >= squared[count - 1] or label[row] == avoided[target]:
-                continue
-            slot = count - 1
-            while slot and squared[slot - 1] > own:
-                squared[slot] = squared[slot - 1]
-                found[target, slot] = found[target, slot - 1]
-                slot -= 1
-            squared[slot] = own
-            found[target, slot] = row
-    return found
-
-
-@_compiled
-def sparse_quadratic_forms(dense: Floats, columns: Integers, values: Floats, matrix: Floats) -> Floats:
-    """x'Mx for vectors that begin with a row of `dense`, and have `values` in some further `columns`.
-
-    Columns may repeat, and are padded with `NONE`.
-    """
-    leading = dense.shape[1]
-    result = np.empty(len(dense))
-    slot_of = np.full(len(matrix), NONE)
-    index = np.arange(leading + columns.shape[1]).astype(np.uint64)
-    vector = np.empty(len(index))
-    for row in range(len(dense)):
-        vector[:leading] = dense[row]
-        size = leading
-        for entry in range(columns.shape[1]):
-            if columns[row, entry] == NONE:
-                continue
-            column = leading + columns[row, entry]
-            if slot_of[column] == NONE:
-                slot_of[column] = size
-                index[size] = column
-                vector[size] = 0.0
-                size += 1
-            vector[slot_of[column]] += values[row, entry]
-        total = 0.0
-        for i in range(size):
-            own = matrix[index[i]]
-            across = 0.0
-            for j in range(i):
-                across += own[index[j]] * vector[j]
-            total += vector[i] * (2 * across + own[index[i]] * vector[i])
-            slot_of[index[i]] = NONE
-        result[row] = max(total, 0.0)
-    return result
+                of_error[entry] += product * in_error

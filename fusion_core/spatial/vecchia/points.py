@@ -36,27 +36,32 @@ class Points(NamedTuple):
         """A single number serves every row, and the column of ones is put before `covariates`."""
         ones = np.ones((len(xyz), 1))
         return cls(
-            np.array(xyz, float, order="C"),
-            np.full(len(xyz), time, np.int64),
-            np.full(len(xyz), source, np.int64),
-            ones if covariates is None else np.ascontiguousarray(np.hstack([ones, covariates])),
-            np.full(len(xyz), error_variance, float),
-            np.full(len(xyz), value, float),
+            xyz=np.array(xyz, float, order="C"),
+            time=np.full(len(xyz), time, np.int64),
+            source=np.full(len(xyz), source, np.int64),
+            covariates=ones if covariates is None else np.ascontiguousarray(np.hstack([ones, covariates])),
+            error_variance=np.full(len(xyz), error_variance, float),
+            value=np.full(len(xyz), value, float),
         )
 
     @classmethod
     def concatenate(cls, parts: Sequence["Points"]) -> "Points":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        """The parts' rows, one part after another."""
+        by_field = zip(*parts, strict=True)
+        return cls._make(np.concatenate(arrays) for arrays in by_field)
 
     @property
     def size(self) -> int:
+        """The number of rows."""
         return len(self.value)
 
     @property
     def nbytes(self) -> int:
+        """The memory that they take."""
         return sum(column.nbytes for column in self)
 
     def take(self, rows: Any) -> "Points":
+        """The points in these rows."""
         return Points(*(np.ascontiguousarray(column[rows]) for column in self))
 
 
@@ -77,10 +82,14 @@ class Neighbourhoods(NamedTuple):
         """All the parts' sets, one under another. Narrow ones are padded on the left, so the last column stays."""
         points, sets = _renumbered(parts)
         width = max(each.shape[1] for each in sets)
-        padded = [np.hstack([np.full((len(each), width - each.shape[1]), NONE), each]) for each in sets]
+        padded = []
+        for part_sets in sets:
+            padding = np.full((len(part_sets), width - part_sets.shape[1]), NONE)
+            padded.append(np.hstack([padding, part_sets]))
         return cls(points, np.vstack(padded))
 
     def trimmed(self) -> "Neighbourhoods":
+        """Without the points that no set holds, unless the points are too few for that to pay."""
         if self.points.size <= self.sets.size // 8:
             return self
         used = np.unique(self.sets[self.sets != NONE])
@@ -89,9 +98,10 @@ class Neighbourhoods(NamedTuple):
 
 
 def _renumbered(parts: Sequence[Neighbourhoods]) -> tuple[Points, list[Integers]]:
-    starts = np.cumsum([0, *(part.points.size for part in parts)])
-    sets = [
-        np.where(part.sets == NONE, NONE, part.sets + start)
-        for part, start in zip(parts, starts, strict=False)
-    ]
+    """All the parts' points, and each part's sets as rows of those."""
+    sets = []
+    start = 0
+    for part in parts:
+        sets.append(np.where(part.sets == NONE, NONE, part.sets + start))
+        start += part.points.size
     return Points.concatenate([part.points for part in parts]), sets

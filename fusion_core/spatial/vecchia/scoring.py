@@ -22,7 +22,7 @@ Position: TypeAlias = Mapping[str, float]
 
 
 class Free(Protocol):
-    def __call__(self, name: str, spread: float) -> float:
+    def __call__(self, name: str, prior_sd: float) -> float:
         """A parameter's coordinate. Any real number is valid, and its prior is normal about zero with this sd."""
 
 
@@ -32,6 +32,8 @@ Family: TypeAlias = Callable[[Free], Kernel]
 
 @dataclass(frozen=True)
 class Estimate:
+    """A fitted kernel, and where the search for it ended."""
+
     kernel: Kernel
     position: Position
     history: tuple[float, ...]
@@ -42,7 +44,7 @@ class Estimate:
 
 def kernel_at(family: Family, position: Position) -> Kernel:
     """A parameter that the position does not name is at the centre of its prior."""
-    return family(lambda name, spread: position.get(name, 0.0))
+    return family(lambda name, prior_sd: position.get(name, 0.0))
 
 
 def maximize(
@@ -54,25 +56,33 @@ def maximize(
     tolerance: float = TOLERANCE,
     progress: Progress = silent,
 ) -> Estimate:
-    """The posterior mode. `weight` is what each term counts for."""
-    spreads = _spreads(family)
-    precision = np.array(list(spreads.values())) ** -2.0
+    """The posterior mode. `weight` is what each term counts for.
+
+    The objective is weight · log L(θ) - ½ Σ (θ / prior sd)². With its gradient g and information I, each step
+    solves (I + D) step = g, where the diagonal D grows after a step that fails, as in Marquardt's method.
+    """
+    prior_sds = _prior_sds(family)
+    precision = np.array(list(prior_sds.values())) ** -2.0
 
     def named(point: Floats) -> Position:
-        return dict(zip(spreads, point.tolist(), strict=True))
+        return dict(zip(prior_sds, point.tolist(), strict=True))
 
     def posterior(point: Floats) -> Likelihood:
         kernel = kernel_at(family, named(point))
         found = likelihood(kernel, terms)
-        nudged = [kernel_at(family, named(point + nudge)) for nudge in _NUDGE * np.eye(len(point))]
-        jacobian = (np.array([each.parameters.flat() for each in nudged]) - kernel.parameters.flat()) / _NUDGE
+        # The slopes of the kernel's parameters in the family's, by forward differences.
+        nudged_parameters = []
+        for nudge in _NUDGE * np.eye(len(point)):
+            nudged = kernel_at(family, named(point + nudge))
+            nudged_parameters.append(nudged.parameters.flat())
+        jacobian = (np.array(nudged_parameters) - kernel.parameters.flat()) / _NUDGE
         return Likelihood(
             value=weight * found.value - float(precision @ point**2) / 2,
             gradient=weight * jacobian @ found.gradient - precision * point,
             information=weight * jacobian @ found.information @ jacobian.T + np.diag(precision),
         )
 
-    point = np.array([(start or {}).get(name, 0.0) for name in spreads])
+    point = np.array([(start or {}).get(name, 0.0) for name in prior_sds])
     if not len(point) or not len(terms.sets):
         return Estimate(kernel_at(family, named(point)), named(point), ())
     current = posterior(point)
@@ -81,8 +91,8 @@ def maximize(
     for iteration in range(_MOST_ITERATIONS):
         progress("Maximizing the likelihood", 1 - 0.8**iteration)
         # Damping each parameter by its own slope bounds its step.
-        brake = (0.5 + damping) * np.abs(current.gradient) + damping * current.information.diagonal()
-        step = np.linalg.solve(current.information + np.diag(brake), current.gradient)
+        added_diagonal = (0.5 + damping) * np.abs(current.gradient) + damping * current.information.diagonal()
+        step = np.linalg.solve(current.information + np.diag(added_diagonal), current.gradient)
         if step @ current.gradient < tolerance:
             break
         step /= max(1, np.abs(step).max() / _LONGEST_STEP)
@@ -95,17 +105,21 @@ def maximize(
         else:
             damping = max(0.05, 6 * damping)
     from_prior = np.linalg.inv(current.information).diagonal() @ precision
+    position = named(point)
     return Estimate(
-        kernel_at(family, named(point)), named(point), tuple(history), len(point) - float(from_prior)
+        kernel=kernel_at(family, position),
+        position=position,
+        history=tuple(history),
+        effective_parameters=len(point) - float(from_prior),
     )
 
 
-def _spreads(family: Family) -> dict[str, float]:
-    spreads = {}
+def _prior_sds(family: Family) -> dict[str, float]:
+    prior_sds = {}
 
-    def record(name: str, spread: float) -> float:
-        spreads[name] = spread
+    def record(name: str, prior_sd: float) -> float:
+        prior_sds[name] = prior_sd
         return 0.0
 
     family(record)
-    return spreads
+    return prior_sds

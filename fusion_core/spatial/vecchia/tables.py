@@ -12,14 +12,18 @@ import numpy as np
 from fusion_core.spatial.variogram.correlation import CORRELATIONS
 from fusion_core.support.arrays import Floats
 
-CONSTANT, NUGGET = "constant", "nugget"
-"""Shapes beside the variogram's models: a level that all places share, and what only one place has."""
+CONSTANT = "constant"
+"""A shape beside the variogram's models: a level that all places share."""
+NUGGET = "nugget"
+"""Another: what only one place has."""
 ENTRIES = 4000
 _LAST_ROOT = 6.0
 _SMOOTHNESSES_AN_OCTAVE = 6
 
 
 class Table(NamedTuple):
+    """One shape, at each of `ENTRIES` distances."""
+
     correlation: Floats
     by_smoothness: Floats
     """The correlation's slope in the logarithm of the smoothness."""
@@ -33,19 +37,30 @@ def table(shape: str, smoothness: float) -> Table:
     rung = floor(position)
     below = _correlation(shape, rung)
     rise = _correlation(shape, rung + 1) - below
-    return Table(below + (position - rung) * rise, rise * _SMOOTHNESSES_AN_OCTAVE / np.log(2))
+    return Table(
+        correlation=below + (position - rung) * rise,
+        by_smoothness=rise * _SMOOTHNESSES_AN_OCTAVE / np.log(2),
+    )
 
 
 def entries_per_root_km(shape: str, range_km: float) -> float:
     """What turns the square root of a distance into a position in the table."""
-    if shape in (CONSTANT, NUGGET):
-        return 0.0 if shape == CONSTANT else 1e12
+    if shape == CONSTANT:
+        return 0.0
+    if shape == NUGGET:
+        # Any distance at all leads past the first entry.
+        return 1e12
     return (ENTRIES - 1) / _LAST_ROOT / range_km**0.5
 
 
 @lru_cache(maxsize=128)
 def _correlation(shape: str, rung: int) -> Floats:
-    if shape in (CONSTANT, NUGGET):
-        return np.ones(ENTRIES) if shape == CONSTANT else np.eye(1, ENTRIES)[0]
+    if shape == CONSTANT:
+        return np.ones(ENTRIES)
+    if shape == NUGGET:
+        at_zero_only = np.zeros(ENTRIES)
+        at_zero_only[0] = 1.0
+        return at_zero_only
     lag = np.linspace(0, _LAST_ROOT, ENTRIES) ** 2
-    return CORRELATIONS[shape](lag, 2 ** (rung / _SMOOTHNESSES_AN_OCTAVE))
+    smoothness = 2 ** (rung / _SMOOTHNESSES_AN_OCTAVE)
+    return CORRELATIONS[shape](lag, smoothness)

@@ -10,9 +10,11 @@ from scipy.stats import multivariate_normal
 
 from fusion_core.methods.joint.families import Options, SatelliteFamily, StationFamily
 from fusion_core.spatial.geometry.pyramid import spread_order
-from fusion_core.spatial.vecchia.conditioning import condition, likelihood, nearest, quadratic_forms
+from fusion_core.spatial.vecchia.conditioning import condition, likelihood
 from fusion_core.spatial.vecchia.kernel import Component, Kernel
+from fusion_core.spatial.vecchia.neighbours import nearest
 from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
+from fusion_core.spatial.vecchia.quadratic_forms import quadratic_forms
 from fusion_core.spatial.vecchia.scoring import kernel_at, maximize
 
 KERNEL = Kernel(
