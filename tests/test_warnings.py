@@ -14,7 +14,7 @@ from dashboard.state import State
 from dashboard.state.map_catalogue import FUSED, available_maps
 from fusion_core import Fusion
 from fusion_core.methods import METHODS, Prediction
-from fusion_core.methods.kriging.method import KrigingFit
+from fusion_core.methods.kriging.fit import KrigingFit
 from fusion_core.outputs.extremes import Extremes
 from fusion_core.validation import spot_check
 from tests.builders import GROUND, HELD, SATELLITE, analysis, document, image, points, stations

@@ -26,10 +26,13 @@ class Prediction:
 
     @classmethod
     def blank(cls, size: int) -> "Prediction":
+        """All NaN, to be filled by `put`."""
         return cls(np.full(size, np.nan), np.full(size, np.nan))
 
     def put(self, rows: Integers | Mask, part: "Prediction") -> None:
-        self.mean[rows], self.variance[rows] = part.mean, part.variance
+        """Overwrite these rows."""
+        self.mean[rows] = part.mean
+        self.variance[rows] = part.variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,8 @@ class Extra:
 
 @dataclass(frozen=True)
 class Slider:
+    """An option's present value and useful range."""
+
     value: float
     low: float
     high: float
@@ -68,7 +73,8 @@ class Method(ABC):
         return None
 
     @abstractmethod
-    def fit(self, inputs: Inputs, progress: Progress = silent) -> "Fit": ...
+    def fit(self, inputs: Inputs, progress: Progress = silent) -> "Fit":
+        """Estimate the method's parameters from screened inputs."""
 
 
 class Fit(ABC):
@@ -86,7 +92,8 @@ class Fit(ABC):
     """The variogram that a user can tune, for a method that has one."""
 
     @abstractmethod
-    def predict(self, step: int, places: Places) -> Prediction: ...
+    def predict(self, step: int, places: Places) -> Prediction:
+        """The true value at any places, in one step."""
 
     def predict_grid(self, step: int) -> Prediction:
         """Every cell, row by row from the south."""
@@ -128,6 +135,7 @@ class Fit(ABC):
         return ()
 
     def extras(self) -> tuple[Extra, ...]:
+        """Maps to store beside `estimate` and `sd`."""
         return ()
 
     def sliders(self) -> dict[str, Slider]:
@@ -162,7 +170,8 @@ class Fit(ABC):
         A method overrides this with a quick way that keeps its fitted parameters. That flatters it, so the
         scores that are reported come from `validation.refits`.
         """
-        result, labels = Prediction.blank(len(folds)), np.unique(folds[folds >= 0]).tolist()
+        result = Prediction.blank(len(folds))
+        labels = np.unique(folds[folds >= 0]).tolist()
         job = self, folds, silent if on_cluster() else progress
         for fold, found in zip(
             tracked(labels, "Cross-validating", progress), spread(_fold, job, labels), strict=True
@@ -175,6 +184,7 @@ class Fit(ABC):
         return self.at_readings(self.method.fit(self.inputs.without(held), progress).predict, held)
 
     def at_readings(self, predict: Callable[[int, Places], Prediction], chosen: Mask) -> Prediction:
+        """What any `predict` gives at the places and steps of the chosen reference readings."""
         readings = self.inputs.reference.take(chosen)
         result = Prediction.blank(len(readings))
         for step, rows in readings.by_step().items():

@@ -45,6 +45,7 @@ class Coefficient:
 
     @property
     def coefficient_of_variation(self) -> float:
+        """The standard error over the coefficient's size."""
         return self.standard_error / abs(self.value) if self.value else math.inf
 
     @property
@@ -73,6 +74,8 @@ class Coefficients:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of text and numbers under headings."""
+
     title: str
     help: str
     headings: tuple[str, ...]
@@ -138,5 +141,6 @@ Diagnostic: TypeAlias = VariogramDiagnostic | Coefficients | Table | Bars | Line
 def likelihood(
     history: Sequence[float], help: str = "EM never lowers it, and stops when it levels off."
 ) -> Lines:
+    """A chart of the log-likelihood at each iteration."""
     line = Line("Log-likelihood", np.arange(len(history), dtype=float), np.array(history))
     return Lines("Likelihood", help, "Iteration", "Log-likelihood", (line,))

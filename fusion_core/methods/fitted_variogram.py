@@ -1,6 +1,6 @@
 """A fit's variogram, as the library hands it over."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -58,12 +58,8 @@ def fitted_variogram(fit: Fit, time: Any = None) -> FittedVariogram:
         "semivariance": empirical.semivariance,
         "expected": expected_semivariance(shown.variogram, shown.readings, empirical.distance_km),
     }
-    parameters = {
-        name: value if isinstance(value, str) else float(value)
-        for name, value in asdict(shown.variogram).items()
-    }
     return FittedVariogram(
-        parameters=parameters,
+        parameters=shown.variogram.as_table(),
         points=pd.DataFrame(points),
         origin=worded(shown.origin, inputs),
         simulated=inputs.study.simulation is not None,

@@ -1,6 +1,5 @@
 """The list of methods, and how a study sets one up. A new method's class goes in `_REGISTRY`."""
 
-from dataclasses import asdict
 from typing import Any
 
 from fusion_core.errors import SkyfuseError, suggestion
@@ -63,7 +62,4 @@ def check_methods(study: Study) -> None:
 
 def holding(study: Study, variogram: Variogram) -> Study:
     """The study, with its method's whole variogram held at these values."""
-    held = {
-        key: value if isinstance(value, str) else float(value) for key, value in asdict(variogram).items()
-    }
-    return study.with_options(study.method, variogram=held)
+    return study.with_options(study.method, variogram=variogram.as_table())

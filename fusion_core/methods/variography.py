@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.methods.diagnostics import VariogramDiagnostic
-from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import gap_filler
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.spatial.kriging.persistence import coefficient_covariance
@@ -95,7 +95,13 @@ def site_numbers(inputs: Inputs) -> Integers:
 
 
 def with_constant(drift: Floats) -> Floats:
+    """The drifts, after a column of ones."""
     return np.column_stack([np.ones(len(drift)), drift])
+
+
+def coefficient_units(inputs: Inputs, layer: Layer) -> str:
+    """What a drift's coefficient is per. Under the log transform, only covariates keep their units."""
+    return "" if inputs.transform.log and layer.source.role != "covariate" else layer.units
 
 
 @dataclass(frozen=True)
@@ -109,7 +115,9 @@ class Variography:
     def fit(
         self, sample: Sample, progress: Progress = silent, starts: Sequence[Variogram] = ()
     ) -> VariogramFit:
-        held, notes = dict(self.held), []
+        """The sample's variogram. `starts` are those tried by a fit to much the same readings."""
+        held = dict(self.held)
+        notes = []
         if self.inputs.grid.near_global:
             if self.settings["anisotropy"] or held.get("anisotropy_ratio", 1) != 1:
                 notes.append(
@@ -133,11 +141,9 @@ class Variography:
         directions = {"anisotropy_ratio", "anisotropy_angle"}
         asked = self.settings["anisotropy"] or directions & set(self.held)
         isotropic = not asked or self.held.get("anisotropy_ratio") == 1
-        return (isotropic or directions <= set(self.held)) and {
-            "partial_sill",
-            "range_km",
-            self._white,
-        } <= set(self.held)
+        directions_known = isotropic or directions <= set(self.held)
+        sizes_known = {"partial_sill", "range_km", self._white} <= set(self.held)
+        return directions_known and sizes_known
 
     def unresolved_covariance(
         self, variogram: Variogram, sample: Sample, step: int, places: Places
@@ -165,16 +171,20 @@ class Variography:
         """
         variogram = fitted.variogram
         if self._satellite:
-            own, shown = self._satellite_fit(silent).variogram, self._satellite_sample()
+            own = self._satellite_fit(silent).variogram
+            shown = self._satellite_sample()
             ratio = self._satellite_ratio(sample, own)
-            error, origin = own.error_variance, f"{self._satellite}, scaled to the stations"
+            error = own.error_variance
+            origin = f"{self._satellite}, scaled to the stations"
         else:
-            shown, ratio = replace(sample, value=residuals), 1.0
+            shown = replace(sample, value=residuals)
+            ratio = 1.0
             error = float(sample.error_variance.mean()) + variogram.error_variance
             origin = "stations" if self.inputs.has_stations else self.inputs.reference_layer.name
             origin = f"residuals of {origin}" if sample.drift.shape[1] > 1 else origin
         shown = thinned_for_pairs(shown)
-        data, estimator = (shown.xyz, shown.value, shown.step), self.settings["estimator"]
+        data = shown.xyz, shown.value, shown.step
+        estimator = self.settings["estimator"]
         directional = (
             () if self.inputs.grid.near_global else directional_variograms(*data, estimator=estimator)
         )
@@ -234,7 +244,8 @@ class Variography:
         """The satellite's shape. Its sill is not that of the residuals, so it is only a last resort."""
         own = self._satellite_fit(progress).variogram
         few = len(sample) - sample.drift.shape[1] < _FEWEST_FOR_SILL
-        return {key: getattr(own, key) for key in (*_SHAPE, *(("nugget", "partial_sill") if few else ()))}
+        keys = (*_SHAPE, "nugget", "partial_sill") if few else _SHAPE
+        return {key: getattr(own, key) for key in keys}
 
     def _satellite_sample(self) -> Sample:
         layer = self.inputs.layer(self.settings["variogram_from"])
@@ -265,7 +276,5 @@ def is_tuned(held: Mapping[str, Any]) -> bool:
 
 
 def thinned_for_pairs(sample: Sample) -> Sample:
-    pairs = float((np.bincount(sample.step).astype(float) ** 2).sum() / 2)
-    if pairs <= _PAIRS_SHOWN:
-        return sample
-    return sample.take(np.random.default_rng(0).random(len(sample)) < np.sqrt(_PAIRS_SHOWN / pairs))
+    """Few enough readings for a variogram that is shown to follow a slider."""
+    return sample.thinned_for_pairs(_PAIRS_SHOWN)

@@ -9,7 +9,7 @@ import pytest
 from fusion_core import Fusion, SkyfuseError
 from fusion_core.analysis import open_study
 from fusion_core.methods import METHODS
-from fusion_core.methods.kriging.method import KrigingFit
+from fusion_core.methods.kriging.fit import KrigingFit
 from fusion_core.validation import refits
 from fusion_core.validation.predictions import held_out_rows
 from tests.builders import GROUND, SATELLITE, analysis, document, image, stations

@@ -1,31 +1,16 @@
 """Ordinary and universal kriging, as Chatterjee et al. 2010 use them to fuse sensors."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import ClassVar
 
-import numpy as np
-
-from fusion_core.methods.base import Fit, Method, Prediction
-from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic
+from fusion_core.methods.base import Fit, Method
+from fusion_core.methods.kriging.fit import KrigingFit
 from fusion_core.methods.variography import (
     VARIOGRAM_OPTIONS,
-    Variography,
-    persistent_excess,
-    reference_sample,
-    site_numbers,
-    with_constant,
 )
-from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare import Inputs
 from fusion_core.prepare.drifts import Drifts, offered_drifts
-from fusion_core.spatial.kriging.exact import ExactKriging
-from fusion_core.spatial.kriging.persistence import sites_recur
-from fusion_core.spatial.kriging.universal import Kriging, krige
-from fusion_core.spatial.variogram.criteria import VariogramFit
-from fusion_core.spatial.variogram.sample import Sample, independent_columns
-from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.options import Option
-from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.progress import Progress, silent
 
 _STEPS = Option(
     "steps",
@@ -38,22 +23,24 @@ _STEPS = Option(
 _COVERAGE_MASK = Option(
     "coverage_mask", "switch", False, "Coverage mask", "Maps only the cells that every satellite saw."
 )
-_SPARE_READINGS = 2
-"""How many more readings than coefficients it takes to say anything about the residuals."""
-_FEWEST_FOR_OWN_VARIOGRAM = 30
 
 
 class OrdinaryKriging(Method):
+    """z = β₀ + ν: a constant, and a residual field ν that has the variogram."""
+
     name = "ok"
     title = "Ordinary kriging"
     summary = "Interpolates the stations alone, which makes it the baseline for the others."
     options: ClassVar[tuple[Option, ...]] = (_STEPS, *VARIOGRAM_OPTIONS, _COVERAGE_MASK)
 
     def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        """Estimate the variogram and the constant."""
         return KrigingFit(self, Drifts(inputs, ()), progress)
 
 
 class UniversalKriging(Method):
+    """z = Xβ + ν (eq. 5), where X holds a constant, the satellites and the covariates (eq. 6)."""
+
     name = "uk"
     title = "Universal kriging"
     summary = "Satellites and covariates give the pattern; stations calibrate it and correct what is left."
@@ -63,235 +50,10 @@ class UniversalKriging(Method):
     )
 
     def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
+        """Estimate the variogram of the residuals, and the drifts' coefficients."""
         fit = KrigingFit(self, Drifts.named(inputs, self.settings["drifts"]), progress)
         if not offered_drifts(inputs):
             fit.notes += (
                 "There is no satellite or covariate to serve as a drift, so this is ordinary kriging.",
             )
         return fit
-
-
-@dataclass(frozen=True)
-class _System:
-    """Readings that share a variogram and coefficients."""
-
-    rows: Integers
-    sample: Sample
-    fitted: VariogramFit
-    engine: Kriging
-
-    @classmethod
-    def of_step(cls, rows: Integers, sample: Sample, fitted: VariogramFit) -> "_System":
-        """The step's own constant is its level, so no variance of levels is left to add."""
-        return cls(rows, sample, fitted, krige(replace(fitted.variogram, step_variance=0.0), sample))
-
-    def with_variogram(self, fitted: VariogramFit) -> "_System":
-        return replace(self, fitted=fitted, engine=krige(fitted.variogram, self.sample))
-
-    def widened(self, excess: Floats) -> "_System":
-        return replace(self, engine=self.engine.widened(excess))
-
-
-class KrigingFit(Fit):
-    validation_note = (
-        "The variogram is fitted once, to all readings; coefficients are estimated again in each fold."
-    )
-    _variography: Variography
-    _pooled: _System
-
-    def __init__(
-        self, method: Method, drifts: Drifts, progress: Progress, earlier: "KrigingFit | None" = None
-    ) -> None:
-        """`earlier` is a fit to more of the same readings, where the search for the variogram starts."""
-        self.method, self.inputs = method, drifts.inputs
-        self._offered = drifts
-        gaps = () if earlier else drifts.check()
-        self._drifts, dropped = _usable(drifts, progress)
-        values, self._fill_variance = self._drifts.at_reference(progress)
-        sample = reference_sample(self.inputs, values)
-        if earlier:
-            self._variography = earlier._variography.on(self.inputs)
-            fitted = self._variography.fit(sample, progress, earlier._pooled.fitted.tried)
-        else:
-            self._variography = Variography(self.inputs, method.settings, method.held)
-            fitted = self._variography.fit(sample, progress)
-        self.hold_out_is_exact = self._variography.is_held_whole
-        self.variogram = fitted.variogram
-        self._plain = _System(np.arange(len(sample)), sample, fitted, krige(fitted.variogram, sample))
-        self._pooled = self._plain.widened(self._carried)
-        self._separate = self._separate_systems(progress) if method.settings["steps"] == "separate" else {}
-        self.notes = (*gaps, *dropped, *fitted.notes, *self._pooled.engine.notes, *self._step_notes())
-
-    @cached_property
-    def _excess(self) -> Floats:
-        plain = self._plain
-        return persistent_excess(self.inputs, plain.engine, plain.fitted.variogram, plain.sample)
-
-    @property
-    def _carried(self) -> Floats:
-        """The excess that reaches the maps. A variogram that is held whole is the whole model, and has none."""
-        if self._variography.is_held_whole:
-            return np.zeros_like(self._plain.engine.coefficient_covariance)
-        return self._excess
-
-    def predict(self, step: int, places: Places) -> Prediction:
-        engine = self._system(step).engine
-        drift, fill_variance = self._drifts.at(step, places)
-        mean, variance = engine.predict(step, self.inputs.xyz(places), with_constant(drift))
-        if fill_variance.any():
-            # A station has seen the truth at its own place, whatever the satellite missed there.
-            fill_variance[self.inputs.reference.seen_at(step, places)] = 0
-        return Prediction(mean, variance + _from_filling(fill_variance, engine.coefficients))
-
-    def predict_grid(self, step: int) -> Prediction:
-        prediction = super().predict_grid(step)
-        if self.method.settings["coverage_mask"]:
-            for layer in filter(lambda layer: layer.count, self.inputs.with_role("satellite")):
-                unseen = np.isnan(layer.gridded(step))
-                prediction.mean[unseen] = prediction.variance[unseen] = np.nan
-        return prediction
-
-    def error_covariance(self, step: int, places: Places) -> Floats:
-        engine, drift = self._system(step).engine, with_constant(self._drifts.as_mapped(step, places)[0])
-        covariance = engine.error_covariance(step, self.inputs.xyz(places), drift)
-        variogram = self._system(step).fitted.variogram
-        covariance += self._variography.unresolved_covariance(variogram, self._pooled.sample, step, places)
-        return covariance + self._drifts.fill_covariance(step, places, engine.coefficients[1:])
-
-    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
-        drifts = Drifts.named(inputs, _names(self._offered))
-        return KrigingFit(self.method, drifts, progress, earlier=self)
-
-    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
-        assert isinstance(refitted, KrigingFit)
-        if _names(refitted._drifts) != _names(self._drifts):
-            return super().hold_out_with(refitted, folds, progress)
-        systems = [self._plain.with_variogram(refitted._pooled.fitted).widened(refitted._carried)]
-        for step in np.unique(self.inputs.reference.step[folds >= 0]).tolist():
-            if step in self._separate:
-                own = self._separate[step]
-                systems.append(_System.of_step(own.rows, own.sample, refitted._system(step).fitted))
-        return self._hold_out(systems, folds, progress)
-
-    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        return self._hold_out([self._pooled, *self._separate.values()], folds, progress)
-
-    def _hold_out(self, systems: list[_System], folds: Integers, progress: Progress) -> Prediction:
-        """A later system's predictions replace an earlier one's."""
-        result = Prediction.blank(len(folds))
-        for system in systems:
-            mean, variance, coefficients = _leave_out(system.engine, folds[system.rows], progress)
-            variance = variance + _from_filling(self._fill_variance[system.rows], coefficients)
-            known = np.isfinite(mean)
-            result.put(system.rows[known], Prediction(mean[known], variance[known]))
-        return result
-
-    def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
-        system = self._system(step)
-        residuals = system.sample.value - system.sample.drift @ system.engine.coefficients
-        rows = self.coefficients() if system is self._pooled else self._coefficients(system)
-        engine = self._plain.engine if system is self._pooled else system.engine
-        shown = self._variography.diagnostic(
-            system.fitted, system.sample, residuals, engine.coefficient_covariance
-        )
-        return shown, Coefficients(rows)
-
-    def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
-        """The pooled ones, even where steps have their own."""
-        return self._coefficients(self._plain.widened(self._excess))
-
-    def _coefficients(self, system: _System) -> tuple[Coefficient, ...]:
-        names = [("Constant", ""), *((layer.name, self._units(layer.name)) for layer in self._drifts.layers)]
-        errors = np.sqrt(system.engine.coefficient_covariance.diagonal())
-        spreads = system.sample.drift.std(axis=0)
-        freedom = self._degrees_of_freedom(system)
-        columns = zip(names, system.engine.coefficients, errors, spreads, strict=True)
-        return tuple(
-            Coefficient(name, float(value), float(error), units, float(spread), freedom)
-            for (name, units), value, error, spread in columns
-        )
-
-    def _degrees_of_freedom(self, system: _System) -> float:
-        readings, terms = system.sample.drift.shape
-        if np.ptp(system.sample.step) > 0:
-            site = site_numbers(self.inputs)
-            if sites_recur(site, system.sample.step):
-                return max(1, int(site.max()))
-        return np.inf if self._variography.is_held_whole else max(1, readings - terms)
-
-    def _units(self, name: str) -> str:
-        layer = self.inputs.layer(name)
-        return "" if self.inputs.transform.log and layer.source.role != "covariate" else layer.units
-
-    def _system(self, step: int) -> _System:
-        return self._separate.get(step, self._pooled)
-
-    def _separate_systems(self, progress: Progress) -> dict[int, _System]:
-        """A system for each step that can support its own coefficients."""
-        systems, pooled = {}, self._pooled
-        variography = replace(
-            self._variography, held={"model": pooled.fitted.variogram.model, **self.method.held}
-        )
-        for step, rows in tracked(
-            list(self.inputs.reference.by_step().items()), "Fitting each step", progress
-        ):
-            sample, terms = pooled.sample.take(rows), pooled.sample.drift.shape[1]
-            if len(rows) >= terms + _SPARE_READINGS and len(independent_columns(sample.drift)) == terms:
-                fitted = variography.fit(sample) if len(rows) >= _FEWEST_FOR_OWN_VARIOGRAM else pooled.fitted
-                systems[step] = _System.of_step(rows, sample, fitted)
-        return systems
-
-    def _step_notes(self) -> list[str]:
-        steps, seen, notes = len(self.inputs.steps), len(np.unique(self.inputs.reference.step)), []
-        if seen < steps:
-            notes.append(
-                f"{steps - seen} of {steps} steps have no readings, so their maps show the trend alone."
-            )
-        if self.method.settings["steps"] == "separate":
-            if few := seen - len(self._separate):
-                notes.append(
-                    f"{few} steps have too few readings for their own coefficients, and use the pooled ones."
-                )
-            if shared := sum(system.fitted is self._pooled.fitted for system in self._separate.values()):
-                notes.append(
-                    f"{shared} steps have too few readings for their own variogram, and use the pooled one."
-                )
-        return notes
-
-
-def _names(drifts: Drifts) -> list[str]:
-    return [layer.name for layer in drifts.layers]
-
-
-def _leave_out(engine: Kriging, folds: Integers, progress: Progress) -> tuple[Floats, Floats, Floats]:
-    """Each row's mean and variance without its fold, and the coefficients that weigh its filled drifts."""
-    if not isinstance(engine, ExactKriging):
-        # Among thousands of readings a step, no fold moves the coefficients enough to show in an sd.
-        return *engine.leave_out(folds, progress), engine.coefficients
-    labels, index = np.unique(folds, return_inverse=True)
-    deletion = engine.delete(np.where(folds < 0, -1, index), len(labels), progress)
-    return deletion.mean, deletion.variance, deletion.coefficients[index]
-
-
-def _from_filling(fill_variance: Floats, coefficients: Floats) -> Floats:
-    """A filled drift's error reaches the estimate through its coefficient."""
-    return (fill_variance * coefficients[..., 1:] ** 2).sum(axis=1)
-
-
-def _usable(drifts: Drifts, progress: Progress) -> tuple[Drifts, list[str]]:
-    """The drifts whose coefficients the readings can determine, and why any other was left out."""
-    values, _ = drifts.at_reference(progress)
-    distinct = [column - 1 for column in independent_columns(with_constant(values))[1:]]
-    kept = distinct[: max(0, len(values) - 1 - _SPARE_READINGS)]
-    notes = []
-    for column, layer in enumerate(drifts.layers):
-        if column in kept:
-            continue
-        if column in distinct or len(values) <= len(drifts.layers) + 1:
-            cause = f"{len(values)} station readings are too few for {len(drifts.layers) + 1} coefficients"
-        elif np.ptp(values[:, column]) <= 1e-9 * np.abs(values[:, column]).max():
-            cause = "it is constant at the stations"
-        else:
-            cause = "at the stations it is identical to, or a linear combination of, the other drifts"
-        notes.append(f"{layer.name} is left out of the drifts: {cause}.")
-    return replace(drifts, layers=tuple(drifts.layers[column] for column in kept)), notes

@@ -1,13 +1,13 @@
 """What the learner is trained on: the stations' readings, now and in earlier years, with their inputs."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fusion_core.methods.variography import reference_sample, with_constant
+from fusion_core.methods.variography import coefficient_units, reference_sample, with_constant
 from fusion_core.prepare import Inputs, Layer, Places, Readings
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.history import earlier
@@ -57,14 +57,17 @@ class Examples:
         follows gets for free, and pays with the inputs' local noise. This is one step of backfitting, from
         a linear or quadratic trend.
         """
-        features, target = self.features[used], self.target[used]
+        features = self.features[used]
+        target = self.target[used]
         squares = (features - features.mean(axis=0))[:, : self.local_features] ** 2
         step = np.unique(self.time[used], return_inverse=True)[1]
         sample = Sample(self.xyz[used], target, self.error_variance[used], with_constant(features), step)
-        (miss, supplied), (curved_miss, curved) = _from_neighbours(sample, squares)
+        linear, quadratic = _from_neighbours(sample, squares)
         result = np.full(len(self), np.nan)
         # A clearly curved relation must be left for the learner, rather than put down to place.
-        result[used] = target - (curved if curved_miss < _CLEARLY_BETTER * miss else supplied)
+        is_curved = quadratic.squared_error < _CLEARLY_BETTER * linear.squared_error
+        chosen = quadratic if is_curved else linear
+        result[used] = target - chosen.kriged_residual
         return result
 
 
@@ -88,15 +91,28 @@ def _first_of_site(readings: Readings, others: Readings) -> Floats:
     return pd.Series(np.arange(len(own)), own)[~own.duplicated()].reindex(wanted).to_numpy()
 
 
-def _from_neighbours(sample: Sample, squares: Floats) -> Iterator[tuple[float, Floats]]:
-    """For the linear trend and then with the squares: the leave-one-out error, and what kriging adds to the trend."""
-    some = _estimable(sample.take(sample.step % -(-len(sample) // _ROWS_FOR_VARIOGRAM) == 0))
-    variogram = fit_variogram(some, held={"model": "exponential"}).variogram
+class _LeftOut(NamedTuple):
+    """Each reading predicted from all the others."""
+
+    squared_error: float
+    kriged_residual: Floats
+    """What kriging adds to the trend."""
+
+
+def _from_neighbours(sample: Sample, squares: Floats) -> list[_LeftOut]:
+    """For the linear trend, and then with the squares."""
+    stride = ceil(len(sample) / _ROWS_FOR_VARIOGRAM)
+    some_steps = _estimable(sample.take(sample.step % stride == 0))
+    variogram = fit_variogram(some_steps, held={"model": "exponential"}).variogram
+    results = []
     for drift in (sample.drift, np.hstack([sample.drift, squares])):
-        own = _estimable(replace(sample, drift=drift))
-        engine = krige(variogram, own)
-        mean = engine.leave_out(np.arange(len(own)))[0]
-        yield float(np.nansum((mean - own.value) ** 2)), np.nan_to_num(mean - own.drift @ engine.coefficients)
+        with_trend = _estimable(replace(sample, drift=drift))
+        engine = krige(variogram, with_trend)
+        mean, _ = engine.leave_out(np.arange(len(sample)))
+        squared_error = float(np.nansum((mean - sample.value) ** 2))
+        trend = with_trend.drift @ engine.coefficients
+        results.append(_LeftOut(squared_error, np.nan_to_num(mean - trend)))
+    return results
 
 
 def _estimable(sample: Sample) -> Sample:
@@ -127,18 +143,19 @@ def examples(drifts: Drifts, years: int, progress: Progress) -> Examples:
 
 
 def _examples(drifts: Drifts, reading: Integers, progress: Progress) -> Examples:
-    inputs, (values, _) = drifts.inputs, drifts.at_reference(progress)
+    inputs = drifts.inputs
+    values, _ = drifts.at_reference(progress)
     step = inputs.reference.step
     levels = np.array([_levels(drifts, each) for each in range(len(inputs.steps))])
-    sample, time = reference_sample(inputs, values), inputs.steps.middles[step]
+    sample = reference_sample(inputs, values)
     return Examples(
-        np.hstack([values, levels[step]]),
-        sample.value,
-        time,
-        sample.xyz,
-        sample.error_variance,
-        reading,
-        len(drifts.layers),
+        features=np.hstack([values, levels[step]]),
+        target=sample.value,
+        time=inputs.steps.middles[step],
+        xyz=sample.xyz,
+        error_variance=sample.error_variance,
+        reading=reading,
+        local_features=len(drifts.layers),
     )
 
 
@@ -156,11 +173,11 @@ def feature_sources(drifts: Drifts) -> list[str]:
 def feature_labels(drifts: Drifts) -> list[tuple[str, str]]:
     """The name and the units of each input."""
 
-    def units(layer: Layer) -> str:
-        return "" if drifts.inputs.transform.log and layer.source.role != "covariate" else layer.units
-
-    local = [(layer.name, units(layer)) for layer in drifts.layers]
-    return local + [(f"{layer.name}, regional mean", units(layer)) for layer in _satellites(drifts)]
+    local = [(layer.name, coefficient_units(drifts.inputs, layer)) for layer in drifts.layers]
+    return local + [
+        (f"{layer.name}, regional mean", coefficient_units(drifts.inputs, layer))
+        for layer in _satellites(drifts)
+    ]
 
 
 def _satellites(drifts: Drifts) -> list[Layer]:

@@ -26,6 +26,7 @@ _CHUNK = 512
 
 
 def candidates(learner: str) -> list[Setting]:
+    """Every setting in the learner's grids."""
     return [
         tuple(zip(grid, values, strict=True))
         for grid in _GRIDS[learner]
@@ -47,16 +48,26 @@ class Model:
 
     @classmethod
     def train(cls, learner: str, setting: Setting, features: Floats, target: Floats) -> "Model":
-        centre, spread = features.mean(axis=0), features.std(axis=0)
+        """On standardized inputs and target. An input that is constant is standardized to zero."""
+        centre = features.mean(axis=0)
+        spread = features.std(axis=0)
         spread = np.where(spread > 1e-9 * np.abs(centre), spread, np.inf)
-        level, scale = float(target.mean()), float(target.std()) or 1.0
+        level = float(target.mean())
+        scale = float(target.std()) or 1.0
         standard = (features - centre) / spread
         estimator = _estimator(learner, dict(setting)).fit(standard, (target - level) / scale)
-        slopes = np.linalg.lstsq(standard, _predict(estimator, standard), rcond=1e-6)[0] * scale / spread
+        standard_slopes, *_ = np.linalg.lstsq(standard, _predict(estimator, standard), rcond=1e-6)
+        slopes = standard_slopes * scale / spread
         return cls(estimator, centre, spread, level, scale, slopes)
 
     def predict(self, features: Floats) -> Floats:
-        return self.level + self.scale * _predict(self.estimator, (features - self.centre) / self.spread)
+        """In the target's units."""
+        standard = (features - self.centre) / self.spread
+        return self.level + self.scale * _predict(self.estimator, standard)
+
+    def propagated_variance(self, variance: Floats) -> Floats:
+        """Σ slopeₖ² varianceₖ, for independent errors in the first inputs, which have a column each."""
+        return variance @ self.slopes[: variance.shape[1]] ** 2
 
 
 def _estimator(learner: str, setting: Mapping[str, Any]) -> Any:
@@ -76,10 +87,14 @@ def _predict(estimator: Any, standard: Floats) -> Floats:
     kernel = getattr(estimator, "kernel", None)
     if kernel is None:
         return estimator.predict(standard)
-    vectors, weights, intercept = estimator.support_vectors_, estimator.dual_coef_[0], estimator.intercept_[0]
+    vectors = estimator.support_vectors_
+    weights = estimator.dual_coef_[0]
+    intercept = estimator.intercept_[0]
     if kernel == "linear":
         return standard @ (weights @ vectors) + intercept
-    gamma, result = estimator.gamma, np.empty(len(standard))
+    # Σ weightᵢ exp(-γ |x - vᵢ|²), with the square multiplied out.
+    gamma = estimator.gamma
+    result = np.empty(len(standard))
     lengths = gamma * (vectors**2).sum(axis=1)
     for start in range(0, len(standard), _CHUNK):
         part = standard[start : start + _CHUNK]

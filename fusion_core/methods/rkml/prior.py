@@ -27,18 +27,21 @@ Models = dict[int, Model]
 
 @dataclass(frozen=True, eq=False)
 class Trainer:
+    """Trains each model once. `window` and `group` have an entry for each example."""
+
     learner: str
     examples: Examples
     window: Integers
     group: Integers
     trained_windows: tuple[int, ...]
     memo: Memo = field(init=False, default_factory=lambda: Memo(capacity=128, travels=True))
-    maps: Memo = field(init=False, default_factory=lambda: Memo(1e8, lambda values: values.nbytes))
+    maps: Memo = field(init=False, default_factory=lambda: Memo(1e8, lambda prior: 2 * prior.mean.nbytes))
     refits: Memo = field(init=False, default_factory=lambda: Memo(capacity=64))
     """The trainers for fewer readings, so that cross-validating a tuned variogram trains nothing."""
 
     @property
     def groups(self) -> list[int]:
+        """The labels of the groups of sites."""
         return np.unique(self.group).tolist()
 
     def tune(self, progress: Progress) -> None:
@@ -49,17 +52,22 @@ class Trainer:
         """The candidate with the least squared error at held-out sites.
 
         A linear one is preferred unless another beats it by more than a standard error, since a choice among
-        many flexible candidates on few sites is mostly luck.
+        many flexible candidates on few sites is mostly chance.
         """
         errors = self.memo.get("errors", lambda: self._errors(silent))
         scored = [group for group in self.groups if group != without]
-        by_group = (errors.sum(axis=1) if without is None else errors[:, without])[:, scored]
-        settings, order = candidates(self.learner), np.argsort(by_group.sum(axis=1))
-        plain = next((index for index in order if ("kernel", "linear") in settings[index]), order[0])
-        gain = by_group[plain] - by_group[order[0]]
-        return settings[order[0] if gain.mean() > gain.std(ddof=1) / np.sqrt(len(gain)) else plain]
+        by_group = errors.sum(axis=1) if without is None else errors[:, without]
+        by_group = by_group[:, scored]
+        settings = candidates(self.learner)
+        order = np.argsort(by_group.sum(axis=1))
+        best = order[0]
+        best_linear = next((index for index in order if ("kernel", "linear") in settings[index]), best)
+        gain = by_group[best_linear] - by_group[best]
+        standard_error = gain.std(ddof=1) / np.sqrt(len(gain))
+        return settings[best if gain.mean() > standard_error else best_linear]
 
     def models(self, setting: Setting, *without: int) -> Models:
+        """Trained with this setting, without these groups."""
         absent = frozenset(without)
         return self.memo.get((setting, absent), lambda: self._train(setting, absent, _MOST_FOR_TRAINING))
 
@@ -80,8 +88,10 @@ class Trainer:
         return np.select([self.group == group for group in priors], list(priors.values()))
 
     def predict(self, models: Models, rows: Mask, features: Floats | None = None) -> Floats:
+        """At some examples, each by its window's model. `features` stand in for the examples' in_window."""
         features = self.examples.features[rows] if features is None else features
-        window, result = self.window[rows], np.empty(len(features))
+        window = self.window[rows]
+        result = np.empty(len(features))
         for each in np.unique(window).tolist():
             result[window == each] = models[each].predict(features[window == each])
         return result
@@ -93,7 +103,8 @@ class Trainer:
 
     def _errors(self, progress: Progress) -> Floats:
         """Squared error by candidate, by the group that is absent throughout, and by the group that is scored."""
-        settings, size = candidates(self.learner), max(self.groups) + 1
+        settings = candidates(self.learner)
+        size = max(self.groups) + 1
         errors = np.zeros((len(settings), size, size))
         for index, setting in enumerate(tracked(settings, "Tuning the learner", progress)):
             map_threads(partial(self._score_pair, setting, errors[index]), list(combinations(self.groups, 2)))
@@ -103,8 +114,8 @@ class Trainer:
         models = self._train(setting, frozenset(pair), _MOST_FOR_TUNING)
         for absent, scored in (pair, pair[::-1]):
             rows = self.group == scored
-            miss = self.predict(models, rows) - self._target(frozenset([absent]))[rows]
-            errors[absent, scored] = np.sum(miss**2)
+            error = self.predict(models, rows) - self._target(frozenset([absent]))[rows]
+            errors[absent, scored] = np.sum(error**2)
 
     def _target(self, absent: frozenset[int]) -> Floats:
         return self.memo.get(
@@ -112,11 +123,12 @@ class Trainer:
         )
 
     def _train(self, setting: Setting, absent: frozenset[int], most: int) -> Models:
-        models, target = {}, self._target(absent)
+        models = {}
+        target = self._target(absent)
         used = np.isfinite(target)
         for each in {*self.trained_windows, *self.window.tolist()}:
-            own = used & (self.window == each)
-            rows = np.flatnonzero(own if each >= 0 and own.sum() > 1 else used)
+            in_window = used & (self.window == each)
+            rows = np.flatnonzero(in_window if each >= 0 and in_window.sum() > 1 else used)
             if len(rows) > most:
                 rows = np.random.default_rng(0).choice(rows, most, replace=False)
             models[each] = Model.train(self.learner, setting, self.examples.features[rows], target[rows])

@@ -13,7 +13,9 @@ _SHUFFLES = 2
 
 
 def learner_report(trainer: Trainer, sources: list[str], log: bool) -> tuple[Bars, Table, Table]:
-    target, unseen = trainer.examples.target, trainer.out_of_fold()
+    """The importance of each source, the chosen settings and the skill. `sources` names each input's."""
+    target = trainer.examples.target
+    unseen = trainer.out_of_fold()
     scale = ", on the log scale" if log else ""
     names = tuple(dict.fromkeys(sources))
     rises = [_shuffled_rmse(trainer, np.array(sources) == name) - _rmse(unseen - target) for name in names]
@@ -72,22 +74,28 @@ def _settings(trainer: Trainer) -> Table:
 
 
 def _skill(target: Floats, prior: Floats) -> tuple[float, ...]:
-    miss, varies = prior - target, np.ptp(prior) > 0 and np.ptp(target) > 0
-    r, explained = (
-        (np.corrcoef(prior, target)[0, 1], 1 - np.mean(miss**2) / target.var()) if varies else (np.nan,) * 2
-    )
-    return float(r), float(explained), float(np.abs(miss).mean()), _rmse(miss)
+    """R, R², MAE and RMSE."""
+    error = prior - target
+    correlation = np.nan
+    explained = np.nan
+    if np.ptp(prior) > 0 and np.ptp(target) > 0:
+        correlation = np.corrcoef(prior, target)[0, 1]
+        explained = 1 - np.mean(error**2) / target.var()
+    return float(correlation), float(explained), float(np.abs(error).mean()), _rmse(error)
 
 
 def _shuffled_rmse(trainer: Trainer, columns: np.ndarray) -> float:
-    random, examples, misses = np.random.default_rng(0), trainer.examples, []
+    random = np.random.default_rng(0)
+    examples = trainer.examples
+    errors = []
     for _ in range(_SHUFFLES):
         features = np.where(columns, random.permutation(examples.features), examples.features)
         for group in trainer.groups:
-            rows, models = trainer.group == group, trainer.models(trainer.setting(group), group)
-            misses.append(trainer.predict(models, rows, features[rows]) - examples.target[rows])
-    return _rmse(np.concatenate(misses))
+            rows = trainer.group == group
+            models = trainer.models(trainer.setting(group), group)
+            errors.append(trainer.predict(models, rows, features[rows]) - examples.target[rows])
+    return _rmse(np.concatenate(errors))
 
 
-def _rmse(miss: Floats) -> float:
-    return float(np.sqrt(np.mean(miss**2)))
+def _rmse(error: Floats) -> float:
+    return float(np.sqrt(np.mean(error**2)))
