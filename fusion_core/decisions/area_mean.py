@@ -27,42 +27,64 @@ def area_means(fit: Fit, weights: Floats, progress: Progress = silent) -> pd.Dat
 
 
 def area_mean(fit: Fit, step: int, prediction: Prediction, weights: Floats) -> dict[str, float]:
-    """Over the cells that the method maps."""
-    cells, transform = np.flatnonzero((weights > 0) & mapped(prediction)), fit.inputs.transform
+    """Over the cells that the method maps, with their weights w scaled to sum to one.
+
+    variance = Σᵢ (wᵢ sdᵢ)² + Σ over i ≠ j of (wᵢ sdᵢ)(wⱼ sdⱼ) correlationᵢⱼ
+    """
+    transform = fit.inputs.transform
+    cells = np.flatnonzero((weights > 0) & mapped(prediction))
     if not len(cells):
         return dict.fromkeys(_COLUMNS, np.nan) | {"mapped": 0.0}
-    share, variance = float(weights[cells].sum()), prediction.variance[cells]
+    mapped_share = float(weights[cells].sum())
+    variance = prediction.variance[cells]
     estimates, sds = transform.back(prediction.mean[cells], variance)
-    estimate, parts = float(weights[cells] @ estimates / share), weights[cells] * sds / share
-    own = float(parts @ parts)
-    sd = float(np.sqrt(max(0.0, own + _between_cells(fit, step, cells, parts, variance))))
-    values = estimate, sd, *_interval(transform, estimate, sd), np.sqrt(own), round(share, 12)
-    return dict(zip(_COLUMNS, values, strict=True))
+    estimate = float(weights[cells] @ estimates / mapped_share)
+    weighted_sds = weights[cells] * sds / mapped_share
+    within_cells = float(weighted_sds @ weighted_sds)
+    between_cells = _between_cells(fit, step, cells, weighted_sds, variance)
+    sd = float(np.sqrt(max(0.0, within_cells + between_cells)))
+    low, high = _interval(transform, estimate, sd)
+    return {
+        "estimate": estimate,
+        "sd": sd,
+        "low": low,
+        "high": high,
+        "sd_if_independent": np.sqrt(within_cells),
+        "mapped": round(mapped_share, 12),
+    }
 
 
-def _between_cells(fit: Fit, step: int, cells: Integers, parts: Floats, variance: Floats) -> float:
-    """The sum over pairs of different cells of their correlation times their `parts` of the sd.
+def _between_cells(fit: Fit, step: int, cells: Integers, weighted_sds: Floats, variance: Floats) -> float:
+    """The sum over pairs of different cells of their correlation times their weighted sds.
 
-    In a large area, cells are drawn in proportion to their parts, and their mean correlation stands for all.
+    In a large area, cells are drawn in proportion to those, and their mean correlation stands for all.
     A lattice would miss the close pairs.
     """
-    rows, weight, sampled = np.arange(len(cells)), parts, len(cells) > _MOST_CELLS
-    if not parts.any():
+    rows = np.arange(len(cells))
+    weight = weighted_sds
+    sampled = len(cells) > _MOST_CELLS
+    if not weighted_sds.any():
         return 0.0
     if sampled:
-        drawn = np.random.default_rng(0).choice(len(cells), _MOST_CELLS, p=parts / parts.sum())
+        drawn = np.random.default_rng(0).choice(len(cells), _MOST_CELLS, p=weighted_sds / weighted_sds.sum())
         rows, counts = np.unique(drawn, return_counts=True)
         weight = counts.astype(float)
     among = correlation(fit, step, cells[rows])
     if fit.inputs.transform.log:
         sd = np.sqrt(np.maximum(variance[rows], 1e-100))
-        among = np.expm1(among * np.outer(sd, sd)) / np.outer(*[np.sqrt(np.expm1(sd**2))] * 2)
+        # Lognormal values have the correlation (exp(ρσᵢσⱼ) - 1) / √((exp(σᵢ²) - 1)(exp(σⱼ²) - 1)).
+        relative_covariance = np.expm1(among * np.outer(sd, sd))
+        relative_sd = np.sqrt(np.expm1(sd**2))
+        among = relative_covariance / np.outer(relative_sd, relative_sd)
     np.fill_diagonal(among, 0)
     total = float(weight @ among @ weight)
-    return max(0.0, total) * _pair_sum(parts) / (_pair_sum(weight) or 1) if sampled else total
+    if not sampled:
+        return total
+    return max(0.0, total) * _pair_sum(weighted_sds) / (_pair_sum(weight) or 1)
 
 
 def _pair_sum(weights: Floats) -> float:
+    """Σ over i ≠ j of wᵢwⱼ."""
     return float(weights.sum() ** 2 - weights @ weights)
 
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,13 @@ import shapely
 from shapely.affinity import translate
 
 from fusion_core.decisions.error_field import cell_areas
+from fusion_core.decisions.geojson import polygons
 from fusion_core.errors import SkyfuseError
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.support.arrays import Floats
 
 MOST_BYTES = 5_000_000
-_MEMBERS = {"FeatureCollection": "features", "GeometryCollection": "geometries"}
-_WITHOUT_AREA = ("Point", "MultiPoint", "LineString", "MultiLineString")
+
 
 AreaLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[float]
 
@@ -59,6 +59,7 @@ class Area:
 
     @classmethod
     def read(cls, path: Path) -> "Area":
+        """From a GeoJSON file."""
         try:
             with path.open("rb") as file:
                 return cls.from_bytes(str(path), file.read(MOST_BYTES + 1))
@@ -67,6 +68,7 @@ class Area:
 
     @classmethod
     def from_bytes(cls, name: str, content: bytes) -> "Area":
+        """From a GeoJSON file's content."""
         if len(content) > MOST_BYTES:
             raise SkyfuseError(f"{name}: is over {MOST_BYTES / 1e6:g} MB. Simplify its outline.")
         try:
@@ -79,7 +81,7 @@ class Area:
     @classmethod
     def from_geojson(cls, name: str, document: Any) -> "Area":
         """The union of all its polygons."""
-        shape = shapely.union_all(list(_polygons(document, name)))
+        shape = shapely.union_all(list(polygons(document, name)))
         if not shape.area > 0:
             raise SkyfuseError(f"{name}: has no Polygon or MultiPolygon that encloses anything.")
         return cls(name, shape)
@@ -90,6 +92,7 @@ class Area:
         return shapely.union_all([translate(self.shape, 360 * turn) & frame for turn in range(-3, 4)])
 
     def notes(self, grid: Grid) -> list[str]:
+        """A note if some of the area is off the grid."""
         outside = 1 - self.on(grid).area / self.shape.area
         note = f"{self.name}: about {outside:.0%} of it is outside the study's region, and is left out."
         return [note] if outside > 0.005 else []
@@ -124,7 +127,8 @@ def _bounds(west: float, east: float, south: float, north: float) -> str:
 def _cover(shape: Any, grid: Grid, covered: Floats, rows: range, columns: range) -> None:
     """Halves a block of cells until it is empty, full or one cell, so that only the outline costs time."""
     size = grid.resolution
-    west, south = grid.west + columns.start * size, grid.south + rows.start * size
+    west = grid.west + columns.start * size
+    south = grid.south + rows.start * size
     part = shape & shapely.box(west, south, west + len(columns) * size, south + len(rows) * size)
     share = part.area / (len(rows) * len(columns) * size**2)
     if share == 0 or share > 1 - 1e-12 or len(rows) == len(columns) == 1:
@@ -136,52 +140,3 @@ def _cover(shape: Any, grid: Grid, covered: Floats, rows: range, columns: range)
     else:
         for half in (columns[: len(columns) // 2], columns[len(columns) // 2 :]):
             _cover(part, grid, covered, rows, half)
-
-
-def _polygons(node: Any, place: str) -> Iterator[Any]:
-    kind = str(node.get("type")) if isinstance(node, Mapping) else None
-    if kind in _MEMBERS:
-        for number, member in enumerate(_listed(node, _MEMBERS[kind], place), 1):
-            yield from _polygons(member, f"{place}, item {number}")
-    elif kind == "Feature":
-        if node.get("geometry") is not None:
-            yield from _polygons(node["geometry"], place)
-    elif kind == "Polygon":
-        yield _polygon(_listed(node, "coordinates", place), place)
-    elif kind == "MultiPolygon":
-        for number, rings in enumerate(_listed(node, "coordinates", place), 1):
-            yield _polygon(rings, f"{place}, polygon {number}")
-    elif kind not in _WITHOUT_AREA:
-        raise SkyfuseError(f"{place}: is not GeoJSON, since its 'type' is no feature or geometry.")
-
-
-def _listed(node: Mapping[str, Any], key: str, place: str) -> Sequence[Any]:
-    if not isinstance(node.get(key), list | tuple):
-        raise SkyfuseError(f"{place}: '{key}' must be a list.")
-    return node[key]
-
-
-def _polygon(rings: Any, place: str) -> Any:
-    if not isinstance(rings, list | tuple) or not rings:
-        raise SkyfuseError(f"{place}: a polygon must be a list of rings.")
-    shell, *holes = (_ring(ring, f"{place}, ring {number}") for number, ring in enumerate(rings, 1))
-    turns = (-360, 0, 360)
-    return shell - shapely.union_all([translate(hole, turn) for hole in holes for turn in turns])
-
-
-def _ring(positions: Any, place: str) -> Any:
-    try:
-        lon, lat = np.array([position[:2] for position in positions], float).T
-    except (TypeError, ValueError, KeyError, OverflowError):
-        raise SkyfuseError(f"{place}: must be a list of [longitude, latitude] positions.") from None
-    if lon.ndim != 1 or len(lon) < 3:
-        raise SkyfuseError(f"{place}: needs at least three [longitude, latitude] positions.")
-    if not ((np.abs(lon) <= 360).all() and (np.abs(lat) <= 90).all()):
-        raise SkyfuseError(f"{place}: positions must be longitude then latitude, in degrees (WGS 84).")
-    # An edge takes the short way round, unless it runs the whole width of the map.
-    jumps = np.diff(lon, append=lon[0])
-    turns = np.cumsum(np.where(np.abs(jumps) < 360, -np.round(jumps / 360), 0))
-    if turns[-1] == 0:
-        lon = lon + 360 * np.append(0, turns[:-1])
-    parts = shapely.get_parts(shapely.make_valid(shapely.Polygon(np.column_stack([lon, lat]))))
-    return shapely.union_all(parts[shapely.area(parts) > 0])

@@ -16,6 +16,7 @@ from fusion_core.support.progress import Progress, silent, tracked
 
 
 def exceedance_dataset(study: Study, fit: Fit, threshold: float, progress: Progress = silent) -> xr.Dataset:
+    """The `probability` that the true value is above the threshold, at every step."""
     check_threshold(threshold)
     inputs = fit.inputs
     maps = np.empty((len(inputs.steps), *inputs.grid.shape))
@@ -32,6 +33,7 @@ def exceedance_dataset(study: Study, fit: Fit, threshold: float, progress: Progr
 def simulation_dataset(
     study: Study, fit: Fit, count: int, time: Any = None, seed: int = 0, progress: Progress = silent
 ) -> xr.Dataset:
+    """So many conditional simulations of the step that holds `time`."""
     step = _step_at(fit.inputs.steps, time)
     maps = Simulator(fit, step, progress).draw(count, seed, progress)
     attributes = {"long_name": "conditional simulation of the true value", "units": study.units, "seed": seed}

@@ -21,19 +21,24 @@ def correlation(fit: Fit, step: int, cells: Integers) -> Floats:
 
 
 def mapped(prediction: Prediction) -> Mask:
+    """Where the method gave an estimate."""
     return np.isfinite(prediction.mean) & np.isfinite(prediction.variance)
 
 
 def lattice(grid: Grid, allowed: Mask, most: int) -> Integers:
     """All the allowed cells, or else the one nearest the middle of each of at most so many square blocks."""
     cells = np.flatnonzero(allowed)
-    position, side = np.stack(np.divmod(cells, grid.columns)) + 0.5, np.sqrt(len(cells) / most)
     if len(cells) <= most:
         return cells
+    row, column = np.divmod(cells, grid.columns)
+    side = np.sqrt(len(cells) / most)
     while True:
-        index, within = np.divmod(position / side, 1)
-        order = np.argsort(((within - 0.5) ** 2).sum(axis=0), kind="stable")
-        first = np.unique((index[0] * grid.columns + index[1])[order], return_index=True)[1]
+        block_row, up_block = np.divmod((row + 0.5) / side, 1)
+        block_column, across_block = np.divmod((column + 0.5) / side, 1)
+        block = block_row * grid.columns + block_column
+        off_middle = (up_block - 0.5) ** 2 + (across_block - 0.5) ** 2
+        order = np.argsort(off_middle, kind="stable")
+        _, first = np.unique(block[order], return_index=True)
         if len(first) <= most:
             return np.sort(cells[order[first]])
         side *= 1.05
@@ -45,5 +50,6 @@ def cell_areas(grid: Grid) -> Floats:
 
 
 def check_count(name: str, count: object, least: int, most: int) -> None:
+    """Refuse anything but a whole number from `least` to `most`."""
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or not least <= count <= most:
         raise SkyfuseError(f"{name} must be a whole number from {least:,} to {most:,}, not {count}.")

@@ -12,20 +12,22 @@ from fusion_core.support.arrays import Floats
 
 
 def exceedance(prediction: Prediction, transform: Transform, threshold: float) -> Floats:
-    """The error is normal on the working scale, so the threshold is taken there.
+    """Φ((mean - threshold) / sd). The error is normal in transformed units, so the threshold is taken there.
 
     >>> exceedance(Prediction(np.zeros(1), np.ones(1)), Transform(log=True), 1.0)
     array([0.5])
     """
     check_threshold(threshold)
     below_all = transform.log and threshold + transform.offset <= 0
-    margin = prediction.mean - (-np.inf if below_all else transform.forward(np.array(float(threshold))))
+    transformed = -np.inf if below_all else transform.forward(np.array(float(threshold)))
+    margin = prediction.mean - transformed
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(
-            (margin == 0) & (prediction.variance == 0), 0, ndtr(margin / np.sqrt(prediction.variance))
-        )
+        probability = ndtr(margin / np.sqrt(prediction.variance))
+    surely_equal = (margin == 0) & (prediction.variance == 0)
+    return np.where(surely_equal, 0, probability)
 
 
 def check_threshold(threshold: object) -> None:
+    """Refuse anything but a finite number."""
     if not isinstance(threshold, Real) or not np.isfinite(float(threshold)):
         raise SkyfuseError(f"The threshold must be a finite number, not {threshold}.")

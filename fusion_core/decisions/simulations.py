@@ -12,7 +12,8 @@ from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.support.threads import chunks
 
-_MOST_FOR_EXACT, _ANCHORS = 2000, 1200
+_MOST_FOR_EXACT = 2000
+_ANCHORS = 1200
 _NEIGHBOURS = 12
 _MOST_VALUES = 200_000_000
 
@@ -26,7 +27,8 @@ class Simulator:
 
     def __init__(self, fit: Fit, step: int, progress: Progress = silent) -> None:
         progress("Simulating", 0.0)
-        self._inputs, self._prediction = fit.inputs, fit.predict_grid(step)
+        self._inputs = fit.inputs
+        self._prediction = fit.predict_grid(step)
         self._sd = np.sqrt(np.where(mapped(self._prediction), self._prediction.variance, 0))
         self._cells = np.flatnonzero(self._sd > 0)
         exact = len(self._cells) <= _MOST_FOR_EXACT
@@ -35,40 +37,51 @@ class Simulator:
         self._root = _root(among)
         self._texture = None if exact else Texture.like(fit, step, self._sd)
         if self._texture:
-            self._weights, self._spread = self._bending(self._texture, self._root @ self._root.T, progress)
+            self._weights, self._unscaled_sd = self._anchor_weights(
+                self._texture, self._root @ self._root.T, progress
+            )
 
     def draw(self, count: int, seed: int = 0, progress: Progress = silent) -> Floats:
         """In the study's units, by simulation, row and column."""
-        grid, transform = self._inputs.grid, self._inputs.transform
+        grid = self._inputs.grid
+        transform = self._inputs.transform
         check_count("The number of simulations", count, 1, max(1, _MOST_VALUES // grid.size))
         check_count("The seed", seed, 0, 2**32)
-        random, maps = np.random.default_rng(seed), np.tile(self._prediction.mean, (count, 1))
+        random = np.random.default_rng(seed)
+        maps = np.tile(self._prediction.mean, (count, 1))
         for index in tracked(range(count), "Simulating", progress):
-            maps[index, self._cells] += self._sd[self._cells] * self._standard_errors(random)
+            maps[index, self._cells] += self._sd[self._cells] * self._standardized_errors(random)
             maps[index] = transform.back(maps[index], np.zeros(1))[0]
         return maps.reshape(count, *grid.shape)
 
-    def _standard_errors(self, random: np.random.Generator) -> Floats:
+    def _standardized_errors(self, random: np.random.Generator) -> Floats:
         at_anchors = self._root @ random.standard_normal(len(self._anchors))
         if self._texture is None:
             return at_anchors
         rough = self._texture.draw(random)
-        return (rough[self._cells] + self._weights @ (at_anchors - rough[self._anchors])) / self._spread
+        correction = self._weights @ (at_anchors - rough[self._anchors])
+        return (rough[self._cells] + correction) / self._unscaled_sd
 
-    def _bending(
+    def _anchor_weights(
         self, texture: Texture, among: Floats, progress: Progress
     ) -> tuple[sparse.csr_array, Floats]:
         """Each cell's weights on the anchors, and the sd that results."""
-        xyz, size = self._inputs.xyz(self._inputs.cells), len(self._cells)
+        xyz = self._inputs.xyz(self._inputs.cells)
+        size = len(self._cells)
         count = min(_NEIGHBOURS, len(self._anchors))
-        near = KDTree(xyz[self._anchors]).query(xyz[self._cells], count)[1].reshape(size, count)
+        _, near = KDTree(xyz[self._anchors]).query(xyz[self._cells], count)
+        near = near.reshape(size, count)
         prior = texture.between(self._anchors[:, None], self._anchors)
-        weights, variance = np.empty(near.shape), np.empty(size)
+        sill = prior[0, 0]
+        weights = np.empty(near.shape)
+        variance = np.empty(size)
         for rows in tracked(chunks(size, 8192), "Simulating", progress):
-            towards = texture.between(self._cells[rows, None], self._anchors[near[rows]])
-            own = weights[rows] = np.linalg.solve(_blocks(prior, near[rows]), towards[..., None])[..., 0]
-            left = np.maximum(prior[0, 0] - (own * towards).sum(axis=1), 0)
-            variance[rows] = left + np.einsum("ni,nij,nj->n", own, _blocks(among, near[rows]), own)
+            cross = texture.between(self._cells[rows, None], self._anchors[near[rows]])
+            solved = np.linalg.solve(_blocks(prior, near[rows]), cross[..., None]).squeeze(-1)
+            kriging_variance = np.maximum(sill - (solved * cross).sum(axis=1), 0)
+            from_anchors = np.einsum("ni,nij,nj->n", solved, _blocks(among, near[rows]), solved)
+            weights[rows] = solved
+            variance[rows] = kriging_variance + from_anchors
         starts = np.arange(0, near.size + 1, count)
         matrix = sparse.csr_array((weights.ravel(), near.ravel(), starts), (size, len(self._anchors)))
         return matrix, np.sqrt(variance)

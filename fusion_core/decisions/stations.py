@@ -10,7 +10,6 @@ from fusion_core.decisions.error_field import cell_areas, check_count, correlati
 from fusion_core.errors import SkyfuseError
 from fusion_core.geography import is_land
 from fusion_core.methods import Fit
-from fusion_core.methods.base import Prediction
 from fusion_core.prepare import Inputs
 from fusion_core.spatial.geometry.sphere import wrap_longitude
 from fusion_core.support.arrays import Floats, Integers, Mask
@@ -23,7 +22,7 @@ _STEPS = 5
 
 
 @dataclass(eq=False)
-class _Doubt:
+class _StepErrors:
     """One step's errors at the candidates, in transformed units."""
 
     covariance: Floats
@@ -34,11 +33,14 @@ class _Doubt:
     noise: float
 
     def gains(self) -> Floats:
+        """How far a station at each candidate j would lower the mean variance: Σᵢ weightᵢ Cᵢⱼ² / (Cⱼⱼ + noise)."""
         variance = self.covariance.diagonal()
-        explained = self.weight @ self.covariance**2 - (1 - self.own_share) * self.weight * variance**2
-        return explained / np.maximum(variance + self.noise, 1e-300)
+        explained = self.weight @ self.covariance**2
+        beyond_reach = (1 - self.own_share) * self.weight * variance**2
+        return (explained - beyond_reach) / np.maximum(variance + self.noise, 1e-300)
 
     def observe(self, index: int) -> None:
+        """Condition on a station at candidate j: C becomes C - cⱼcⱼ' / (Cⱼⱼ + noise)."""
         column = self.covariance[index].copy()
         self.covariance -= np.outer(column, column / max(column[index] + self.noise, 1e-300))
 
@@ -52,18 +54,19 @@ def next_stations(fit: Fit, count: int, land_only: bool = False, progress: Progr
         where = "on land" if land_only else "in all"
         raise SkyfuseError(f"The region has {allowed.sum()} cells {where}, too few for {count} stations.")
     cells = lattice(inputs.grid, allowed, _CANDIDATES)
-    areas, steps = _block_areas(inputs, allowed, cells), _steps(len(inputs.steps))
-    doubts = [_doubt(fit, step, cells, areas) for step in tracked(steps, "Weighing sites", progress)]
-    total = sum(doubt.weight @ doubt.covariance.diagonal() for doubt in doubts) or 1.0
+    areas = _block_areas(inputs, allowed, cells)
+    steps = _steps(len(inputs.steps))
+    by_step = [_step_errors(fit, step, cells, areas) for step in tracked(steps, "Weighing sites", progress)]
+    total = sum(errors.weight @ errors.covariance.diagonal() for errors in by_step) or 1.0
     chosen: list[int] = []
     gains = []
     for _ in tracked(range(count), "Placing stations", progress):
-        gain = np.sum([doubt.gains() for doubt in doubts], axis=0)
+        gain = np.sum([errors.gains() for errors in by_step], axis=0)
         gain[chosen] = -np.inf
         chosen.append(int(gain.argmax()))
         gains.append(gain[chosen[-1]] / total)
-        for doubt in doubts:
-            doubt.observe(chosen[-1])
+        for errors in by_step:
+            errors.observe(chosen[-1])
     sites = inputs.cells.take(cells[chosen])
     columns = {
         "station": np.arange(1, count + 1),
@@ -91,19 +94,25 @@ def _steps(count: int) -> list[int]:
 def _block_areas(inputs: Inputs, allowed: Mask, cells: Integers) -> Floats:
     """The area of the allowed cells that are nearest to each candidate."""
     xyz = inputs.xyz(inputs.cells)
-    nearest = KDTree(xyz[cells]).query(xyz[allowed])[1]
+    _, nearest = KDTree(xyz[cells]).query(xyz[allowed])
     return np.bincount(nearest, cell_areas(inputs.grid)[allowed], len(cells)).astype(float)
 
 
-def _doubt(fit: Fit, step: int, cells: Integers, areas: Floats) -> _Doubt:
+def _step_errors(fit: Fit, step: int, cells: Integers, areas: Floats) -> _StepErrors:
     whole = fit.predict_grid(step)
     known = mapped(whole)[cells]
-    here = Prediction(*(np.where(known, part[cells], 0) for part in (whole.mean, whole.variance)))
-    among, sd = correlation(fit, step, cells), np.sqrt(here.variance)
-    slope = np.exp(here.mean + here.variance / 2) if fit.inputs.transform.log else 1.0
+    mean = np.where(known, whole.mean[cells], 0)
+    variance = np.where(known, whole.variance[cells], 0)
+    sd = np.sqrt(variance)
+    among = correlation(fit, step, cells)
+    # How fast the value in the study's units changes with the transformed one.
+    slope = np.exp(mean + variance / 2) if fit.inputs.transform.log else 1.0
     # The rest of a block is at least as like its candidate as the most alike of the other candidates is.
     itself = cell_areas(fit.inputs.grid)[cells] / np.maximum(areas, 1e-300)
     alike = ((among - np.eye(len(cells))) ** 2).max(axis=1)
-    return _Doubt(
-        among * np.outer(sd, sd), areas * slope**2, itself + (1 - itself) * alike, station_noise(fit)
+    return _StepErrors(
+        covariance=among * np.outer(sd, sd),
+        weight=areas * slope**2,
+        own_share=itself + (1 - itself) * alike,
+        noise=station_noise(fit),
     )

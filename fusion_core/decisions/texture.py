@@ -17,6 +17,20 @@ _RANGES_IN_CELLS = 2.0 ** np.arange(-1, 7)
 _LEAST_WHITE = 1e-6
 
 
+@dataclass(frozen=True)
+class _Scale:
+    """The correlation exp(-(distance / range)^power): exponential for a power of 1, and Gaussian for 2."""
+
+    range_in_cells: float
+    power: int
+
+    def correlation(self, distance: Floats) -> Floats:
+        return np.exp(-((distance / self.range_in_cells) ** self.power))
+
+
+_SCALES = [_Scale(range_in_cells, power) for range_in_cells in _RANGES_IN_CELLS for power in (1, 2)]
+
+
 @dataclass(frozen=True, eq=False)
 class Texture:
     """Periodic on a grid twice the size of the map, so that it is drawn by Fourier transform."""
@@ -40,35 +54,39 @@ class Texture:
         apart = distance[_lags(first, second, grid.columns, size)]
         # Relative errors in the semivariance count, since it is the small ones that the eye sees as texture.
         weight = 1 / (apart + 1)
-        design = np.column_stack([1 - shape for shape in _shapes(apart)] + [np.ones(len(apart))])
-        *sills, white = nnls(design * weight[:, None], (1 - found) * weight)[0] if len(found) else np.ones(1)
+        semivariances = [1 - scale.correlation(apart) for scale in _SCALES]
+        design = np.column_stack([*semivariances, np.ones(len(apart))])
+        sills = [0.0] * len(_SCALES)
+        white = 1.0
+        if len(found):
+            solution, _ = nnls(design * weight[:, None], (1 - found) * weight)
+            *sills, white = solution
         covariance = (distance == 0) * (white + _LEAST_WHITE)
-        for index in np.flatnonzero(sills).tolist():
-            covariance += sills[index] * _shape(distance, index)
+        for sill, scale in zip(sills, _SCALES, strict=True):
+            if sill:
+                covariance += sill * scale.correlation(distance)
         spectrum = np.maximum(fft.rfft2(covariance).real, _LEAST_WHITE)
         return cls(grid.shape, spectrum, fft.irfft2(spectrum, size))
 
     def between(self, first: Integers, second: Integers) -> Floats:
+        """The covariance between cells, which are given by flat index."""
         return self.covariance[_lags(first, second, self.shape[1], self.covariance.shape)]
 
     def draw(self, random: np.random.Generator) -> Floats:
+        """One field, flat: white noise, filtered by the square root of the spectrum."""
         noise = fft.rfft2(random.standard_normal(self.covariance.shape))
         field = fft.irfft2(noise * np.sqrt(self.spectrum), self.covariance.shape)
         return field[: self.shape[0], : self.shape[1]].ravel()
 
 
-def _shape(distance: Floats, index: int) -> Floats:
-    return np.exp(-((distance / _RANGES_IN_CELLS[index // 2]) ** (1 + index % 2)))
-
-
-def _shapes(distance: Floats) -> list[Floats]:
-    return [_shape(distance, index) for index in range(2 * len(_RANGES_IN_CELLS))]
-
-
 def _lags(
     first: Integers, second: Integers, columns: int, size: tuple[int, ...]
 ) -> tuple[Integers, Integers]:
-    return (first // columns - second // columns) % size[0], (first % columns - second % columns) % size[1]
+    """From cell to cell, in rows and in columns of the periodic grid."""
+    periodic_rows, periodic_columns = size
+    up = first // columns - second // columns
+    across = first % columns - second % columns
+    return up % periodic_rows, across % periodic_columns
 
 
 def _distances(fit: Fit, size: tuple[int, int]) -> Floats:
@@ -85,11 +103,16 @@ def _probed(fit: Fit, step: int, sd: Floats) -> tuple[Integers, Integers, Floats
     centres = np.random.default_rng(0).choice(grid.size, _PROBES, p=sd**2 / (sd @ sd))
     lags = np.array([(sign * lag, 0) for lag in _PROBE_LAGS for sign in (-1, 1)])
     up, across = np.vstack([lags, lags[:, ::-1]]).T
-    row, column = centres[:, None] // grid.columns + up, centres[:, None] % grid.columns + across
+    row = centres[:, None] // grid.columns + up
+    column = centres[:, None] % grid.columns + across
     inside = (row >= 0) & (row < grid.rows) & (column >= 0) & (column < grid.columns)
-    pairs = np.stack([np.broadcast_to(centres[:, None], row.shape), row * grid.columns + column])[:, inside]
-    pairs = pairs[:, sd[pairs[1]] > 0]
-    if not pairs.size:
-        return pairs[0], pairs[1], np.empty(0)
-    cells, index = np.unique(pairs, return_inverse=True)
-    return pairs[0], pairs[1], correlation(fit, step, cells)[tuple(index.reshape(2, -1))]
+    first = np.broadcast_to(centres[:, None], row.shape)[inside]
+    second = (row * grid.columns + column)[inside]
+    uncertain = sd[second] > 0
+    first = first[uncertain]
+    second = second[uncertain]
+    if not len(first):
+        return first, second, np.empty(0)
+    cells = np.union1d(first, second)
+    among = correlation(fit, step, cells)
+    return first, second, among[cells.searchsorted(first), cells.searchsorted(second)]
