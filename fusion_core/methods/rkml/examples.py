@@ -76,19 +76,24 @@ _COLUMNS = tuple(column.name for column in fields(Examples) if column.name != "l
 
 def rows_among(readings: Readings, some: Readings) -> Integers | None:
     """Where each of `some` is among the readings; None unless each is there once."""
-    own, wanted = (
-        pd.MultiIndex.from_arrays([r.source, r.site, r.step, r.lon, r.lat]) for r in (readings, some)
-    )
+
+    def keys(of: Readings) -> pd.MultiIndex:
+        return pd.MultiIndex.from_arrays([of.source, of.site, of.step, of.lon, of.lat])
+
+    own = keys(readings)
     if not own.is_unique:
         return None
-    rows = own.get_indexer(wanted)
+    rows = own.get_indexer(keys(some))
     return rows if (rows >= 0).all() else None
 
 
 def _first_of_site(readings: Readings, others: Readings) -> Floats:
     """For each of the others, the first of the readings from its site; NaN if there is none."""
-    own, wanted = (pd.MultiIndex.from_arrays([r.source, r.site]) for r in (readings, others))
-    return pd.Series(np.arange(len(own)), own)[~own.duplicated()].reindex(wanted).to_numpy()
+    sites = pd.MultiIndex.from_arrays([readings.source, readings.site])
+    wanted = pd.MultiIndex.from_arrays([others.source, others.site])
+    rows = pd.Series(np.arange(len(sites)), sites)
+    first_rows = rows[~sites.duplicated()]
+    return first_rows.reindex(wanted).to_numpy()
 
 
 class _LeftOut(NamedTuple):

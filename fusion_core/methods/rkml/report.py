@@ -56,10 +56,8 @@ def mean_slopes(trainer: Trainer, labels: list[tuple[str, str]]) -> tuple[Coeffi
 
 
 def _settings(trainer: Trainer) -> Table:
-    first, last = (
-        str(time.astype("datetime64[M]"))
-        for time in (trainer.examples.time.min(), trainer.examples.time.max())
-    )
+    first = trainer.examples.time.min().astype("datetime64[M]")
+    last = trainer.examples.time.max().astype("datetime64[M]")
     rows = (
         ("Learner", TITLES[trainer.learner]),
         *((name, str(value)) for name, value in trainer.setting()),
