@@ -1,1 +1,1 @@
-"""What `dashboard.plot` and `dashboard.view` are made of."""
+"""What `dashboard.view` is made of."""

@@ -1,1 +1,1 @@
-"""From results to figures and tables, for the dashboard and anything else that shows them."""
+"""Results as HoloViews and GeoViews objects, for the page, the report, the exports and notebooks alike."""

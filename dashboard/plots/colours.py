@@ -9,6 +9,8 @@ from matplotlib.colors import to_hex
 ACCENT = "#0072b2"
 TUNED = "#d55e00"
 MUTED = "#727f8c"
+INK = "#1f2933"
+GREY = "#52606d"
 SENSORS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
 FONT = "Inter, Segoe UI, system-ui, sans-serif"
 

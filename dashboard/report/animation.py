@@ -3,20 +3,20 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 from PIL import GifImagePlugin, Image
 
-from dashboard.plots.static import Sheet
-from dashboard.plots.tiles import tile_cards
+from dashboard.plots.cards.tiles import tile_cards
+from dashboard.plots.files.sheet import Sheet
 from dashboard.report.subject import Subject
 from dashboard.state.map_catalogue import FUSED, SD
 from fusion_core.outputs.atomic import atomic
 from fusion_core.support.progress import Progress, silent, tracked
 
 _DPI = 120
-_WHOLE_MILLISECONDS, _QUICKEST, _SLOWEST = 20_000, 120, 700
+_WHOLE_MILLISECONDS = 20_000
+_QUICKEST = 120
+_SLOWEST = 700
 
 
 def write_animation(subject: Subject, path: Path, progress: Progress = silent) -> None:
@@ -38,14 +38,12 @@ def write_animation(subject: Subject, path: Path, progress: Progress = silent) -
 
 
 def _images(subject: Subject, count: int, progress: Progress) -> Iterator[Image.Image]:
-    sheet, steady = None, replace(subject, viewing=replace(subject.viewing, scale_each_step=False))
+    sheet = None
+    steady = replace(subject, viewing=replace(subject.viewing, scale_each_step=False))
     for step in tracked(range(count), "Animating", progress):
         cards = tile_cards(steady.frame((FUSED, SD), step))
         if sheet is None:
             sheet = Sheet(cards, subject.analysis.study, width=5)
-            sheet.figure.set_dpi(_DPI)
         else:
             sheet.show(cards)
-        canvas: Any = sheet.figure.canvas
-        canvas.draw()
-        yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        yield Image.fromarray(sheet.pixels(_DPI)).convert("RGB")

@@ -7,14 +7,14 @@ from html import escape
 
 import jinja2
 
-from dashboard.plots.cards import Card, Picture
-from dashboard.plots.diagnostics import diagnostic_card, map_card, worded_diagnostic
-from dashboard.plots.projection import projection_for
-from dashboard.plots.static import Sheet
+from dashboard.plots.card import Card, Picture
+from dashboard.plots.cards.diagnostics import diagnostic_card, map_card, worded_diagnostic
+from dashboard.plots.cards.tiles import tile_card
+from dashboard.plots.charts.validation import scatter_chart, stations_chart
+from dashboard.plots.charts.variogram import variogram_chart
+from dashboard.plots.files.sheet import Sheet
+from dashboard.plots.maps.projection import projection_for
 from dashboard.plots.tables import gains_table, scores_table, table
-from dashboard.plots.tiles import tile_card
-from dashboard.plots.validation import scatter_chart, stations_chart
-from dashboard.plots.variogram import variogram_chart
 from dashboard.report import facts
 from dashboard.report.subject import Subject
 from dashboard.state.frame import Frame
@@ -133,10 +133,10 @@ def _diagnostic(shown: Diagnostic, frame: Frame) -> list[Card]:
     if isinstance(shown, VariogramDiagnostic):
         fitted = None if frame.untuned is analysis else frame.untuned.fit().variogram
         rows = (("", pair) for pair in facts.variogram(analysis, shown.variogram))
-        chart, values = variogram_chart(shown, study, fitted), table([("Parameter", ""), ("Value", "")], rows)
-        if analysis.fit().method.held and not fitted:
-            # The study file holds this curve, in whole or in part.
-            chart = replace(chart, marks=(replace(chart.marks[0], label="Model"), *chart.marks[1:]))
+        values = table([("Parameter", ""), ("Value", "")], rows)
+        # The study file may hold this curve, in whole or in part.
+        held = analysis.fit().method.held and not fitted
+        chart = variogram_chart(shown, study, fitted, label="Model" if held else "Fitted")
         return [Card("Variogram", _VARIOGRAM.format(shown.origin), chart, values)]
     card = diagnostic_card(worded_diagnostic(shown, analysis.inputs()), study)
     return [replace(card, width=_HALF if card.figure or isinstance(shown, Coefficients) else _WHOLE)]

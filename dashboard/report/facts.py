@@ -2,9 +2,9 @@
 
 from dataclasses import asdict
 
-from dashboard.plots.projection import projection_for
+from dashboard.plots.charts.variogram import variance_units
+from dashboard.plots.maps.projection import projection_for
 from dashboard.plots.tables import number
-from dashboard.plots.variogram import variance_units
 from dashboard.report.subject import Subject
 from fusion_core.analysis import Analysis
 from fusion_core.prepare import Layer

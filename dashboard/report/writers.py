@@ -45,8 +45,8 @@ def animation(subject: Subject, path: Path, progress: Progress) -> None:
 
 
 def maps_image(subject: Subject, path: Path, progress: Progress) -> None:
-    from dashboard.plots.static import Sheet
-    from dashboard.plots.tiles import tile_cards
+    from dashboard.plots.cards.tiles import tile_cards
+    from dashboard.plots.files.sheet import Sheet
 
     progress("Drawing", 0.0)
     sheet = Sheet(tile_cards(subject.frame()), subject.analysis.study, width=3.6)

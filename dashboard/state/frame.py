@@ -61,7 +61,7 @@ class Frame:
     stations: pd.DataFrame
     """Every site, with its reading in this step (or NaN) and whether it is switched off.
 
-    `doubt` says why it is suspected, if it is, and `set_aside` whether this step's reading is.
+    `reason` says why it is suspected, if it is, and `set_aside` whether this step's reading is.
     """
 
 
@@ -150,12 +150,12 @@ def _stations(inputs: Inputs, step: int) -> pd.DataFrame:
 def _sites(inputs: Inputs) -> pd.DataFrame:
     sites = station_readings(inputs).drop_duplicates(["source", "site"]).drop(columns=["value", "set_aside"])
     suspects = suspect_sites(screen(inputs).table)
-    doubts = {
+    reasons = {
         (site.source, site.site): f"{site.reason}: {'set aside' if site.set_aside else 'kept'}"
         for site in suspects.itertuples()
     }
     return sites.assign(
-        doubt=[doubts.get(key, "") for key in zip(sites["source"], sites["site"], strict=True)]
+        reason=[reasons.get(key, "") for key in zip(sites["source"], sites["site"], strict=True)]
     )
 
 
@@ -164,9 +164,9 @@ def station_readings(inputs: Inputs) -> pd.DataFrame:
 
     def compute() -> pd.DataFrame:
         on = inputs.reference if inputs.has_stations else inputs.switched_off
-        doubtful = screen(inputs).doubtful if inputs.has_stations else False
+        suspect = screen(inputs).doubtful if inputs.has_stations else False
         parts = [
-            on.to_frame().assign(off=False, set_aside=doubtful),
+            on.to_frame().assign(off=False, set_aside=suspect),
             inputs.switched_off.to_frame().assign(off=True, set_aside=False),
         ]
         frame = pd.concat(parts, ignore_index=True)

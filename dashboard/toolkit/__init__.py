@@ -1,1 +1,1 @@
-"""What exists only to make Panel quick or safe. Each module gives its reason."""
+"""What exists only to make Panel and HoloViews quick or safe. Each module gives its reason."""

@@ -3,15 +3,16 @@
 from functools import partial
 from typing import Any, ClassVar
 
+import holoviews as hv
 import pandas as pd
 
-from dashboard.plots.cards import Card, CardRows, Picture
-from dashboard.plots.chart import Chart
-from dashboard.plots.maps import Basemap, LiveMap
-from dashboard.plots.overlay import Overlay
+from dashboard.plots.card import Card, CardRows, Picture
 from dashboard.state import State
 from dashboard.state.frame import Frame
 from dashboard.toolkit.markup import Markup, line, tag
+from dashboard.views.live_map.annotations import Annotations
+from dashboard.views.live_map.basemap import Basemap
+from dashboard.views.live_map.map import LiveMap
 from dashboard.views.parts import ChartPane, View, card, card_head, column, figure_pane, row
 from fusion_core.support.progress import Progress
 
@@ -23,29 +24,28 @@ class CardBody(View):
 
     def __init__(self, state: State, content: Card, basemap: Basemap, leading: bool) -> None:
         super().__init__(state)
-        self._foot, self._basemap = self.markup(), basemap
-        self._chart = ChartPane() if isinstance(content.figure, Chart) else None
+        self._foot = self.markup()
+        self._basemap = basemap
+        self._chart = ChartPane() if isinstance(content.figure, hv.Overlay) else None
         self.map = LiveMap(basemap) if isinstance(content.figure, Picture) else None
         figure = [self._chart.panel] if self._chart else [figure_pane(self.map.figure)] if self.map else []
-        self._overlay: Overlay | None = None
+        self._annotations: Annotations | None = None
         self.panels = [*figure, self._foot]
         if self.map and leading:
             self.map.lead()
 
     def show(self, content: Card) -> None:
         self._foot.write(tag("div", content.html, class_="scrolling"))
-        if self._chart and isinstance(content.figure, Chart):
+        if self._chart and isinstance(content.figure, hv.Overlay):
             self._chart.show(content.figure)
         elif self.map and isinstance(picture := content.figure, Picture):
             lon, lat = picture.dots
-            dots = pd.DataFrame(
-                {"lon": picture.grid.unwrap(lon), "lat": lat, "value": float("nan"), "off": False}
-            )
+            dots = pd.DataFrame({"lon": lon, "lat": lat, "value": float("nan"), "off": False})
             self._basemap.show(picture.grid, dots.assign(source="", site=""))
             self.map.show(picture.image, picture.scale, "places" if len(lon) else "none")
-            if self._overlay or picture.on_box or len(picture.pins[0]) or len(picture.outline[0]):
-                self._overlay = self._overlay or Overlay(self.map)
-                self._overlay.show(picture)
+            if self._annotations or picture.on_box or len(picture.pins[0]) or len(picture.outline[0]):
+                self._annotations = self._annotations or Annotations(self.map)
+                self._annotations.show(picture)
 
 
 class CardView(View):

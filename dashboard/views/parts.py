@@ -4,13 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import holoviews as hv
 import panel as pn
-from bokeh.models import NoOverlap
 
-from dashboard.plots.cards import Card
-from dashboard.plots.chart import Chart
-from dashboard.plots.live import LiveChart
+from dashboard.plots.card import Card
 from dashboard.state import State
+from dashboard.toolkit.in_place import LiveChart
 from dashboard.toolkit.markup import Markup, heading, icon, line, tag
 from fusion_core.study import Study
 
@@ -48,7 +47,7 @@ class View:
 
 def _image(content: Card, study: Study, format: str) -> bytes:
     # Matplotlib's figures are slow to import, and most visits save nothing.
-    from dashboard.plots.static import Sheet
+    from dashboard.plots.files.sheet import Sheet
 
     return Sheet([content], study).image(format)
 
@@ -58,18 +57,16 @@ class ChartPane:
 
     def __init__(self) -> None:
         self.panel = column(sizing_mode="stretch_both", styles={"min-height": "0"})
-        self.chart: Chart | None = None
-        self._live: LiveChart | None = None
+        self.chart: hv.Overlay | None = None
+        self.live: LiveChart | None = None
 
-    def show(self, chart: Chart) -> None:
+    def show(self, chart: hv.Overlay) -> None:
         self.chart = chart
-        if self._live and self._live.fits(chart):
-            self._live.show(chart)
+        if self.live and self.live.fits(chart):
+            self.live.show(chart)
         else:
-            self._live = LiveChart(chart)
-            if chart.dates:
-                self._live.figure.xaxis.major_label_policy = NoOverlap()
-            self.panel.objects = [figure_pane(self._live.figure)]
+            self.live = LiveChart(chart)
+            self.panel.objects = [figure_pane(self.live.figure)]
 
 
 def figure_pane(figure: Any) -> pn.pane.Bokeh:

@@ -5,7 +5,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from dashboard.plots import breakdown
+from dashboard.plots.cards import breakdown
+from dashboard.toolkit.options import options_of
 from dashboard.views.pages.breakdown import ErrorBreakdown
 from tests.app.test_experiment_pages import opened, titles
 from tests.validation.test_breakdown import kriged
@@ -27,7 +28,7 @@ def test_three_full_years_bring_a_trend():
     times = pd.to_datetime(["2010-08-01", "2011-08-01", "2012-08-01"])
     validation = kriged(times, date(2010, 1, 1), date(2012, 12, 31), "month")
     chart, trends = breakdown.annual_cards(breakdown.Selection(validation, "all"))
-    assert chart.figure.x_names == ["2010", "2011", "2012"]
+    assert options_of(chart.figure)["xticks"] == [(0, "2010"), (1, "2011"), (2, "2012")]
     assert f"{abs(validation.bias_trends()['slope'][0]):#.3g}" in trends.html
 
 
@@ -42,5 +43,5 @@ def test_a_part_of_the_day_with_no_readings_gives_empty_cards():
         breakdown.uncertainty_card(shown),
         *breakdown.distribution_cards(shown),
     ):
-        assert np.isfinite([card.figure.x_range, card.figure.y_range]).all()
+        assert np.isfinite([options_of(card.figure)["xlim"], options_of(card.figure)["ylim"]]).all()
     assert "No other source" in breakdown.tests_card(shown, validation.distribution_tests()).html

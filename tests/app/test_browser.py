@@ -82,8 +82,9 @@ def test_zoom_is_shared_by_maps_alone_and_kept_through_time(tab):
 
     scales = "view.model.renderers.find(r => r.glyph.type == 'Image').glyph.color_mapper.high"
     outlines = tab.maps(
-        "view.model.renderers.filter(r => r.glyph.type == 'Line').map(r => r.data_source.id)"
+        "view.model.renderers.filter(r => r.glyph.type == 'MultiLine').map(r => r.data_source.id)"
     )[0]
+    assert outlines
     before = tab.maps(scales)
     tab.received.clear()
     with tab.changing():

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from xml.etree import ElementTree
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,10 +11,10 @@ import tomli_w
 from PIL import Image, ImageSequence
 
 from dashboard.cli import main
-from dashboard.plots.cards import Card, Picture
-from dashboard.plots.chart import Chart, Mark
-from dashboard.plots.projection import Projection
-from dashboard.plots.static import Sheet
+from dashboard.plots.card import Card, Picture
+from dashboard.plots.files.sheet import Sheet
+from dashboard.plots.maps.projection import Projection
+from dashboard.plots.style import chart, dots, legend_label
 from dashboard.report.document import report_html
 from dashboard.report.subject import Subject
 from dashboard.state.map_catalogue import Scale
@@ -87,9 +88,10 @@ def test_the_animation_has_a_frame_a_step(study_file):
 
 
 def test_names_stay_text_in_figures_drawn_at_once():
-    names = [MARKUP, BAD_MATHS]
-    marks = tuple(Mark("dots", {"x": [0, 1], "y": [0, 1]}, label=name) for name in names)
-    card = Card(MARKUP, "", Chart(marks, BAD_MATHS, BAD_MATHS, x_names=names, y_names=names))
+    names = [MARKUP, BAD_MATHS, "_hidden"]
+    layers = [dots(hv.Scatter(([0, 1], [0, 1]), label=legend_label(name))) for name in names]
+    texts = {"xlabel": BAD_MATHS, "ylabel": BAD_MATHS, "xnames": names, "ynames": names}
+    card = Card(MARKUP, "", chart(layers, xlim=(0, 2), ylim=(0, 2), **texts))
     study = replace(open_study("us-east-aod"), title=BAD_MATHS)
     with ThreadPoolExecutor(3) as pool:
         one, other, svg = pool.map(lambda kind: Sheet([card], study).image(kind, 60), ["png", "png", "svg"])

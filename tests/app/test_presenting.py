@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 from dashboard import window
-from dashboard.plots.projection import Projection
+from dashboard.plots.maps.projection import Projection
 from dashboard.state import State
 from dashboard.state.choices import Choices
 from dashboard.state.link import Link

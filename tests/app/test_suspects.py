@@ -21,13 +21,13 @@ def test_a_suspect_is_marked_and_listed_and_can_be_kept_or_excluded():
 
     state.view(step=0)
     assert suspect()["set_aside"]
-    assert (state.frame.stations["doubt"] != "").sum() == 1
+    assert (state.frame.stations["reason"] != "").sum() == 1
     assert "&lt;b&gt;S0" in sidebar.panel.html
     assert NAME not in sidebar.panel.html
 
     state.keep_station("Stations", NAME, True)
     assert not suspect()["set_aside"]
-    assert suspect()["doubt"].endswith("kept")
+    assert suspect()["reason"].endswith("kept")
     assert "keep_sites" in study_text(state.choices.tuned())
     query = dict(parse_qsl(Link(state.choices).query("")))
     assert Link.read(query, state.choices.case, None).choices.sites_kept("Stations") == (NAME,)

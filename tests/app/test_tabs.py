@@ -6,7 +6,8 @@ from bokeh.document import Document
 from bokeh.io.doc import patch_curdoc
 from bokeh.models import Div
 
-from dashboard.plots.maps import Basemap, LiveMap
+from dashboard.views.live_map.basemap import Basemap
+from dashboard.views.live_map.map import LiveMap
 
 
 def test_a_map_built_on_a_thread_leaves_the_tab_being_served_alone():

@@ -7,12 +7,13 @@ from typing import Any
 
 from bokeh.events import SelectionGeometry
 
-from dashboard.plots.maps import Basemap, LiveMap
-from dashboard.plots.tiles import tile_card
+from dashboard.plots.cards.tiles import tile_card
 from dashboard.state import State
 from dashboard.state.choices import drawn
 from dashboard.state.frame import Frame
 from dashboard.toolkit.markup import Markup, line, tag, why
+from dashboard.views.live_map.basemap import Basemap
+from dashboard.views.live_map.map import LiveMap
 from dashboard.views.parts import View, card, figure_pane, row
 
 _USUAL_MAPS = 4
@@ -35,7 +36,7 @@ class Maps(View):
         self.panel = row()
         self._grow_to(_USUAL_MAPS)
         self._cards[0].map.lead()
-        self.basemap.stations.selected.on_change("indices", self._pick_station)
+        self.basemap.stations.source.selected.on_change("indices", self._pick_station)
         self.watch(self._show, "frame")
         self.watch(self._set_drawing, "drawing")
 
@@ -73,7 +74,7 @@ class Maps(View):
 
     def _set_drawing(self) -> None:
         for shown in self._cards:
-            shown.map.set_drawing(self.state.drawing)
+            shown.map.tools.set_drawing(self.state.drawing)
         if self.state.viewing.projected:
             self._show()
 
@@ -86,7 +87,7 @@ class Maps(View):
             )
 
     def _pick_station(self, attr: str, old: Any, new: Any) -> None:
-        stations = self.basemap.stations
+        stations = self.basemap.stations.source
         if len(new) and new[0] < len(stations.data["site"]):
             self.state.station = (stations.data["source"][new[0]], stations.data["site"][new[0]])
             stations.selected.indices = []

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-from dashboard.plots.cards import Card
-from dashboard.plots.diagnostics import diagnostic_card, map_card, worded_diagnostic
-from dashboard.plots.maps import Basemap
+from dashboard.plots.card import Card
+from dashboard.plots.cards.diagnostics import diagnostic_card, map_card, worded_diagnostic
 from dashboard.state import State
 from dashboard.toolkit.markup import line, why
 from dashboard.views.card_grid import CardBody
+from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.parts import View, card, card_head
 from fusion_core.methods.diagnostics import Coefficients, VariogramDiagnostic
 

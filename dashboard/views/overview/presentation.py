@@ -3,9 +3,9 @@
 from functools import partial
 from html import escape
 
-from dashboard.plots.live import enlarge
+from dashboard.plots.bokeh_theme import enlarge
+from dashboard.plots.charts.validation import scatter_chart
 from dashboard.plots.tables import scores_table
-from dashboard.plots.validation import scatter_chart
 from dashboard.state import State
 from dashboard.state.frame import map_scale
 from dashboard.state.map_catalogue import SD, available_maps

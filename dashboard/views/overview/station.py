@@ -3,8 +3,8 @@
 from functools import partial
 from typing import Any
 
-from dashboard.plots.cards import Card
-from dashboard.plots.validation import series_chart
+from dashboard.plots.card import Card
+from dashboard.plots.charts.validation import series_chart
 from dashboard.state import State
 from dashboard.toolkit.markup import caption
 from dashboard.views.parts import ChartPane, View, card_head, column

@@ -1,8 +1,8 @@
 """Cross-validation, in the card beside the maps."""
 
-from dashboard.plots.cards import Card
+from dashboard.plots.card import Card
+from dashboard.plots.charts.validation import scatter_chart, stations_chart
 from dashboard.plots.tables import gains_table, scores_table
-from dashboard.plots.validation import scatter_chart, stations_chart
 from dashboard.state import State
 from dashboard.toolkit.markup import caption
 from dashboard.views.parts import ChartPane, View, card, card_head

@@ -4,9 +4,9 @@ from dataclasses import replace
 from functools import partial
 from math import floor, log10
 
-from dashboard.plots.cards import Card
+from dashboard.plots.card import Card
+from dashboard.plots.charts.variogram import reach_km, variogram_chart
 from dashboard.plots.tables import number
-from dashboard.plots.variogram import reach_km, variogram_chart
 from dashboard.state import State
 from dashboard.toolkit.markup import caption, tag
 from dashboard.views.parts import ChartPane, View, card, card_head, row

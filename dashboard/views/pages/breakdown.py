@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from dashboard.plots import breakdown as cards
-from dashboard.plots.cards import CardRows
+from dashboard.plots.card import CardRows
+from dashboard.plots.cards import breakdown as cards
 from dashboard.state import State
 from dashboard.state.frame import Frame
 from dashboard.toolkit.markup import Markup

@@ -5,9 +5,9 @@ from functools import partial
 from html import escape
 from typing import Any
 
-from dashboard.plots import compare as cards
-from dashboard.plots.cards import Card, CardRows
-from dashboard.plots.experiments import text_card
+from dashboard.plots.card import Card, CardRows
+from dashboard.plots.cards import compare as cards
+from dashboard.plots.cards.experiments import text_card
 from dashboard.state import State
 from dashboard.state.frame import Frame
 from dashboard.toolkit.markup import Markup

@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from dashboard.plots.preview import preview
+from dashboard.plots.maps.preview import preview
 from dashboard.state.draft import Draft, Entry
 from dashboard.toolkit.markup import Markup, caption, line, tag
 from dashboard.views.parts import card_head

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.plots import decisions as cards
-from dashboard.plots.cards import Card, CardRows
-from dashboard.plots.experiments import text_card
+from dashboard.plots.card import Card, CardRows
+from dashboard.plots.cards import decisions as cards
+from dashboard.plots.cards.experiments import text_card
 from dashboard.state import State
 from dashboard.state.frame import Frame, map_scale
 from dashboard.state.map_catalogue import FUSED, Scale, available_maps, value_label

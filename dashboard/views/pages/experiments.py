@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from dashboard.plots import experiments as cards
-from dashboard.plots.cards import Card, CardRows
+from dashboard.plots.card import Card, CardRows
+from dashboard.plots.cards import experiments as cards
 from dashboard.state.frame import Frame
 from dashboard.toolkit.markup import Markup, tag
 from dashboard.views.card_grid import CardPage

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from dashboard.plots.cards import CardRows
-from dashboard.plots.means import means_cards, season_label
+from dashboard.plots.card import CardRows
+from dashboard.plots.cards.means import means_cards, season_label
 from dashboard.state.frame import Frame
 from dashboard.toolkit.markup import Markup, tag
 from dashboard.views.card_grid import CardPage

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from dashboard.plots.cards import Card, CardRows
-from dashboard.plots.diagnostics import diagnostic_card, map_card, worded_diagnostic
+from dashboard.plots.card import Card, CardRows
+from dashboard.plots.cards.diagnostics import diagnostic_card, map_card, worded_diagnostic
 from dashboard.state.frame import Frame
 from dashboard.views.card_grid import CardPage
 from fusion_core.methods.diagnostics import Table

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dashboard.plots import sensors as cards
-from dashboard.plots.cards import Card, CardRows
+from dashboard.plots.card import Card, CardRows
+from dashboard.plots.cards import sensors as cards
 from dashboard.state.frame import Frame
 from dashboard.toolkit.markup import Markup
 from dashboard.views.card_grid import CardPage

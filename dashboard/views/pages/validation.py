@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from dashboard.plots.cards import Card
-from dashboard.plots.validation import scatter_chart, stations_chart
+from dashboard.plots.card import Card
+from dashboard.plots.charts.validation import scatter_chart, stations_chart
 from dashboard.state import State
 from dashboard.toolkit.markup import caption
 from dashboard.views.controls.header import provisional_badge

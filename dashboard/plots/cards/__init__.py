@@ -1,0 +1,1 @@
+"""The cards of the deeper pages: a module a page."""

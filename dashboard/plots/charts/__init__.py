@@ -1,0 +1,1 @@
+"""The Overview's charts, each a HoloViews overlay."""

@@ -1,0 +1,69 @@
+"""A map on paper: HoloViews draws it, and it is given a colour bar and degrees along its edges."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from matplotlib.axes import Axes
+
+from dashboard.plots.card import Picture
+from dashboard.plots.colours import GREY
+from dashboard.plots.files.paper import add_colour_bar, colour_mapping, font
+from dashboard.plots.files.translation import POINTS_A_PIXEL, with_matplotlib
+from dashboard.plots.maps.overlays import equal_area_map, stations
+from dashboard.plots.maps.planes import EqualArea
+from dashboard.toolkit.on_axes import draw_on
+from dashboard.toolkit.options import options_of
+
+
+class PaperMap:
+    def __init__(self, axes: Axes, picture: Picture) -> None:
+        self._axes = axes
+        self._plane = EqualArea(picture.grid)
+        plot = equal_area_map(picture)
+        artists = draw_on(axes, with_matplotlib(plot, {"colorbar": False}, aspect="auto"))
+        self._artists = {layer.group: artist for layer, artist in zip(plot, artists, strict=True)}
+        # In an SVG, so many shapes would be slow to open.
+        self._artists["QuadMesh"].set_rasterized(True)
+        axes.set(xticks=[], yticks=[], xlabel="", ylabel="", frame_on=False)
+        axes.set_aspect("equal", adjustable="box")
+        self._label_graticule()
+        add_colour_bar(axes, plot.QuadMesh.I)
+
+    def show(self, picture: Picture) -> None:
+        """Other values and stations, with the same region and scale. An animation's frames are made so."""
+        cells = self._plane.cells(picture.image, "value")
+        self._artists["QuadMesh"].set_array(cells.data["value"])
+        for points in stations(self._plane, picture):
+            _move(self._artists[points.group], points)
+
+    def _label_graticule(self) -> None:
+        grid = self._plane.grid
+        meridians, parallels = self._plane.projection.ticks
+        # Meridians crowd together toward a pole, and along the foot of a narrow map.
+        left, right, bottom, top = self._plane.projection.extent
+        crowded = len(meridians) > 4 or (len(meridians) > 2 and right - left < 0.7 * (top - bottom))
+        for lon in meridians[:: 2 if crowded else 1] if grid.south > -80 else ():
+            self._label(lon, grid.south, _degrees((lon + 180) % 360 - 180, "EW"), (0, -3), "center", "top")
+        for lat in parallels:
+            self._label(grid.west + 1e-6, lat, _degrees(lat, "NS"), (-4, 0), "right", "center")
+
+    def _label(self, lon: float, lat: float, text: str, shift: tuple[int, int], ha: str, va: str) -> None:
+        x, y = self._plane.projection.forward(np.array([lon]), np.array([lat]))
+        self._axes.annotate(
+            text, (x[0], y[0]), shift, textcoords="offset points", ha=ha, va=va, color=GREY, **font(7)
+        )
+
+
+def _move(artist: Any, points: hv.Points) -> None:
+    options = options_of(points)
+    artist.set_offsets(points.array(points.kdims))
+    artist.set_sizes([(POINTS_A_PIXEL * options["size"]) ** 2])
+    artist.set_linewidth(POINTS_A_PIXEL * options.get("line_width", 0))
+    if "cmap" in options:
+        artist.set(array=points.dimension_values("value"), **colour_mapping(points))
+
+
+def _degrees(value: float, sides: str) -> str:
+    value = round(value, 4)
+    return f"{abs(value):g}°{'' if abs(value) in (0, 180) else sides[int(value < 0)]}"

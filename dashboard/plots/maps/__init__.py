@@ -1,0 +1,1 @@
+"""Maps as overlays of layers, in degrees or in an equal-area projection."""

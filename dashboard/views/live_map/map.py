@@ -1,0 +1,77 @@
+"""One map on the page."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+
+from dashboard.plots.bokeh_theme import enlarge
+from dashboard.plots.colours import palette
+from dashboard.plots.style import literal
+from dashboard.state.map_catalogue import Scale
+from dashboard.toolkit.in_place import LiveLayer, set_data
+from dashboard.toolkit.rendering import render
+from dashboard.views.live_map.basemap import Basemap
+from dashboard.views.live_map.blank import blank_map
+from dashboard.views.live_map.tools import Tools
+from fusion_core.support.arrays import Floats
+
+_ENLARGED_LINES = 1.8
+
+
+class LiveMap:
+    """`figure` is Bokeh's, and so are the `renderers`, which are by their layers' groups."""
+
+    def __init__(self, basemap: Basemap) -> None:
+        self.basemap = basemap
+        blank = blank_map(basemap)
+        self.figure: Any = blank.figure
+        self.renderers = blank.renderers
+        self.colour_bar = blank.colour_bar
+        stations = [self.renderers["Readings"], self.renderers["Places"]]
+        self.tools = Tools(self.figure, self.renderers["Image"], stations)
+        self.figure.js_on_event("doubletap", basemap.view.fitting(self.figure))
+        self._scale: Scale | None = None
+        self._enlarged = False
+        self._line_widths = {
+            group: self.renderers[group].glyph.line_width for group in ("Borders", "Coastlines")
+        }
+
+    def show(self, image: Floats, scale: Scale, stations: str, borders: bool = True) -> None:
+        """`stations` are shown with their `values`, as bare `places`, or not at all."""
+        projection = self.basemap.projection
+        left, right, bottom, top = self.basemap.extent
+        pixels = projection.warp(image) if projection else np.asarray(image, np.float32)
+        columns = {"image": [pixels], "x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
+        set_data(self.renderers["Image"].data_source, columns)
+        self.figure.axis.visible = not projection
+        self.figure.min_border_left = 10 if projection else 38
+        self.tools.set_projected(projection is not None)
+        if scale != self._scale:
+            self._scale = scale
+            self.colour_bar.color_mapper.update(
+                low=scale.low, high=scale.high, palette=palette(scale.palette)
+            )
+            self.colour_bar.title = literal(scale.label)
+        self.renderers["Borders"].visible = borders
+        self.renderers["Readings"].visible = stations == "values"
+        self.renderers["Places"].visible = stations == "places"
+
+    def add(self, element: hv.Element) -> LiveLayer:
+        """Draw a HoloViews element on top, in the coordinates of `Basemap.place`. The layer shows its successors."""
+        layer = LiveLayer(render(element), element)
+        layer.show(element)
+        self.figure.renderers.append(layer.renderer)
+        return layer
+
+    def enlarge(self, on: bool) -> None:
+        """Type and lines that the back of a room can read."""
+        if on != self._enlarged:
+            self._enlarged = on
+            enlarge(self.figure, on)
+            for group, width in self._line_widths.items():
+                self.renderers[group].glyph.line_width = width * (_ENLARGED_LINES if on else 1)
+
+    def lead(self) -> None:
+        """Make this the map whose size decides the shared view."""
+        self.basemap.view.follow(self.figure)

@@ -1,0 +1,46 @@
+"""The part of the world that linked maps show, and how the browser fits it to their size."""
+
+from typing import Any
+from uuid import uuid4
+
+from bokeh import models
+
+# Bokeh keeps an aspect only for ranges that it sets itself, and those cannot be shared and zoomed.
+_FIT = """
+const home = x.tags[0], width = plot.inner_width, height = plot.inner_height
+if (!home || !(width > 1) || !(height > 1)) return
+const [west, east, south, north, narrowing] = home
+const zoomed = keep_zoom && x.fitted !== undefined && x.fitted !== x.start
+const whole = 1.03 * Math.max((east - west) * narrowing / width, (north - south) / height)
+const size = zoomed ? (y.end - y.start) / height : whole
+const lon = (zoomed ? x.start + x.end : west + east) / 2, lat = (zoomed ? y.start + y.end : south + north) / 2
+x.setv({start: lon - size * width / narrowing / 2, end: lon + size * width / narrowing / 2})
+y.setv({start: lat - size * height / 2, end: lat + size * height / 2})
+if (!zoomed) x.fitted = x.start
+"""
+
+
+class SharedView:
+    def __init__(self) -> None:
+        self.x_range = models.Range1d()
+        self.y_range = models.Range1d()
+
+    def set_home(self, extent: tuple[float, float, float, float], narrowing: float = 1) -> None:
+        """Show this left, right, bottom and top. A unit across is drawn `narrowing` times as long as one up."""
+        self.x_range.tags = [[*extent, narrowing]]
+
+    def show_whole(self) -> None:
+        """The browser fits the view whenever the tags change."""
+        self.x_range.tags = [*self.x_range.tags[:1], uuid4().hex]
+
+    def fitting(self, figure: Any, keep_zoom: bool = False) -> models.CustomJS:
+        """Fits the region into a figure, with a kilometre as long one way as the other."""
+        arguments = {"plot": figure, "x": self.x_range, "y": self.y_range, "keep_zoom": keep_zoom}
+        return models.CustomJS(args=arguments, code=_FIT)
+
+    def follow(self, figure: Any) -> None:
+        """Let this figure's size decide the view."""
+        resized = self.fitting(figure, keep_zoom=True)
+        figure.js_on_change("inner_width", resized)
+        figure.js_on_change("inner_height", resized)
+        self.x_range.js_on_change("tags", self.fitting(figure))
