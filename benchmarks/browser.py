@@ -16,7 +16,7 @@ from playwright.sync_api import Browser, sync_playwright
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 MAP_VIEWS = """[...Bokeh.index.all_views()].filter(view =>
-  view.model.type == "Figure" && view.model.renderers.some(r => r.glyph.type == "Image") && view.el.offsetWidth)"""
+  view.model.type == "Figure" && view.model.renderers.some(r => r.glyph?.type == "Image") && view.el.offsetWidth)"""
 """JavaScript for the visible maps, from left to right."""
 
 

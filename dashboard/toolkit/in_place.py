@@ -42,14 +42,14 @@ class LiveLayer:
         columns = [name.name for name in element.vdims]
         glyph = self.renderer.glyph
         for option, column in options.items():
-            if option in ("tools", "hover_tooltips") or not isinstance(column, str) or column not in columns:
+            if not isinstance(column, str) or column not in columns:
                 continue
             if option != "color":
                 if option in glyph.properties():
                     setattr(glyph, option, field(column))
                 continue
             mapper = self._drawn.handles.get("color_color_mapper") if "cmap" in options else None
-            for part in {"fill_color", "line_color"} & set(glyph.properties()) - set(options):
+            for part in {"fill_color", "line_color", "hatch_color"} & set(glyph.properties()) - set(options):
                 setattr(glyph, part, field(column, mapper) if mapper else field(column))
 
 

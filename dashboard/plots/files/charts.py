@@ -60,7 +60,10 @@ def _frame(axes: Axes, options: dict[str, Any], inches: float) -> None:
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         axes.xaxis.get_offset_text().set(color=GREY, **font(8))
-    axes.set(xlim=xlim, ylim=options["ylim"], axisbelow=True, aspect="auto")
+    axes.set(xlim=xlim, ylim=options["ylim"], aspect="auto")
+    # HoloViews counts its layers from 0, and the grid belongs beneath them.
+    axes.xaxis.set_zorder(-1)
+    axes.yaxis.set_zorder(-1)
     axes.set_xlabel(textwrap.fill(as_written(options["xlabel"]), int(13 * inches)), color=GREY, **font(8.5))
     axes.set_ylabel(textwrap.fill(as_written(options["ylabel"]), 36), color=GREY, **font(8.5))
 

@@ -61,7 +61,7 @@ def _translated(plot: Any) -> dict[str, Any]:
     elif isinstance(plot, hv.Area | hv.Rectangles | hv.Polygons):
         options["linewidth"] = width
         if "cmap" not in given and "color" in given:
-            options["facecolor"] = options.pop("color")
+            options["facecolor"] = given["color"]
     elif "line_width" in given:
         options |= {"linewidth": width, "linestyle": "--" if given.get("line_dash") == "dashed" else "-"}
     return options

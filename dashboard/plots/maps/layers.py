@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import holoviews as hv
 import numpy as np
 
-from dashboard.plots.colours import FONT, INK, MUTED, TUNED
+from dashboard.plots.colours import INK, MUTED, TUNED
 from dashboard.plots.style import colouring, line, literal, tips
 from dashboard.state.map_catalogue import Scale
 from dashboard.toolkit.options import styled
@@ -78,7 +78,7 @@ def pins(x: Floats, y: Floats) -> Sequence[hv.Element]:
     labels = hv.Labels((x, y, numbers), vdims="number", group="Pins")
     return [
         styled(discs, color=TUNED, size=19, line_color="white", line_width=1.5),
-        styled(labels, text_color="white", text_font=FONT, text_font_size="11px", text_font_style="bold"),
+        styled(labels, text_color="white", text_font_size="11px", text_font_style="bold"),
     ]
 
 
