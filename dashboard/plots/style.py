@@ -19,6 +19,8 @@ from dashboard.state.map_catalogue import Scale
 from dashboard.toolkit.options import styled
 
 NO_WIDTH = "\u200b"
+QUICK = ["dictionary"]
+"""A `datatype` for elements that are made at every move of a slider. A DataFrame takes twice as long."""
 _LONGEST_NAME = 26
 
 
@@ -46,7 +48,7 @@ def guide(element: Any) -> hv.Element:
 
 def diagonal(limits: tuple[float, float]) -> hv.Element:
     """The line of equality."""
-    return guide(hv.Curve((list(limits), list(limits)), group="Equality"))
+    return guide(hv.Curve((np.array(limits), np.array(limits)), group="Equality", datatype=QUICK))
 
 
 def stairs(edges: Any, heights: Any) -> tuple[np.ndarray, np.ndarray]:

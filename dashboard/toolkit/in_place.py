@@ -8,6 +8,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 from bokeh import models
 from bokeh.core.properties import field
 
@@ -31,9 +32,13 @@ class LiveLayer:
         """Take the data of an element of the same type, dimensions and options."""
         if isinstance(element, hv.Annotation):
             return
-        columns = dict(self._drawn.get_data(element, {}, {})[0])
-        if not isinstance(element, hv.Area | hv.Path | hv.Image):
-            columns |= {name.name: element.dimension_values(name) for name in element.vdims}
+        if isinstance(element, hv.Curve | hv.Scatter | hv.Points) and not isinstance(element, hv.Area):
+            # Their columns go by their own names, and asking HoloViews for them takes five times as long.
+            columns = _columns(element, [*element.kdims, *element.vdims])
+        else:
+            columns = dict(self._drawn.get_data(element, {}, {})[0])
+            if isinstance(element, hv.Segments | hv.Rectangles):
+                columns |= _columns(element, element.vdims)
         set_data(self.renderer.data_source, columns)
 
     def _follow_columns(self, element: hv.Element) -> None:
@@ -106,6 +111,16 @@ def set_data(source: models.ColumnDataSource, data: dict[str, Any]) -> None:
         source.data = {
             name: column if isinstance(column, list) else np.asarray(column) for name, column in data.items()
         }
+
+
+def _columns(element: hv.Element, dimensions: list[hv.Dimension]) -> dict[str, np.ndarray]:
+    if isinstance(element.data, dict | pd.DataFrame) and all(
+        each.name in element.data for each in dimensions
+    ):
+        columns = {each.name: np.asarray(element.data[each.name]) for each in dimensions}
+        if all(column.ndim == 1 for column in columns.values()):
+            return columns
+    return {each.name: element.dimension_values(each) for each in dimensions}
 
 
 def _same(old: Any, new: Any) -> bool:

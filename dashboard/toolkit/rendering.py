@@ -5,6 +5,7 @@ also keeps its last plot, which would keep a closed tab in memory.
 """
 
 from copy import copy
+from functools import cache
 from typing import Any
 
 import holoviews as hv
@@ -35,9 +36,9 @@ def render(plot: Any) -> Any:
 
 
 def copied(value: Any, copies: dict[Model, Model] | None = None) -> Any:
-    """Bokeh's models with all that they refer to, as new ones. That is several times quicker than rendering.
+    """Bokeh's models with all that they refer to, as new ones. That is quicker than rendering.
 
-    `copies` gives models to use in place of some originals.
+    The originals are remembered, so they must never change. `copies` gives models to use in place of some.
     """
     copies = {} if copies is None else copies
     if isinstance(value, Model):
@@ -46,9 +47,8 @@ def copied(value: Any, copies: dict[Model, Model] | None = None) -> Any:
             twin: Any = type(value).__new__(type(value), id=make_id())
             HasProps.__init__(twin)
             copies[value] = twin
-            for name, held in value.properties_with_values(include_defaults=False).items():
-                if not value.lookup(name).property.readonly:
-                    setattr(twin, name, copied(held, copies))
+            for name, held in _settings(value).items():
+                setattr(twin, name, copied(held, copies))
         return copies[value]
     if isinstance(value, dict):
         return {key: copied(item, copies) for key, item in value.items()}
@@ -59,3 +59,9 @@ def copied(value: Any, copies: dict[Model, Model] | None = None) -> Any:
         mapped.transform = copied(value.transform, copies)
         return mapped
     return value
+
+
+@cache
+def _settings(model: Model) -> dict[str, Any]:
+    given = model.properties_with_values(include_defaults=False)
+    return {name: value for name, value in given.items() if not model.lookup(name).property.readonly}

@@ -6,13 +6,15 @@ import holoviews as hv
 import numpy as np
 
 from dashboard.plots.colours import ACCENT, TUNED, sensor_colour
-from dashboard.plots.style import chart, diagonal, dots, legend_label, line, padded, padded_times, tips
+from dashboard.plots.style import QUICK, chart, diagonal, dots, legend_label, line, padded, padded_times, tips
 from dashboard.state.station import StationSeries
 from fusion_core.support.arrays import Floats
 from fusion_core.validation import Validation
 
 _MOST_STATIONS = 150
 _FEW_DOTS = 300
+_OBSERVED = hv.Dimension("observed")
+_DESCRIBED = [hv.Dimension(name) for name in ("estimate", "sd_with_error", "site", "time")]
 _SCATTER_TIPS = tips({"site": "Site", "observed": "Reading", "estimate": "Estimate"}, text=["site"])
 
 
@@ -21,15 +23,14 @@ def scatter_chart(validation: Validation, label: str, most_dots: int = 2500) -> 
     rows = validation.rows
     if len(rows) > most_dots:
         rows = rows.sample(most_dots, random_state=0)
-    described = ["estimate", "sd_with_error", "site", "time"]
-    columns = {name: rows[name].to_numpy() for name in ("observed", *described)}
+    columns = {each.name: rows[each.name].to_numpy() for each in (_OBSERVED, *_DESCRIBED)}
     outside = np.abs(columns["observed"] - columns["estimate"]) > 2 * columns["sd_with_error"]
     size = 7 if len(rows) < _FEW_DOTS else 4
     alpha = 0.7 if len(rows) < _FEW_DOTS else 0.45
 
     def readings(these: np.ndarray, colour: str, name: str) -> hv.Scatter:
         chosen = {column: values[these] for column, values in columns.items()}
-        points = hv.Scatter(chosen, "observed", described, label=name)
+        points = hv.Scatter(chosen, _OBSERVED, _DESCRIBED, label=name, datatype=QUICK)
         return dots(points, colour, size, alpha=alpha, hover_tooltips=_SCATTER_TIPS)
 
     limits = padded(columns["observed"], columns["estimate"])

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from dashboard.plots.colours import ACCENT, MUTED, TUNED, sensor_colour
-from dashboard.plots.style import chart, dots, line, padded, tips
+from dashboard.plots.style import QUICK, chart, dots, line, padded, tips
 from fusion_core.methods.diagnostics import VariogramDiagnostic
 from fusion_core.quantities import symbol
 from fusion_core.spatial.variogram.covariance import Variogram
@@ -14,6 +14,8 @@ from fusion_core.study import Study
 from fusion_core.support.arrays import Floats
 
 _DIRECTIONS = {0: "N–S", 45: "NE–SW", 90: "E–W", 135: "NW–SE"}
+_DISTANCE = hv.Dimension("distance_km")
+_SEMIVARIANCE = hv.Dimension("semivariance")
 _TIPS = tips({"distance_km": "Distance (km)", "semivariance": "Semivariance", "pairs": "Pairs"})
 
 
@@ -69,7 +71,7 @@ def expected_chart(points: pd.DataFrame, study: Study) -> hv.Overlay:
 
 
 def _on_axes(layers: list[hv.Element], study: Study, reach: float, heights: list[Floats]) -> hv.Overlay:
-    drawn = [layer.dimension_values(1) for layer in layers]
+    drawn = [layer.data[layer.vdims[0].name] for layer in layers]
     top = padded(0, *heights, *drawn, share=0.08)[1]
     # Rounding keeps the axis still through small changes, and the browser from laying the chart out again.
     unit = 10 ** np.floor(np.log10(top)) / 2
@@ -94,7 +96,7 @@ def _directional(shown: VariogramDiagnostic, distance: Floats) -> list[hv.Elemen
 
 def _curve(model: Variogram, distance: Floats, label: str, azimuth: float | None = None) -> hv.Curve:
     semivariance = model.semivariance(distance, azimuth)
-    return hv.Curve((distance, semivariance), "distance_km", "semivariance", label=label)
+    return hv.Curve((distance, semivariance), _DISTANCE, _SEMIVARIANCE, label=label, datatype=QUICK)
 
 
 def _columns(empirical: EmpiricalVariogram) -> dict[str, np.ndarray]:
@@ -110,5 +112,5 @@ def _points(columns: dict[str, np.ndarray], colour: str, label: str) -> hv.Scatt
     pairs = columns["pairs"]
     columns = columns | {"diameter": 4 + 8 * np.sqrt(pairs / pairs.max(initial=1))}
     others = [name for name in columns if name not in ("distance_km", "semivariance")]
-    points = hv.Scatter(columns, "distance_km", ["semivariance", *others], label=label)
+    points = hv.Scatter(columns, _DISTANCE, [_SEMIVARIANCE, *others], label=label, datatype=QUICK)
     return dots(points, colour, "diameter", alpha=0.85, hover_tooltips=_TIPS)

@@ -2,10 +2,12 @@
 
 from functools import partial
 from html import escape
+from typing import Any
 
 from dashboard.state import State
 from dashboard.toolkit.markup import Markup, caption, line, tag
 from fusion_core.faults import screen, suspect_sites
+from fusion_core.prepare import Inputs
 
 EXPLANATION = (
     "Readings that neither neighbours nor other sources bear out are set aside before fitting. "
@@ -18,12 +20,17 @@ def suspects_form(form: Markup, state: State) -> str:
     """The worst few sites that await a decision, then the rest folded away; nothing if there are none."""
     if state.result is None:
         return ""
-    sites = suspect_sites(screen(state.result.analysis.inputs()).table)
-    sites = sites.sort_values("set_aside", ascending=False, kind="stable")
-    entries = [_entry(form, state, site.source, site.site, site.reason) for site in sites.itertuples()]
+    inputs = state.result.analysis.inputs()
+    sites = inputs.memo.get("listed suspects", lambda: _listed(inputs))
+    entries = [_entry(form, state, site.source, site.site, site.reason) for site in sites]
     if rest := entries[_MOST_LISTED:]:
         entries[_MOST_LISTED:] = [tag("details", tag("summary", f"{len(rest):,} more"), *rest)]
     return "".join(entries)
+
+
+def _listed(inputs: Inputs) -> list[Any]:
+    sites = suspect_sites(screen(inputs).table)
+    return list(sites.sort_values("set_aside", ascending=False, kind="stable").itertuples())
 
 
 def _entry(form: Markup, state: State, source: str, site: str, reason: str) -> str:

@@ -74,7 +74,8 @@ def _rendered() -> MapModels:
     renderers = {layer.group: renderer for layer, renderer in zip(shown, figure.renderers, strict=True)}
     renderers["Region"] = _add_region(figure)
     colour_bar = figure.select_one(models.ColorBar)
-    colour_bar.color_mapper.nan_color = (0, 0, 0, 0)
+    # A short palette is quick to copy, and each map sets its own.
+    colour_bar.color_mapper.update(palette=["white"], nan_color=(0, 0, 0, 0))
     style_colour_bar(colour_bar)
     follow_columns(renderers["Readings"], renderers["Places"], colour_bar.color_mapper)
     _style(figure)
