@@ -1,7 +1,7 @@
 """One browser tab's choices and results."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ from dashboard.state.pin import Pin
 from dashboard.state.results import Result, Scores
 from dashboard.state.station import StationSeries, station_series
 from dashboard.state.work import Status, WorkQueue
+from dashboard.toolkit.mailbox import Dispatch
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import VARIOGRAM_KEYS
@@ -25,7 +26,6 @@ from fusion_core.study import Study
 from fusion_core.support.options import check_table
 from fusion_core.support.progress import Progress
 
-Dispatch = Callable[[Callable[[], None]], Any]
 """Runs a function where it is safe to touch the page, in the order of the calls."""
 
 # The maps reach the screen sooner when nothing else competes for the processor meanwhile.

@@ -10,6 +10,9 @@ from typing import Any
 import panel as pn
 from panel.io.state import set_curdoc
 
+Dispatch = Callable[[Callable[[], None]], Any]
+"""Has a call made on the page's own thread, as `Mailbox.post` does."""
+
 
 class Mailbox:
     """Runs calls in order while holding the page's lock, and sends their changes together.

@@ -87,6 +87,19 @@ def test_the_animation_has_a_frame_a_step(study_file):
     assert 0.1 < (first != second).any(axis=2).mean() < 0.8
 
 
+def test_a_later_frame_looks_as_if_it_were_drawn_first():
+    grid = Grid.covering(10, 14, 40, 43, 0.5)
+    values = np.random.default_rng(0).random(grid.shape)
+    no_stations = Picture(grid, 1 - values, Scale(0, 1, "viridis", ""), readings=np.empty(0))
+    places = (np.array([11.0, 13.0]), np.array([41.0, 42.0]))
+    later = Card("Map", "", replace(no_stations, image=values, dots=places, readings=np.array([0.1, 0.9])))
+    study = open_study("us-east-aod")
+    sheet = Sheet([Card("Map", "", no_stations)], study, 3)
+    sheet.pixels(60)
+    sheet.show([later])
+    np.testing.assert_array_equal(sheet.pixels(60), Sheet([later], study, 3).pixels(60))
+
+
 def test_names_stay_text_in_figures_drawn_at_once():
     names = [MARKUP, BAD_MATHS, "_hidden"]
     layers = [dots(hv.Scatter(([0, 1], [0, 1]), label=legend_label(name))) for name in names]

@@ -12,6 +12,7 @@ from dashboard.toolkit.options import styled
 from fusion_core.support.arrays import Floats
 
 MANY_STATIONS = 300
+LINE_WIDTHS = {"Borders": 0.6, "Coastlines": 0.8}
 REGION_LOOK = {"color": MUTED, "alpha": 0.28, "line_color": None}
 
 
@@ -30,11 +31,11 @@ def graticule(path: hv.Element) -> hv.Element:
 
 
 def borders(path: hv.Element) -> hv.Element:
-    return line(path, "#55626f", 0.6, alpha=0.6)
+    return line(path, "#55626f", LINE_WIDTHS["Borders"], alpha=0.6)
 
 
 def coastlines(path: hv.Element) -> hv.Element:
-    return line(path, "#4a5764", 0.8, alpha=0.95)
+    return line(path, "#3e4c59", LINE_WIDTHS["Coastlines"], alpha=0.95)
 
 
 def station_diameter(count: int) -> float:

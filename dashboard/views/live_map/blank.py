@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from bokeh import models
+from bokeh.models.annotations import ColorBar
 
 from dashboard.plots.bokeh_theme import style_axes, style_colour_bar
 from dashboard.plots.maps import layers
@@ -73,7 +74,7 @@ def _rendered() -> MapModels:
     figure = drawn.state
     renderers = {layer.group: renderer for layer, renderer in zip(shown, figure.renderers, strict=True)}
     renderers["Region"] = _add_region(figure)
-    colour_bar = figure.select_one(models.ColorBar)
+    colour_bar = figure.select_one(ColorBar)
     # A short palette is quick to copy, and each map sets its own.
     colour_bar.color_mapper.update(palette=["white"], nan_color=(0, 0, 0, 0))
     style_colour_bar(colour_bar)

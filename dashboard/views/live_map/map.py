@@ -7,6 +7,7 @@ import numpy as np
 
 from dashboard.plots.bokeh_theme import enlarge
 from dashboard.plots.colours import palette
+from dashboard.plots.maps.layers import LINE_WIDTHS
 from dashboard.plots.style import literal
 from dashboard.state.map_catalogue import Scale
 from dashboard.toolkit.in_place import LiveLayer, set_data
@@ -33,9 +34,6 @@ class LiveMap:
         self.figure.js_on_event("doubletap", basemap.view.fitting(self.figure))
         self._scale: Scale | None = None
         self._enlarged = False
-        self._line_widths = {
-            group: self.renderers[group].glyph.line_width for group in ("Borders", "Coastlines")
-        }
 
     def show(self, image: Floats, scale: Scale, stations: str, borders: bool = True) -> None:
         """`stations` are shown with their `values`, as bare `places`, or not at all."""
@@ -69,7 +67,7 @@ class LiveMap:
         if on != self._enlarged:
             self._enlarged = on
             enlarge(self.figure, on)
-            for group, width in self._line_widths.items():
+            for group, width in LINE_WIDTHS.items():
                 self.renderers[group].glyph.line_width = width * (_ENLARGED_LINES if on else 1)
 
     def lead(self) -> None:

@@ -6,7 +6,7 @@ from base64 import b64encode
 import pytest
 
 from dashboard.views.pages.decide import DecidePage
-from tests.app.test_experiment_pages import opened, titles
+from tests.app.pages.test_experiment_pages import opened, titles
 
 TRIANGLE = json.dumps({"type": "Polygon", "coordinates": [[[11, 41], [13, 41], [12, 42], [11, 41]]]})
 

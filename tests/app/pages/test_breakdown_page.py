@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from dashboard.plots.cards import breakdown
+from dashboard.plots.files.sheet import Sheet
+from dashboard.toolkit.in_place import LiveChart
 from dashboard.toolkit.options import options_of
 from dashboard.views.pages.breakdown import ErrorBreakdown
-from tests.app.test_experiment_pages import opened, titles
+from tests.app.pages.test_experiment_pages import opened, titles
 from tests.validation.test_breakdown import kriged
 
 
@@ -44,4 +46,6 @@ def test_a_part_of_the_day_with_no_readings_gives_empty_cards():
         *breakdown.distribution_cards(shown),
     ):
         assert np.isfinite([options_of(card.figure)["xlim"], options_of(card.figure)["ylim"]]).all()
+        assert LiveChart(card.figure).fits(card.figure)
+        assert Sheet([card], validation.inputs.study).image("png", 20).startswith(b"\x89PNG")
     assert "No other source" in breakdown.tests_card(shown, validation.distribution_tests()).html
