@@ -134,9 +134,7 @@ def compare(arguments: Namespace) -> None:
     if study.simulation:
         say(SIMULATED)
     with progress_bars() as progress:
-        fusion = TerminalFusion(study)
-        fusion.read(progress)
-        comparison = fusion.compare(arguments.folds, progress=progress)
+        comparison = TerminalFusion(study).compare(arguments.folds, progress=progress)
     if arguments.json:
         print(json.dumps(_described(study) | comparison.to_dict(), indent=2))
     else:

@@ -205,6 +205,15 @@ def test_the_command_lists_faults(tmp_path, capsys):
     assert (fault["site"], fault["time"][:10], fault["set_aside"]) == ("S0", "2020-01-21", True)
 
 
+def test_comparing_methods_warns_of_what_was_set_aside(tmp_path, capsys, few_methods):
+    spiked().drop(columns="day").to_csv(tmp_path / "stations.csv", index=False)
+    study = document(GROUND | {"path": "stations.csv"}, days=DAYS, method="ok")
+    (tmp_path / "study.toml").write_text(tomli_w.dumps(study))
+    assert main(["compare", str(tmp_path), "--folds", "block"]) == 0
+    warnings = [line for line in capsys.readouterr().err.splitlines() if line.startswith("Warning")]
+    assert any("'S0'" in line for line in warnings)
+
+
 @pytest.mark.parametrize("case", ["west-africa-aod", "northeast-aod", "southeast-pm25-grids"])
 def test_in_real_cases_planted_faults_are_named_and_smoke_and_dust_are_not(real_data, case):
     inputs = Analysis(open_study(real_data / "cases" / case)).inputs()
