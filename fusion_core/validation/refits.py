@@ -19,8 +19,6 @@ from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.support.workers import on_cluster, spread
 
-MOST_SINGLE_REFITS = 40
-"""Up to so many folds, each has a fit of its own."""
 _FEWEST_GROUPS = 5
 _FOLDS_TIMES_GROUPS = 800
 """Twenty groups just above forty folds, where a few sites still matter, and five from 160 folds up."""
@@ -37,7 +35,7 @@ class _Limits(NamedTuple):
     """The most groups that a greater number of folds is dealt into."""
 
 
-_LIMITS = _Limits(single_refits=MOST_SINGLE_REFITS, groups=20)
+_LIMITS = _Limits(single_refits=40, groups=20)
 _LONG_LIMITS = _Limits(single_refits=20, groups=10)
 
 

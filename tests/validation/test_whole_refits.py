@@ -74,7 +74,8 @@ def grouped_and_whole():
     assert "17 groups of the 48 folds" in refits.refit_note(*arguments)
     grouped = held_out_rows(*arguments).rows
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(refits, "MOST_SINGLE_REFITS", 48)
+        patch.setattr(refits, "_LIMITS", refits._LIMITS._replace(single_refits=48))
+        assert "groups" not in refits.refit_note(*arguments)
         return grouped, held_out_rows(*arguments).rows
 
 
