@@ -57,7 +57,7 @@ def stairs(edges: Any, heights: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def tips(headings: Mapping[str, str], text: Sequence[str] = ()) -> list[tuple[str, str]]:
-    """For `hover_tooltips`: each column's heading. Columns are numbers, except those in `text`."""
+    """For `hover_tooltips`: each column's heading. Numbers are given four decimals, except in `text` columns."""
     return [
         (heading, f"@{{{column}}}" if column in text else f"@{{{column}}}{{0,0.[0000]}}")
         for column, heading in headings.items()

@@ -12,7 +12,8 @@ from fusion_core.quantities import symbol
 from fusion_core.study import Study
 
 _TIPS = tips(
-    {"name": "Drift", "effect": "Effect", "value": "Value", "error": "Error", "p_value": "p"}, text=["name"]
+    {"name": "Drift", "effect": "Effect", "value": "Value", "error": "Error", "p_value": "p"},
+    text=["name", "p_value"],
 )
 
 
