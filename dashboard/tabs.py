@@ -31,7 +31,9 @@ class Tabs:
     """Tabs share the opening analysis for as long as its files stay as they were."""
 
     def __init__(self, first: Analysis, data_dir: Path | None) -> None:
-        self._opening, self._versions, self._data_dir = first, file_versions(first.study), data_dir
+        self._opening = first
+        self._versions = file_versions(first.study)
+        self._data_dir = data_dir
         self._spares: list[_Tab] = []
         self._builder = Thread()
 
@@ -42,9 +44,11 @@ class Tabs:
             key: values[0].decode(errors="replace") for key, values in (pn.state.session_args or {}).items()
         }
         if (versions := file_versions(self._opening.study)) != self._versions:
-            self._opening, self._versions = Analysis(self._opening.study), versions
+            self._opening = Analysis(self._opening.study)
+            self._versions = versions
         tab = self._spare(query) or self._built(query)
-        mailbox, state = tab.mailbox, tab.state
+        mailbox = tab.mailbox
+        state = tab.state
         # Whatever is ready by now goes out with the page itself.
         mailbox.empty()
         mailbox.attach(document)
@@ -53,7 +57,8 @@ class Tabs:
         return tab.screen.panel
 
     def _built(self, query: dict[str, str]) -> _Tab:
-        opening, mailbox = self._opening, Mailbox()
+        opening = self._opening
+        mailbox = Mailbox()
         state = State(opening, mailbox.post, self._data_dir, on_screen=False)
         if query:
             state.follow(query)

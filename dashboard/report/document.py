@@ -32,7 +32,9 @@ from fusion_core.validation.baseline import satellites_in_use
 from fusion_core.validation.scores import EXPLANATIONS
 from fusion_core.version import __version__
 
-_THIRD, _HALF, _WHOLE = 2 / 3, 1, 2
+_THIRD = 2 / 3
+_HALF = 1
+_WHOLE = 2
 _INCHES = {_THIRD: 2.2, _HALF: 3.4, _WHOLE: 7.0}
 _SCORES = {"rmse": "RMSE", "mae": "MAE", "bias": "Bias", "r": "R", "rmspe": "RMSPE", "crps": "CRPS"}
 _SCORES |= {"within_2sd": "In 2σ"}
@@ -59,12 +61,15 @@ class _Exhibit:
 
 
 def report_html(subject: Subject, progress: Progress = silent) -> str:
-    analysis, study = subject.analysis, subject.analysis.study
+    analysis = subject.analysis
+    study = subject.analysis.study
     fit = analysis.fit(progress)
     try:
-        validation, problem = analysis.validation(subject.folds, progress), ""
+        validation = analysis.validation(subject.folds, progress)
+        problem = ""
     except SkyfuseError as error:
-        validation, problem = None, str(error)
+        validation = None
+        problem = str(error)
     inputs = (f"input:{layer.name}" for layer in fit.inputs.layers if layer.source.role != "ground")
     frame = subject.frame((FUSED, SD, *inputs))
     fused, sd, *sensors = (tile_card(frame, tile) for tile in frame.tiles)
@@ -129,7 +134,8 @@ def _model(frame: Frame) -> list[Card]:
 
 
 def _diagnostic(shown: Diagnostic, frame: Frame) -> list[Card]:
-    analysis, study = frame.analysis, frame.analysis.study
+    analysis = frame.analysis
+    study = frame.analysis.study
     if isinstance(shown, VariogramDiagnostic):
         fitted = None if frame.untuned is analysis else frame.untuned.fit().variogram
         rows = (("", pair) for pair in facts.variogram(analysis, shown.variogram))
@@ -143,7 +149,8 @@ def _diagnostic(shown: Diagnostic, frame: Frame) -> list[Card]:
 
 
 def _checks(validation: Validation, frame: Frame) -> list[Card]:
-    study, inputs = frame.analysis.study, frame.analysis.inputs()
+    study = frame.analysis.study
+    inputs = frame.analysis.inputs()
     label = value_label(study.quantity, study.units)
     cards = [Card("Held-out readings, all steps", _SCATTER, scatter_chart(validation, label))]
     if inputs.has_stations and (validation.rows["step"] == frame.step).any():

@@ -54,8 +54,11 @@ def credit(layer: Layer) -> str:
 
 
 def scope(analysis: Analysis) -> Pairs:
-    study, inputs = analysis.study, analysis.inputs()
-    region, period, count = study.region, study.period, len(inputs.steps)
+    study = analysis.study
+    inputs = analysis.inputs()
+    region = study.region
+    period = study.period
+    count = len(inputs.steps)
     across = " to ".join(
         _degrees(lon if abs(lon) <= 180 else (lon + 180) % 360 - 180, "EW")
         for lon in (region.west, region.east)
@@ -70,7 +73,8 @@ def scope(analysis: Analysis) -> Pairs:
 
 
 def key_figures(analysis: Analysis, validation: Validation) -> Pairs:
-    score, units = validation.scores[0], symbol(analysis.study.units)
+    score = validation.scores[0]
+    units = symbol(analysis.study.units)
 
     def amount(value: float) -> str:
         return f"{number(value)} {units}".strip()
@@ -89,7 +93,9 @@ def key_figures(analysis: Analysis, validation: Validation) -> Pairs:
 
 
 def settings(analysis: Analysis) -> Pairs:
-    study, inputs, method = analysis.study, analysis.inputs(), analysis.fit().method
+    study = analysis.study
+    inputs = analysis.inputs()
+    method = analysis.fit().method
     grid = inputs.grid
     return [
         ("Grid", f"{grid.columns:,} × {grid.rows:,} cells of {grid.resolution:g}°"),
@@ -108,7 +114,8 @@ def settings(analysis: Analysis) -> Pairs:
 
 def variogram(analysis: Analysis, model: Variogram) -> Pairs:
     values = asdict(model)
-    units, held = variance_units(analysis.study), analysis.fit().method.held
+    units = variance_units(analysis.study)
+    held = analysis.fit().method.held
     rows = {
         "model": ("Model", "Matérn" if values["model"] == "matern" else values["model"].capitalize()),
         "nugget": (f"Nugget ({units})", number(values["nugget"])),

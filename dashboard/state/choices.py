@@ -86,7 +86,8 @@ class Choices:
 
 def with_bounds(region: Region, west: float, east: float, south: float, north: float) -> Region:
     """New bounds, with the resolution coarsened if that keeps the maps quick."""
-    area, resolution = ((east - west) % 360 or 360) * (north - south), region.resolution
+    area = ((east - west) % 360 or 360) * (north - south)
+    resolution = region.resolution
     own_cells = ((region.east - region.west) % 360 or 360) * (region.north - region.south) / resolution**2
     for coarser in (0.01, 0.02, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0):
         if area / resolution**2 > max(own_cells, 100_000):
@@ -101,12 +102,15 @@ def drawn(region: Region, lon: tuple[float, float], lat: tuple[float, float]) ->
     def edge(value: float, origin: float) -> float:
         return origin + round((value - origin) / size) * size
 
-    west, south = edge(min(lon), region.west), min(90 - size, max(-90, edge(min(lat), region.south)))
+    west = edge(min(lon), region.west)
+    south = min(90 - size, max(-90, edge(min(lat), region.south)))
     east = min(west + 360, max(west + size, edge(max(lon), region.west)))
     north = min(90, max(south + size, edge(max(lat), region.south)))
-    west, east = (west + 180) % 360 - 180, 180 - (180 - east) % 360
+    west = (west + 180) % 360 - 180
+    east = 180 - (180 - east) % 360
     if abs(west - east) < size / 2:
-        west, east = -180, 180
+        west = -180
+        east = 180
     return with_bounds(region, *(round(bound, 6) for bound in (west, east, south, north)))
 
 

@@ -38,7 +38,9 @@ class Download(param.Parameterized):
 
     def __init__(self, state: State) -> None:
         super().__init__()
-        self._state, self._queue, self._cancelled = state, state.new_queue(), False
+        self._state = state
+        self._queue = state.new_queue()
+        self._cancelled = False
         origin = state.choices.study.origin
         self.choose(origin if origin in cases() else DEFAULT_CASE)
 
@@ -49,7 +51,8 @@ class Download(param.Parameterized):
     def choose(self, subject: str) -> None:
         """A case brings its own region and period; a quantity starts from those on the screen."""
         study = twin(subject, {}).study if subject in cases() else self._state.choices.study
-        region, period = study.region, study.period
+        region = study.region
+        period = study.period
         given = {key: getattr(region, key) for key in ("west", "east", "south", "north", "resolution")}
         self._start = given | {"start": period.start, "end": period.end, "step": str(period.step)}
         if subject in PARTICLES and period.step.mean_days < 1:

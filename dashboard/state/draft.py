@@ -46,7 +46,9 @@ class Draft(param.Parameterized):
 
     def __init__(self, state: State) -> None:
         super().__init__()
-        self._state, self._files, self._queue = state, state.files, state.new_queue()
+        self._state = state
+        self._files = state.files
+        self._queue = state.new_queue()
 
     def pick(self, name: str) -> None:
         """Add a file or all of a folder, named relative to the data directory."""

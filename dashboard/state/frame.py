@@ -67,11 +67,13 @@ class Frame:
 
 def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame:
     """Scales come from `untuned`, so that they stay put while the variogram is tuned."""
-    inputs, kinds = analysis.inputs(), available_maps(analysis)
+    inputs = analysis.inputs()
+    kinds = available_maps(analysis)
     step = fullest_step(inputs) if viewing.step is None else min(viewing.step, len(inputs.steps) - 1)
     keys = default_keys(kinds, inputs)
     if viewing.pin and viewing.pin.result.analysis is not analysis and (pinned := viewing.pin.maps(analysis)):
-        kinds, keys = kinds | pinned, (*keys[:-4], PINNED, CHANGE, *keys[-2:])
+        kinds = kinds | pinned
+        keys = (*keys[:-4], PINNED, CHANGE, *keys[-2:])
     if viewing.only:
         keys = tuple(key for key in viewing.only if key in kinds) or keys
     elif len(viewing.maps) == len(keys):
@@ -103,7 +105,8 @@ def _tile(key: str, kind: MapKind, inputs: Inputs, step: int, viewing: Viewing, 
         land = inputs.memo.get(
             "land", lambda: is_land(inputs.cells.lon, inputs.cells.lat).reshape(values.shape)
         )
-        caption, values = _caption(kind, values[land]), np.where(land, values, np.nan)
+        caption = _caption(kind, values[land])
+        values = np.where(land, values, np.nan)
     else:
         caption = _caption(kind, values)
     stride = -(-max(values.shape) // _MOST_PIXELS_A_SIDE)

@@ -30,7 +30,8 @@ class Link:
     def query(self, case: str) -> str:
         """Only what differs from the case is spelled out. Steps count from one."""
         choices = self.choices
-        own, original = _document(choices.study), _document(choices.case)
+        own = _document(choices.study)
+        original = _document(choices.case)
         as_opened = Choices(choices.case, choices.case)
         sites = {
             s.name: s.exclude_sites

@@ -18,7 +18,8 @@ from fusion_core.validation.baseline import satellites_in_use
 ScaleKind = Literal["value", "spread", "difference", "own"]
 """`value` is the one scale that inputs and result share; the others fit each map."""
 
-FUSED, SD = "estimate", "sd"
+FUSED = "estimate"
+SD = "sd"
 _STEPS_FOR_SCALE = 8
 
 
@@ -49,7 +50,8 @@ def result_name(analysis: Analysis) -> str:
 
 def available_maps(analysis: Analysis) -> dict[str, MapKind]:
     """By key, in the order in which they are offered."""
-    study, inputs = analysis.study, analysis.inputs()
+    study = analysis.study
+    inputs = analysis.inputs()
     label = value_label(study.quantity, study.units)
     kinds = {f"input:{layer.name}": _input(inputs, layer) for layer in inputs.with_role("satellite")}
     kinds |= {
@@ -141,7 +143,8 @@ def scale_for(kind: MapKind, samples: list[Floats], quantity_name: str) -> Scale
     limits = np.array(
         [np.percentile(values, [1, 99]) for values in finite if len(values)] or [np.array([0.0, 1.0])]
     )
-    low, high = float(limits[:, 0].min()), float(limits[:, 1].max())
+    low = float(limits[:, 0].min())
+    high = float(limits[:, 1].max())
     scale = partial(Scale, label=kind.label)
     if kind.scale == "spread":
         return scale(0.6 * low, 1.15 * high or 1.0, "spread")

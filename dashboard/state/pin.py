@@ -12,7 +12,8 @@ from fusion_core.support.arrays import Floats
 from fusion_core.validation import Validation
 from fusion_core.validation.ranking import Scorer, Trial
 
-PINNED, CHANGE = "pinned", "pinned:change"
+PINNED = "pinned"
+CHANGE = "pinned:change"
 _SAME_READING = ["source", "site", "lon", "lat", "time", "observed"]
 _VERDICTS = {"better": "this one is better", "worse": "this one is worse", "tie": "a tie, within the doubt"}
 
@@ -27,7 +28,8 @@ class Pin:
 
     def maps(self, analysis: Analysis) -> dict[str, MapKind]:
         """Nothing, unless the two share their grid, steps and units."""
-        pinned, study = self.result.analysis, analysis.study
+        pinned = self.result.analysis
+        study = analysis.study
         if any(
             getattr(pinned.study, name) != getattr(study, name)
             for name in ("region", "period", "quantity", "units")
@@ -65,8 +67,10 @@ class Pin:
             estimate[both["reading"]] = both[column]
             return Trial(column, estimate)
 
-        later, earlier = trial("estimate"), trial("estimate pinned")
+        later = trial("estimate")
+        earlier = trial("estimate pinned")
         found = Scorer.of(own.inputs, earlier.known).standing(later, earlier)
-        now, units = found.score.rmse, symbol(own.inputs.study.units)
+        now = found.score.rmse
+        units = symbol(own.inputs.study.units)
         change = f"{now - found.difference:#.3g} to {now:#.3g} {units}".strip()
         return f"From the pinned result ({self.label}), RMSE goes from {change}: {_VERDICTS[found.verdict]}."

@@ -19,7 +19,8 @@ _MOST_STUDY_BYTES = 1_000_000
 def save_study(files: Files, study: Study, name: str) -> Study:
     """Write NAME.toml, with any uploads that it reads in NAME-data. Nothing is ever replaced."""
     stem = safe_name(name.removesuffix(".toml"))
-    path, store = files.root / f"{stem}.toml", files.root / f"{stem}-data"
+    path = files.root / f"{stem}.toml"
+    store = files.root / f"{stem}-data"
     uploads = {file for source in study.sources for file in _uploads_of(source, study, files)}
     for taken in (path, store) if uploads else (path,):
         if os.path.lexists(taken):

@@ -36,7 +36,8 @@ def station_series(
     own = readings[(readings["source"] == source) & (readings["site"] == site)].set_index("step")
     if own.empty:
         return None
-    place, steps = Places(*(own[name].to_numpy()[:1] for name in ("lon", "lat", "elevation"))), inputs.steps
+    place = Places(*(own[name].to_numpy()[:1] for name in ("lon", "lat", "elevation")))
+    steps = inputs.steps
     rows = pd.DataFrame({"time": steps.middles})
     rows["observed"] = own["value"]
     off = bool(own["off"].any())

@@ -30,7 +30,8 @@ def story(
     analysis: Analysis, proof: str, step: int, land_only: bool = False, sd_scale: Scale | None = None
 ) -> tuple[Chapter, ...]:
     """Figures from the maps are those of `step`, over the cells that the maps show. `proof` ends it."""
-    inputs, field = analysis.inputs(), analysis.field(step)
+    inputs = analysis.inputs()
+    field = analysis.field(step)
     shown = _land(inputs) if land_only else np.ones(inputs.grid.size, bool)
     estimate = _mapped(field.estimate, shown)
     sd = _mapped(field.sd, shown)
@@ -80,7 +81,8 @@ def _sureness(analysis: Analysis, sd: Floats, scale: Scale | None) -> str:
     """The map beside it shows one standard deviation, so its extremes are given as such."""
     if not len(sd):
         return _NO_MAP
-    least, most = _amount(analysis, sd.min()), _amount(analysis, sd.max())
+    least = _amount(analysis, sd.min())
+    most = _amount(analysis, sd.max())
     if scale and sd.min() < scale.low:
         least += " (below the colour scale)"
     if scale and sd.max() > scale.high:

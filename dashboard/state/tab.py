@@ -88,7 +88,8 @@ class State(param.Parameterized):
 
     def revise(self, **changes: Any) -> None:
         """Change the study. Another method or transform has another variogram, so tuning is dropped."""
-        study, old = replace(self.choices.study, **changes), self.choices
+        study = replace(self.choices.study, **changes)
+        old = self.choices
         same_model = (study.method, study.transform) == (old.study.method, old.study.transform)
         viewing = self.viewing if study.period == old.study.period else replace(self.viewing, step=None)
         self.param.update(
@@ -152,7 +153,8 @@ class State(param.Parameterized):
         self.choices = replace(self.choices, tuning={})
 
     def refresh(self) -> None:
-        choices, viewing = self.choices, self.viewing
+        choices = self.choices
+        viewing = self.viewing
         self._maps.submit(
             "Mapping", lambda p: self._map(choices, viewing, p), lambda: self.choices is choices
         )
@@ -228,7 +230,8 @@ class State(param.Parameterized):
                 return
         frame = make_frame(result.analysis, result.untuned, viewing)
         progress("Mapping", 1.0)
-        self._computed, self._mapped = result, True
+        self._computed = result
+        self._mapped = True
         self.publish(result=result, frame=frame, error="")
         self._details.submit("Mapping", lambda _: self._describe(result, frame, notes), lambda: True)
         self._request_scores()

@@ -82,7 +82,8 @@ class Uploads:
 
 def _free_place(wanted: Path, content: Path) -> Path:
     """Another file of the same name may be on the screen, so it is kept."""
-    place, number = wanted, 1
+    place = wanted
+    number = 1
     while place.exists() and not filecmp.cmp(place, content, shallow=False):
         number += 1
         place = wanted.with_stem(f"{wanted.stem} ({number})")

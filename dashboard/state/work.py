@@ -41,7 +41,8 @@ class WorkQueue:
     def __init__(self, on_status: Callable[[], None], on_error: Callable[[str], None]) -> None:
         self.status: Status | None = None
         """What is under way, once it has taken long enough to be worth saying."""
-        self._on_status, self._on_error = on_status, on_error
+        self._on_status = on_status
+        self._on_error = on_error
         self._waiting: Job | None = None
         self._stopped = threading.Event()
         self._lock = threading.Lock()
@@ -70,7 +71,8 @@ class WorkQueue:
     def _work(self) -> None:
         while True:
             with self._lock:
-                job, self._waiting = self._waiting, None
+                job = self._waiting
+                self._waiting = None
                 self._stopped.clear()
                 if job is None:
                     self._idle.set()
@@ -78,7 +80,9 @@ class WorkQueue:
             self._run(job)
 
     def _run(self, job: Job) -> None:
-        started, latest, done = time.monotonic(), [Status(job.task, 0.0)], threading.Event()
+        started = time.monotonic()
+        latest = [Status(job.task, 0.0)]
+        done = threading.Event()
 
         def progress(task: str, share: float) -> None:
             if self._stopped.is_set() or (

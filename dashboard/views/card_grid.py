@@ -51,7 +51,8 @@ class CardBody(View):
 class CardView(View):
     def __init__(self, state: State, content: Card, body: CardBody, tall: bool) -> None:
         super().__init__(state)
-        self._head, self._body = self.markup(height=28), body
+        self._head = self.markup(height=28)
+        self._body = body
         height: dict[str, Any] = (
             {"height": _ROW_HEIGHT} if content.figure else {"min_height": tall * _ROW_HEIGHT}
         )
@@ -88,7 +89,8 @@ class CardGrid(View):
 
     def _row(self, cards: list[Card]) -> list[CardView]:
         """Neighbouring maps move together."""
-        basemap, tall = Basemap(), any(content.figure for content in cards)
+        basemap = Basemap()
+        tall = any(content.figure for content in cards)
         first_map = next((content for content in cards if isinstance(content.figure, Picture)), None)
         bodies = [
             CardBody(self.state, content, basemap.with_own_stations(), content is first_map)
@@ -108,7 +110,9 @@ class CardPage(View):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._form, self._view, self._queue = self.markup(), CardGrid(state), state.new_queue()
+        self._form = self.markup()
+        self._view = CardGrid(state)
+        self._queue = state.new_queue()
         self._requested: tuple[Any, ...] = ()
         self.panel = column(self._form, self._view.panel, sizing_mode="stretch_width")
         self.watch(self._refresh, "frame", "page")

@@ -40,7 +40,8 @@ class Screen(View):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        presentation, self._deeper = Presentation(state), column()
+        presentation = Presentation(state)
+        self._deeper = column()
         self._shell = Shell(lambda key: state.dispatch(partial(presentation.press, key)))
         self._pages: dict[str, Any] = {}
         maps = Maps(state)
@@ -78,7 +79,8 @@ class Screen(View):
         state = self.state
         if state.result and not state.playing:
             link = Link(state.result.choices, state.viewing.step, state.page)
-            name, given = state.files.name_of(link.choices.case), link.choices.case == state.files.given
+            name = state.files.name_of(link.choices.case)
+            given = link.choices.case == state.files.given
             self._shell.query = link.query(name or "") if name or given else f"{UNSAVED}=1"
 
 

@@ -97,8 +97,11 @@ class Selection:
 
 def hexagon_cards(shown: Selection, name: str) -> list[Card]:
     """The scales span all the sources, so that changing the source shows which is better."""
-    grid, results = shown.validation.inputs.grid, shown.errors_by("hexagon")
-    hexagons, fine, own = error_hexagons(grid), _finer(grid), results[results["name"] == name]
+    grid = shown.validation.inputs.grid
+    results = shown.errors_by("hexagon")
+    hexagons = error_hexagons(grid)
+    fine = _finer(grid)
+    own = results[results["name"] == name]
     index = hexagons.containing(*fine.centres()).reshape(fine.shape)
     bias, rmse = (_reach(results[column]) for column in ("bias", "rmse"))
     cards = []

@@ -115,7 +115,8 @@ def calibration_card(comparison: Comparison) -> Card:
 def worth_card(
     comparison: Comparison, sources: Sequence[str], stopped: bool, all_fused: str = "All satellites"
 ) -> Card:
-    rows, reasons = [], []
+    rows = []
+    reasons = []
     for source in sources:
         own = comparison.worth.get(source)
         if isinstance(own, Standing):
@@ -145,7 +146,8 @@ def worth_card(
 
 def map_cards(inputs: Inputs, images: Mapping[str, Floats], step: int) -> list[Card]:
     (first, one), (second, other) = images.items()
-    study, when = inputs.study, inputs.steps.label(step)
+    study = inputs.study
+    when = inputs.steps.label(step)
     places = (
         np.stack([inputs.reference.lon, inputs.reference.lat]) if inputs.has_stations else np.empty((2, 0))
     )

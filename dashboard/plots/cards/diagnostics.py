@@ -75,7 +75,8 @@ def diagnostic_card(shown: Diagnostic, study: Study) -> Card:
 
 
 def map_card(shown: Map, untuned: Analysis, step: int) -> Card:
-    grid, scale = untuned.inputs().grid, map_scale(f"method:{shown.title}", kind_of(shown), untuned)
+    grid = untuned.inputs().grid
+    scale = map_scale(f"method:{shown.title}", kind_of(shown), untuned)
     picture = Picture(
         grid, shown.values(step).reshape(grid.shape), scale, shown.dots or (np.empty(0), np.empty(0))
     )

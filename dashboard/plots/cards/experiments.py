@@ -54,7 +54,8 @@ def gap_cards(layer: Layer, rows: pd.DataFrame) -> list[Card]:
 
 def _gap_scores(rows: pd.DataFrame) -> Card:
     observed, estimate, sd, nearest = rows[["observed", "estimate", "sd_with_error", "nearest"]].to_numpy().T
-    filled, plain = score("Kriged fill", observed, estimate, sd), score("Nearest cell", observed, nearest)
+    filled = score("Kriged fill", observed, estimate, sd)
+    plain = score("Nearest cell", observed, nearest)
     lines = [
         (style, [s.name, f"{s.n:,}", *map(number, (s.rmse, s.bias, s.r)), _percent(s.within_2sd)])
         for style, s in (("strong", filled), ("", plain))
@@ -133,11 +134,13 @@ def _paired_card(scores: pd.DataFrame) -> Card:
 def thinned_maps(inputs: Inputs, fits: Mapping[str, Fit], size: int, step: int) -> list[Card]:
     images = {name: fused_field(fit, step).estimate for name, fit in fits.items()}
     (first, one), (second, other) = images.items()
-    kept, study = fits[first].inputs.reference, inputs.study
+    kept = fits[first].inputs.reference
+    study = inputs.study
     lon, lat = np.unique(np.stack([kept.lon, kept.lat]), axis=1)
     scale = shared_scale(inputs, "value", value_label(study.quantity, study.units), [one, other])
     signed = shared_scale(inputs, "difference", with_units("Difference", study.units), [one - other])
-    help, when = "From the first draw. Dots are the stations that were kept.", inputs.steps.label(step)
+    help = "From the first draw. Dots are the stations that were kept."
+    when = inputs.steps.label(step)
     pictures = {f"{name} with {size} stations": (image, scale) for name, image in images.items()}
     pictures[f"{first} minus {second}"] = one - other, signed
     return [

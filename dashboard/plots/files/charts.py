@@ -15,6 +15,8 @@ from dashboard.plots.files.translation import as_written, with_matplotlib
 from dashboard.toolkit.on_axes import draw_on
 from dashboard.toolkit.options import options_of, styled
 
+_ABOVE_THE_GRID = 100
+
 
 def draw_chart(axes: Axes, chart: hv.Overlay, inches: float) -> None:
     options = options_of(chart)
@@ -24,6 +26,9 @@ def draw_chart(axes: Axes, chart: hv.Overlay, inches: float) -> None:
         shown = hv.Overlay([_with_day_numbers(layer) for layer in layers])
         bare = with_matplotlib(shown, {"colorbar": False}, title="", show_legend=False, aspect="auto")
         artists = draw_on(axes, bare)
+    # HoloViews puts its layers beneath the grid.
+    for artist in (*axes.collections, *axes.lines):
+        artist.set_zorder(artist.get_zorder() + _ABOVE_THE_GRID)
     _frame(axes, options, inches)
     labelled = [(layer.label, artist) for layer, artist in zip(layers, artists, strict=True) if layer.label]
     if labelled:
@@ -61,9 +66,6 @@ def _frame(axes: Axes, options: dict[str, Any], inches: float) -> None:
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         axes.xaxis.get_offset_text().set(color=GREY, **font(8))
     axes.set(xlim=xlim, ylim=options["ylim"], aspect="auto")
-    # HoloViews counts its layers from 0, and the grid belongs beneath them.
-    axes.xaxis.set_zorder(-1)
-    axes.yaxis.set_zorder(-1)
     axes.set_xlabel(textwrap.fill(as_written(options["xlabel"]), int(13 * inches)), color=GREY, **font(8.5))
     axes.set_ylabel(textwrap.fill(as_written(options["ylabel"]), 36), color=GREY, **font(8.5))
 

@@ -10,6 +10,7 @@ from dashboard.plots.card import Picture
 from dashboard.plots.colours import GREY
 from dashboard.plots.files.paper import add_colour_bar, colour_mapping, font
 from dashboard.plots.files.translation import POINTS_A_PIXEL, with_matplotlib
+from dashboard.plots.maps.layers import REGION_LOOK
 from dashboard.plots.maps.overlays import equal_area_map, stations
 from dashboard.plots.maps.planes import EqualArea
 from dashboard.toolkit.on_axes import draw_on
@@ -23,6 +24,8 @@ class PaperMap:
         plot = equal_area_map(picture)
         artists = draw_on(axes, with_matplotlib(plot, {"colorbar": False}, aspect="auto"))
         self._artists = {layer.group: artist for layer, artist in zip(plot, artists, strict=True)}
+        # HoloViews would give a polygon with no values the next colour of its cycle.
+        self._artists["Region"].set_facecolor(REGION_LOOK["color"])
         # In an SVG, so many shapes would be slow to open.
         self._artists["QuadMesh"].set_rasterized(True)
         axes.set(xticks=[], yticks=[], xlabel="", ylabel="", frame_on=False)

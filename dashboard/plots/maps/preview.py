@@ -32,7 +32,8 @@ def preview(finding: Finding) -> str:
 
 
 def _drawn(finding: Finding) -> str:
-    rows, found = finding.sample, finding.summary
+    rows = finding.sample
+    found = finding.summary
     assert rows is not None
     lon = found["west"] + (rows.lon.astype(float) - found["west"] + 1e-6) % 360 - 1e-6
     places = pd.DataFrame({"lon": lon, "lat": rows.lat, "value": rows.value})
@@ -95,7 +96,8 @@ def _image(
     places: pd.DataFrame, rows: Observations, colours: tuple[str, ...], squeeze: float
 ) -> tuple[str, tuple[float, float]]:
     points = places[["lon", "lat"]].to_numpy()
-    low, extent = points.min(axis=0), np.ptp(points, axis=0)
+    low = points.min(axis=0)
+    extent = np.ptp(points, axis=0)
     least = max(extent.max() / min(_MOST_PIXELS_ACROSS, math.sqrt(len(rows)) / 1.5), 1e-6)
     pixel = np.array(rows.pixel_degrees or (max(least, (rows.footprint_km or 0) / 80),) * 2)
     size = pixel * np.ceil(least / pixel - 1e-9)

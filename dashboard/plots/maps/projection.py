@@ -40,10 +40,8 @@ class Projection:
     def border(self) -> tuple[Floats, Floats]:
         """The region's edge, as a closed line."""
         grid = self.grid
-        across, up = (
-            np.linspace(grid.west + 1e-7, grid.east - 1e-7, 90),
-            np.linspace(grid.south, min(grid.north, 90), 90),
-        )
+        across = np.linspace(grid.west + 1e-7, grid.east - 1e-7, 90)
+        up = np.linspace(grid.south, min(grid.north, 90), 90)
         lon = np.concatenate([across, across[-1:].repeat(90), across[::-1], across[:1].repeat(90)])
         return self.forward(lon, np.concatenate([up[:1].repeat(90), up, up[-1:].repeat(90), up[::-1]]))
 
@@ -72,17 +70,17 @@ class Projection:
     @cached_property
     def ticks(self) -> tuple[Floats, Floats]:
         """Round longitudes and latitudes within the region."""
-        grid, locator = self.grid, MaxNLocator(6, steps=[1, 2, 3, 5, 10])
-        lon, lat = (
-            np.array(locator.tick_values(grid.west, grid.east)),
-            np.array(locator.tick_values(grid.south, grid.north)),
-        )
+        grid = self.grid
+        locator = MaxNLocator(6, steps=[1, 2, 3, 5, 10])
+        lon = np.array(locator.tick_values(grid.west, grid.east))
+        lat = np.array(locator.tick_values(grid.south, grid.north))
         return lon[(lon > grid.west) & (lon < grid.east)], lat[
             (lat > grid.south) & (lat < min(grid.north, 90))
         ]
 
     def graticule(self) -> tuple[Floats, Floats]:
-        grid, (meridians, parallels) = self.grid, self.ticks
+        grid = self.grid
+        (meridians, parallels) = self.ticks
         up = np.append(np.linspace(grid.south, min(grid.north, 90), 40), np.nan)
         across = np.append(np.linspace(grid.west + 1e-7, grid.east - 1e-7, 80), np.nan)
         lon = np.concatenate([meridians.repeat(len(up)), np.tile(across, len(parallels))])

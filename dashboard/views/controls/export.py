@@ -35,12 +35,15 @@ class Exports:
     """Makes the files that the menu and the cards ask for, in the background."""
 
     def __init__(self, state: State, shell: Shell) -> None:
-        self._state, self._shell = state, shell
-        self._files, self._figures = state.new_queue(), state.new_queue()
+        self._state = state
+        self._shell = shell
+        self._files = state.new_queue()
+        self._figures = state.new_queue()
         state.param.watch(lambda event: self._save_figure(*event.new), "figure_to_save", onlychanged=False)
 
     def menu(self, form: Markup) -> str:
-        waiting, items = self._state.result is None, []
+        waiting = self._state.result is None
+        items = []
         for group, exports in _EXPORTS.items():
             items.append(tag("p", group, class_="caption", style="margin: 4px 10px 2px"))
             items += [

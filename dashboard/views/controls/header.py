@@ -42,12 +42,14 @@ class Header(View):
     def __init__(self, state: State, pages: Sequence[str], exports: Exports, shell: Shell) -> None:
         super().__init__(state)
         self._shell = shell
-        self._pages, self._exports = {page: page for page in pages}, exports
+        self._pages = {page: page for page in pages}
+        self._exports = exports
         self.panel = self.markup(styles={"min-width": "0"})
         self.watch(self._show, "result", "status", "page")
 
     def _show(self) -> None:
-        state, form = self.state, self.panel
+        state = self.state
+        form = self.panel
         study = state.result.analysis.study if state.result else state.choices.study
         present = partial(setattr, state, "presenting", True)
         parts = (
@@ -87,7 +89,8 @@ class Headline(View):
         state = self.state
         kept = " The last good result is still shown." if state.result else ""
         alert = tag("div", escape(state.error), kept, role="alert", hidden=not state.error)
-        count, items = len(state.notes), (tag("li", escape(note)) for note in state.notes)
+        count = len(state.notes)
+        items = (tag("li", escape(note)) for note in state.notes)
         notes = menu(f"{count} note{'s' * (count > 1)}", tag("ul", *items), class_="notes") if count else ""
         verdict = tag("p", self._sentence(), class_="grow")
         sentence = line(verdict, self._settle_button(), notes, self._pin_button(), class_="headline")
@@ -108,7 +111,8 @@ class Headline(View):
         return self.panel.button("settle", "Finish scoring", self.state.settle, title=scores.stopped)
 
     def _pin_button(self) -> str:
-        state, pinned = self.state, self.state.viewing.pin is not None
+        state = self.state
+        pinned = self.state.viewing.pin is not None
         help = "Stop comparing" if pinned else "Keep this result, and compare the next ones against it"
         label = icon("pin") + ("Unpin" if pinned else "Pin")
         return self.panel.button(
@@ -116,7 +120,8 @@ class Headline(View):
         )
 
     def _sentence(self) -> str:
-        scores, result = self.state.scores, self.state.result
+        scores = self.state.scores
+        result = self.state.result
         if result is None:
             return "" if self.state.error else tag("span", "Making the map…", class_="waiting")
         if scores is None or scores.result.untuned is not result.untuned:

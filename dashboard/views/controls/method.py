@@ -39,7 +39,9 @@ def method_form(form: Markup, state: State) -> str:
 def _control(form: Markup, state: State, option: Option) -> str:
     study = state.choices.study
     value = study.options.get(study.method, {}).get(option.name, option.default)
-    name, label, act = option.name, option.label or option.name, partial(_set, state, option)
+    name = option.name
+    label = option.label or option.name
+    act = partial(_set, state, option)
     match option.kind:
         case "switch":
             return form.tick(name, label, value, act, option.help)

@@ -54,7 +54,8 @@ class Sidebar(View):
         return self.panel.dropdown("case", "Case study", options, case, self.state.open)
 
     def _sensors(self) -> list[str]:
-        choices, form = self.state.choices, self.panel
+        choices = self.state.choices
+        form = self.panel
         layers = self.state.result.analysis.inputs().layers if self.state.result else ()
         roles = {layer.name: layer.role_label for layer in layers}
         rows = []
@@ -73,8 +74,10 @@ class Sidebar(View):
         self.state.revise(sources=tuple(replace(source, exclude_sites=()) for source in sources))
 
     def _region(self) -> list[str]:
-        state, form = self.state, self.panel
-        region, presets = state.choices.study.region, state.choices.regions()
+        state = self.state
+        form = self.panel
+        region = state.choices.study.region
+        presets = state.choices.regions()
         if region not in presets.values():
             presets["Custom"] = region
 
@@ -93,7 +96,8 @@ class Sidebar(View):
         ]
 
     def _period(self) -> list[str]:
-        choices, form = self.state.choices, self.panel
+        choices = self.state.choices
+        form = self.panel
         period = choices.study.period
         spans = sorted(
             {*map(Span.parse, _STEPS), choices.case.period.step, period.step}, key=lambda s: s.mean_days

@@ -42,7 +42,8 @@ class Maps(View):
 
     def _grow_to(self, count: int) -> None:
         while len(self._cards) < count:
-            live, head = LiveMap(self.basemap), self.markup(height=28)
+            live = LiveMap(self.basemap)
+            head = self.markup(height=28)
             live.figure.on_event(SelectionGeometry, self._draw_region)
             self._cards.append(_Card(live, head, card(head, figure_pane(live.figure), name="map")))
             self.panel.append(self._cards[-1].panel)
@@ -62,7 +63,8 @@ class Maps(View):
                     self._show_head(shown.head, frame, index)
 
     def _show_head(self, head: Markup, frame: Frame, index: int) -> None:
-        tile, titles = frame.tiles[index], {title: key for key, title in frame.offered.items()}
+        tile = frame.tiles[index]
+        titles = {title: key for key, title in frame.offered.items()}
         title = head.dropdown(f"map {index + 1}", "", titles, tile.key, partial(self._choose, frame, index))
         title = tag("span", escape(tile.kind.title), class_="heading") if frame.viewing.only else title
         summary = tag("span", escape(tile.caption), why(tile.kind.help), class_="caption")
@@ -79,7 +81,8 @@ class Maps(View):
             self._show()
 
     def _draw_region(self, event: Any) -> None:
-        box, state = event.geometry, self.state
+        box = event.geometry
+        state = self.state
         if event.final and box["type"] == "rect" and state.drawing:
             state.drawing = False
             state.revise(

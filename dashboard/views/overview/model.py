@@ -18,13 +18,16 @@ class ModelCard(View):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._head, self._queue, self._chosen = self.markup(height=28), state.new_queue(), ""
+        self._head = self.markup(height=28)
+        self._queue = state.new_queue()
+        self._chosen = ""
         self._bodies: dict[type, CardBody] = {}
         self.panel = card(self._head, flex="0.8 1 340px", name="coefficients")
         self.watch(self._refresh, "diagnostics")
 
     def _refresh(self) -> None:
-        result, frame = self.state.result, self.state.frame
+        result = self.state.result
+        frame = self.state.frame
         if result is None or frame is None:
             return
         offered: dict[str, Callable[[], Card]] = {

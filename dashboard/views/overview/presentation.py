@@ -30,7 +30,8 @@ class Presentation(View):
         self._scatter = card(self._chart.panel)
         self.proof = row(self._scatter, card(self._table, name="centred"), gap=16)
         self._chapters: tuple[Chapter, ...] = ()
-        self._number, self._queue = 0, state.new_queue()
+        self._number = 0
+        self._queue = state.new_queue()
         self.watch(self._start_or_stop, "presenting")
         self.watch(self._write, "frame", "scores")
 
@@ -43,7 +44,8 @@ class Presentation(View):
             self._turn_to(self._number + _MOVES[key])
 
     def _start_or_stop(self) -> None:
-        state, self._number = self.state, 0
+        state = self.state
+        self._number = 0
         if state.presenting:
             state.param.update(page="Overview", station=None, drawing=False, playing=True)
             if state.scores and state.scores.stopped:
@@ -55,7 +57,8 @@ class Presentation(View):
             state.view(only=())
 
     def _write(self) -> None:
-        state, frame = self.state, self.state.frame
+        state = self.state
+        frame = self.state.frame
         if state.presenting and frame:
             proof = self._proof_text()
 
@@ -91,7 +94,8 @@ class Presentation(View):
     def _turn_to(self, number: int) -> None:
         if not self._chapters:
             return
-        state, self._number = self.state, min(max(number, 0), len(self._chapters) - 1)
+        state = self.state
+        self._number = min(max(number, 0), len(self._chapters) - 1)
         chapter = self._chapters[self._number]
         state.chapter = "maps" if chapter.maps else "proof"
         if not chapter.maps:

@@ -14,17 +14,21 @@ from fusion_core.quantities import value_label
 class StationPopup(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._head, self._chart = self.markup(height=28), ChartPane()
+        self._head = self.markup(height=28)
+        self._chart = ChartPane()
         size: dict[str, Any] = {"sizing_mode": "fixed", "width": 700, "height": 330}
         self.panel = column(self._head, self._chart.panel, css_classes=["panel-card", "popup"], **size)
         self.watch(self._show, "series", "station")
 
     def _show(self) -> None:
-        state, series, form = self.state, self.state.series, self._head
+        state = self.state
+        series = self.state.series
+        form = self._head
         self.panel.visible = bool(state.station and series)
         if series is None:
             return
-        east, study = (series.lon + 180) % 360 - 180, state.choices.study
+        east = (series.lon + 180) % 360 - 180
+        study = state.choices.study
         place = f"{abs(series.lat):.2f}°{'NS'[series.lat < 0]} {abs(east):.2f}°{'EW'[east < 0]}"
         switch = partial(state.switch_station, series.source, series.site)
         chart = series_chart(series, value_label(study.quantity, study.units))

@@ -28,12 +28,14 @@ class Timeline(View):
         self.watch(self._show, "frame", "page", "playing")
 
     def _show(self) -> None:
-        frame, form = self.state.frame, self.panel
+        frame = self.state.frame
+        form = self.panel
         self._player.running = self.state.playing
         if frame is None:
             return
         steps = frame.analysis.inputs().steps
-        one, picture = len(steps) == 1, "pause" if self._player.running else "play"
+        one = len(steps) == 1
+        picture = "pause" if self._player.running else "play"
         slider = form.range("time", "Time step", frame.step, (0, len(steps) - 1, 1), self._go_to)
         controls = (
             form.icon_button("previous", "previous", "Previous step", partial(self._move, -1), disabled=one),
@@ -47,7 +49,8 @@ class Timeline(View):
         )
 
     def _map_switches(self) -> list[str]:
-        state, form = self.state, self.panel
+        state = self.state
+        form = self.panel
         if state.page != "Overview":
             return []
         ticks = [

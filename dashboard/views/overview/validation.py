@@ -43,14 +43,18 @@ def scored_at_stations(state: State) -> bool:
 class ValidationCard(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._head, self._chart, self._table = self.markup(height=28), ChartPane(), self.markup()
+        self._head = self.markup(height=28)
+        self._chart = ChartPane()
+        self._table = self.markup()
         self._by_station = False
         self.panel = card(self._head, self._chart.panel, self._table, flex="1 1 380px", name="validation")
         self.watch(self._show, "scores")
         self.watch(lambda: self._show() if self._by_station else None, "diagnostics")
 
     def _show(self) -> None:
-        state, validation, stations = self.state, shown_validation(self.state), scored_at_stations(self.state)
+        state = self.state
+        validation = shown_validation(self.state)
+        stations = scored_at_stations(self.state)
         views = self._head.segments(
             "plot", {"Scatter": False, "By station": True}, self._by_station, self._choose
         )

@@ -37,7 +37,8 @@ _REFIT = "Keep the model and anisotropy, and fit the rest"
 class VariogramCard(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._head, self._chart = self.markup(height=28), ChartPane()
+        self._head = self.markup(height=28)
+        self._chart = ChartPane()
         self._controls = self.markup(sizing_mode=None, width=200)
         self._by_direction = False
         body = row(self._chart.panel, self._controls, styles={"min-height": "0"})
@@ -49,7 +50,8 @@ class VariogramCard(View):
         shown = next((item for item in self.state.diagnostics if isinstance(item, VariogramDiagnostic)), None)
         self.panel.visible = shown is not None or not self.state.diagnostics
         if shown and result:
-            fitted, study = result.untuned.fit().variogram or shown.variogram, result.analysis.study
+            fitted = result.untuned.fit().variogram or shown.variogram
+            study = result.analysis.study
             self._chart.show(
                 variogram_chart(shown, study, fitted if result.tuned else None, self._by_direction)
             )
@@ -57,7 +59,8 @@ class VariogramCard(View):
             self._show_controls(shown, _limits(fitted, reach_km(shown)))
 
     def _show_head(self, shown: VariogramDiagnostic, tuned: bool) -> None:
-        form, state = self._head, self.state
+        form = self._head
+        state = self.state
         views = form.segments(
             "directions", {"All": False, "By direction": True}, self._by_direction, self._split
         )
@@ -72,7 +75,9 @@ class VariogramCard(View):
         form.write(card_head("Variogram", _EXPLANATION.format(shown.origin), *controls))
 
     def _show_controls(self, shown: VariogramDiagnostic, limits: dict[str, Limits]) -> None:
-        form, model, directed = self._controls, shown.variogram, bool(shown.directional)
+        form = self._controls
+        model = shown.variogram
+        directed = bool(shown.directional)
         model = replace(model, anisotropy_angle=model.anisotropy_angle % 180)
         applies = {"smoothness": model.model == "matern", "anisotropy_ratio": directed}
         applies["anisotropy_angle"] = directed and model.anisotropy_ratio != 1
@@ -99,7 +104,8 @@ class VariogramCard(View):
 
 def _limits(fitted: Variogram, reach: float) -> dict[str, Limits]:
     """From the automatic fit, so that they stay put while a slider moves. A typed value may go beyond them."""
-    sill, longest = fitted.sill or 1.0, max(reach, 3 * fitted.range_km)
+    sill = fitted.sill or 1.0
+    longest = max(reach, 3 * fitted.range_km)
     seen_sill = float(fitted.semivariance(reach)) or sill
     return {
         "nugget": (0, 1.5 * seen_sill, _step(seen_sill)),

@@ -64,7 +64,8 @@ class ComparePage(CardPage):
         self.watch(self._refresh, "folds")
 
     def controls(self, form: Markup, frame: Frame) -> list[str]:
-        run, state = self.settings.run, self.state
+        run = self.settings.run
+        state = self.state
         if run is None or not self._current(run):
             self._start(frame.untuned)
         elif self._running.idle and not self.settings.finished:
@@ -76,7 +77,8 @@ class ComparePage(CardPage):
         return [*[folds] * stations, *self._map_controls(form), *self._buttons(form, frame.untuned)]
 
     def card_rows(self, frame: Frame, settings: _Shown, progress: Progress) -> CardRows:
-        inputs, comparison = frame.untuned.inputs(), settings.comparison
+        inputs = frame.untuned.inputs()
+        comparison = settings.comparison
         scores = cards.scores_card(comparison, inputs.has_stations, settings.stopped)
         worth = cards.worth_card(
             comparison,
@@ -95,7 +97,8 @@ class ComparePage(CardPage):
         return frame is not None and frame.untuned is run.untuned and self.state.folds == run.folds
 
     def _start(self, untuned: Analysis) -> None:
-        old, inputs = self.settings, untuned.inputs()
+        old = self.settings
+        inputs = untuned.inputs()
         last = old.run if old.run and old.run.trials.inputs is inputs else None
         run = _Run(untuned, self.state.folds, last.trials if last else Trials(inputs, len(METHODS)))
         # While the inputs and folds stay, so do the scores on the screen, until newer ones come.
@@ -104,7 +107,8 @@ class ComparePage(CardPage):
         self._running.submit("Comparing", partial(self._compare, run, kept), lambda: self._current(run))
 
     def _compare(self, run: _Run, kept: Comparison, progress: Progress) -> None:
-        study, fit = run.untuned.study, run.untuned.fit()
+        study = run.untuned.study
+        fit = run.untuned.fit()
         run.trials.reuse(study, TimedFit(fit, run.untuned.fit_seconds))
         try:
             for comparison in comparisons(study, run.trials, run.folds, progress):
@@ -133,11 +137,13 @@ class ComparePage(CardPage):
         ]
 
     def _buttons(self, form: Markup, untuned: Analysis) -> list[str]:
-        shown, buttons = self.settings, []
+        shown = self.settings
+        buttons = []
         if shown.stopped:
             buttons.append(form.button("continue", "Continue", partial(self._continue, untuned)))
         if len(shown.comparison.methods) > 1 and (best := shown.comparison.best):
-            in_use, so_far = best == untuned.study.method, " so far" * bool(shown.comparison.pending)
+            in_use = best == untuned.study.method
+            so_far = " so far" * bool(shown.comparison.pending)
             label = (
                 f"The best{so_far} is in use" if in_use else f"Use the best{so_far}: {METHODS[best].title}"
             )

@@ -27,7 +27,9 @@ _PROPOSED = "Proposed from where and when your sources overlap. Empty a box to g
 class DataPage(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._draft, self._folder, self._name = Draft(state), state.files.root, ""
+        self._draft = Draft(state)
+        self._folder = state.files.root
+        self._name = ""
         self._picker, self._keeping, self._proposal, self._sources = (self.markup() for _ in range(4))
         wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
         zone = DropZone(state, self._draft.take_uploads, **wide)
@@ -45,8 +47,11 @@ class DataPage(View):
             self._show_keeping()
 
     def _show_picker(self, folder: Path) -> None:
-        files, form, self._folder = self.state.files, self._picker, folder
-        here, found = folder.relative_to(files.root), files.listing(folder)
+        files = self.state.files
+        form = self._picker
+        self._folder = folder
+        here = folder.relative_to(files.root)
+        found = files.listing(folder)
         rows = [self._listed(path) for path in found[:_MOST_LISTED]] or [caption("This folder is empty.")]
         if len(found) > _MOST_LISTED:
             rows.append(caption(f"And {len(found) - _MOST_LISTED:,} more, which 'Add all' includes."))
@@ -60,7 +65,8 @@ class DataPage(View):
         form.write(head, tag("div", *rows, class_="picker"))
 
     def _listed(self, path: Path) -> str:
-        form, name = self._picker, path.relative_to(self.state.files.root).as_posix()
+        form = self._picker
+        name = path.relative_to(self.state.files.root).as_posix()
         pick = partial(self._draft.pick, f"./{name}")
         label, act = (
             (f"{path.name}/", partial(self._show_picker, path)) if path.is_dir() else (path.name, pick)
@@ -72,7 +78,9 @@ class DataPage(View):
         )
 
     def _show_keeping(self) -> None:
-        form, result, saved = self._keeping, self.state.result, self._draft.saved
+        form = self._keeping
+        result = self.state.result
+        saved = self._draft.saved
         title = result.analysis.study.title if result else ""
         usual = re.sub(r"\W+", "-", title.lower())[:40].strip("-") or "study"
         names = self.state.files.studies()
@@ -107,17 +115,20 @@ class DataPage(View):
         self._proposal.write(alert, tag("div", *self._study(), class_="tile") if draft.entries else "")
 
     def _study(self) -> list[str]:
-        draft, form = self._draft, self._proposal
+        draft = self._draft
+        form = self._proposal
         unread = sum(entry.finding is None for entry in draft.entries)
         asking = len(draft.questions())
-        fields, warnings = [], ["Answer the question below, or remove its file."] * bool(asking)
+        fields = []
+        warnings = ["Answer the question below, or remove its file."] * bool(asking)
         try:
             study = draft.proposal()
         except SkyfuseError as error:
             warnings = warnings or [str(error) if draft.findings() else "Nothing here can be used yet."]
             ready = False
         else:
-            fields, ready = self._fields(study), bool(study.units) and not asking
+            fields = self._fields(study)
+            ready = bool(study.units) and not asking
             warnings += mismatch(draft.findings(), study)
             warnings += [f"Give the units of {study.quantity}: 1 if it has none."] * (not study.units)
         fuse = form.button("fuse", "Fuse", draft.fuse, class_="primary", disabled=unread > 0 or not ready)
@@ -125,7 +136,9 @@ class DataPage(View):
         return [card_head("Your study", _PROPOSED, fuse), tag("div", *fields, class_="proposal"), said]
 
     def _fields(self, study: Study) -> list[str]:
-        form, region, period = self._proposal, study.region, study.period
+        form = self._proposal
+        region = study.region
+        period = study.period
 
         def control(kind: str, key: str, label: str, value: object, **more: str) -> str:
             return getattr(form, kind)(

@@ -27,7 +27,8 @@ _STEPS = ("day-night", "day", "week", "8 days", "month")
 class DownloadCard(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._download, self.panel = Download(state), self.markup()
+        self._download = Download(state)
+        self.panel = self.markup()
         self._download.param.watch(lambda *events: self._show(), list(self._download.param))
         state.param.watch(lambda *events: self._show() if self._download.busy else None, ["status"])
         self._show()
@@ -47,7 +48,9 @@ class DownloadCard(View):
         self.panel.write(tag("div", *content, class_="tile"))
 
     def _actions(self) -> list[str]:
-        download, form, status = self._download, self.panel, self.state.status
+        download = self._download
+        form = self.panel
+        status = self.state.status
         if download.busy:
             bar = tag("progress", value=f"{status.share:.3f}" if status else None, aria_label="Download")
             cancel = form.button("download cancel", "Cancel", download.cancel)
@@ -57,7 +60,8 @@ class DownloadCard(View):
         return [form.button("download size", "Check the size", download.measure)]
 
     def _fields(self) -> list[str]:
-        download, form = self._download, self.panel
+        download = self._download
+        form = self.panel
         subjects = {f"Real twin of {name}": name for name in cases()} | _QUANTITIES
         steps = {step: step for step in (*_STEPS, download.given["step"])}
 

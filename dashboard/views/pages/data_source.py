@@ -51,31 +51,41 @@ _ROLE = (
 
 class SourceCard:
     def __init__(self, form: Markup, draft: Draft, entry: Entry) -> None:
-        self._form, self._draft, self._entry = form, draft, entry
+        self._form = form
+        self._draft = draft
+        self._entry = entry
 
     def html(self) -> str:
-        entry, finding = self._entry, self._entry.finding
+        entry = self._entry
+        finding = self._entry.finding
         if finding is None:
-            kind, body = "waiting", [caption("Reading…")]
+            kind = "waiting"
+            body = [caption("Reading…")]
         elif placed := self._draft.placed_by(entry):
             names = ", ".join(other.files[0].name for other in placed)
-            kind, body = "companion", [caption(f"Gives the positions for {names}.")]
+            kind = "companion"
+            body = [caption(f"Gives the positions for {names}.")]
         elif finding.question:
-            kind, body = "asking", self._question(finding.question) + self._columns(finding)
+            kind = "asking"
+            body = self._question(finding.question) + self._columns(finding)
             body += (
                 [self._more(finding, "variable", "quantity", "units")]
                 if entry.given or finding.question.key == "scale"
                 else []
             )
         elif finding.companion:
-            kind, body = "companion", [caption(finding.problem)]
+            kind = "companion"
+            body = [caption(finding.problem)]
             body += [self._more(finding, "variable", "quantity")] if entry.given else []
         elif finding.problem:
-            kind, body = "unread", [tag("p", escape(f"Left out. {finding.problem}"), class_="warning")]
+            kind = "unread"
+            body = [tag("p", escape(f"Left out. {finding.problem}"), class_="warning")]
             body += [*self._columns(finding), self._more(finding, "variable", "units")]
         else:
-            kind, body = "read", self._read(finding)
-        count, first = len(entry.files), entry.files[0].name
+            kind = "read"
+            body = self._read(finding)
+        count = len(entry.files)
+        first = entry.files[0].name
         remove = partial(self._draft.remove, entry.path)
         head = card_head(
             first if count == 1 else f"{count:,} files like {first}",
@@ -98,7 +108,8 @@ class SourceCard:
         return self._form.text(self._name(key), label, shown, self._set(key), blank=blank)
 
     def _question(self, question: Question) -> list[str]:
-        name, act = self._name(question.key), partial(self._draft.answer, self._entry.path, question)
+        name = self._name(question.key)
+        act = partial(self._draft.answer, self._entry.path, question)
         if question.key == "sites":
             answer = self._sites()
         elif question.choices:
@@ -112,7 +123,8 @@ class SourceCard:
 
     def _sites(self) -> str:
         """One of the other files or, for a file of one station, its position."""
-        entry, form = self._entry, self._form
+        entry = self._entry
+        form = self._form
         others = (
             other.files for other in self._draft.entries if other is not entry and not _lacks_positions(other)
         )
@@ -147,7 +159,9 @@ class SourceCard:
         return [line(*map(chooser, _COLUMNS))]
 
     def _read(self, finding: Finding) -> list[str]:
-        source, found, form = finding.source, finding.summary, self._form
+        source = finding.source
+        found = finding.summary
+        form = self._form
         labels = {"satellite": "model"} if finding.sample and finding.sample.is_model else {}
         roles = {labels.get(role, role).capitalize(): role for role in ROLES}
         if finding.variables:

@@ -37,14 +37,16 @@ class DropZone(JSComponent):
             tag("input", type="file", name="own files", multiple=True),
         )
         super().__init__(html=tag("label", *parts, class_="drop zone"), margin=0, **layout)
-        self._state, self._arrived = state, arrived
+        self._state = state
+        self._arrived = arrived
         self._paths: list[Path] = []
         self._refusals: list[str] = []
 
     def _handle_msg(self, data: Any) -> None:
         if data.get("done"):
             self._state.dispatch(partial(self._arrived, self._paths, self._refusals))
-            self._paths, self._refusals = [], []
+            self._paths = []
+            self._refusals = []
         self._send_msg({"taken": bool(data.get("done")) or self._take(data)})
 
     def _take(self, piece: Any) -> bool:

@@ -63,7 +63,9 @@ class DecidePage(CardPage):
         ]  # fmt: skip
 
     def card_rows(self, frame: Frame, settings: _Questions, progress: Progress) -> CardRows:
-        analysis, step, fit = frame.analysis, frame.step, frame.analysis.fit()
+        analysis = frame.analysis
+        step = frame.step
+        fit = frame.analysis.fit()
         scale = map_scale(FUSED, available_maps(analysis)[FUSED], frame.untuned)
         prediction = self._latest.get((fit, step), lambda: fit.predict_grid(step))
         probability = exceedance(prediction, fit.inputs.transform, settings.threshold)
@@ -81,16 +83,17 @@ class DecidePage(CardPage):
         return [first, second]
 
     def _simulations(self, frame: Frame, asked: _Questions, scale: Scale, progress: Progress) -> list[Card]:
-        fit, step = frame.analysis.fit(), frame.step
+        fit = frame.analysis.fit()
+        step = frame.step
         simulator = self._latest.get((fit, step, "simulator"), lambda: Simulator(fit, step, progress))
-        maps, estimate = (
-            simulator.draw(_SIMULATIONS, asked.seed, progress),
-            frame.analysis.field(step).estimate,
-        )
+        maps = simulator.draw(_SIMULATIONS, asked.seed, progress)
+        estimate = frame.analysis.field(step).estimate
         return cards.simulation_cards(fit.inputs, estimate, maps, scale, asked.threshold)
 
     def _area(self, frame: Frame, asked: _Questions, scale: Scale, progress: Progress) -> list[Card]:
-        analysis, fit, area = frame.analysis, frame.analysis.fit(), asked.area
+        analysis = frame.analysis
+        fit = frame.analysis.fit()
+        area = asked.area
         assert area is not None
         means = analysis.memo.get(
             ("area", area), lambda: area_means(fit, area.weights(fit.inputs.grid), progress)
@@ -101,7 +104,8 @@ class DecidePage(CardPage):
         ]
 
     def _stations(self, frame: Frame, asked: _Questions, scale: Scale, progress: Progress) -> list[Card]:
-        analysis, how = frame.analysis, (asked.stations, asked.land_only)
+        analysis = frame.analysis
+        how = (asked.stations, asked.land_only)
         sites = analysis.memo.get(
             ("next stations", how), lambda: next_stations(analysis.fit(), *how, progress)
         )
@@ -109,14 +113,16 @@ class DecidePage(CardPage):
 
     def _follow(self, inputs: Inputs) -> None:
         """A threshold belongs to its quantity, and an area to its region."""
-        label, grid = value_label(inputs.study.quantity, inputs.study.units), inputs.grid
+        label = value_label(inputs.study.quantity, inputs.study.units)
+        grid = inputs.grid
         if label != self._label:
             usual = np.quantile(inputs.reference.value, _USUAL_QUANTILE)
             digits = 3 if abs(usual) >= 100 else 2
             self.settings = replace(self.settings, threshold=float(f"{usual:.{digits}g}"))
         if self.settings.area is None or (grid != self._grid and not self.settings.area.on(grid).area):
             self.settings = replace(self.settings, area=_middle(grid))
-        self._label, self._grid = label, grid
+        self._label = label
+        self._grid = grid
 
     def _take_file(self, upload: Upload) -> None:
         try:

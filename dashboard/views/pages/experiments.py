@@ -70,7 +70,8 @@ class ExperimentsPage(CardPage):
             raise
 
     def _gap_controls(self, form: Markup, analysis: Analysis) -> list[str]:
-        names, draft = _satellites(analysis.inputs()), self._draft
+        names = _satellites(analysis.inputs())
+        draft = self._draft
         name = names.get(draft.satellite, next(iter(names)))
         return [
             form.dropdown("hidden", "Source", names, name, lambda v: self._edit(satellite=v)),
@@ -81,14 +82,16 @@ class ExperimentsPage(CardPage):
         ]
 
     def _thinning_controls(self, form: Markup, analysis: Analysis) -> list[str]:
-        draft, inputs = self._draft, analysis.inputs()
+        draft = self._draft
+        inputs = analysis.inputs()
         names = {name: name for name, method in METHODS.items() if not method.obstacle(inputs)}
         first = names.get(draft.first, analysis.study.method)
         others = {name: name for name in names if name != first}
         if not others:
             return []
         second = others.get(draft.second, next(iter(others)))
-        sizes, help = ", ".join(map(str, draft.sizes)), f"The network has {network_size(inputs)} stations."
+        sizes = ", ".join(map(str, draft.sizes))
+        help = f"The network has {network_size(inputs)} stations."
         return [
             form.dropdown("first", "Method", names, first, lambda v: self._edit(first=v)),
             form.dropdown("second", "Against", others, second, lambda v: self._edit(second=v)),
@@ -145,7 +148,9 @@ def _gap_row(analysis: Analysis, started: _Started, progress: Progress) -> list[
 
 
 def _thinning_rows(frame: Frame, started: _Started, progress: Progress) -> CardRows:
-    inputs, thinning, size = frame.analysis.inputs(), started.thinning, started.mapped_size
+    inputs = frame.analysis.inputs()
+    thinning = started.thinning
+    size = started.mapped_size
     if thinning is None:
         advice = "Press Thin the network." if _can_thin(inputs) else "This study has too few stations."
         return [[cards.text_card("Station thinning", cards.THINNING, advice)]]

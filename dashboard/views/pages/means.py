@@ -23,7 +23,8 @@ class MeansPage(CardPage):
     settings = ALL_YEAR.name
 
     def controls(self, form: Markup, frame: Frame) -> list[str]:
-        seasons, middles = frame.analysis.study.seasons, frame.analysis.inputs().steps.middles
+        seasons = frame.analysis.study.seasons
+        middles = frame.analysis.inputs().steps.middles
         names = {season_label(s.name): s.name for s in (ALL_YEAR, *seasons) if s.holds(middles).any()}
         help = f"Names with their months, such as {_EXAMPLE}. Empty restores the usual four."
         box = form.text("seasons", "Seasons", seasons_text(seasons), self._define, help)

@@ -17,7 +17,8 @@ class ModelPage(CardPage):
     follows_time = True
 
     def card_rows(self, frame: Frame, settings: Any, progress: Progress) -> CardRows:
-        fit, study = frame.analysis.fit(), frame.analysis.study
+        fit = frame.analysis.fit()
+        study = frame.analysis.study
         maps = [
             map_card(shown, frame.untuned, frame.step) for shown in tracked(fit.maps(), "Mapping", progress)
         ]

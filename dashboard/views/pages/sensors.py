@@ -43,7 +43,8 @@ class SensorsPage(CardPage):
     follows_time = True
 
     def controls(self, form: Markup, frame: Frame) -> list[str]:
-        inputs, settings = frame.analysis.inputs(), self.settings
+        inputs = frame.analysis.inputs()
+        settings = self.settings
         names = {layer.name: layer.name for layer in _satellites(inputs)}
         chosen = form.dropdown(
             "satellite", "Variability of", names, settings.satellite, lambda v: self._set(satellite=v)
@@ -52,7 +53,8 @@ class SensorsPage(CardPage):
         return [*matched, *([chosen] if len(names) > 1 else [])]
 
     def _matchup_controls(self, form: Markup, inputs: Inputs) -> list[str]:
-        settings, rule = self.settings, self.settings.rule
+        settings = self.settings
+        rule = self.settings.rule
         label, largest = _SIZES[rule.kind]
         splits = ", ".join(f"{split:g}" for split in settings.splits)
         unsplit = "named sub-regions" if inputs.study.subregions else "thirds"

@@ -30,7 +30,9 @@ _FOLDS_EXPLANATION = (
 class ValidationPage(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._scores, self._scatter, self._stations = self.markup(), ChartPane(), ChartPane()
+        self._scores = self.markup()
+        self._scatter = ChartPane()
+        self._stations = ChartPane()
         self._scatter_head = self.markup(card_head("All steps", CROSS_VALIDATION_HELP))
         self._stations_head = self.markup(card_head("By station", _STATIONS))
         scatter = card(self._scatter_head, self._scatter.panel)
@@ -42,7 +44,9 @@ class ValidationPage(View):
         self.watch(self._show, "scores", "diagnostics", "page", "folds")
 
     def _show(self) -> None:
-        state, validation, stations = self.state, shown_validation(self.state), scored_at_stations(self.state)
+        state = self.state
+        validation = shown_validation(self.state)
+        stations = scored_at_stations(self.state)
         if state.page != "Validation":
             return
         folds = self._scores.segments("folds", _FOLDS, state.folds, partial(setattr, state, "folds"))
