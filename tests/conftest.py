@@ -1,4 +1,6 @@
 import os
+import tomllib
+from datetime import date
 from pathlib import Path
 
 import pytest
@@ -17,6 +19,21 @@ def real_data():
     if not (folder / "cases").is_dir():
         pytest.skip(f"There is no real data in {folder}. Set SKYFUSE_TEST_DATA.")
     return folder
+
+
+@pytest.fixture(scope="session")
+def small_croatia(real_data, tmp_path_factory):
+    """The study file of a real case with the default method, cut to six steps on a coarse grid."""
+    folder = real_data.resolve() / "cases" / "croatia-temperature"
+    study = tomllib.loads((folder / "study.toml").read_text(encoding="utf-8"))
+    study["method"] = "joint"
+    study["period"]["end"] = date(2006, 2, 17)
+    study["region"]["resolution"] = 0.1
+    for source in study["source"]:
+        source["path"] = str(folder / source["path"])
+    path = tmp_path_factory.mktemp("croatia") / "study.toml"
+    path.write_text(tomli_w.dumps(study), encoding="utf-8")
+    return path
 
 
 @pytest.fixture

@@ -80,6 +80,12 @@ def default_server(browser):
         yield server
 
 
+@pytest.fixture(scope="session")
+def real_server(browser, small_croatia):
+    with serving(*skyfuse_app(str(small_croatia))) as server:
+        yield server
+
+
 @pytest.fixture
 def open_tab(browser):
     """Opens tabs, and afterwards fails on any console error, outside request or fault in the server."""
