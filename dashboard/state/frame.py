@@ -15,6 +15,7 @@ from dashboard.state.map_catalogue import (
     value_samples,
 )
 from dashboard.state.pin import CHANGE, PINNED, Pin
+from dashboard.state.units import ShownUnits, shown_units
 from fusion_core.analysis import Analysis
 from fusion_core.faults import screen, suspect_sites
 from fusion_core.geography import is_land
@@ -38,6 +39,8 @@ class Viewing:
     land_only: bool = False
     borders: bool = True
     scale_each_step: bool = False
+    units: str = ""
+    """Those to show the study's quantity in; its own if empty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,10 @@ class Tile:
     image: Floats
     scale: Scale
     caption: str
+    units: str = ""
+    """The symbol of the units that `image` and `scale` are in. Empty for a pure number."""
+    anomaly: bool = False
+    """Whether `image` is the map less its mean over the period."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +70,11 @@ class Frame:
 
     `reason` says why it is suspected, if it is, and `set_aside` whether this step's reading is.
     """
+
+    @property
+    def units(self) -> ShownUnits:
+        """Converts the analysis' numbers to the shown units, which tiles and stations are in already."""
+        return shown_units(self.analysis.study, self.viewing.units)
 
 
 def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame:
@@ -114,7 +126,7 @@ def _tile(key: str, kind: MapKind, inputs: Inputs, step: int, viewing: Viewing, 
         scale = scale_for(kind, [values], inputs.study.quantity)
     else:
         scale = map_scale(key, kind, untuned, step if viewing.scale_each_step else None)
-    return Tile(key, kind, values[::stride, ::stride].astype(np.float32), scale, caption)
+    return Tile(key, kind, values[::stride, ::stride].astype(np.float32), scale, caption, kind.units)
 
 
 def map_scale(key: str, kind: MapKind, untuned: Analysis, step: int | None = None) -> Scale:

@@ -1,5 +1,6 @@
 """The maps that an analysis can show, and their colour scales."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -33,6 +34,12 @@ class MapKind:
     help: str
     stations: Literal["values", "places", "none"] = "none"
     has_gaps: bool = False
+
+    @property
+    def units(self) -> str:
+        """The symbol in the brackets that end the label. Empty for a pure number."""
+        found = re.search(r" \((.*)\)$", self.label)
+        return found[1] if found and found[1] != "unitless" else ""
 
 
 @dataclass(frozen=True)
