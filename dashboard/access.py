@@ -11,7 +11,6 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from fusion_core.errors import SkyfuseError
-from fusion_core.geography import ASSETS
 
 LOOPBACK = "127.0.0.1"
 PASSWORD_VARIABLE = "SKYFUSE_PASSWORD"
@@ -54,15 +53,15 @@ class Access:
         own = socket.gethostname() if self.host in _EVERYWHERE else self.host
         origins = [f"{name}:{port}".lower() for name in ("localhost", LOOPBACK, own)]
         options = {"address": self.host, "websocket_origin": [*dict.fromkeys(origins), *self.origins]}
-        login = str(ASSETS / "web" / "login.html")
-        # Panel would take a bare password that happens to name a file for a list of users.
-        guard = {
-            "basic_auth": {"skyfuse": self.password},
+        if not self.password:
+            return options
+        # Imported here, so that a wrong command is refused without waiting for Panel.
+        from dashboard.login import PasswordGuard
+
+        return options | {
+            "auth_provider": PasswordGuard(self.password),
             "cookie_secret": secrets.token_urlsafe(32),
-            "login_template": login,
-            "logout_template": login,
         }
-        return options | guard if self.password else options
 
 
 def _is_loopback(host: str) -> bool:

@@ -23,6 +23,7 @@ from dashboard.state.story import story
 from fusion_core.errors import SkyfuseError
 from fusion_core.geography import ASSETS
 from fusion_core.methods.diagnostics import Coefficients, Diagnostic, VariogramDiagnostic
+from fusion_core.prepare.uploaded import portable
 from fusion_core.prepare.wording import worded
 from fusion_core.quantities import value_label
 from fusion_core.study import Study, study_text
@@ -92,7 +93,7 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
     return _template().render(
         **exhibits,
         study=study,
-        study_text=study_text(study),
+        study_text=study_text(portable(study)),
         made=f"Skyfuse {__version__}, {date.today().day} {date.today():%B %Y}",
         when=fit.inputs.steps.label(frame.step),
         story=story(analysis, proof, frame.step, frame.viewing.land_only, frame.tiles[1].scale),

@@ -9,6 +9,7 @@ from fusion_core.outputs.atomic import atomic
 from fusion_core.outputs.geotiff import write_geotiff
 from fusion_core.outputs.streaming import write_maps
 from fusion_core.outputs.tables import write_held_out, write_maps_csv
+from fusion_core.prepare.uploaded import portable
 from fusion_core.study import study_text
 from fusion_core.support.progress import Progress
 
@@ -35,7 +36,7 @@ def held_out(subject: Subject, path: Path, progress: Progress) -> None:
 
 
 def study_file(subject: Subject, path: Path, progress: Progress) -> None:
-    _write(study_text(subject.analysis.study).encode(), path)
+    _write(study_text(portable(subject.analysis.study)).encode(), path)
 
 
 def animation(subject: Subject, path: Path, progress: Progress) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from fusion_core.methods import METHODS
 from fusion_core.study import Region, Source, Study, parse_study, study_text
 
 REGIONS = {
@@ -35,14 +36,24 @@ class Choices:
         study = replace(self.study, sources=tuple(s for s in self.study.sources if s.name not in self.off))
         sources = (replace(s, overpass=None) if s.overpass in self.off else s for s in study.sources)
         study = replace(study, sources=tuple(sources))
-        for method, table in self.study.options.items():
-            if "drifts" in table:
-                study = study.with_options(
-                    method, drifts=[n for n in _names(table["drifts"]) if n not in self.off]
-                )
-            if table.get("variogram_from") in self.off:
-                study = study.with_options(method, variogram_from=None)
+        for method in study.options if self.off else ():
+            study = study.with_options(method, **self._options_without_lost_sources(method))
         return parse_study(study_text(study), study.folder, study.origin)
+
+    def _options_without_lost_sources(self, method: str) -> dict[str, Any]:
+        """A source is lost when it is switched off, or is mapped in place of stations that are."""
+        roles = ("satellite", "covariate")
+        lost = set(replace(self, off=frozenset()).helpers(*roles)) - set(self.helpers(*roles))
+        table = self.study.options[method]
+        # Loadings have a row for each variable, so they do not outlast any change of sources.
+        changes: dict[str, Any] = {"loadings": None}
+        for option in METHODS[method].options if method in METHODS else ():
+            value = table.get(option.name)
+            if value is not None and option.kind in ("drifts", "covariates"):
+                changes[option.name] = [name for name in _names(value) if name not in lost]
+            elif option.kind == "satellite" and value in lost:
+                changes[option.name] = None
+        return changes
 
     def tuned(self) -> Study:
         study = self.untuned()

@@ -10,12 +10,14 @@ from typing import Any
 import param
 
 from dashboard.state.choices import Choices
+from dashboard.state.dates import same_date
 from dashboard.state.files import Files
 from dashboard.state.frame import Frame, Viewing, make_frame
 from dashboard.state.link import Link
 from dashboard.state.pin import Pin
 from dashboard.state.results import Result, Scores
 from dashboard.state.station import StationSeries, station_series
+from dashboard.state.wording import in_screen_words
 from dashboard.state.work import Status, WorkQueue
 from dashboard.toolkit.mailbox import Dispatch
 from fusion_core.analysis import Analysis
@@ -91,10 +93,7 @@ class State(param.Parameterized):
         study = replace(self.choices.study, **changes)
         old = self.choices
         same_model = (study.method, study.transform) == (old.study.method, old.study.transform)
-        viewing = self.viewing if study.period == old.study.period else replace(self.viewing, step=None)
-        self.param.update(
-            choices=replace(old, study=study, tuning=old.tuning if same_model else {}), viewing=viewing
-        )
+        self._choose(replace(old, study=study, tuning=old.tuning if same_model else {}))
 
     def set_option(self, name: str, value: Any) -> None:
         study = self.choices.study
@@ -104,11 +103,11 @@ class State(param.Parameterized):
 
     def switch_source(self, name: str, on: bool) -> None:
         off = self.choices.off - {name} if on else self.choices.off | {name}
-        self.choices = replace(self.choices, off=off, tuning={})
+        self._choose(replace(self.choices, off=off, tuning={}))
 
     def switch_station(self, source: str, site: str, on: bool) -> None:
         others = tuple(name for name in self.choices.sites_off(source) if name != site)
-        self.choices = self.choices.with_sites_off(source, others if on else (*others, site))
+        self._choose(self.choices.with_sites_off(source, others if on else (*others, site)))
 
     def keep_station(self, source: str, site: str, keep: bool) -> None:
         """Use all of a doubtful station's readings, or go back to setting some aside."""
@@ -197,7 +196,7 @@ class State(param.Parameterized):
 
     def new_queue(self) -> WorkQueue:
         """A line of background work whose progress and errors show, and which Cancel stops."""
-        self._queues.append(WorkQueue(self._show_status, lambda message: self.publish(error=message)))
+        self._queues.append(WorkQueue(self._show_status, self._show_error))
         return self._queues[-1]
 
     def publish(self, **values: Any) -> None:
@@ -214,6 +213,20 @@ class State(param.Parameterized):
     def _variogram(self) -> dict[str, Any]:
         variogram = self.result.analysis.fit().variogram if self.result else None
         return asdict(variogram) | dict(self.choices.tuning) if variogram else {}
+
+    def _choose(self, choices: Choices) -> None:
+        """Change what is fused, and stay on the date that is shown."""
+        period = self.choices.study.period
+        step = self.viewing.step
+        if step is None and self.frame and self.result and self.result.choices.case == choices.case:
+            period = self.frame.analysis.study.period
+            step = self.frame.step
+        if step is not None:
+            step = same_date(step, period, choices.study.period)
+        self.param.update(choices=choices, viewing=replace(self.viewing, step=step))
+
+    def _show_error(self, message: str) -> None:
+        self.publish(error=in_screen_words(message, self.choices))
 
     def _show_status(self) -> None:
         self.publish(status=next(filter(None, (queue.status for queue in self._queues)), None))

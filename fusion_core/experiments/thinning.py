@@ -138,6 +138,16 @@ def network_size(inputs: Inputs) -> int:
     return inputs.memo.get("network size", lambda: int(inputs.reference.site_numbers().max()) + 1)
 
 
+def proposed_sizes(network: int) -> tuple[int, ...]:
+    """The paper's sizes, scaled down for a network that is smaller than the paper's.
+
+    >>> proposed_sizes(10), proposed_sizes(500)
+    ((10, 8, 5, 3, 2), (27, 22, 13, 8, 6))
+    """
+    scale = min(1.0, network / max(SIZES))
+    return tuple(dict.fromkeys(max(FEWEST_STATIONS, round(scale * size)) for size in SIZES))
+
+
 def paired_differences(scores: pd.DataFrame, first: str, second: str) -> pd.DataFrame:
     """By size, over the draws that both could fit: each one's mean RMSE, and the first's minus the second's."""
     rmse = scores.pivot(index=["stations", "draw"], columns="method", values="rmse")[[first, second]].dropna()

@@ -14,6 +14,7 @@ from fusion_core.methods import Fit
 from fusion_core.outputs.atomic import atomic
 from fusion_core.outputs.field import fused_field
 from fusion_core.prepare import Inputs
+from fusion_core.prepare.uploaded import portable
 from fusion_core.quantities import quantity
 from fusion_core.readers.grids.netcdf import NETCDF_LOCK
 from fusion_core.study import Study, study_text
@@ -140,7 +141,7 @@ def global_attributes(study: Study, fit: Fit) -> dict[str, Any]:
         "history": f"Made by Skyfuse {__version__}",
         "skyfuse_version": __version__,
         "skyfuse_format": np.int32(RESULT_FORMAT),
-        "skyfuse_study": study_text(study),
+        "skyfuse_study": study_text(portable(study)),
     }
     if fit.variogram:
         values = {k: v if isinstance(v, str) else float(v) for k, v in asdict(fit.variogram).items()}

@@ -15,6 +15,7 @@ from fusion_core.prepare.readings import Places, Readings, satellite_readings, s
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.prepare.steps import Steps
 from fusion_core.prepare.transform import Transform, default_offset
+from fusion_core.prepare.uploaded import without_upload_folders
 from fusion_core.prepare.values import ERROR_MISSING, IMPLAUSIBLE
 from fusion_core.quantities import quantity
 from fusion_core.spatial.geometry.grid import Grid
@@ -121,7 +122,8 @@ def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) 
     layers = tuple(_in_domain(layer, transform) for layer in layers)
     readings = _reference(study, layers)
     off = _switched_off(study, readings)
-    notes = (*_notes(layers), *_unknown_sites(study, readings))
+    found = (*_notes(layers), *_unknown_sites(study, readings))
+    notes = tuple(without_upload_folders(note, study) for note in found)
     inputs = Inputs(study, grid, loader.steps, transform, layers, readings, readings.take(off), notes, data)
     return inputs.without(off) if off.any() else inputs
 

@@ -7,13 +7,18 @@ import rasterio
 import xarray as xr
 
 from dashboard.cli import main
+from dashboard.report import writers
+from dashboard.report.subject import Subject
 from dashboard.state import State
 from dashboard.state.draft import Draft
 from dashboard.state.files import Files
 from dashboard.state.uploads import Uploads
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
+from fusion_core.prepare.cache import UPLOADS
+from fusion_core.prepare.uploaded import without_upload_folders
 from fusion_core.study import Period, Region, Source, study_text
+from fusion_core.support.progress import silent
 from fusion_core.support.spans import Span
 from tests.app.own_files import write_pair
 
@@ -188,3 +193,23 @@ def test_serving_to_others_is_refused_without_a_password(flags, monkeypatch, cap
     monkeypatch.setattr("dashboard.app.serve", lambda *given, **more: pytest.fail("It was served."))
     assert main(["app", *flags]) == 2
     assert "SKYFUSE_PASSWORD" in capsys.readouterr().err
+
+
+def test_what_is_exported_from_uploads_names_the_files_without_their_temporary_folder(state, tmp_path):
+    draft = Draft(state)
+    upload(state, draft, *write_pair(tmp_path))
+    draft.set_study("method", "ok")
+    draft.fuse()
+    state.wait()
+    subject = Subject(state.result.analysis)
+    for writer, name in (
+        (writers.report, "r.html"),
+        (writers.study_file, "study.toml"),
+        (writers.cube, "m.nc"),
+    ):
+        writer(subject, tmp_path / name, silent)
+        assert UPLOADS.encode() not in (tmp_path / name).read_bytes()
+    beside_the_files = Analysis(open_study(tmp_path / "study.toml"))
+    np.testing.assert_allclose(beside_the_files.field(0).estimate, subject.analysis.field(0).estimate)
+    note = f"{subject.analysis.study.sources[0].path}, line 3: is odd."
+    assert "/" not in without_upload_folders(note, subject.analysis.study)

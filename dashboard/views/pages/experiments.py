@@ -13,7 +13,7 @@ from dashboard.views.card_grid import CardPage
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 from fusion_core.experiments.gap_check import check_gap_filling
-from fusion_core.experiments.thinning import DRAWS, FEWEST_STATIONS, SIZES, Thinning, network_size
+from fusion_core.experiments.thinning import DRAWS, FEWEST_STATIONS, Thinning, network_size, proposed_sizes
 from fusion_core.methods import METHODS
 from fusion_core.prepare import Inputs
 from fusion_core.support.progress import Progress
@@ -29,7 +29,8 @@ class _Draft:
     percent: float = 20
     first: str = ""
     second: str = ""
-    sizes: tuple[int, ...] = SIZES
+    sizes: tuple[int, ...] = ()
+    """Empty until someone types them."""
     draws: int = DRAWS
 
 
@@ -90,7 +91,7 @@ class ExperimentsPage(CardPage):
         if not others:
             return []
         second = others.get(draft.second, next(iter(others)))
-        sizes = ", ".join(map(str, draft.sizes))
+        sizes = ", ".join(map(str, self._sizes(inputs)))
         help = f"The network has {network_size(inputs)} stations."
         return [
             form.dropdown("first", "Method", names, first, lambda v: self._edit(first=v)),
@@ -115,10 +116,16 @@ class ExperimentsPage(CardPage):
 
     def _take_sizes(self, text: str) -> None:
         sizes = (max(FEWEST_STATIONS, int(size)) for size in re.findall(r"[0-9]{1,9}", text))
-        self._edit(sizes=tuple(dict.fromkeys(sizes)) or SIZES)
+        self._edit(sizes=tuple(sizes))
+
+    def _sizes(self, inputs: Inputs) -> tuple[int, ...]:
+        network = network_size(inputs)
+        sizes = self._draft.sizes or proposed_sizes(network)
+        return tuple(dict.fromkeys(min(size, network) for size in sizes))
 
     def _thin(self, analysis: Analysis, methods: tuple[str, str]) -> None:
-        thinning = Thinning(analysis.study, analysis.inputs(), methods, self._draft.sizes, self._draft.draws)
+        inputs = analysis.inputs()
+        thinning = Thinning(analysis.study, inputs, methods, self._sizes(inputs), self._draft.draws)
         self._set(thinning=thinning, mapped_size=thinning.sizes[-1])
 
     def _edit(self, **changes: Any) -> None:

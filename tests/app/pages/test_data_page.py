@@ -3,8 +3,10 @@ from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
+from requests import post
 
 from benchmarks.browser import MAP_VIEWS, serving, skyfuse_app
+from dashboard.login import Throttle
 from tests.app.own_files import FORMULA_NAME, HTML_NAME, write_pair
 from tests.readers.cells.test_containers import READINGS, dly, shapefile, written
 
@@ -92,6 +94,25 @@ def test_a_password_guards_the_page_and_its_websocket(browser, guarded):
     assert all(url.startswith((guarded, "data:", "blob:")) for url in requests)
     assert _socket_status(guarded, "https://maps.example.org", cookie) == 101
     assert _socket_status(guarded, "https://other.example.org", cookie) == 403
+    guess = {"data": {"username": "skyfuse", "password": "a guess"}, "allow_redirects": False, "timeout": 20}
+    answers = [post(f"{guarded}login", **guess) for _ in range(12)]
+    assert [answer.status_code for answer in answers[:3]] == [302] * 3
+    assert any(answer.status_code == 429 and "Try again in" in answer.text for answer in answers)
+
+
+def test_wrong_passwords_are_slowed_and_a_right_one_ends_the_wait():
+    now = [0.0]
+    throttle = Throttle(lambda: now[0])
+    waits = []
+    for _ in range(11):
+        throttle.record("a visitor", right=False)
+        waits.append(throttle.seconds_to_wait("a visitor"))
+        now[0] += waits[-1]
+    assert waits == [0, 0, 1, 2, 4, 8, 16, 32, 60, 60, 60]
+    throttle.record("a visitor", right=False)
+    assert throttle.seconds_to_wait("another") == 0
+    throttle.record("a visitor", right=True)
+    assert throttle.seconds_to_wait("a visitor") == 0
 
 
 def _answer_questions(tab, folder):

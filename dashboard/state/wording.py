@@ -1,0 +1,58 @@
+"""The library's messages in the screen's words, for mistakes that were made with the pickers.
+
+The library names a study file's tables and keys. Someone who only moved a picker has never seen those.
+"""
+
+import re
+
+from dashboard.state.choices import Choices
+from fusion_core.methods import METHODS
+
+_SENTENCES = {
+    "at least one source must have the role 'ground' or 'satellite'.": (
+        "Nothing is left to map. Under Sensors, tick some stations or a satellite."
+    ),
+    "no ground or satellite source measures": "Under Sensors, tick a source that measures",
+    " by exclude_sites": "",
+    "a resolution of": "a cell size of",
+    "a coarser resolution": "larger cells",
+}
+_LABELS = {
+    "west": "West",
+    "east": "East",
+    "south": "South",
+    "north": "North",
+    "resolution": "Cell size",
+    "min_days": "Days needed",
+    "nugget": "Nugget",
+    "partial_sill": "Partial sill",
+    "range_km": "Range",
+    "smoothness": "Smoothness",
+    "anisotropy_ratio": "Anisotropy",
+    "anisotropy_angle": "Direction",
+}
+_QUOTED_OR_JOINED = re.compile(r"'(\w+)'|\b([a-z]+(?:_[a-z]+)+)\b")
+
+
+def in_screen_words(message: str, choices: Choices) -> str:
+    """A study that is as it was opened keeps the library's message, since its file is what needs mending."""
+    if choices == Choices(choices.case, choices.case):
+        return message
+    study = choices.study
+    place = rf"{re.escape(study.origin)}(, \[[\w.]+\]|, '\w+')?: "
+    message = re.sub(f"^{place}", "", message)
+    for phrase, plain in _SENTENCES.items():
+        message = message.replace(phrase, plain)
+
+    labels = _LABELS | {name: method.title for name, method in METHODS.items()}
+    labels |= {option.name: option.label for option in METHODS[study.method].options if option.label}
+    for source in study.sources:
+        labels.pop(source.name, None)
+
+    def label(word: re.Match[str]) -> str:
+        key = word[1] or word[2]
+        return f"“{labels[key]}”" if key in labels else word[0]
+
+    message = _QUOTED_OR_JOINED.sub(label, message)
+    is_name = any(message.startswith(source.name) for source in study.sources)
+    return message if is_name else message[:1].upper() + message[1:]
