@@ -53,10 +53,10 @@ class PasswordGuard(BasicAuthProvider):
     """Panel's sign-in, with one password and a throttle."""
 
     def __init__(self, password: str) -> None:
-        page = str(ASSETS / "web" / "login.html")
-        super().__init__(login_template=page, logout_template=page)
         self._password = password.encode()
         self._throttle = Throttle()
+        page = str(ASSETS / "web" / "login.html")
+        super().__init__(login_template=page, logout_template=page)
 
     @property
     def login_handler(self) -> Any:

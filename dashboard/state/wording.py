@@ -8,10 +8,10 @@ import re
 from dashboard.state.choices import Choices
 from fusion_core.methods import METHODS
 
+_NOTHING_LEFT = "Nothing is left to map. Under Sensors, tick some stations or a satellite."
 _SENTENCES = {
-    "at least one source must have the role 'ground' or 'satellite'.": (
-        "Nothing is left to map. Under Sensors, tick some stations or a satellite."
-    ),
+    "the table [[source]] is missing.": _NOTHING_LEFT,
+    "at least one source must have the role 'ground' or 'satellite'.": _NOTHING_LEFT,
     "no ground or satellite source measures": "Under Sensors, tick a source that measures",
     " by exclude_sites": "",
     "a resolution of": "a cell size of",

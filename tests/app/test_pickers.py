@@ -98,7 +98,6 @@ def test_no_walk_through_the_pickers_ends_in_a_message_about_a_key(state, seed):
         state.wait()
         assert not KEY.search(state.error), (name, value)
         if state.error:
-            print(name, value, "=>", state.error)
             errors.append(state.error)
             if chance.random() < 0.8:
                 state.choices = before
