@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from fusion_core.methods.attribution import Attribution
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
@@ -112,6 +113,10 @@ class Fit(ABC):
         Callers use it as a correlation and scale it to the variance from `predict`, so it may be approximate.
         None if the method cannot give it.
         """
+        return None
+
+    def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution | None:
+        """What made the mean of one cell of `predict_grid`. None if the method cannot tell."""
         return None
 
     def preview(self) -> "Fit | None":

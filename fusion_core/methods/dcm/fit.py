@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fusion_core.methods.attribution import Attribution
 from fusion_core.methods.base import Extra, Fit, Method, Prediction, Slider
 from fusion_core.methods.dcm import missing_data, prediction, report, trend
+from fusion_core.methods.dcm.attribution import attribute
 from fusion_core.methods.dcm.data import Variable
 from fusion_core.methods.dcm.evaluation import Evaluation
 from fusion_core.methods.dcm.fitting import Maximum, maximize
@@ -100,6 +102,11 @@ class CoregionalFit(Fit):
     def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
         """Each fold from all other readings, with this fit's parameters."""
         return held_out_readings(self._data, self._days, self._evaluation, folds, progress)
+
+    @serial_blas()
+    def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution:
+        """By source, with the cokriging weights of the step's readings."""
+        return attribute(self._data, self._evaluation, self._days[step], step, cell)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         """The same in every step."""

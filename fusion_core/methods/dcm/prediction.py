@@ -63,6 +63,12 @@ def error_covariance(
     return prior - kriging_weights @ cross.T + from_weights
 
 
+def cokriging_weights(parameters: Parameters, day: Day, xyz: Floats, nugget: bool) -> Floats:
+    """k Σ⁻¹ for the first variable: a row a place, and a column for each of the day's data."""
+    cross = _cross_covariance(parameters, day, REFERENCE, xyz, nugget * parameters.white[REFERENCE])
+    return cross @ day_precision(parameters, day).matrix
+
+
 def _cross_covariance(parameters: Parameters, day: Day, variable: int, xyz: Floats, white: float) -> Floats:
     """Between a variable at these places and the day's data. Readings at a place itself share its white term."""
     distance = parameters.distances(xyz, day.xyz)

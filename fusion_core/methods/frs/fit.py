@@ -4,17 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from fusion_core.methods.attribution import Attribution
 from fusion_core.methods.base import Extra, Fit, Method, Prediction, Slider
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
 from fusion_core.methods.fixed_rank.report import basis_map, completeness
 from fusion_core.methods.fixed_rank.satellites import fused_layers, within_cell_variance
 from fusion_core.methods.frs import report
+from fusion_core.methods.frs.attribution import BySensor
 from fusion_core.methods.frs.calibration import CalibratedModel
 from fusion_core.methods.frs.coefficients import coefficients
 from fusion_core.methods.frs.constraint import FEWEST, criteria_for
 from fusion_core.prepare import Inputs, Places
 from fusion_core.quantities import value_label
 from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent
 
 
@@ -28,6 +31,7 @@ class SmoothedFit(Fit):
         self.method = method
         self.inputs = calibrated.model.inputs
         self._calibrated = calibrated
+        self._by_sensor = Memo(capacity=1)
         self.threshold, threshold_notes = self._choose_threshold()
         self.notes = (*threshold_notes, *calibrated.notes)
         if self.inputs.has_stations:
@@ -115,6 +119,11 @@ class SmoothedFit(Fit):
         if not len(gaps):
             return {}
         return {"threshold": Slider(min(self.threshold, gaps[-1]), 0.99 * gaps[0], gaps[-1])}
+
+    def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution:
+        """By satellite. The first call smooths the record again for each of them."""
+        by_sensor = self._by_sensor.get("all", lambda: BySensor.of(self._calibrated.model, progress))
+        return by_sensor.attribute(step, cell)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         """What the threshold keeps and costs, and then the model's own."""

@@ -75,10 +75,13 @@ class Imagery:
         self, kernel: Kernel, frame: int, targets: Targets, quota: Quota, source: int = 0
     ) -> Conditional:
         """The signal of a source, and each component, at the targets in the order of their groups."""
-        wider = replace(quota, near=quota.near + targets.spare // len(self.filled))
         points = Points.of(targets.xyz, time=frame, source=source)
-        sets = self.around(frame, targets.centres, wider)
+        sets = self.around_groups(frame, targets, quota)
         return condition(kernel, points, sets, edges=targets.edges, latent=True)
+
+    def around_groups(self, frame: int, targets: Targets, quota: Quota) -> Neighbourhoods:
+        wider = replace(quota, near=quota.near + targets.spare // len(self.filled))
+        return self.around(frame, targets.centres, wider)
 
     def around(self, frame: int, xyz: Floats, quota: Quota) -> Neighbourhoods:
         parts = [Neighbourhoods(Points.of(xyz[:0]), np.empty((len(xyz), 0), int))]

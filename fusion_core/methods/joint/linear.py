@@ -46,6 +46,12 @@ class Linear:
         """The persistent field."""
         return self.mean[self._terms :]
 
+    def reading_weights(self, contrast: Floats) -> Floats:
+        """A'AD C u: the weight of each reading in u'mean."""
+        whitened = self._whitened
+        of_terms, of_sites = np.split(self.covariance @ contrast, [self._terms])
+        return whitened.operator.T @ (whitened.terms @ of_terms + whitened.sites @ of_sites)
+
     def without(self, rows: Integers, wanted_sites: Integers) -> Deletion:
         """Integrate some readings g out, in closed form (Dubrule 1983).
 

@@ -104,6 +104,14 @@ class MappedSatellite:
             variance += pattern.variance
         return Prediction(np.maximum(mean, self._floor), variance)
 
+    def neighbours(self, step: int, targets: Targets) -> Neighbourhoods:
+        """The pixels that `predict` kriges each group of targets from."""
+        return self._imagery.around_groups(self.satellites.frame(step), targets, self._quota)
+
+    def sloping(self, xyz: Floats) -> Floats:
+        """What the anomaly's own slopes add, in transformed units."""
+        return self.scale * xyz @ self._slopes
+
     def error_covariance(self, step: int, places: Places) -> Floats:
         """Dense, given as many of the pixels nearest to the places as are affordable."""
         xyz, frame = self.inputs.xyz(places), self.satellites.frame(step)

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from fusion_core.methods.attribution import Attribution
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic, Map, likelihood
 from fusion_core.methods.joint import report
+from fusion_core.methods.joint.attribution import attribute
 from fusion_core.methods.joint.mapped import MappedSatellite
 from fusion_core.methods.joint.notes import empty_steps, notes_on
 from fusion_core.methods.joint.predictors import Predictors
@@ -144,6 +146,10 @@ class JointFit(Fit):
 
     def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
         return tuple(row for model in self._station_models for row in self._coefficients(model))
+
+    @serial_blas()
+    def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution:
+        return attribute(self.model(step), step, cell)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         index = step % len(self.models)

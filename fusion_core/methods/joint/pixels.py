@@ -40,7 +40,7 @@ class Pixels:
         self.is_mapped = layer.name == self.inputs.reference_layer.name
         """With no stations, this satellite stands for the truth."""
         self.transform = _transform(covariates.inputs, layer)
-        self._covariates = covariates
+        self.covariates = covariates
         self._frames = Memo(_KEPT_BYTES, _frame_bytes)
         self.averaged = any(self._is_finer_than_needed(frame) for frame in self._sampled_frames(4))
         """Whether its values are taken as cell means."""
@@ -58,12 +58,18 @@ class Pixels:
         return self._frames.get(frame, compute)
 
     def trend(self, step: int, places: Places) -> Floats:
-        terms = self._terms(self._covariates.at(step, places)[0], places.lon, places.lat)
+        terms = self._terms(self.covariates.at(step, places)[0], places.lon, places.lat)
         return self.mean + (terms - self._centre) @ self._slopes
+
+    def covariate_effects(self, step: int, cell: int) -> Floats:
+        """Each covariate's term of the trend in one cell."""
+        on_grid, _ = self.covariates.at(step, self.inputs.cells)
+        count = len(self.covariates.layers)
+        return (on_grid[cell] - self._centre[:count]) * self._slopes[:count]
 
     def slopes_in_cells(self, step: int, places: Places) -> Floats:
         """The trend less its mean, as pixels have it: from the covariates of the cell that holds each place."""
-        on_grid = self._covariates.at(step, self.inputs.cells)[0]
+        on_grid = self.covariates.at(step, self.inputs.cells)[0]
         covariates = on_grid[self.inputs.grid.nearest_cell(places.lon, places.lat)]
         return (self._terms(covariates, places.lon, places.lat) - self._centre) @ self._slopes
 
@@ -129,7 +135,7 @@ class Pixels:
         self._slopes[usable] = np.linalg.lstsq(standard, values - self.mean, rcond=1e-3)[0] / spread[usable]
 
     def _pixel_terms(self, frame: int, raw: Frame, rows: Integers | slice) -> Floats:
-        on_grid = self._covariates.at(self.steps[frame], self.inputs.cells)[0]
+        on_grid = self.covariates.at(self.steps[frame], self.inputs.cells)[0]
         return self._terms(on_grid[raw.cell[rows]], raw.lon[rows], raw.lat[rows])
 
     def _terms(self, covariates: Floats, lon: Floats, lat: Floats) -> Floats:

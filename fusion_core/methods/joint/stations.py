@@ -215,6 +215,11 @@ class StationModel:
         weights = self._on_grid
         return self.scale * np.sum(weights.weights * self.linear.at_sites[weights.sites], axis=1)
 
+    def persistent_weights(self, cell: int) -> Floats:
+        """The weight of each site in the persistent field of one cell."""
+        own = self._on_grid.take(np.array([cell]))
+        return sparse_rows(own.sites, own.weights, len(self.network.sites)).toarray()[0]
+
     def error_covariance(self, step: int, places: Places) -> Floats:
         """Dense, given the step's stations that are nearest to the places."""
         network, trend = self.network, self.parameters.trend

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from fusion_core.methods.attribution import Attribution
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic
+from fusion_core.methods.kriging.attribution import attribute
 from fusion_core.methods.kriging.drifts import SPARE_READINGS, slopes, usable_drifts, variance_from_filling
 from fusion_core.methods.variography import (
     Variography,
@@ -155,6 +157,11 @@ class KrigingFit(Fit):
             known = np.isfinite(mean)
             result.put(system.rows[known], Prediction(mean[known], variance[known]))
         return result
+
+    def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution:
+        """The trend's terms, and every reading's kriging weight."""
+        system = self._system(step)
+        return attribute(system.engine, system.sample, system.rows, self._drifts, step, cell)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         """The variogram and the coefficients that serve this step."""

@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from fusion_core.methods.attribution import Attribution
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic, Map
+from fusion_core.methods.rkml.attribution import attribute
 from fusion_core.methods.rkml.examples import (
     Examples,
     examples,
@@ -137,6 +139,10 @@ class ResidualFit(Fit):
             variance = variance + (fill_variance * slopes**2).sum(axis=1)
             result.put(rows, Prediction((prior + mean)[rows], variance[rows]))
         return result
+
+    def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution:
+        """Each source's share of the prior, and the kriging weights of the residuals."""
+        return attribute(self._model(step), self._engine, self._drifts, step, cell)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         """The variogram, the learner's report and its mean slopes."""

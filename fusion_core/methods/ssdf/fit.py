@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from fusion_core.methods.attribution import Attribution
 from fusion_core.methods.base import Fit, Method, Prediction
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map, likelihood
 from fusion_core.methods.fixed_rank.report import basis_cost_table, basis_map, completeness, implied_variogram
 from fusion_core.methods.fixed_rank.satellites import fused_layers
 from fusion_core.methods.fixed_rank.unexplained import Unexplained
 from fusion_core.methods.ssdf import report
+from fusion_core.methods.ssdf.attribution import attribute
 from fusion_core.methods.ssdf.calibration import calibrate
 from fusion_core.methods.ssdf.coefficients import bias_coefficients, trend_coefficients
 from fusion_core.methods.ssdf.detail import with_confirmed_detail
@@ -124,6 +126,10 @@ class SpatialFit(Fit):
         sensors = replace(self._sensors, own_noise=fitted._sensors.own_noise).without(held)
         found = at_readings(fitted._model, sensors, self.inputs.reference, held, "Fusing", progress)
         return Prediction(found.mean[held], found.variance[held])
+
+    def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution:
+        """By source."""
+        return attribute(self._solution(step), self._sensors, cell)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         """Those of the whole fit, and the step's own trend."""

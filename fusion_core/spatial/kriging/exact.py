@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -122,6 +123,22 @@ class ExactKriging:
         weighted_drift = unexplained_drift + unexplained_drift @ self._excess
         variance += np.einsum("ij,ij->i", weighted_drift, unexplained_drift)
         return mean, np.maximum(variance, 0)
+
+    @serial_blas()
+    def weights(self, step: int, xyz: Floats, drift: Floats) -> Floats:
+        """λ = Q⁻¹c + Q⁻¹XVu, for which one target's mean is λ'z."""
+        simple = np.zeros(len(self._sample))
+        if step in self._rows:
+            rows = self._rows[step]
+            whitener = self._whitener(step)
+            covariances = self._variogram.covariance(self._sample.xyz[rows], xyz[None])[:, 0]
+            simple[rows] = whitener.T @ (whitener @ covariances)
+        unexplained_drift = drift - simple @ self._sample.drift
+        return simple + self._kept_coefficient_weights @ unexplained_drift
+
+    @cached_property
+    def _kept_coefficient_weights(self) -> Floats:
+        return self.coefficient_weights()
 
     def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
         """Of the errors of `predict`, among a few thousand targets at most."""

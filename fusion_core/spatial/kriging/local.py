@@ -126,6 +126,23 @@ class LocalKriging:
         )
         return mean, np.maximum(kriged.variance + trend_variance, 0)
 
+    @serial_blas()
+    def weights(self, step: int, xyz: Floats, drift: Floats) -> Floats:
+        """λ + (∂β/∂z)'u, for which one target's mean is that times z."""
+        weights = np.zeros(len(self._sample))
+        if step in self._rows:
+            rows = self._rows[step]
+            target = self._variogram.stretch(xyz[None])
+            count = min(self._neighbours, len(rows))
+            _, found = self._trees[step].query(target, count)
+            neighbours = rows[found.reshape(count, 1)]
+            local, _ = self._local_weights(neighbours, target, _FADE_BELOW if count < len(rows) else 0.0)
+            weights[neighbours] = local
+            weights[rows] += (1 - local.sum()) / len(rows)
+        unexplained_drift = drift - weights @ self._drift
+        weights[self._trend_rows] += self._trend.coefficient_weights() @ unexplained_drift
+        return weights
+
     def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
         """Of the errors of `predict`, from the nearest readings only."""
         rows = self._rows.get(step, np.empty(0, int))
@@ -249,14 +266,20 @@ class LocalKriging:
 
     def _solve_chunk(self, near: Integers, targets: Floats, fade_below: float) -> _Kriged:
         neighbours = np.ascontiguousarray(near.T)
+        weights, variance = self._local_weights(neighbours, targets, fade_below)
+        value, drift = local_kernels.weighted_sums(weights, neighbours, self._value, self._drift)
+        return _Kriged(value, drift, variance)
+
+    def _local_weights(
+        self, neighbours: Integers, targets: Floats, fade_below: float
+    ) -> tuple[Floats, Floats]:
+        """The weights, which like the `neighbours` have a column a target, and each target's variance."""
         for jitter in JITTERS:
             distances = local_kernels.packed_distances(self._points, neighbours, targets)
             packed = self._within_step.covariance_at(distances, overwrite=True)
             if local_kernels.factor(packed, self._noise[neighbours], jitter, SMALLEST_PIVOT):
                 self._jitters = self._jitters | {jitter}
-                weights, variance = local_kernels.ordinary_weights(packed, len(neighbours), fade_below)
-                value, drift = local_kernels.weighted_sums(weights, neighbours, self._value, self._drift)
-                return _Kriged(value, drift, variance)
+                return local_kernels.ordinary_weights(packed, len(neighbours), fade_below)
         raise SkyfuseError(NOT_POSITIVE)
 
 

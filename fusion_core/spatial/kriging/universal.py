@@ -37,6 +37,9 @@ class Kriging(Protocol):
         The variance includes the nugget and the coefficients' uncertainty, but no instrument error.
         """
 
+    def weights(self, step: int, xyz: Floats, drift: Floats) -> Floats:
+        """λ, for which one target's mean is λ'z. Readings of other steps weigh through the coefficients."""
+
     def error_covariance(self, step: int, xyz: Floats, drift: Floats) -> Floats:
         """Of the errors of `predict`, among a few thousand targets at most."""
 
