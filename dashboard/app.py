@@ -20,6 +20,7 @@ from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 
 _USUAL_PORT = 5006
+_SHEETS = ("parts.css", "data.css", "layout.css")
 
 
 def serve(
@@ -31,7 +32,7 @@ def serve(
     window: bool = False,
 ) -> None:
     """Serve until interrupted."""
-    pn.extension(raw_css=[(WEB / name).read_text(encoding="utf-8") for name in ("parts.css", "data.css")])
+    pn.extension(raw_css=[(WEB / name).read_text(encoding="utf-8") for name in _SHEETS])
     mend_write_queue()
     # What was imported stays for good, and need not be searched for garbage again and again.
     gc.freeze()

@@ -1,12 +1,53 @@
-// What concerns the page as a whole: the flags that its style sheet reads, the address, keys, theme and downloads.
+// What concerns the page as a whole: the flags that its style sheet reads, the address, keys, theme, sidebar, help
+// and downloads.
 
 const KEYS = ["ArrowLeft", "ArrowRight", "ArrowUp", "ArrowDown", "PageUp", "PageDown", "Escape", " "]
 // Browsers refuse an address that is rewritten at every move of a slider.
 const ADDRESS_MILLISECONDS = 250
+const SIDEBAR_IS_DRAWER = matchMedia("(max-width: 1240px)")
+const EXPLAINED = ".why, .explained, .caveat, .badge"
+
+function foldSidebar(page) {
+  const button = document.querySelector(".fold")
+  function show(open) {
+    page.dataset.sidebar = open ? "open" : "folded"
+    button.ariaExpanded = open
+  }
+  button.addEventListener("click", () => show(page.dataset.sidebar !== "open"))
+  document.querySelector("main").addEventListener("pointerdown", () => SIDEBAR_IS_DRAWER.matches && show(false), true)
+  document.addEventListener("keydown", ({key}) => key === "Escape" && SIDEBAR_IS_DRAWER.matches && show(false))
+  SIDEBAR_IS_DRAWER.addEventListener("change", ({matches}) => show(!matches))
+  show(!SIDEBAR_IS_DRAWER.matches)
+}
+
+// A title shows only under a mouse, so a tap or the keyboard shows it here.
+function showHelp() {
+  const help = document.querySelector(".help")
+  function explain(event) {
+    const target = event.composedPath()[0].closest?.(EXPLAINED)
+    help.hidden = !target?.title
+    if (help.hidden) return
+    // A question mark in a label must not work the label's control.
+    if (event.type === "click") event.preventDefault()
+    help.textContent = target.title
+    const box = target.getBoundingClientRect()
+    const left = Math.min(box.left + box.width / 2 - help.offsetWidth / 2, innerWidth - help.offsetWidth - 8)
+    const fitsBelow = box.bottom + help.offsetHeight + 16 < innerHeight
+    help.style.left = `${Math.max(8, left)}px`
+    help.style.top = `${fitsBelow ? box.bottom + 8 : box.top - help.offsetHeight - 8}px`
+  }
+  document.addEventListener("click", explain)
+  document.addEventListener("keyup", (event) => event.key === "Tab" && explain(event))
+  for (const kind of ["pointerdown", "keydown", "wheel"]) {
+    document.addEventListener(kind, () => { help.hidden = true }, {capture: true, passive: true})
+  }
+}
 
 export function render({model}) {
   const page = document.documentElement
   let timer
+  foldSidebar(page)
+  showHelp()
 
   function flag() {
     const was = page.dataset.presenting === "true", is = model.flags.presenting

@@ -56,6 +56,9 @@ class State(param.Parameterized):
     result: param.Parameter[Result | None] = param.Parameter()
     frame: param.Parameter[Frame | None] = param.Parameter()
     diagnostics: param.Parameter[tuple[Diagnostic, ...]] = param.Parameter(())
+    described = param.Boolean(
+        doc="Whether the diagnostics have come, so that none means the method has none."
+    )
     scores: param.Parameter[Scores | None] = param.Parameter()
     series: param.Parameter[StationSeries | None] = param.Parameter()
     notes: param.Parameter[tuple[str, ...]] = param.Parameter(())
@@ -252,7 +255,7 @@ class State(param.Parameterized):
     def _describe(self, result: Result, frame: Frame, notes: tuple[str, ...]) -> None:
         time.sleep(_HEAD_START_SECONDS)
         notes = (*notes, *result.analysis.map_notes())
-        self.publish(diagnostics=result.analysis.fit().diagnostics(frame.step), notes=notes)
+        self.publish(diagnostics=result.analysis.fit().diagnostics(frame.step), described=True, notes=notes)
         playing = frame.viewing.step is not None and self._maps.idle and self.choices is result.choices
         if playing and frame.step + 1 < len(result.analysis.inputs().steps):
             make_frame(result.analysis, result.untuned, replace(frame.viewing, step=frame.step + 1))

@@ -9,6 +9,7 @@ import panel as pn
 
 from dashboard.state import State
 from dashboard.state.link import UNSAVED, Link
+from dashboard.toolkit.board import Board
 from dashboard.toolkit.markup import WEB
 from dashboard.toolkit.shell import Shell
 from dashboard.views.controls.export import Exports
@@ -21,7 +22,7 @@ from dashboard.views.overview.station import StationPopup
 from dashboard.views.overview.timeline import Timeline
 from dashboard.views.overview.validation import ValidationCard
 from dashboard.views.overview.variogram import VariogramCard
-from dashboard.views.parts import View, column, row
+from dashboard.views.parts import View, column
 
 _PAGES = ("Data", "Sensors", "Model", "Validation", "Compare", "Decide", "Means", "Experiments")
 """The deeper views. Each is `NamePage` in the module of its name, imported and built when it is first opened."""
@@ -44,9 +45,15 @@ class Screen(View):
         self._deeper = column()
         self._shell = Shell(lambda key: state.dispatch(partial(presentation.press, key)))
         self._pages: dict[str, Any] = {}
-        maps = Maps(state)
-        cards = [view(state).panel for view in (VariogramCard, ModelCard, ValidationCard)]
+        self._board = Board(margin=0)
+        self._maps = maps = Maps(state)
+        self._cards = {
+            "variogram": VariogramCard(state).panel,
+            "model": ModelCard(state).panel,
+            "validation": ValidationCard(state).panel,
+        }
         roots = {
+            "board": self._board,
             "shell": self._shell,
             "header": Header(state, ["Overview", *_PAGES], Exports(state, self._shell), self._shell).panel,
             "sidebar": Sidebar(state).panel,
@@ -55,7 +62,7 @@ class Screen(View):
             "proof": presentation.proof,
             "timeline": Timeline(state, maps.basemap.show_whole).panel,
             "maps": maps.panel,
-            "diagnostics": row(*cards, wrap=True, css_classes=["cards"]),
+            **self._cards,
             "deeper": self._deeper,
             "station": StationPopup(state).panel,
         }
@@ -64,6 +71,17 @@ class Screen(View):
         self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
         self.watch(self._show, "page", "presenting", "chapter")
         self.watch(self._show_address, "result", "viewing", "page", "playing")
+        self.watch(self._arrange, "frame", "presenting", "drawing")
+        for card in self._cards.values():
+            card.param.watch(lambda event: self._arrange(), "visible")
+
+    def _arrange(self) -> None:
+        self._board.contents = {
+            "maps": self._maps.count,
+            "aspect": self._maps.aspect,
+            "cards": [name for name, card in self._cards.items() if card.visible],
+            "presenting": self.state.presenting,
+        }
 
     def _show(self) -> None:
         name = self.state.page = self.state.page if self.state.page in _PAGES else "Overview"

@@ -151,7 +151,8 @@ def test_the_screen_fits_a_large_display_and_reflows_on_a_small_one(tab):
     assert max(card["right"] for card in cards) <= 1366
     for index, a in enumerate(cards):
         for b in cards[:index]:
-            assert a["left"] >= b["right"] or b["left"] >= a["right"] or a["top"] >= b["bottom"]
+            side_by_side = a["left"] >= b["right"] or b["left"] >= a["right"]
+            assert side_by_side or a["top"] >= b["bottom"] or b["top"] >= a["bottom"]
 
 
 @pytest.mark.parametrize("case", ["west-africa-aod", "north-america-matchups"])

@@ -59,12 +59,20 @@ class Header(View):
                 class_="grow bar",
             ),
             line(*self._status(), class_="bar"),
-            form.segments("page", self._pages, state.page, partial(setattr, state, "page")),
+            self._navigation(),
             self._exports.menu(form),
             form.button("present", icon("present") + "Present", present, disabled=state.result is None),
             form.icon_button("theme", "theme", "Light or dark", self._shell.switch_theme),
         )
         form.write(line(*parts, class_="bar"))
+
+    def _navigation(self) -> str:
+        """Every page is both a tab and an item of the menu, and the window's width decides which shows."""
+        form = self.panel
+        go = partial(setattr, self.state, "page")
+        tabs = form.segments("page", self._pages, self.state.page, go)
+        items = (form.button(f"go to {page}", escape(page), partial(go, page)) for page in self._pages)
+        return line(tabs, menu("More" + icon("next"), *items), class_="pages")
 
     def _status(self) -> tuple[str, ...]:
         status = self.state.status

@@ -78,6 +78,8 @@ def _rendered() -> MapModels:
     # A short palette is quick to copy, and each map sets its own.
     colour_bar.color_mapper.update(palette=["white"], nan_color=(0, 0, 0, 0))
     style_colour_bar(colour_bar)
+    # Bokeh makes no room for a title that comes after the first drawing.
+    colour_bar.title = "\N{NO-BREAK SPACE}"
     follow_columns(renderers["Readings"], renderers["Places"], colour_bar.color_mapper)
     _style(figure)
     return MapModels(figure, colour_bar, renderers)
@@ -96,16 +98,19 @@ def _style(figure: Any) -> None:
         aspect_ratio=None,
         match_aspect=False,
         min_border=4,
-        min_border_top=4,
-        min_border_bottom=4,
-        min_border_left=38,
-        min_border_right=10,
+        min_border_top=0,
+        min_border_bottom=0,
+        min_border_left=18,
+        min_border_right=6,
         lod_threshold=None,
     )
     figure.toolbar = models.Toolbar()
     style_axes(figure)
     figure.grid.visible = False
-    figure.xaxis.major_label_policy = models.NoOverlap()
+    figure.axis.major_label_policy = models.NoOverlap(min_distance=12)
     for axis, across in ((figure.xaxis[0], True), (figure.yaxis[0], False)):
         formatter = models.CustomJSTickFormatter(args={"across": across}, code=_DEGREES)
         axis.update(visible=True, axis_label=None, axis_line_color=None, formatter=formatter)
+        # Small, and along the edge, so that the map has the room.
+        axis.update(major_label_orientation="parallel", major_label_standoff=1, major_tick_out=0)
+        axis.major_label_text_font_size = "11px"

@@ -43,7 +43,7 @@ class LiveMap:
         columns = {"image": [pixels], "x": [left], "y": [bottom], "dw": [right - left], "dh": [top - bottom]}
         set_data(self.renderers["Image"].data_source, columns)
         self.figure.axis.visible = not projection
-        self.figure.min_border_left = 10 if projection else 38
+        self.figure.min_border_left = 6 if projection else 18
         self.tools.set_projected(projection is not None)
         if scale != self._scale:
             self._scale = scale

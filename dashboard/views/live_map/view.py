@@ -11,7 +11,7 @@ const home = x.tags[0], width = plot.inner_width, height = plot.inner_height
 if (!home || !(width > 1) || !(height > 1)) return
 const [west, east, south, north, narrowing] = home
 const zoomed = keep_zoom && x.fitted !== undefined && x.fitted !== x.start
-const whole = 1.03 * Math.max((east - west) * narrowing / width, (north - south) / height)
+const whole = 1.01 * Math.max((east - west) * narrowing / width, (north - south) / height)
 const size = zoomed ? (y.end - y.start) / height : whole
 const lon = (zoomed ? x.start + x.end : west + east) / 2, lat = (zoomed ? y.start + y.end : south + north) / 2
 x.setv({start: lon - size * width / narrowing / 2, end: lon + size * width / narrowing / 2})

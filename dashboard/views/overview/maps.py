@@ -1,4 +1,4 @@
-"""The row of maps."""
+"""The Overview's maps."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,6 +8,7 @@ from typing import Any
 from bokeh.events import SelectionGeometry
 
 from dashboard.plots.cards.tiles import tile_card
+from dashboard.plots.maps.overlays import narrowing
 from dashboard.state import State
 from dashboard.state.choices import drawn
 from dashboard.state.frame import Frame
@@ -15,6 +16,7 @@ from dashboard.toolkit.markup import Markup, line, tag, why
 from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.live_map.map import LiveMap
 from dashboard.views.parts import View, card, figure_pane, row
+from fusion_core.spatial.geometry.grid import Grid
 
 _USUAL_MAPS = 4
 
@@ -33,17 +35,32 @@ class Maps(View):
         super().__init__(state)
         self.basemap = Basemap()
         self._cards: list[_Card] = []
-        self.panel = row()
+        self.panel = row(css_classes=["map-grid"])
         self._grow_to(_USUAL_MAPS)
         self._cards[0].map.lead()
         self.basemap.stations.source.selected.on_change("indices", self._pick_station)
         self.watch(self._show, "frame")
         self.watch(self._set_drawing, "drawing")
 
+    @property
+    def count(self) -> int:
+        return sum(shown.panel.visible for shown in self._cards)
+
+    @property
+    def aspect(self) -> float:
+        """The region's width over its height, as drawn. Until there is a map, the study's region gives it."""
+        if self.basemap.grid is None:
+            region = self.state.choices.study.region
+            grid = Grid.covering(region.west, region.east, region.south, region.north, region.resolution)
+            return narrowing(grid) * (grid.east - grid.west) / (grid.north - grid.south)
+        left, right, bottom, top = self.basemap.extent
+        across = 1 if self.basemap.projection else narrowing(self.basemap.grid)
+        return float(across * (right - left) / (top - bottom))
+
     def _grow_to(self, count: int) -> None:
         while len(self._cards) < count:
             live = LiveMap(self.basemap)
-            head = self.markup(height=28)
+            head = self.markup(height=28, css_classes=["map-title"])
             live.figure.on_event(SelectionGeometry, self._draw_region)
             self._cards.append(_Card(live, head, card(head, figure_pane(live.figure), name="map")))
             self.panel.append(self._cards[-1].panel)
@@ -67,9 +84,9 @@ class Maps(View):
         titles = {title: key for key, title in frame.offered.items()}
         title = head.dropdown(f"map {index + 1}", "", titles, tile.key, partial(self._choose, frame, index))
         title = tag("span", escape(tile.kind.title), class_="heading") if frame.viewing.only else title
-        summary = tag("span", escape(tile.caption), why(tile.kind.help), class_="caption")
+        summary = tag("span", tag("span", escape(tile.caption)), class_="caption figure")
         save = "" if frame.viewing.only else self.save_menu(head, tile_card(frame, tile))
-        head.write(line(title, summary, save, class_="head map-head"))
+        head.write(line(title, summary, why(tile.kind.help), save, class_="head map-head"))
 
     def _choose(self, frame: Frame, index: int, key: str) -> None:
         self.state.view(maps=tuple(key if i == index else tile.key for i, tile in enumerate(frame.tiles)))

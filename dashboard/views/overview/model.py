@@ -6,11 +6,11 @@ from functools import partial
 from dashboard.plots.card import Card
 from dashboard.plots.cards.diagnostics import diagnostic_card, map_card, worded_diagnostic
 from dashboard.state import State
-from dashboard.toolkit.markup import line, why
+from dashboard.toolkit.markup import line, tag, why
 from dashboard.views.card_grid import CardBody
 from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.parts import View, card, card_head
-from fusion_core.methods.diagnostics import Coefficients, VariogramDiagnostic
+from fusion_core.methods.diagnostics import Coefficients, Diagnostic, VariogramDiagnostic
 
 
 class ModelCard(View):
@@ -23,7 +23,7 @@ class ModelCard(View):
         self._chosen = ""
         self._bodies: dict[type, CardBody] = {}
         self.panel = card(self._head, flex="0.8 1 340px", name="coefficients")
-        self.watch(self._refresh, "diagnostics")
+        self.watch(self._refresh, "diagnostics", "described")
 
     def _refresh(self) -> None:
         result = self.state.result
@@ -37,12 +37,12 @@ class ModelCard(View):
             for item in (
                 worded_diagnostic(shown, result.analysis.inputs()) for shown in self.state.diagnostics
             )
-            if not isinstance(item, VariogramDiagnostic)
+            if _fills_a_card(item)
         }
         offered |= {
             m.title: partial(map_card, m, result.untuned, frame.step) for m in result.analysis.fit().maps()
         }
-        self.panel.visible = bool(offered) or not self.state.diagnostics
+        self.panel.visible = bool(offered) or not self.state.described
         if offered:
             make = offered.get(self._chosen, next(iter(offered.values())))
             self._queue.submit(
@@ -67,8 +67,17 @@ class ModelCard(View):
             title = self._head.dropdown(
                 "diagnostic", "", {text: text for text in titles}, content.title, self._choose
             )
-            self._head.write(line(title, why(content.help), save, class_="head map-head"))
+            self._head.write(
+                line(title, why(content.help), tag("span", class_="grow"), save, class_="head map-head")
+            )
 
     def _choose(self, title: str) -> None:
         self._chosen = title
         self._refresh()
+
+
+def _fills_a_card(shown: Diagnostic) -> bool:
+    """The variogram has a card of its own, and a trend that is only a constant is left to the Model page."""
+    if isinstance(shown, Coefficients):
+        return len(shown.rows) > 1
+    return not isinstance(shown, VariogramDiagnostic)

@@ -43,12 +43,12 @@ class VariogramCard(View):
         self._by_direction = False
         body = row(self._chart.panel, self._controls, styles={"min-height": "0"})
         self.panel = card(self._head, body, flex="1.35 1 520px", name="variogram")
-        self.watch(self._show, "diagnostics")
+        self.watch(self._show, "diagnostics", "described")
 
     def _show(self) -> None:
         result = self.state.result
         shown = next((item for item in self.state.diagnostics if isinstance(item, VariogramDiagnostic)), None)
-        self.panel.visible = shown is not None or not self.state.diagnostics
+        self.panel.visible = shown is not None or not self.state.described
         if shown and result:
             fitted = result.untuned.fit().variogram or shown.variogram
             study = result.analysis.study
