@@ -1,9 +1,15 @@
 """Universal kriging of simulated stations with two drifts onto 24,000 cells, with variance."""
 
+from time import perf_counter
+
 import numpy as np
+import pandas as pd
+import xarray as xr
 from pykrige.uk import UniversalKriging
 
 from benchmarks.timing import Row, best_time
+from fusion_core import Fusion
+from fusion_core.spatial.geometry.sphere import EARTH_RADIUS_KM
 from fusion_core.spatial.kriging.universal import krige
 from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.sample import Sample
@@ -28,7 +34,60 @@ def measure() -> list[Row]:
             floor,
             0.5,
         ),
+        _through_fusion(),
     ]
+
+
+def _through_fusion() -> Row:
+    """The public call, which also reads, screens and lays out the data. Near the equator, degrees are almost flat."""
+    sample, cells, drift = _problem(1000)
+    km_a_degree = np.radians(EARTH_RADIUS_KM)
+    # A tenth of the size, so that the sphere's distances are those of PyKrige's plane.
+    degrees_a_unit = 0.1 / km_a_degree
+    lon = np.unique(cells[:, 0]) * degrees_a_unit
+    lat = np.unique(cells[:, 1]) * degrees_a_unit
+    stations = {
+        "site": [f"S{number}" for number in range(len(sample))],
+        "lon": sample.xyz[:, 0] * degrees_a_unit,
+        "lat": sample.xyz[:, 1] * degrees_a_unit,
+        "time": pd.Timestamp("2020-01-01"),
+        "value": sample.value,
+    }
+    data = {"Stations": pd.DataFrame(stations)}
+    for name, column in zip(("First", "Second"), drift.T[1:], strict=True):
+        data[name] = xr.DataArray(column.reshape(len(lat), len(lon)), {"lat": lat, "lon": lon})
+    size = lon[1] - lon[0]
+    held = {"model": "exponential", "nugget": VARIOGRAM.nugget, "partial_sill": VARIOGRAM.partial_sill}
+    study = {
+        "quantity": "haze",
+        "units": "1",
+        "method": "uk",
+        "region": {
+            "west": 0,
+            "east": size * len(lon),
+            "south": 0,
+            "north": size * len(lat),
+            "resolution": size,
+        },
+        "period": {"start": "2020-01-01", "end": "2020-01-01", "step": "day"},
+        "uk": {"variogram": held | {"range_km": 0.1 * VARIOGRAM.range_km}},
+        "source": [
+            {"name": "Stations", "role": "ground", "error": 0},
+            {"name": "First", "role": "covariate"},
+            {"name": "Second", "role": "covariate"},
+        ],
+    }
+
+    def run() -> Floats:
+        return Fusion(study, data=data).run()["estimate"].to_numpy().ravel()
+
+    start = perf_counter()
+    peer_estimate, _ = _pykrige(sample, cells, drift)
+    peer = min(perf_counter() - start, best_time(lambda: _pykrige(sample, cells, drift), 1))
+    # Skyfuse reads each station's drifts off the grid, where PyKrige is given their exact values.
+    np.testing.assert_allclose(run(), peer_estimate, atol=0.05)
+    task = "`Fusion.run()` with 1,000 stations and the variogram held"
+    return Row(task, "PyKrige", best_time(run, 7), peer, 6)
 
 
 def _problem(count: int) -> tuple[Sample, Floats, Floats]:
