@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -20,6 +21,7 @@ from fusion_core.readers.grids.geotiff import read_geotiff
 from fusion_core.readers.grids.hdf_links import check_self_contained
 from fusion_core.readers.grids.netcdf import from_dataset, read_netcdf
 from fusion_core.readers.request import Request
+from fusion_core.readers.screening import located
 from fusion_core.readers.tables.reader import from_frame, read_table
 from fusion_core.readers.variables import Member, Sorter
 
@@ -57,7 +59,10 @@ def read_member(file: DataFile, request: Request) -> Observations:
         check_self_contained(file)
         for known in _FORMATS:
             if known.recognizes(file):
-                return _noting_unused_keys(known.read(file, request), known, request)
+                found = known.read(file, request)
+                # Whichever reader it was, nothing goes on that has no value, place or time.
+                found = located(found.drop(~np.isfinite(found.value), "missing value"))
+                return _noting_unused_keys(found, known, request)
         causes = (cause for mark, cause in _UNREAD.items() if file.head.startswith(mark))
         raise SkyfuseError(next(causes, "is not in a format that Skyfuse reads."))
 

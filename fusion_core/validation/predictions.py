@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fusion_core import geography
+from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit, Method
 from fusion_core.prepare import Inputs
 from fusion_core.support.arrays import Integers
@@ -106,7 +107,14 @@ def held_out_rows(
     readings = inputs.reference
     hold_out = refits.quickly_held_out if quick else refits.held_out
     found = hold_out(inputs, fit, folds, progress)
-    estimate, sd = inputs.transform.back(found.prediction.mean, found.prediction.variance)
+    # Such a row would have no sd, and would drop out of the scores without a word.
+    rounding = 1e-9 * np.mean(inputs.transform.forward(readings.value) ** 2)
+    if negative := np.count_nonzero(found.prediction.variance < -rounding):
+        raise SkyfuseError(
+            f"{inputs.study.origin}: '{fit.method.name}' gave a negative variance at {negative:,} held-out "
+            "readings. That is a fault in the method, and not in the data."
+        )
+    estimate, sd = inputs.transform.back(found.prediction.mean, np.maximum(found.prediction.variance, 0))
     fitted_error = inputs.transform.back_error(estimate, sd, found.error_variance)
     error = np.hypot(np.nan_to_num(readings.error), fitted_error)
 

@@ -4,11 +4,14 @@ import gzip
 import json
 import zipfile
 
+import numpy as np
 import pytest
 
 from dashboard.cli import main
 from fusion_core import SkyfuseError
-from fusion_core.readers import Request, limits, read_file
+from fusion_core.observations import Observations
+from fusion_core.readers import Request, limits, read_file, reading
+from fusion_core.readers.files import Format
 from fusion_core.study import Source
 from tests.builders import GROUND, analysis, document, stations
 
@@ -86,3 +89,12 @@ def test_five_terra_granules_grid_into_one_map(real_data):
     assert layer.count == sum(len(read_file(file, REQUEST)) for file in files)
     seen = layer.gridded(0) >= -1
     assert abs(fusion.field(0).estimate.ravel() - layer.gridded(0))[seen].mean() < 0.03
+
+
+def test_rows_with_no_value_or_place_are_counted_out_whichever_reader_gave_them(tmp_path, monkeypatch):
+    careless = Observations(np.zeros(3), np.array([45.0, 135.0, 45.0]), np.array([1.0, 2.0, np.nan]))
+    monkeypatch.setattr(reading, "_FORMATS", (Format(lambda file: True, lambda file, request: careless),))
+    (tmp_path / "any.log").write_text("anything")
+    found = reading.read_file(tmp_path / "any.log", Request(Source("Any", "ground")))
+    assert found.value.tolist() == [1.0]
+    assert found.dropped == {"missing value": 1, "no valid position": 1}

@@ -6,6 +6,8 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 from fusion_core import SkyfuseError
+from fusion_core.methods import Prediction
+from fusion_core.methods.kriging.fit import KrigingFit
 from fusion_core.validation.folds import assign_folds
 from fusion_core.validation.scores import crps, score
 from tests.builders import GROUND, HELD, SATELLITE, analysis, cloudy, document, image, stations
@@ -67,3 +69,13 @@ def test_with_no_stations_blocks_of_the_satellite_are_held_out():
 def test_one_site_cannot_be_validated():
     with pytest.raises(SkyfuseError, match="too few readings"):
         analysis(document(days=3), Stations=stations(1, 3)).validation()
+
+
+def test_a_negative_variance_is_blamed_on_the_method_and_never_dropped_quietly(monkeypatch):
+    def hold_out(fit, folds, progress):
+        return Prediction(np.zeros(len(folds)), np.where(folds == 0, -1.0, 1.0))
+
+    monkeypatch.setattr(KrigingFit, "hold_out", hold_out)
+    fused = analysis(document(GROUND, method="ok"), Stations=stations())
+    with pytest.raises(SkyfuseError, match="'ok' gave a negative variance at 1 held-out"):
+        fused.validation(quick=True)
