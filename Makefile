@@ -16,7 +16,7 @@ CANDIDATES := python3 python3.13 python3.12 python3.11 python
 PYTHON ?= $(shell for p in $(CANDIDATES); do $$p -c '$(NEW_ENOUGH)' 2>/dev/null && echo $$p && break; done)
 
 # The pins were made on Python 3.11. A later Python may have no wheel for one, and then takes newer versions.
-PIP := $(BIN)/python -m pip install --disable-pip-version-check
+PIP := $(BIN)/python -m pip install --disable-pip-version-check $(PIP_FLAGS)
 install = $(PIP) --only-binary :all: -c constraints.txt -e '$(1)' || { \
 	! $(BIN)/python -c '$(PINNED_PYTHON)' && \
 	echo "The pinned versions did not install on this Python. Trying the newest ones." && \
