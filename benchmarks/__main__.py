@@ -12,7 +12,19 @@ from pathlib import Path
 from benchmarks import scaling
 from benchmarks.timing import rewrite
 
-NAMES = ("kriging", "variogram", "start", "sliders", "ssdf", "frs", "dcm", "heaton", "national", "tiles")
+NAMES = (
+    "kriging",
+    "variogram",
+    "start",
+    "sliders",
+    "waiting",
+    "ssdf",
+    "frs",
+    "dcm",
+    "heaton",
+    "national",
+    "tiles",
+)
 _HEADINGS = ("Name", "Task", "Skyfuse", "Peer", "Ratio", "Target")
 _PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
 

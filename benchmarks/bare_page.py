@@ -1,4 +1,6 @@
-"""The peer of the dashboard: a Bokeh page with a slider and the default case's four images, and nothing else."""
+"""The peer of the dashboard: a Bokeh page with a slider and a study's four images, and nothing else."""
+
+import sys
 
 import numpy as np
 from bokeh.document import Document
@@ -11,7 +13,7 @@ from fusion_core.analysis import Analysis, open_study
 
 
 def main() -> None:
-    analysis = Analysis(open_study("us-east-aod"))
+    analysis = Analysis(open_study(sys.argv[1], "uk"))
     inputs, field = analysis.inputs(), analysis.field(0)
     seen = [layer.gridded(0).reshape(inputs.grid.shape) for layer in inputs.with_role("satellite")]
     images = [image.astype(np.float32) for image in (*seen, field.estimate, field.sd)]

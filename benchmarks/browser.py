@@ -19,6 +19,10 @@ MAP_VIEWS = """[...Bokeh.index.all_views()].filter(view =>
   view.model.type == "Figure" && view.model.renderers.some(r => r.glyph?.type == "Image") && view.el.offsetWidth)"""
 """JavaScript for the visible maps, from left to right."""
 
+PAINTED = f"""() => window.Bokeh?.index?.all_views && {MAP_VIEWS}.some(view => view.has_finished() &&
+  view.model.renderers.find(r => r.glyph.type == "Image").data_source.data.image[0].length > 4)"""
+"""JavaScript for whether any map shows an image yet."""
+
 
 def chromium_path() -> str | None:
     names = (os.environ.get("SKYFUSE_CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")

@@ -25,11 +25,11 @@ _ARM = f"""() => {{
 }}"""
 
 
-def repaint_seconds(page: Page, handle: str) -> float:
+def repaint_seconds(page: Page, handle: str, pause_seconds: float = 1.0) -> float:
     page.locator(handle).focus()
     times = []
     for _ in range(9):
-        page.wait_for_timeout(1000)
+        page.wait_for_timeout(1000 * pause_seconds)
         page.evaluate(_ARM)
         page.keyboard.press("ArrowRight")
         times.append(page.evaluate("window.repainted"))
@@ -44,10 +44,17 @@ def _opened(browser: Browser, address: str, ready: str) -> Page:
     return page
 
 
+def bare_repaint_seconds(browser: Browser, study: str) -> float:
+    with serving("-m", "benchmarks.bare_page", study) as (address, _):
+        page = _opened(browser, address, ".noUi-handle")
+        seconds = repaint_seconds(page, ".noUi-handle")
+        page.close()
+    return seconds
+
+
 def measure() -> list[Row]:
     with chromium() as browser:
-        with serving("-m", "benchmarks.bare_page") as (address, _):
-            bare = repaint_seconds(_opened(browser, address, ".noUi-handle"), ".noUi-handle")
+        bare = bare_repaint_seconds(browser, "us-east-aod")
         with serving(*skyfuse_app()) as (address, _):
             page = _opened(browser, address, ".headline b")
             tuning = repaint_seconds(page, "[name=range_km][type=range]")

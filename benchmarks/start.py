@@ -5,12 +5,10 @@ from time import perf_counter
 
 from playwright.sync_api import BrowserContext, Page
 
-from benchmarks.browser import MAP_VIEWS, chromium, megabytes_served, serving, skyfuse_app
+from benchmarks.browser import PAINTED, chromium, megabytes_served, serving, skyfuse_app
 from benchmarks.sliders import repaint_seconds
 from benchmarks.timing import Row
 
-_PAINTED = f"""() => window.Bokeh?.index?.all_views && {MAP_VIEWS}.some(view => view.has_finished() &&
-  view.model.renderers.find(r => r.glyph.type == "Image").data_source.data.image[0].length > 4)"""
 _SLIDER = "[name=range_km][type=range]"
 _TABS, _ROUNDS = 10, 3
 _SECONDS_TO_FORGET = 20
@@ -19,7 +17,7 @@ _SECONDS_TO_FORGET = 20
 def _opened(browser: BrowserContext, address: str) -> Page:
     page = browser.new_page()
     page.goto(address, wait_until="commit")
-    page.wait_for_function(_PAINTED, polling=50, timeout=120_000)
+    page.wait_for_function(PAINTED, polling=50, timeout=120_000)
     return page
 
 

@@ -38,6 +38,8 @@ def serve(
     gc.freeze()
     gc.set_threshold(20_000)
     gc.enable()
+    # The event loop waits this long for the interpreter, at every turn, while work is going on.
+    sys.setswitchinterval(0.001)
     port = _free_port(access.host, port)
     tabs = Tabs(first, data_dir)
     server = pn.serve(

@@ -44,7 +44,7 @@ class Tabs:
             key: values[0].decode(errors="replace") for key, values in (pn.state.session_args or {}).items()
         }
         if (versions := file_versions(self._opening.study)) != self._versions:
-            self._opening = Analysis(self._opening.study)
+            self._opening = Analysis(self._opening.study, stores=True)
             self._versions = versions
         tab = self._spare(query) or self._built(query)
         mailbox = tab.mailbox

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -10,12 +11,14 @@ from typing import Any
 import xarray as xr
 
 from fusion_core.errors import SkyfuseError, suggestion
-from fusion_core.methods import Fit, check_methods, method_for
+from fusion_core.methods import Fit, Prediction, check_methods, method_for
+from fusion_core.methods.variography import is_tuned
 from fusion_core.outputs.dataset import to_dataset
 from fusion_core.outputs.extremes import Extremes
-from fusion_core.outputs.field import Field, fused_field
-from fusion_core.prepare import Inputs, prepare
+from fusion_core.outputs.field import Field
+from fusion_core.prepare import Inputs, Layer, prepare
 from fusion_core.prepare.files import from_home
+from fusion_core.prepare.shelf import NOWHERE
 from fusion_core.prepare.wording import worded
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Study, load_study, study_from_dict
@@ -26,11 +29,13 @@ from fusion_core.validation import Validation, cross_validate
 from fusion_core.validation.predictions import TimedFit
 from fusion_core.validation.refits import fitted
 from fusion_core.validation.spot_check import spot_check_notes
+from fusion_core.validation.verdict import is_verdict_stored
 
 StudyLike = Study | str | os.PathLike[str] | Mapping[str, Any]
 
 _SIMULATED = "simulated:"
 _FIELD_BYTES = 100e6
+_STEPS_TO_PREVIEW_FROM = 6
 
 
 def open_study(study: StudyLike, method: str | None = None) -> Study:
@@ -55,12 +60,16 @@ def _named_study(name: str) -> Study:
 class Analysis:
     """Computes lazily, and remembers. Its study never changes: `revised` gives a new analysis."""
 
-    def __init__(self, study: Study, data: Mapping[str, Any] | None = None) -> None:
+    def __init__(self, study: Study, data: Mapping[str, Any] | None = None, stores: bool = False) -> None:
+        """One that `stores` keeps its fit, maps and held-out predictions in the cache, and looks there first."""
         check_methods(study)
         self.study = study
         self.fit_seconds = 0.0
         """What `fit` took, once it is done."""
+        self.read_so_far: dict[str, Layer] = {}
+        """The sources that `inputs` has read, as they arrive."""
         self._data = dict(data or {})
+        self._stores = stores
         self._prepared = Memo(capacity=1)
         self._results = Memo(capacity=32)
         self._validated: set[str] = set()
@@ -69,21 +78,31 @@ class Analysis:
         self.extremes = Extremes()
         """Of the maps that have been made so far."""
         self._fields = Memo(_FIELD_BYTES, lambda field: 2 * field.estimate.nbytes)
+        self._predictions = Memo(capacity=_STEPS_TO_PREVIEW_FROM)
 
     def revised(self, study: Study) -> "Analysis":
         """An analysis of another study. It keeps the inputs if only the method or its options differ."""
         names = {source.name for source in study.sources}
-        revision = Analysis(study, {name: data for name, data in self._data.items() if name in names})
+        data = {name: data for name, data in self._data.items() if name in names}
+        revision = Analysis(study, data, self._stores)
         if replace(study, method="", options={}) == replace(self.study, method="", options={}):
             revision._prepared = self._prepared
+            revision.read_so_far = self.read_so_far
         return revision
 
     def inputs(self, progress: Progress = silent) -> Inputs:
+        def on_read(layer: Layer) -> None:
+            self.read_so_far[layer.name] = layer
+
         return self._prepared.shared(
             "inputs",
-            lambda: prepare(self.study, self._given_data(), progress),
+            lambda: prepare(self.study, self._given_data(), progress, self._stores, on_read),
             lambda: progress("Reading", 0.0),
         )
+
+    @property
+    def is_prepared(self) -> bool:
+        return "inputs" in self._prepared
 
     def fit(self, progress: Progress = silent) -> Fit:
         return self._results.shared("fit", lambda: self._fit(progress), lambda: progress("Fitting", 0.0))
@@ -92,20 +111,28 @@ class Analysis:
     def is_fitted(self) -> bool:
         return "fit" in self._results
 
-    def preview(self) -> "Analysis | None":
-        """The same with rougher, quicker maps, if the method has such."""
-        rough = self.fit().preview()
+    def preview(self, tuned: Study, step: int) -> "Analysis | None":
+        """A stand-in for the analysis of a study that differs from this one only in its variogram.
+
+        It is good for nothing but its rough maps of this step. None if the method has no such maps.
+        """
+        rough = self.fit().preview(method_for(tuned).held, step, self._prediction(step))
         if rough is None:
             return None
         draft = self.revised(self.study)
-        draft._results.get("fit", lambda: rough)
+        draft._results.get("fit", self.fit)
+        draft._predictions.get(step, lambda: rough)
         return draft
+
+    def prepare_preview(self, step: int) -> None:
+        """Do ahead the part of `preview` that is the same for every variogram."""
+        self.fit().preview({}, step, self._prediction(step))
 
     def field(self, step: int, progress: Progress = silent) -> Field:
         """One step's maps."""
 
         def compute() -> Field:
-            field = fused_field(self.fit(progress), step)
+            field = Field.of(self._prediction(step, progress), self.inputs())
             self.extremes.record(step, field.estimate)
             return field
 
@@ -131,8 +158,17 @@ class Analysis:
         return validation
 
     def is_validated(self, folds: str) -> bool:
-        """Whether the scores from whole refits are at hand."""
-        return folds in self._validated
+        """Whether the scores from whole refits are at hand, in memory or on disk."""
+        if folds in self._validated:
+            return True
+        try:
+            return (
+                self.is_prepared
+                and self.inputs().stores
+                and is_verdict_stored(self.study, self.inputs(), folds)
+            )
+        except SkyfuseError:
+            return False
 
     def notes(self, progress: Progress = silent) -> tuple[str, ...]:
         """What was worked around in reading and fitting."""
@@ -158,6 +194,13 @@ class Analysis:
         inputs, world = self.inputs(), simulate(self.study.simulation.world, self.study.simulation.seed)
         values = world.truth(inputs.cells.lon, inputs.cells.lat, *inputs.steps.bounds[step])
         return values.reshape(inputs.grid.shape)
+
+    def _prediction(self, step: int, progress: Progress = silent) -> Prediction:
+        fit = self.fit(progress)
+        # A slider seldom comes back to the same place, so maps that were tuned by hand are not stored.
+        shelf = NOWHERE if is_tuned(fit.method.held) else fit.method.shelf(self.inputs()).within("map", step)
+        predict = partial(shelf.get, Prediction, partial(fit.predict_grid, step))
+        return self._predictions.shared(step, predict, lambda: progress("Mapping", 0.0))
 
     def _fit(self, progress: Progress) -> Fit:
         method, inputs = method_for(self.study), self.inputs(progress)

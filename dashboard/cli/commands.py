@@ -37,7 +37,7 @@ INSPECT_KEYS = ("crs", "level", "sheet", "units", "date_format", "time_zone", "d
 
 def app(arguments: Namespace) -> None:
     """Serve the dashboard on this computer, and open it."""
-    first = Analysis(open_study(arguments.study or simulation.DEFAULT_CASE, arguments.method))
+    first = Analysis(open_study(arguments.study or simulation.DEFAULT_CASE, arguments.method), stores=True)
     if arguments.data_dir and not arguments.data_dir.expanduser().is_dir():
         raise SkyfuseError(f"--data-dir {arguments.data_dir}: there is no such folder.")
     access = Access.asked_for(arguments.host, arguments.origin)

@@ -81,7 +81,7 @@ def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame
     """Scales come from `untuned`, so that they stay put while the variogram is tuned."""
     inputs = analysis.inputs()
     kinds = available_maps(analysis)
-    step = fullest_step(inputs) if viewing.step is None else min(viewing.step, len(inputs.steps) - 1)
+    step = shown_step(inputs, viewing)
     keys = default_keys(kinds, inputs)
     if viewing.pin and viewing.pin.result.analysis is not analysis and (pinned := viewing.pin.maps(analysis)):
         kinds = kinds | pinned
@@ -95,6 +95,10 @@ def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame
     tiles = tuple(_tile(key, kinds[key], inputs, step, viewing, untuned) for key in keys)
     offered = {key: kind.title for key, kind in kinds.items()}
     return Frame(analysis, untuned, viewing, step, tiles, offered, _stations(inputs, step))
+
+
+def shown_step(inputs: Inputs, viewing: Viewing) -> int:
+    return fullest_step(inputs) if viewing.step is None else min(viewing.step, len(inputs.steps) - 1)
 
 
 def fullest_step(inputs: Inputs) -> int:

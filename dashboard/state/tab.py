@@ -9,16 +9,19 @@ from typing import Any
 
 import param
 
+from dashboard.state.ahead import FramesAhead, viewings_after
+from dashboard.state.attention import ATTENTION
 from dashboard.state.choices import Choices
 from dashboard.state.dates import same_date
 from dashboard.state.files import Files
-from dashboard.state.frame import Frame, Viewing, make_frame
+from dashboard.state.frame import Frame, Viewing, make_frame, shown_step
+from dashboard.state.glimpse import Glimpse, glimpse_of
 from dashboard.state.link import Link
 from dashboard.state.pin import Pin
 from dashboard.state.results import Result, Scores
 from dashboard.state.station import StationSeries, station_series
 from dashboard.state.wording import in_screen_words
-from dashboard.state.work import Status, WorkQueue
+from dashboard.state.work import Abandoned, Status, WorkQueue, only_while
 from dashboard.toolkit.mailbox import Dispatch
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
@@ -28,12 +31,16 @@ from fusion_core.study import Study
 from fusion_core.support.options import check_table
 from fusion_core.support.progress import Progress
 
-"""Runs a function where it is safe to touch the page, in the order of the calls."""
-
 # The maps reach the screen sooner when nothing else competes for the processor meanwhile.
 _HEAD_START_SECONDS = 0.15
 # Refits are dear, so they wait to see whether a slider has come to rest.
 _REST_SECONDS = 0.4
+# Long enough for the rough maps to be painted, and for a slider that is dragged to move again.
+_BEFORE_REFINING_SECONDS = 0.08
+_SECONDS_TO_DRAW_A_PAGE = 1.5
+_SECONDS_BEFORE_A_GLIMPSE = 1.0
+_SECONDS_FOR_A_BUNDLED_CASE = 6.0
+_POLL_SECONDS = 0.1
 _SHAPE = ("model", "smoothness", "anisotropy_ratio", "anisotropy_angle")
 
 
@@ -55,6 +62,10 @@ class State(param.Parameterized):
 
     result: param.Parameter[Result | None] = param.Parameter()
     frame: param.Parameter[Frame | None] = param.Parameter()
+    loading = param.Boolean(
+        doc="Whether the result on the screen, if any, is of another study than the one chosen."
+    )
+    glimpse: param.Parameter[Glimpse | None] = param.Parameter()
     diagnostics: param.Parameter[tuple[Diagnostic, ...]] = param.Parameter(())
     described = param.Boolean(
         doc="Whether the diagnostics have come, so that none means the method has none."
@@ -78,14 +89,27 @@ class State(param.Parameterized):
         self.files = Files(opening.study, data_dir)
         self.dispatch: Dispatch = dispatch or (lambda call: call())
         self._queues: list[WorkQueue] = []
-        self._maps, self._details, self._scoring = self.new_queue(), self.new_queue(), self.new_queue()
-        self._refitting = self.new_queue()
+        self._maps = self.new_queue()
+        self._details = self.new_queue()
+        self._scoring = self.new_queue(gives_way=_HEAD_START_SECONDS)
+        self._refitting = self.new_queue(gives_way=_REST_SECONDS)
+        # Whatever goes wrong in these is met again, and shown, by the work that they stand in for.
+        self._glimpses = WorkQueue(None, lambda message: None)
+        self._ahead = WorkQueue(None, lambda message: None)
+        self._queues += [self._glimpses, self._ahead]
+        self._frames = FramesAhead()
+        self._latest: Frame | None = None
+        self._glimpsed = opening.study
         self._on_screen = on_screen
         self._computed = Result(self.choices, opening, opening)
         self._scored: tuple[Any, ...] = ()
         self._mapped = self._closed = False
         self.param.watch(lambda *events: self.refresh(), ["choices", "viewing"])
         self.param.watch(lambda *events: self._request_scores(), ["folds", "station"])
+        self.param.watch(lambda *events: self._look_ahead(), ["playing"])
+        self.param.watch(
+            lambda *events: ATTENTION.claim_for(_SECONDS_TO_DRAW_A_PAGE * self._on_screen), ["page"]
+        )
 
     def open(self, study: Study) -> None:
         viewing = replace(self.viewing, step=None, maps=())
@@ -157,6 +181,10 @@ class State(param.Parameterized):
     def refresh(self) -> None:
         choices = self.choices
         viewing = self.viewing
+        loading = self.result is None or not _same_study(self.result.choices, choices)
+        if loading != self.loading or (self.glimpse and self._glimpsed is not choices.case):
+            self.param.update(loading=loading, glimpse=None)
+        self._glimpsed = choices.case
         self._maps.submit(
             "Mapping", lambda p: self._map(choices, viewing, p), lambda: self.choices is choices
         )
@@ -164,6 +192,7 @@ class State(param.Parameterized):
     def appear(self) -> None:
         """The browser has drawn the page."""
         self._on_screen = True
+        self._look_ahead()
         self.settle()
 
     def settle(self) -> None:
@@ -177,6 +206,7 @@ class State(param.Parameterized):
             queue.cancel()
         self._scored = ()
         if self.result is None:
+            self._end_loading(self.choices)
             self.error = "Cancelled. Change a setting or pick a case to start again."
         elif self.choices is not self.result.choices:
             self.choices = self.result.choices
@@ -197,9 +227,9 @@ class State(param.Parameterized):
             if not all(queue.wait(seconds) for queue in self._queues):
                 raise TimeoutError
 
-    def new_queue(self) -> WorkQueue:
+    def new_queue(self, gives_way: float | None = None) -> WorkQueue:
         """A line of background work whose progress and errors show, and which Cancel stops."""
-        self._queues.append(WorkQueue(self._show_status, self._show_error))
+        self._queues.append(WorkQueue(self._show_status, self._show_error, gives_way))
         return self._queues[-1]
 
     def publish(self, **values: Any) -> None:
@@ -235,30 +265,108 @@ class State(param.Parameterized):
         self.publish(status=next(filter(None, (queue.status for queue in self._queues)), None))
 
     def _map(self, choices: Choices, viewing: Viewing, progress: Progress) -> None:
-        result = Result.following(self._computed, choices)
-        result.untuned.fit(progress)
+        try:
+            result = Result.following(self._computed, choices)
+            if not self._mapped or choices.case is not self._computed.choices.case:
+                self._glimpses.submit(
+                    "Reading", partial(self._glimpse, result), lambda: self._is_awaited(result)
+                )
+            result.untuned.fit(progress)
+            if self._previewed(result, viewing):
+                time.sleep(_BEFORE_REFINING_SECONDS)
+                with only_while(lambda: self.choices is choices):
+                    self._show_result(result, viewing, progress)
+            else:
+                self._show_result(result, viewing, progress)
+        except Abandoned:
+            raise
+        except Exception:
+            self.dispatch(partial(self._end_loading, choices))
+            raise
+
+    def _previewed(self, result: Result, viewing: Viewing) -> bool:
+        """Show rough maps, if the variogram is all that has changed and the method has such."""
+        last = self._computed
+        if not (self._mapped and result.tuned and result is not last and result.untuned is last.untuned):
+            return False
+        draft = last.analysis.preview(result.analysis.study, shown_step(last.analysis.inputs(), viewing))
+        if draft:
+            frame = make_frame(draft, result.untuned, viewing)
+            self.publish(frame=replace(frame, analysis=last.analysis))
+        return draft is not None
+
+    def _show_result(self, result: Result, viewing: Viewing, progress: Progress) -> None:
         notes = result.analysis.notes(progress)
-        if result.tuned and result is not self._computed and (draft := result.analysis.preview()):
-            self.publish(
-                frame=replace(make_frame(draft, result.untuned, viewing), analysis=self._computed.analysis)
-            )
-            if self.choices is not choices:
-                return
-        frame = make_frame(result.analysis, result.untuned, viewing)
+        frame = self._frames.frame(result, viewing)
         progress("Mapping", 1.0)
         self._computed = result
+        self._latest = frame
         self._mapped = True
         self.publish(result=result, frame=frame, error="")
+        self.dispatch(partial(self._end_loading, result.choices))
         self._details.submit("Mapping", lambda _: self._describe(result, frame, notes), lambda: True)
+        self._look_ahead()
         self._request_scores()
+
+    def _end_loading(self, choices: Choices) -> None:
+        if self.loading and _same_study(choices, self.choices):
+            self.param.update(loading=False, glimpse=None)
+
+    def _is_awaited(self, result: Result) -> bool:
+        is_mapped = self._mapped and self._computed.untuned is result.untuned
+        return (
+            self.loading and _same_study(result.choices, self.choices) and not (is_mapped or self._maps.idle)
+        )
+
+    def _glimpse(self, result: Result, progress: Progress) -> None:
+        """Show each source as it is read, and then a provisional estimate, unless the result comes first."""
+        analysis = result.untuned
+
+        def show(glimpse: Glimpse) -> None:
+            if self._is_awaited(result):
+                self.glimpse = glimpse
+
+        patience = _SECONDS_FOR_A_BUNDLED_CASE if analysis.study.simulation else _SECONDS_BEFORE_A_GLIMPSE
+        due = time.monotonic() + patience
+        shown = 0
+        while self._is_awaited(result):
+            is_prepared = analysis.is_prepared
+            read = len(analysis.read_so_far)
+            if self._on_screen and time.monotonic() > due and (is_prepared or read > shown):
+                shown = read
+                self.dispatch(partial(show, glimpse_of(analysis, self.viewing.step)))
+                if is_prepared:
+                    return
+            time.sleep(_POLL_SECONDS)
+            progress("Reading", 0.0)
 
     def _describe(self, result: Result, frame: Frame, notes: tuple[str, ...]) -> None:
         time.sleep(_HEAD_START_SECONDS)
         notes = (*notes, *result.analysis.map_notes())
         self.publish(diagnostics=result.analysis.fit().diagnostics(frame.step), described=True, notes=notes)
-        playing = frame.viewing.step is not None and self._maps.idle and self.choices is result.choices
-        if playing and frame.step + 1 < len(result.analysis.inputs().steps):
-            make_frame(result.analysis, result.untuned, replace(frame.viewing, step=frame.step + 1))
+
+    def _look_ahead(self) -> None:
+        if self._latest and self._on_screen and not self._closed:
+            self._ahead.submit(
+                "Mapping", partial(self._prepare_next, self._computed, self._latest), lambda: True
+            )
+
+    def _prepare_next(self, result: Result, frame: Frame, progress: Progress) -> None:
+        """Get ready for the variogram's sliders, and for the next steps if time is being stepped through."""
+        time.sleep(_HEAD_START_SECONDS)
+        stepping = self.playing or frame.viewing.step is not None
+        viewings = viewings_after(frame, self.playing) if stepping else []
+
+        def wanted() -> bool:
+            return self.choices is result.choices and self.viewing in (frame.viewing, *viewings)
+
+        with only_while(wanted):
+            for viewing in viewings:
+                if wanted():
+                    progress("Mapping", 0.0)
+                    self._frames.prepare(result, viewing)
+            if wanted() and not self.playing:
+                result.analysis.prepare_preview(frame.step)
 
     def _request_scores(self) -> None:
         result, folds, station = request = self._computed, self.folds, self.station
@@ -320,3 +428,8 @@ class State(param.Parameterized):
         pinned = pin.result.analysis.validation(folds, progress, quick)
         against = "" if pin.result is result else pin.verdict(own, pinned)
         return Scores(result, folds, own, untuned, against_pin=against)
+
+
+def _same_study(one: Choices, other: Choices) -> bool:
+    """Whether they differ at most in the tuning of the variogram."""
+    return (one.study, one.off) == (other.study, other.off)

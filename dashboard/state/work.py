@@ -4,19 +4,33 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
+from dashboard.state.attention import ATTENTION
 from fusion_core.errors import SkyfuseError
 from fusion_core.support.progress import Progress
+from fusion_core.support.threads import core_count, paced
 
 _LOG = logging.getLogger(__name__)
 # Work this short is finished even when overtaken, so that maps keep coming while a slider is dragged.
 _PATIENCE_SECONDS = 0.4
 _TICK_SECONDS = 0.2
+_POLL_SECONDS = 0.05
 
 
 class Abandoned(Exception):
     """Raised inside work that is no longer wanted."""
+
+
+def only_while(wanted: Callable[[], bool]) -> AbstractContextManager[None]:
+    """Within the block, numerical work is abandoned as soon as it is not wanted."""
+
+    def check() -> None:
+        if not wanted():
+            raise Abandoned
+
+    return paced(check)
 
 
 @dataclass(frozen=True)
@@ -38,7 +52,17 @@ class WorkQueue:
     A job that is overtaken while it waits is skipped. Threads end when there is nothing to do.
     """
 
-    def __init__(self, on_status: Callable[[], None], on_error: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        on_status: Callable[[], None] | None,
+        on_error: Callable[[str], None],
+        gives_way: float | None = None,
+    ) -> None:
+        """Work that `gives_way` leaves a core free, and pauses until other work has been over for so many seconds.
+
+        With no `on_status`, the work goes unannounced.
+        """
+        self._gives_way = gives_way
         self.status: Status | None = None
         """What is under way, once it has taken long enough to be worth saying."""
         self._on_status = on_status
@@ -84,17 +108,26 @@ class WorkQueue:
         latest = [Status(job.task, 0.0)]
         done = threading.Event()
 
-        def progress(task: str, share: float) -> None:
-            if self._stopped.is_set() or (
-                time.monotonic() - started > _PATIENCE_SECONDS and not job.wanted()
-            ):
+        def stop_if_unwanted() -> None:
+            overdue = time.monotonic() - started > _PATIENCE_SECONDS
+            if self._stopped.is_set() or (overdue and not job.wanted()):
                 raise Abandoned
+
+        def check() -> None:
+            stop_if_unwanted()
+            while self._gives_way is not None and not ATTENTION.is_free(self._gives_way):
+                time.sleep(_POLL_SECONDS)
+                stop_if_unwanted()
+
+        def progress(task: str, share: float) -> None:
+            check()
             latest[0] = Status(task, share) if share < 1 else Status(job.task, 0.0)
 
         ticker = threading.Thread(target=self._tick, args=(latest, done), daemon=True)
         ticker.start()
         try:
-            job.work(progress)
+            with self._turn(check):
+                job.work(progress)
         except Abandoned:
             pass
         except Exception as error:
@@ -103,6 +136,11 @@ class WorkQueue:
         finally:
             done.set()
             ticker.join()
+
+    def _turn(self, check: Callable[[], None]) -> AbstractContextManager[None]:
+        if self._gives_way is None:
+            return ATTENTION.claimed()
+        return paced(check, most_threads=max(1, core_count() - 1))
 
     def _tick(self, latest: list[Status], done: threading.Event) -> None:
         if done.wait(_PATIENCE_SECONDS):
@@ -113,7 +151,7 @@ class WorkQueue:
         self._show(None)
 
     def _show(self, status: Status | None) -> None:
-        if status != self.status:
+        if self._on_status and status != self.status:
             self.status = status
             self._on_status()
 

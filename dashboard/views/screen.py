@@ -15,6 +15,7 @@ from dashboard.toolkit.shell import Shell
 from dashboard.views.controls.export import Exports
 from dashboard.views.controls.header import Header, Headline
 from dashboard.views.controls.sidebar import Sidebar
+from dashboard.views.overview.glimpse import GlimpseView
 from dashboard.views.overview.maps import Maps
 from dashboard.views.overview.model import ModelCard
 from dashboard.views.overview.presentation import Presentation
@@ -61,6 +62,7 @@ class Screen(View):
             "slide": presentation.panel,
             "proof": presentation.proof,
             "timeline": Timeline(state, maps.basemap.show_whole).panel,
+            "glimpse": GlimpseView(state).panel,
             "maps": maps.panel,
             **self._cards,
             "deeper": self._deeper,
@@ -69,7 +71,7 @@ class Screen(View):
         self.panel = _Template(_web("page.html"), items=roots)
         self.panel.add_variable("page_css", _web("page.css"))
         self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
-        self.watch(self._show, "page", "presenting", "chapter")
+        self.watch(self._show, "page", "presenting", "chapter", "loading", "glimpse")
         self.watch(self._show_address, "result", "viewing", "page", "playing")
         self.watch(self._arrange, "frame", "presenting", "drawing")
         for card in self._cards.values():
@@ -85,7 +87,13 @@ class Screen(View):
 
     def _show(self) -> None:
         name = self.state.page = self.state.page if self.state.page in _PAGES else "Overview"
-        self._shell.flags = {"page": name, "presenting": self.state.presenting, "chapter": self.state.chapter}
+        self._shell.flags = {
+            "page": name,
+            "presenting": self.state.presenting,
+            "chapter": self.state.chapter,
+            "loading": self.state.loading,
+            "glimpse": self.state.glimpse is not None,
+        }
         if name in _PAGES and name not in self._pages:
             view = getattr(import_module(f"dashboard.views.pages.{name.lower()}"), f"{name}Page")
             self._pages[name] = view(self.state).panel

@@ -1,6 +1,6 @@
 """Which readings are set aside before any method is fitted, and why."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,9 @@ class Screening:
     @cached_property
     def trusted(self) -> Inputs:
         """The inputs without the doubtful readings; the same object if there are none."""
-        return self.inputs.without(self.doubtful) if self.doubtful.any() else self.inputs
+        if not self.doubtful.any():
+            return self.inputs
+        return replace(self.inputs.without(self.doubtful), stores=self.inputs.stores)
 
 
 def screen(inputs: Inputs) -> Screening:

@@ -11,6 +11,7 @@ from fusion_core.methods.attribution import Attribution
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
+from fusion_core.prepare.shelf import NOWHERE, Shelf
 from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.support.options import Option
@@ -73,6 +74,12 @@ class Method(ABC):
         """Why the method cannot work on these inputs, as a sentence; None if it can."""
         return None
 
+    def shelf(self, inputs: Inputs) -> Shelf:
+        """For its results with these inputs. A method from elsewhere has none, since its code may change unseen."""
+        if not type(self).__module__.startswith("fusion_core."):
+            return NOWHERE
+        return inputs.shelf.within(self.name, self.settings, sorted(self.held.items()))
+
     @abstractmethod
     def fit(self, inputs: Inputs, progress: Progress = silent) -> "Fit":
         """Estimate the method's parameters from screened inputs."""
@@ -119,8 +126,11 @@ class Fit(ABC):
         """What made the mean of one cell of `predict_grid`. None if the method cannot tell."""
         return None
 
-    def preview(self) -> "Fit | None":
-        """A fit whose maps are rougher and much quicker, to show while a slider moves."""
+    def preview(self, held: Mapping[str, Any], step: int, mapped: Prediction) -> Prediction | None:
+        """Roughly what `mapped`, this fit's map of a step, would be with another variogram held.
+
+        It shows while a slider moves. None if the method's true maps are quick enough for that.
+        """
         return None
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:

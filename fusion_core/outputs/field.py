@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from fusion_core.methods import Fit
+from fusion_core.methods import Fit, Prediction
+from fusion_core.prepare import Inputs
 from fusion_core.support.arrays import Floats
 
 
@@ -13,8 +14,11 @@ class Field:
     estimate: Floats
     sd: Floats
 
+    @classmethod
+    def of(cls, on_grid: Prediction, inputs: Inputs) -> "Field":
+        estimate, sd = inputs.transform.back(on_grid.mean, on_grid.variance)
+        return cls(estimate.reshape(inputs.grid.shape), sd.reshape(inputs.grid.shape))
+
 
 def fused_field(fit: Fit, step: int) -> Field:
-    prediction, shape = fit.predict_grid(step), fit.inputs.grid.shape
-    estimate, sd = fit.inputs.transform.back(prediction.mean, prediction.variance)
-    return Field(estimate.reshape(shape), sd.reshape(shape))
+    return Field.of(fit.predict_grid(step), fit.inputs)

@@ -9,7 +9,7 @@ import tempfile
 import time
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
@@ -17,17 +17,18 @@ from typing import IO, Any
 import platformdirs
 
 from fusion_core.observations import Observations
-from fusion_core.prepare.column_store import MappedSteps, Record, get, put, release
+from fusion_core.prepare.column_store import MappedSteps, Record, RowsDigest, get, put, release
 from fusion_core.version import __version__
 
 MOST_BYTES = 10e9
 UPLOADS = "skyfuse-uploads-"
 """Starts the name of a folder whose files must leave nothing behind."""
 
-_READERS = 2
+_READERS = 3
 """Raised whenever the same files would be read to other rows."""
 _HELD_BYTES = 32e6
 _BLOCK = 2**22
+_DIGEST = "[0-9a-f]" * 40
 _ABANDONED_SECONDS = 86_400
 Entry = tuple[Mapping[int, Observations], dict[str, Any]]
 
@@ -37,9 +38,13 @@ def cache_folder() -> Path | None:
     return None if given == "off" else Path(given or platformdirs.user_cache_dir("skyfuse")).expanduser()
 
 
+def is_upload(file: Path) -> bool:
+    return any(part.startswith(UPLOADS) for part in file.parts)
+
+
 def entry_path(key: object, files: Iterable[Path]) -> Path | None:
     folder = cache_folder()
-    if folder is None or any(part.startswith(UPLOADS) for file in files for part in file.parts):
+    if folder is None or any(map(is_upload, files)):
         return None
     return folder / f"{hashlib.sha256(repr((__version__, _READERS, key)).encode()).hexdigest()[:40]}.rows"
 
@@ -53,7 +58,8 @@ def load(path: Path) -> Entry | None:
                 return None
             buffer = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         index = json.loads(buffer[int.from_bytes(buffer[-12:-4], "little") : -12])
-        steps = MappedSteps(buffer, {int(step): record for step, record in index["steps"].items()})
+        records = {int(step): record for step, record in index["steps"].items()}
+        steps = MappedSteps(buffer, records, index["digest"])
     except (OSError, ValueError, KeyError, TypeError):
         return None
     with suppress(OSError):
@@ -62,24 +68,34 @@ def load(path: Path) -> Entry | None:
 
 
 def store(path: Path, steps: Iterable[tuple[int, Observations]], about: dict[str, Any]) -> Entry | None:
+    def write(file: IO[bytes]) -> None:
+        digest = RowsDigest()
+        records = {}
+        for step, rows in steps:
+            records[step] = put(file, rows)
+            digest.add(step, rows)
+        index = json.dumps({"steps": records, "digest": digest.text(), "about": about}, default=_plain)
+        file.write(index.encode() + file.tell().to_bytes(8, "little"))
+        file.write(_checksum(file, file.tell()))
+
+    entry = load(path) if write_entry(path, write) else None
+    trim(path.parent)
+    return entry
+
+
+def write_entry(path: Path, write: Callable[[IO[bytes]], None]) -> bool:
+    """Whether it could be written. It appears whole or not at all."""
     partial = path.with_suffix(f".{secrets.token_hex(4)}.partial")
     try:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with partial.open("w+b") as file:
-            index = json.dumps(
-                {"steps": {step: put(file, rows) for step, rows in steps}, "about": about}, default=_plain
-            )
-            file.write(index.encode() + file.tell().to_bytes(8, "little"))
-            checksum = _checksum(file, file.tell())
-            file.write(checksum)
+            write(file)
         partial.replace(path)
-        entry = load(path)
-        _trim(path.parent)
     except OSError:
         with suppress(OSError):
             partial.unlink()
-        return None
-    return entry
+        return False
+    return True
 
 
 def _plain(value: Any) -> Any:
@@ -93,13 +109,14 @@ def _checksum(file: IO[bytes], size: int) -> bytes:
     return total.to_bytes(4, "little")
 
 
-def _trim(folder: Path) -> None:
+def trim(folder: Path) -> None:
     """The least recently used go first. Only the cache's own files are touched."""
     with suppress(OSError):
-        for partial in folder.glob(f"{'[0-9a-f]' * 40}.*.partial"):
+        for partial in folder.glob(f"{_DIGEST}.*.partial"):
             if partial.stat().st_mtime < time.time() - _ABANDONED_SECONDS:
                 partial.unlink()
-        entries = [(file.stat(), file) for file in folder.glob(f"{'[0-9a-f]' * 40}.rows")]
+        files = [*folder.glob(f"{_DIGEST}.rows"), *folder.glob(f"{_DIGEST}.npz")]
+        entries = [(file.stat(), file) for file in files]
         total = 0
         for status, file in sorted(entries, key=lambda entry: -entry[0].st_mtime_ns):
             if total + status.st_size > MOST_BYTES:

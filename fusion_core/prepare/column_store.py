@@ -1,5 +1,6 @@
 """Observations as raw columns in a file, each described in JSON."""
 
+import hashlib
 import mmap
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
@@ -54,10 +55,45 @@ def get(buffer: Any, record: Record) -> Observations:
     return Observations(**about)
 
 
+class RowsDigest:
+    """Of the content of a source's steps."""
+
+    def __init__(self) -> None:
+        self._hash = hashlib.sha256()
+
+    def add(self, step: int, rows: Observations) -> None:
+        self._hash.update(repr((step, len(rows))).encode())
+        for name in (each.name for each in fields(rows)):
+            value = getattr(rows, name)
+            if not isinstance(value, np.ndarray):
+                self._hash.update(repr((name, value)).encode())
+                continue
+            column = value[:1] if value.strides == (0,) else value
+            self._hash.update(repr((name, column.dtype.str, len(column))).encode())
+            if column.dtype.kind in "OUT":
+                self._hash.update(repr([str(label) for label in column.tolist()]).encode())
+            else:
+                self._hash.update(np.ascontiguousarray(column).view(np.uint8).data)
+
+    def text(self) -> str:
+        return self._hash.hexdigest()
+
+
+def digest_of(by_step: Mapping[int, Observations]) -> str:
+    """Equal only for equal rows. That of a cached source was taken as it was written."""
+    if isinstance(by_step, MappedSteps):
+        return by_step.digest
+    digest = RowsDigest()
+    for step, rows in by_step.items():
+        digest.add(step, rows)
+    return digest.text()
+
+
 class MappedSteps(Mapping[int, Observations]):
     """Each step's rows, read from a file as they are used. The mapping outlives the file's deletion."""
 
-    def __init__(self, buffer: mmap.mmap, records: Mapping[int, Record]) -> None:
+    def __init__(self, buffer: mmap.mmap, records: Mapping[int, Record], digest: str) -> None:
+        self.digest = digest
         self._buffer, self._handed_out = buffer, 0
         self._rows = {step: get(buffer, record) for step, record in records.items()}
         self._sizes = {step: rows.nbytes for step, rows in self._rows.items()}

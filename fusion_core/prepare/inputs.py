@@ -1,18 +1,25 @@
 """Everything that a method works from."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from fusion_core.errors import SkyfuseError, suggestion
+from fusion_core.prepare.cache import is_upload
+from fusion_core.prepare.column_store import digest_of
+from fusion_core.prepare.files import file_versions
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.loading import Loader
 from fusion_core.prepare.matchups import at_overpasses
 from fusion_core.prepare.readings import Places, Readings, satellite_readings, station_readings
 from fusion_core.prepare.sampling import place_codes
+from fusion_core.prepare.shelf import NOWHERE, Shelf
 from fusion_core.prepare.steps import Steps
 from fusion_core.prepare.transform import Transform, default_offset
 from fusion_core.prepare.uploaded import without_upload_folders
@@ -44,6 +51,10 @@ class Inputs:
     notes: tuple[str, ...] = ()
     data: Mapping[str, Any] = field(default_factory=dict)
     """What stood in for the sources' paths."""
+    files: tuple[tuple[Path, int, int], ...] = ()
+    """Each one's time and size, where results are stored. A method may read from before the period too."""
+    stores: bool = False
+    """Whether dear results of these inputs are kept on disk. Inputs with readings held out never are."""
     memo: Memo = field(init=False, repr=False, default_factory=lambda: Memo(capacity=64))
     """For what methods derive from these inputs, so that a change of options need not derive it again."""
     large: Memo = field(init=False, repr=False, default_factory=lambda: Memo(capacity=2))
@@ -68,6 +79,17 @@ class Inputs:
     def cells(self) -> Places:
         return Places.of_cells(self.grid)
 
+    @cached_property
+    def shelf(self) -> Shelf:
+        """Where results are stored, under the content of these very inputs."""
+        if not self.stores:
+            return NOWHERE
+        study = replace(self.study, method="", options={}, title="", origin="", folder=Path())
+        layers = [(layer.name, layer.units, digest_of(layer.by_step)) for layer in self.layers]
+        readings = pd.util.hash_pandas_object(self.reference.to_frame()) if self.has_stations else []
+        of_readings = sha256(np.array(readings).tobytes()).hexdigest()
+        return Shelf.of(study, self.grid, self.transform, self.files, layers, of_readings)
+
     def xyz(self, places: Places) -> Floats:
         """Kilometres east, north and up from the region's centre."""
         if places.cells:
@@ -90,7 +112,7 @@ class Inputs:
         """The inputs as they would be had some reference readings never been made."""
         gone = self.reference.take(held_out)
         layers = tuple(_without(layer, gone.take(gone.source == layer.name)) for layer in self.layers)
-        return replace(self, layers=layers, reference=self.reference.take(~held_out))
+        return replace(self, layers=layers, reference=self.reference.take(~held_out), stores=False)
 
 
 def _without(layer: Layer, gone: Readings) -> Layer:
@@ -106,8 +128,17 @@ def _without(layer: Layer, gone: Readings) -> Layer:
     return layer.keeping(by_step, "held out")
 
 
-def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) -> Inputs:
-    """Read a study's sources. `data` stands in for the paths of the sources that it names."""
+def prepare(
+    study: Study,
+    data: Mapping[str, Any],
+    progress: Progress = silent,
+    stores: bool = False,
+    on_read: Callable[[Layer], None] = lambda layer: None,
+) -> Inputs:
+    """Read a study's sources. `data` stands in for the paths of the sources that it names.
+
+    Results are stored only if every source is a file, and none was uploaded.
+    """
     names = [source.name for source in study.sources]
     for name in data.keys() - names:
         raise SkyfuseError(
@@ -116,8 +147,12 @@ def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) 
     region = study.region
     grid = Grid.covering(region.west, region.east, region.south, region.north, region.resolution)
     loader = Loader(study, grid, Steps.of(study.period), data, progress)
-    layers = tuple(loader.load(replace(source, exclude_sites=(), keep_sites=())) for source in study.sources)
-    layers = tuple(_at_overpasses(study, layer, layers) for layer in layers)
+    files = file_versions(study) if stores else ()
+    read = []
+    for source in study.sources:
+        read.append(loader.load(replace(source, exclude_sites=(), keep_sites=())))
+        on_read(read[-1])
+    layers = tuple(_at_overpasses(study, layer, tuple(read)) for layer in read)
     transform = _transform(study, layers)
     layers = tuple(_in_domain(layer, transform) for layer in layers)
     readings = _reference(study, layers)
@@ -125,7 +160,10 @@ def prepare(study: Study, data: Mapping[str, Any], progress: Progress = silent) 
     found = (*_notes(layers), *_unknown_sites(study, readings))
     notes = tuple(without_upload_folders(note, study) for note in found)
     inputs = Inputs(study, grid, loader.steps, transform, layers, readings, readings.take(off), notes, data)
-    return inputs.without(off) if off.any() else inputs
+    if off.any():
+        inputs = inputs.without(off)
+    stores = stores and not data and not any(is_upload(file) for file, _, _ in files)
+    return replace(inputs, files=files, stores=stores)
 
 
 def _at_overpasses(study: Study, layer: Layer, layers: tuple[Layer, ...]) -> Layer:

@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from threading import Lock
 from typing import TypeVar
@@ -27,14 +29,39 @@ def chunks(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+@dataclass(frozen=True)
+class _Pace:
+    check: Callable[[], None] = lambda: None
+    most_threads: int | None = None
+
+
+_PACE: ContextVar[_Pace | None] = ContextVar("pace", default=None)
+
+
+@contextmanager
+def paced(check: Callable[[], None], most_threads: int | None = None) -> Iterator[None]:
+    """Within the block, this thread's `map_threads` calls `check` before each item. That may wait, or raise."""
+    token = _PACE.set(_Pace(check, most_threads))
+    try:
+        yield
+    finally:
+        _PACE.reset(token)
+
+
 def map_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The results in order. This gains time only where `work` releases the interpreter lock."""
-    workers = min(core_count(), len(items))
+    pace = _PACE.get() or _Pace()
+
+    def checked(item: Item) -> Result:
+        pace.check()
+        return work(item)
+
+    workers = min(pace.most_threads or core_count(), len(items))
     with serial_blas():
         if workers <= 1:
-            return [work(item) for item in items]
+            return [checked(item) for item in items]
         with ThreadPoolExecutor(workers) as pool:
-            return list(pool.map(work, items))
+            return list(pool.map(checked, items))
 
 
 @contextmanager

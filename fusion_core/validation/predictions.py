@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,8 @@ from fusion_core import geography
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit, Method
 from fusion_core.prepare import Inputs
-from fusion_core.support.arrays import Integers
+from fusion_core.prepare.shelf import NOWHERE, Shelf
+from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent
 from fusion_core.validation import refits
@@ -20,6 +22,7 @@ from fusion_core.validation.ranking import Trial
 
 _ROWS_KEPT = 1_500_000
 _LEAST_WEIGHT = 20_000
+_PREDICTED = ("estimate", "sd", "sd_with_error")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,17 @@ class HeldOutRows:
     failure: str
 
 
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """`Predictions` as they are stored, with only the columns that the method gave."""
+
+    columns: dict[str, Floats]
+    fit_seconds: float
+    seconds: float
+    note: str
+    failure: str
+
+
 def method_key(method: Method) -> Hashable:
     """Equal for two methods that give the same fit."""
     return method.name, repr(method.settings), repr(method.held)
@@ -84,12 +98,18 @@ def predictions(
     """Remembered with the inputs. `fitting` gives the fit to all readings, and is called only if need be."""
     kind, folds = folds_of(inputs, kind)
 
-    def compute() -> Predictions:
+    def hold_out() -> _Outcome:
         timed = fitting() if fitting else kept_fit(method, inputs, progress)
         start = perf_counter()
         held = held_out_rows(inputs, timed.fit, folds, progress, quick)
         note = timed.fit.validation_note if quick else refits.refit_note(inputs, timed.fit, folds)
-        return Predictions(held.rows, timed.seconds, perf_counter() - start, note, held.failure)
+        columns = {name: held.rows[name].to_numpy() for name in _PREDICTED}
+        return _Outcome(columns, timed.seconds, perf_counter() - start, note, held.failure)
+
+    def compute() -> Predictions:
+        found = _shelf(method, inputs, kind, quick).get(_Outcome, hold_out)
+        rows = pd.DataFrame(_observed(inputs) | found.columns)
+        return Predictions(rows, found.fit_seconds, found.seconds, found.note, found.failure)
 
     # In a memo of their own, lest a slider's many variograms push the filled gaps out of the inputs'.
     remembered = inputs.memo.get("predictions", lambda: Memo(_ROWS_KEPT, _weight))
@@ -117,11 +137,30 @@ def held_out_rows(
     estimate, sd = inputs.transform.back(found.prediction.mean, np.maximum(found.prediction.variance, 0))
     fitted_error = inputs.transform.back_error(estimate, sd, found.error_variance)
     error = np.hypot(np.nan_to_num(readings.error), fitted_error)
+    predicted = {"estimate": estimate, "sd": sd, "sd_with_error": np.hypot(sd, error)}
+    rows = pd.DataFrame(_observed(inputs) | predicted)
+    return HeldOutRows(rows, refits.failure_note(fit.method, found.failures))
 
+
+def is_stored(method: Method, inputs: Inputs, kind: str) -> bool:
+    """Whether the predictions from whole refits can be read from disk."""
+    return _shelf(method, inputs, kind, quick=False).holds(_Outcome)
+
+
+def _shelf(method: Method, inputs: Inputs, kind: str, quick: bool) -> Shelf:
+    # Quick scores follow a slider, which seldom comes back to the same place.
+    if quick and method.held:
+        return NOWHERE
+    return method.shelf(inputs).within("held out", folds_of(inputs, kind)[0], quick)
+
+
+def _observed(inputs: Inputs) -> dict[str, Any]:
+    """The columns that owe nothing to a method."""
+    readings = inputs.reference
     elevation = np.array(readings.elevation)
     unknown = np.isnan(elevation)
     elevation[unknown] = geography.elevation(readings.lon[unknown], readings.lat[unknown])
-    columns = {
+    return {
         "source": readings.source,
         "site": readings.site,
         "lon": readings.lon,
@@ -130,11 +169,7 @@ def held_out_rows(
         "elevation": elevation,
         "time": inputs.steps.starts[readings.step],
         "observed": readings.value,
-        "estimate": estimate,
-        "sd": sd,
-        "sd_with_error": np.hypot(sd, error),
     }
-    return HeldOutRows(pd.DataFrame(columns), refits.failure_note(fit.method, found.failures))
 
 
 def _weight(found: Predictions) -> float:

@@ -11,7 +11,7 @@ from fusion_core.prepare import Inputs, Layer
 from fusion_core.study import Study
 from fusion_core.support.progress import Progress, silent
 from fusion_core.validation.baseline import ORDINARY, alone_label, baseline_for
-from fusion_core.validation.predictions import predictions
+from fusion_core.validation.predictions import is_stored, predictions
 from fusion_core.validation.ranking import Gain, Scorer, Trial
 
 
@@ -88,6 +88,14 @@ def baseline_gain(
     # The stations are too few for the method alone, which leaves the plainest use of them.
     ordinary = predictions(method_for(study, ORDINARY), inputs, kind, report, quick).trial(ORDINARY)
     return scorer.gain(own, ordinary, alone_label(inputs))
+
+
+def is_verdict_stored(study: Study, inputs: Inputs, kind: str) -> bool:
+    """Whether the method and all its rivals have their predictions from whole refits on disk."""
+    if not all(is_stored(method_for(study, name), inputs, kind) for name in (study.method, ORDINARY)):
+        return False
+    baseline = baseline_for(study, inputs)
+    return baseline is None or is_stored(baseline.method, baseline.inputs, kind)
 
 
 def comparable(inputs: Inputs) -> list[Layer]:

@@ -91,7 +91,18 @@ class Headline(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.panel = self.markup()
-        self.watch(self._show, "scores", "diagnostics", "error", "notes", "result", "viewing", "notice")
+        self.watch(
+            self._show,
+            "scores",
+            "diagnostics",
+            "error",
+            "notes",
+            "result",
+            "viewing",
+            "notice",
+            "loading",
+            "glimpse",
+        )
 
     def _show(self) -> None:
         state = self.state
@@ -127,9 +138,20 @@ class Headline(View):
             "pin", label, state.switch_pin, pinned, title=help, disabled=not state.result
         )
 
+    def _while_loading(self) -> str:
+        glimpse = self.state.glimpse
+        title = escape(self.state.choices.study.title)
+        if glimpse is None:
+            return "Making the new map… What is dimmed is the last result."
+        if glimpse.is_estimated:
+            return f"Fitting {title}… The estimate below is a provisional sketch, and not the result."
+        return f"Reading {title}…"
+
     def _sentence(self) -> str:
         scores = self.state.scores
         result = self.state.result
+        if self.state.loading and (result or self.state.glimpse):
+            return tag("span", self._while_loading(), class_="waiting")
         if result is None:
             return "" if self.state.error else tag("span", "Making the map…", class_="waiting")
         if scores is None or scores.result.untuned is not result.untuned:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import adjacent
+from fusion_core.prepare.shelf import Shelf
 from fusion_core.spatial.geometry.pyramid import Pyramid
 from fusion_core.spatial.vecchia.conditional import Conditional
 from fusion_core.spatial.vecchia.conditioning import condition
@@ -48,6 +49,15 @@ class _Image:
 
 
 @dataclass(frozen=True, eq=False)
+class _Maximum:
+    """Of the likelihood of a sample, whose neighbours were the nearest under `metric`."""
+
+    metric: Kernel
+    estimate: Estimate
+    sample: Neighbourhoods
+
+
+@dataclass(frozen=True, eq=False)
 class Imagery:
     pixels: Callable[[int, int], Points]
     """Of a source in a frame, in an order of which any first part covers the image evenly."""
@@ -58,18 +68,25 @@ class Imagery:
     _images: Memo = field(init=False, default_factory=lambda: Memo(_IMAGE_BYTES, _image_bytes))
 
     def fit(
-        self, family: Family, terms: int, progress: Progress
+        self, family: Family, terms: int, shelf: Shelf, progress: Progress
     ) -> tuple["Imagery", Estimate, Neighbourhoods]:
         """From a sample of about so many pixels of each source, which is returned too."""
-        sample = self._sample(terms, progress)
-        rough = maximize(
-            family, sample._replace(sets=sample.sets[::4].copy()), tolerance=2, progress=progress
-        )
-        imagery = self
-        if rough.kernel.anisotropy_ratio < _ELONGATED:
-            imagery = replace(self, metric=rough.kernel)
-            sample = imagery._sample(terms, progress)
-        return imagery, maximize(family, sample, rough.position, progress=progress), sample
+        searched = [self]
+
+        def search() -> _Maximum:
+            sample = self._sample(terms, progress)
+            every_fourth = sample._replace(sets=sample.sets[::4].copy())
+            rough = maximize(family, every_fourth, tolerance=2, progress=progress)
+            if rough.kernel.anisotropy_ratio < _ELONGATED:
+                searched.append(replace(self, metric=rough.kernel))
+                sample = searched[-1]._sample(terms, progress)
+            estimate = maximize(family, sample, rough.position, progress=progress)
+            return _Maximum(searched[-1].metric, estimate, sample)
+
+        found = shelf.within("kernel").get(_Maximum, search)
+        # The imagery that was searched last has images ready, unless the result came from the shelf.
+        imagery = searched[-1] if searched[-1].metric == found.metric else replace(self, metric=found.metric)
+        return imagery, found.estimate, found.sample
 
     def krige(
         self, kernel: Kernel, frame: int, targets: Targets, quota: Quota, source: int = 0

@@ -18,10 +18,11 @@ from fusion_core.methods.joint.spreads import obstacle_to_fitting, standardized
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import Series
 from fusion_core.prepare import Inputs, Places
+from fusion_core.prepare.shelf import Shelf
 from fusion_core.spatial.vecchia.conditioning import condition, error_covariance, noise_variance
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
-from fusion_core.spatial.vecchia.scoring import kernel_at, maximize
+from fusion_core.spatial.vecchia.scoring import Estimate, kernel_at, maximize
 from fusion_core.support.arrays import Floats
 from fusion_core.support.progress import Progress
 
@@ -40,7 +41,9 @@ class MappedSatellite:
     1 / (1/v + 1/V).
     """
 
-    def __init__(self, series: Series, groups: Sequence[Satellites], progress: Progress) -> None:
+    def __init__(
+        self, series: Series, groups: Sequence[Satellites], shelf: Shelf, progress: Progress
+    ) -> None:
         self.series = series
         self.satellites = satellites = groups[0]
         self.satellite = satellites.members[0]
@@ -63,16 +66,17 @@ class MappedSatellite:
         if self.obstacle:
             self.kernel = kernel_at(satellites.family, {})
         elif not satellites.family.options.held and gaps_are_informative(images):
-            self._do_not_revert(progress)
+            self._do_not_revert(shelf, progress)
 
-    def _do_not_revert(self, progress: Progress) -> None:
+    def _do_not_revert(self, shelf: Shelf, progress: Progress) -> None:
         family = self.satellites.family
         held: dict[str, Any] = {
             "model": "exponential",
             "range_km": _EXTENTS_IN_RANGE * family.options.extent_km,
         }
         plain = replace(family, options=replace(family.options, scales=1, held=held))
-        found = maximize(plain, self.satellites.sample, progress=progress)
+        search = partial(maximize, plain, self.satellites.sample, progress=progress)
+        found = shelf.within("not reverting").get(Estimate, search)
         self.image_variance = 2 * sum(part.loadings[0] ** 2 for part in self.kernel.components)
         self.kernel = found.kernel
         self.history = found.history
@@ -88,16 +92,28 @@ class MappedSatellite:
         model.kernel = with_held(self.kernel, standardized(held, self.scale))
         return model
 
-    def predict(self, step: int, places: Places, rough: bool = False) -> Prediction:
-        satellites = self.satellites
-        targets = Targets.of(self.inputs, places, rough)
-        anomaly = self._imagery.krige(self.kernel, satellites.frame(step), targets, self._quota)
+    def roughly(self, held: Mapping[str, Any], step: int, nodes: Targets) -> Prediction:
+        """At some cells, with a variogram held. It lacks the trend and the pattern's mean, which that leaves alone."""
+        anomaly = (self.holding(held) if held else self)._anomaly(step, nodes)
+        if not self.satellite.pattern:
+            return anomaly
+        pattern = self.satellite.pattern.at(self.inputs.cells)
+        return Prediction(anomaly.mean, anomaly.variance + pattern.variance[nodes.order])
+
+    def _anomaly(self, step: int, targets: Targets) -> Prediction:
+        """In transformed units, and in the order of the targets' groups."""
+        anomaly = self._imagery.krige(self.kernel, self.satellites.frame(step), targets, self._quota)
         sloping = anomaly.mean + targets.xyz @ self._slopes
-        mean = self.satellite.pixels.trend(step, places) + self.scale * targets.restored(sloping)
-        variance = targets.restored(anomaly.variance)
+        variance = anomaly.variance
         if self.image_variance is not None:
             variance *= self.image_variance / (self.image_variance + variance)
-        variance *= self.scale**2
+        return Prediction(self.scale * sloping, self.scale**2 * variance)
+
+    def predict(self, step: int, places: Places) -> Prediction:
+        targets = Targets.of(self.inputs, places)
+        anomaly = self._anomaly(step, targets)
+        mean = self.satellite.pixels.trend(step, places) + targets.restored(anomaly.mean)
+        variance = targets.restored(anomaly.variance)
         if self.satellite.pattern:
             pattern = self.satellite.pattern.at(places)
             mean += pattern.total

@@ -1,9 +1,8 @@
 """The joint model behind the interface of every method."""
 
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from fusion_core.methods.attribution import Attribution
@@ -14,6 +13,7 @@ from fusion_core.methods.joint.attribution import attribute
 from fusion_core.methods.joint.mapped import MappedSatellite
 from fusion_core.methods.joint.notes import empty_steps, notes_on
 from fusion_core.methods.joint.predictors import Predictors
+from fusion_core.methods.joint.preview import Nodes
 from fusion_core.methods.joint.report import Model
 from fusion_core.methods.joint.satellites import Satellites
 from fusion_core.methods.joint.site_covariates import SiteCovariate
@@ -76,14 +76,14 @@ class JointModel(Method):
         notes = (*covariates.check(), *(each.note for each in at_sites))
         models: list[Model] = []
         for series in Series.of(inputs):
+            shelf = inputs.shelf.within(self.name, self.settings["covariates"], series)
+            own = shelf.within(self.settings, sorted(held.items()))
+            groups = partial(Satellites.groups, covariates, series, self.settings)
             if not inputs.has_stations:
-                groups = Satellites.groups(covariates, series, self.settings, held, progress)
-                models.append(MappedSatellite(series, groups, progress))
+                models.append(MappedSatellite(series, groups(held, shelf, progress), own, progress))
                 continue
-            predictors = known.get(series) or Predictors(
-                covariates, at_sites, Satellites.groups(covariates, series, self.settings, {}, progress)
-            )
-            models.append(StationModel.fit(inputs, series, predictors, self.settings, held, progress))
+            predictors = known.get(series) or Predictors(covariates, at_sites, groups({}, shelf, progress))
+            models.append(StationModel.fit(inputs, series, predictors, self.settings, held, own, progress))
         found = (note for model in models for note in notes_on(model))
         return _Fitted(tuple(models), tuple(dict.fromkeys([*notes, *found, *empty_steps(inputs)])))
 
@@ -115,14 +115,14 @@ class JointFit(Fit):
         self.hold_out_is_exact = not inputs.has_stations
         self._fitted = fitted
         self._shown = Memo(capacity=4)
-        self._rough = False
+        self._at_nodes = Memo(capacity=4)
 
     def model(self, step: int) -> Model:
         return self.models[step % len(self.models)]
 
     @serial_blas()
     def predict(self, step: int, places: Places) -> Prediction:
-        return self.model(step).predict(step, places, self._rough)
+        return self.model(step).predict(step, places)
 
     @serial_blas()
     def predict_readings(self, readings: Readings) -> Prediction:
@@ -134,12 +134,17 @@ class JointFit(Fit):
                 result.put(own, model.predict_readings(readings.take(own)))
         return result
 
-    def preview(self) -> Fit | None:
-        if self.inputs.grid.size < _CELLS_WORTH_A_PREVIEW:
+    @serial_blas()
+    def preview(self, held: Mapping[str, Any], step: int, mapped: Prediction) -> Prediction | None:
+        inputs = self.inputs
+        if inputs.grid.size < _CELLS_WORTH_A_PREVIEW:
             return None
-        rough = copy(self)
-        rough._rough = True
-        return rough
+        if inputs.grid.near_global:
+            held = {key: value for key, value in held.items() if key != "anisotropy_ratio"}
+        model = self.model(step)
+        nodes = inputs.memo.get("nodes of previews", lambda: Nodes.over(inputs))
+        old = self._at_nodes.get(step, lambda: model.roughly({}, step, nodes.targets))
+        return nodes.changed(mapped, old, model.roughly(held, step, nodes.targets) if held else old)
 
     def error_covariance(self, step: int, places: Places) -> Floats:
         return self.model(step).error_covariance(step, places)

@@ -12,6 +12,7 @@ from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.vecchia.neighbours import nearest
 from fusion_core.spatial.vecchia.points import NONE
 from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import Memo
 
 MOST_SITES = 3000
 """The persistent field is solved at so many places. Any others take its value at the nearest of them."""
@@ -63,6 +64,9 @@ class Network:
             np.maximum(1 / visits - 1 / np.quantile(visits, 0.75), 0) if len(visits) else np.empty(0)
         )
         """For each site: one over its count of readings, less the same for a long record."""
+
+        self.memo = Memo(capacity=2)
+        """For what the models of this network can share."""
 
         self._neighbours = neighbours
         self._starts = np.searchsorted(self.time, np.arange(len(series.steps) + 1))

@@ -16,6 +16,7 @@ from fusion_core.methods.joint.pixels import Frame, Pixels
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.prepare import Places
 from fusion_core.prepare.sampling import place_codes
+from fusion_core.prepare.shelf import Shelf
 from fusion_core.spatial.geometry.places import extent_km
 from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.vecchia.conditioning import error_covariance
@@ -49,7 +50,10 @@ class Parts:
 
 
 class Pattern:
-    def __init__(self, pixels: Pixels, supports: "_Supports", means: "_Means", progress: Progress) -> None:
+    def __init__(
+        self, pixels: Pixels, supports: "_Supports", means: "_Means", shelf: Shelf, progress: Progress
+    ) -> None:
+        self._shelf = shelf
         self._inputs = pixels.inputs
         self._supports = supports
         places = supports.places.take(means.supports)
@@ -63,18 +67,18 @@ class Pattern:
         options = Options(max(1.0, extent_km(points.xyz)), anisotropy=False, through_time=False)
         family = SatelliteFamily(options, truth=0, real_nugget=True)
         imagery = Imagery(partial(_only_image, points.take(order)), [frozenset([0])])
-        self._imagery, estimate, _ = imagery.fit(family, _TERMS, progress)
+        self._imagery, estimate, _ = imagery.fit(family, _TERMS, shelf, progress)
         self._kernel = estimate.kernel
         self.sd = float(np.sqrt(max(0.0, means.value.var() - means.variance.mean())))
 
     @classmethod
-    def of(cls, pixels: Pixels, progress: Progress) -> "Pattern | None":
+    def of(cls, pixels: Pixels, shelf: Shelf, progress: Progress) -> "Pattern | None":
         """None where the record is too short, or places are not seen again."""
         if len(pixels.steps) < _FEWEST_FRAMES:
             return None
         supports = _Supports(pixels)
-        means = _Means.of(pixels, supports, progress)
-        return cls(pixels, supports, means, progress) if means else None
+        means = shelf.within("means").get(_Means, lambda: _Means.of(pixels, supports, progress))
+        return cls(pixels, supports, means, shelf, progress) if means else None
 
     def at(self, places: Places) -> Parts:
         if places.cells:
@@ -92,7 +96,7 @@ class Pattern:
 
     @cached_property
     def _on_grid(self) -> Parts:
-        return self._kriged(self._inputs.cells)
+        return self._shelf.within("on the grid").get(Parts, lambda: self._kriged(self._inputs.cells))
 
     @cached_property
     def _on_supports(self) -> Floats:

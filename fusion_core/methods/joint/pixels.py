@@ -6,6 +6,7 @@ import numpy as np
 
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
+from fusion_core.prepare.shelf import Shelf
 from fusion_core.prepare.transform import Transform
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo
@@ -29,10 +30,23 @@ class Frame:
     error_variance: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class _Regression:
+    """value = mean + (terms - centre) · slopes. `sd` is that of the values themselves."""
+
+    mean: float
+    sd: float
+    centre: Floats
+    slopes: Floats
+
+    def departure(self, terms: Floats) -> Floats:
+        return (terms - self.centre) @ self.slopes
+
+
 class Pixels:
     """It owes nothing to any station."""
 
-    def __init__(self, layer: Layer, covariates: Drifts, steps: dict[int, int]) -> None:
+    def __init__(self, layer: Layer, covariates: Drifts, steps: dict[int, int], shelf: Shelf) -> None:
         """`steps` gives a step of each frame in which the layer has data."""
         self.layer = layer
         self.steps = steps
@@ -42,9 +56,12 @@ class Pixels:
         self.transform = _transform(covariates.inputs, layer)
         self.covariates = covariates
         self._frames = Memo(_KEPT_BYTES, _frame_bytes)
-        self.averaged = any(self._is_finer_than_needed(frame) for frame in self._sampled_frames(4))
+        finer = map(self._is_finer_than_needed, self._sampled_frames(4))
+        self.averaged = shelf.within("averaged").get(bool, lambda: any(finer))
         """Whether its values are taken as cell means."""
-        self._fit_trend()
+        self._regression = shelf.within("trend").get(_Regression, self._fitted_trend)
+        self.mean = self._regression.mean
+        self.sd = self._regression.sd
 
     def frame(self, frame: int) -> Frame:
         """Less the trend."""
@@ -52,26 +69,26 @@ class Pixels:
         def compute() -> Frame:
             raw = self._raw(frame)
             terms = self._pixel_terms(frame, raw, slice(None))
-            residual = raw.value - self.mean - (terms - self._centre) @ self._slopes
+            residual = raw.value - self.mean - self._regression.departure(terms)
             return Frame(raw.lon, raw.lat, raw.cell, residual, raw.error_variance)
 
         return self._frames.get(frame, compute)
 
     def trend(self, step: int, places: Places) -> Floats:
         terms = self._terms(self.covariates.at(step, places)[0], places.lon, places.lat)
-        return self.mean + (terms - self._centre) @ self._slopes
+        return self.mean + self._regression.departure(terms)
 
     def covariate_effects(self, step: int, cell: int) -> Floats:
         """Each covariate's term of the trend in one cell."""
         on_grid, _ = self.covariates.at(step, self.inputs.cells)
         count = len(self.covariates.layers)
-        return (on_grid[cell] - self._centre[:count]) * self._slopes[:count]
+        return (on_grid[cell] - self._regression.centre[:count]) * self._regression.slopes[:count]
 
     def slopes_in_cells(self, step: int, places: Places) -> Floats:
         """The trend less its mean, as pixels have it: from the covariates of the cell that holds each place."""
         on_grid = self.covariates.at(step, self.inputs.cells)[0]
         covariates = on_grid[self.inputs.grid.nearest_cell(places.lon, places.lat)]
-        return (self._terms(covariates, places.lon, places.lat) - self._centre) @ self._slopes
+        return self._regression.departure(self._terms(covariates, places.lon, places.lat))
 
     def _sampled_frames(self, count: int) -> list[int]:
         frames = sorted(self.steps)
@@ -111,7 +128,7 @@ class Pixels:
 
         return Frame(mean(lon), mean(lat), seen, mean(value), mean(error_variance) / count[seen])
 
-    def _fit_trend(self) -> None:
+    def _fitted_trend(self) -> _Regression:
         """Least squares on a sample of the pixels."""
         wanted = max(_FRAMES_FOR_TREND, _VALUES_FOR_TREND * len(self.layer.by_step) // self.layer.count)
         frames = self._sampled_frames(min(wanted, len(self.steps)))
@@ -125,14 +142,14 @@ class Pixels:
             value_parts.append(raw.value[some])
         terms = np.vstack(term_parts)
         values = np.concatenate(value_parts)
-        self.mean = float(values.mean())
-        self.sd = float(values.std())
-        self._centre = terms.mean(axis=0)
+        mean = float(values.mean())
+        centre = terms.mean(axis=0)
         spread = terms.std(axis=0)
-        usable = (spread > 1e-9 * np.abs(self._centre)) & (len(values) >= _FEWEST_FOR_SLOPES)
-        standard = (terms - self._centre)[:, usable] / spread[usable]
-        self._slopes = np.zeros(len(spread))
-        self._slopes[usable] = np.linalg.lstsq(standard, values - self.mean, rcond=1e-3)[0] / spread[usable]
+        usable = (spread > 1e-9 * np.abs(centre)) & (len(values) >= _FEWEST_FOR_SLOPES)
+        standard = (terms - centre)[:, usable] / spread[usable]
+        slopes = np.zeros(len(spread))
+        slopes[usable] = np.linalg.lstsq(standard, values - mean, rcond=1e-3)[0] / spread[usable]
+        return _Regression(mean, float(values.std()), centre, slopes)
 
     def _pixel_terms(self, frame: int, raw: Frame, rows: Integers | slice) -> Floats:
         on_grid = self.covariates.at(self.steps[frame], self.inputs.cells)[0]

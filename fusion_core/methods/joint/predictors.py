@@ -102,6 +102,13 @@ class Predictors:
             result[rows] = values[known.searchsorted(keys[rows])]
         return result
 
+    def remember(self, readings: Readings, values: Floats) -> None:
+        """Take what `at_readings` once gave for these readings."""
+        keys = _station_keys(readings.places)
+        for step, rows in readings.by_step().items():
+            known, first = np.unique(keys[rows], return_index=True)
+            self._at_stations.setdefault(step, (known, values[rows[first]]))
+
     def _matrix(self, step: int, places: Places, timeless: dict[Term, Floats]) -> Floats:
         return np.column_stack([np.empty((len(places), 0)), *self._columns(step, places, timeless).values()])
 

@@ -20,6 +20,7 @@ from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import Series
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
+from fusion_core.prepare.shelf import Shelf
 from fusion_core.spatial.geometry.places import extent_km
 from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.geometry.sphere import local_xyz
@@ -33,14 +34,11 @@ _FRAMES_FOR_SCALE = 40
 
 
 class Satellite:
-    def __init__(self, pixels: Pixels, progress: Progress) -> None:
+    def __init__(self, pixels: Pixels, shelf: Shelf, progress: Progress) -> None:
         self.pixels = pixels
         self.layer = pixels.layer
-        self.pattern = Pattern.of(pixels, progress)
-        frames = sorted(pixels.steps)[:: 1 + len(pixels.steps) // _FRAMES_FOR_SCALE]
-        samples = [each[:: 1 + len(each) // 2000] for each in map(self._anomalies, frames)]
-        frame = np.repeat(frames, [len(each) for each in samples])
-        self.spreads = Spreads.of(np.concatenate(samples), frame, size=abs(pixels.mean))
+        self.pattern = Pattern.of(pixels, shelf.within("pattern"), progress)
+        self.spreads = shelf.within("spreads").get(Spreads, self._spreads)
 
     @property
     def scale(self) -> float:
@@ -57,6 +55,13 @@ class Satellite:
             value=self._anomalies(number) / self.scale,
         )
         return points.take(spread_order(frame.lon, frame.lat, np.random.default_rng(number)))
+
+    def _spreads(self) -> Spreads:
+        pixels = self.pixels
+        frames = sorted(pixels.steps)[:: 1 + len(pixels.steps) // _FRAMES_FOR_SCALE]
+        samples = [each[:: 1 + len(each) // 2000] for each in map(self._anomalies, frames)]
+        frame = np.repeat(frames, [len(each) for each in samples])
+        return Spreads.of(np.concatenate(samples), frame, size=abs(pixels.mean))
 
     def _anomalies(self, number: int) -> Floats:
         frame = self.pixels.frame(number)
@@ -82,8 +87,10 @@ class Satellites:
         series: Series,
         settings: Mapping[str, Any],
         held: Mapping[str, Any],
+        shelf: Shelf,
         progress: Progress,
     ) -> None:
+        shelf = shelf.within([member.layer.name for member in members], settings, sorted(held.items()))
         self.members = tuple(members)
         self._series = series
         first = members[0]
@@ -94,7 +101,7 @@ class Satellites:
         self.quota = _quota(len(members), mapped).times(self.neighbours)
         imagery = Imagery(self._points, [frozenset(each.pixels.steps) for each in members])
         options = Options(
-            extent_km=_extent_km(members),
+            extent_km=shelf.within("extent").get(float, lambda: _extent_km(members)),
             scales=settings["scales"] if mapped else 2,
             anisotropy=settings["anisotropy"] and not self._inputs.grid.near_global,
             through_time=self._frames[-1] > 0,
@@ -105,7 +112,7 @@ class Satellites:
         family = SatelliteFamily(options, len(members), 0 if mapped else None, real_nugget=stated)
         terms = _TERMS_MAPPED // len(members) if mapped else _TERMS
         self.family = family
-        self.imagery, self.estimate, self.sample = imagery.fit(family, terms, progress)
+        self.imagery, self.estimate, self.sample = imagery.fit(family, terms, shelf, progress)
 
     @classmethod
     def groups(
@@ -114,8 +121,10 @@ class Satellites:
         series: Series,
         settings: Mapping[str, Any],
         held: Mapping[str, Any],
+        shelf: Shelf,
         progress: Progress,
     ) -> list["Satellites"]:
+        """`shelf` is particular to the inputs, the covariates and the series."""
         clocks: dict[tuple[int, ...], list[Satellite]] = {}
         for layer in satellite_layers(covariates.inputs):
             frames = series.frames(layer)
@@ -123,8 +132,10 @@ class Satellites:
                 frame: step for frame, step in zip(frames, series.steps, strict=True) if step in layer.by_step
             }
             if steps:
-                clocks.setdefault(frames, []).append(Satellite(Pixels(layer, covariates, steps), progress))
-        return [cls(members, series, settings, held, progress) for members in clocks.values()]
+                own = shelf.within(layer.name)
+                pixels = Pixels(layer, covariates, steps, own)
+                clocks.setdefault(frames, []).append(Satellite(pixels, own, progress))
+        return [cls(members, series, settings, held, shelf, progress) for members in clocks.values()]
 
     @property
     def kernel(self) -> Kernel:

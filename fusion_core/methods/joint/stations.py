@@ -7,8 +7,9 @@ readings with weights w. Writing D for the design of the linear part and b for i
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from math import sqrt
 from typing import Any
 
@@ -30,6 +31,7 @@ from fusion_core.methods.joint.trend import Trend
 from fusion_core.methods.joint.whitening import Design, Whitened, sparse_rows
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
+from fusion_core.prepare.shelf import Shelf
 from fusion_core.spatial.kriging.error_covariance import rescaled
 from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM
 from fusion_core.spatial.variogram.sample import rows_by_label
@@ -39,8 +41,9 @@ from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
 from fusion_core.spatial.vecchia.quadratic_forms import quadratic_forms
 from fusion_core.spatial.vecchia.tables import NUGGET
 from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import lazy
 from fusion_core.support.progress import Progress, silent, tracked
-from fusion_core.support.threads import chunks
+from fusion_core.support.threads import chunks, map_threads
 
 _NEAREST_SITES = 32
 _MOST_DELETIONS = 300
@@ -103,25 +106,30 @@ class StationModel:
         predictors: Predictors,
         settings: Mapping[str, Any],
         held: Mapping[str, Any],
+        shelf: Shelf,
         progress: Progress,
     ) -> "StationModel":
         network = Network(inputs, series, settings["neighbours"])
-        values = predictors.at_readings(network.readings, progress)
-        units = Units.of(network.readings, inputs.transform, floor(inputs))
-        trend = Trend.of(predictors, values, units.spreads)
-        anisotropy = (
-            settings["anisotropy"] and not inputs.grid.near_global and held.get("anisotropy_ratio") != 1
-        )
-        options = options_for(network, units, settings, anisotropy)
-        model = cls(
-            inputs,
-            series,
-            predictors,
-            network,
-            estimate(network, values, units, trend, options, held, progress),
-        )
-        model._fit_dispersion()
-        return model
+        at_readings = partial(predictors.at_readings, network.readings, progress)
+        values = shelf.within("predictors").get(np.ndarray, at_readings)
+        predictors.remember(network.readings, values)
+        with_parameters = partial(cls, inputs, series, predictors, network)
+        fitted = []
+
+        def fit() -> Parameters:
+            units = Units.of(network.readings, inputs.transform, floor(inputs))
+            trend = Trend.of(predictors, values, units.spreads)
+            anisotropy = (
+                settings["anisotropy"] and not inputs.grid.near_global and held.get("anisotropy_ratio") != 1
+            )
+            options = options_for(network, units, settings, anisotropy)
+            model = with_parameters(estimate(network, values, units, trend, options, held, progress))
+            model._fit_dispersion()
+            fitted.append(model)
+            return model.parameters
+
+        parameters = shelf.within("parameters").get(Parameters, fit)
+        return fitted[0] if fitted else with_parameters(parameters)
 
     def _fit_dispersion(self) -> None:
         """Its form comes from the residual's misses, and its size from those at whole sites that are left out."""
@@ -156,19 +164,40 @@ class StationModel:
 
     def holding(self, held: Mapping[str, Any]) -> "StationModel":
         """With the first scale changed by hand, and all else as it was fitted."""
-        kernel = with_held(self.kernel, standardized(held, self.scale))
-        model = self.with_parameters(replace(self.parameters, kernel=kernel, optimism=1.0))
+        model = self.with_parameters(
+            replace(self.parameters, kernel=self._kernel_holding(held), optimism=1.0)
+        )
         if self.parameters.dispersion.weights is not None:
             dispersion = self.parameters.dispersion.relative_to(model._apart_from_own_place[1].around)
             model.parameters = replace(model.parameters, dispersion=dispersion)
         return model
 
-    def predict(self, step: int, places: Places, rough: bool = False) -> Prediction:
-        targets = Targets.of(self.inputs, places, rough)
-        values = self.predictors.at(step, places)[targets.order]
+    def _kernel_holding(self, held: Mapping[str, Any]) -> Kernel:
+        return with_held(self.kernel, standardized(held, self.scale))
+
+    def predict(self, step: int, places: Places) -> Prediction:
+        targets = Targets.of(self.inputs, places)
+        values = self.predictors.at(step, places)
         persistent = self._on_grid if places.cells else self._site_weights(self.inputs.xyz(places))
-        found = self._predict(targets, int(self.series.time(step)), values, persistent.take(targets.order))
-        return Prediction(targets.restored(found.mean), targets.restored(found.variance))
+        time = int(self.series.time(step))
+        result = Prediction.blank(len(places))
+
+        def fill(part: Targets) -> None:
+            result.put(part.order, self._predict(part, time, values[part.order], persistent.take(part.order)))
+
+        map_threads(fill, targets.parts())
+        return result
+
+    def roughly(self, held: Mapping[str, Any], step: int, nodes: Targets) -> Prediction:
+        """At some cells, with a variogram held but the linear part as it is. Only ratios of its variances count."""
+        model = copy(self)
+        model.kernel = self._kernel_holding(held) if held else self.kernel
+        values = self.predictors.at(step, self.inputs.cells)[nodes.order]
+        persistent = self._on_grid.take(nodes.order)
+        kriged = model._kriged_at(nodes, int(self.series.time(step)), values, persistent)
+        dispersion = self.parameters.dispersion.relative_to(kriged.around)
+        model.parameters = replace(self.parameters, dispersion=dispersion)
+        return model._with_all_variance(kriged, values, persistent)
 
     def predict_readings(self, readings: Readings) -> Prediction:
         values = self.predictors.at_readings(readings)
@@ -251,10 +280,17 @@ class StationModel:
     def _predict(
         self, targets: Targets, time: Integers | int, values: Floats, persistent: SiteWeights
     ) -> Prediction:
+        return self._with_all_variance(self._kriged_at(targets, time, values, persistent), values, persistent)
+
+    def _kriged_at(
+        self, targets: Targets, time: Integers | int, values: Floats, persistent: SiteWeights
+    ) -> _Kriged:
         trend = self.parameters.trend
         points = Points.of(targets.xyz, time=time, covariates=trend.multipliers(values))
         sets = self.network.around(targets.centres, points.time[targets.edges[:-1]])
-        kriged = self._kriged(points, targets, sets, trend.design(values), persistent)
+        return self._kriged(points, targets, sets, trend.design(values), persistent)
+
+    def _with_all_variance(self, kriged: _Kriged, values: Floats, persistent: SiteWeights) -> Prediction:
         of_linear = quadratic_forms(
             kriged.left_of_terms, kriged.sites, kriged.left_of_sites, self.linear.covariance
         )
@@ -311,15 +347,19 @@ class StationModel:
         targets = Targets.each(network.xyz[rows])
         return self._kriged(self.points.take(rows), targets, sets, self.design.terms[rows], own_site)
 
-    @cached_property
+    @lazy
     def _apart_from_own_place(self) -> tuple[Integers, _Kriged]:
         """A sample of the readings, each with its residual kriged from other places."""
         rows = np.sort(np.random.default_rng(0).permutation(len(self.network))[:_MISSES_FOR_DISPERSION])
         return rows, self._at_own_rows(rows, self.network.place)
 
-    @cached_property
+    @property
     def _on_grid(self) -> SiteWeights:
-        return self._site_weights(self.inputs.xyz(self.inputs.cells))
+        """Shared by the models that are tuned from this one, for as long as their prior is the same."""
+        cells = self.inputs.cells
+        return self.network.memo.get(
+            self.parameters.prior, lambda: self._site_weights(self.inputs.xyz(cells))
+        )
 
     def _site_weights(self, xyz: Floats) -> SiteWeights:
         """Simple kriging from the nearest sites. A place at a site has all of that site's own."""
