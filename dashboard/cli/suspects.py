@@ -18,7 +18,8 @@ def suspects(arguments: Namespace) -> None:
     if table.empty:
         print("No reading is in doubt." if inputs.has_stations else "This study has no stations to check.")
     for fault in table.itertuples():
-        first, last = f"{fault.first:%Y-%m-%d}", f"{fault.last:%Y-%m-%d}"
+        first = f"{fault.first:%Y-%m-%d}"
+        last = f"{fault.last:%Y-%m-%d}"
         dates = first if first == last else f"{first} to {last}"
         outcome = f"{fault.readings:,} set aside" if fault.set_aside else "kept"
         print(f"{fault.source}, {fault.site}, {dates}: {fault.reason} ({fault.fault}; {outcome})")

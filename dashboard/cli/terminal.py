@@ -90,7 +90,8 @@ def comparison_text(comparison: Comparison) -> str:
 
 def ranged(standing: Standing, key: str) -> str:
     """A score or the `difference`, with its interval, to the decimals of the RMSE."""
-    signed, rmse = key == "difference", standing.score.rmse
+    signed = key == "difference"
+    rmse = standing.score.rmse
     value = standing.difference if signed else getattr(standing.score, key)
     if math.isnan(value):
         return "-"
@@ -105,7 +106,8 @@ def _standings(standings: Sequence[Standing], difference: str) -> str:
         gap = "" if own.verdict in ("", "best") else ranged(own, "difference")
         coverage = "-" if math.isnan(own.score.within_2sd) else f"{own.score.within_2sd:.1%}"
         seconds = "-" if math.isnan(own.seconds) else f"{own.seconds:.1f}"
-        rmse, crps = ranged(own, "rmse"), ranged(own, "crps")
+        rmse = ranged(own, "rmse")
+        crps = ranged(own, "crps")
         rows.append((own.name, f"{own.score.n:,}", rmse, gap, own.verdict, crps, coverage, seconds))
     return _aligned(rows)
 

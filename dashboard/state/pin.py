@@ -15,7 +15,11 @@ from fusion_core.validation.ranking import Scorer, Trial
 PINNED = "pinned"
 CHANGE = "pinned:change"
 _SAME_READING = ["source", "site", "lon", "lat", "time", "observed"]
-_VERDICTS = {"better": "this one is better", "worse": "this one is worse", "tie": "a tie, within the doubt"}
+_VERDICTS = {
+    "better": "this one is better",
+    "worse": "this one is worse",
+    "tie": "a tie, within sampling error",
+}
 
 
 @dataclass(frozen=True, eq=False)

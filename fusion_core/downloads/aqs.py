@@ -8,7 +8,8 @@ from fusion_core.downloads.extent import Extent
 from fusion_core.downloads.transfer import Remote
 from fusion_core.errors import SkyfuseError
 
-PM25, PM10 = 88101, 81102
+PM25 = 88101
+PM10 = 81102
 VALUES = "Arithmetic Mean"
 # Agencies report up to half a year late, and the files are made anew twice a year.
 _DELAY = timedelta(days=365)

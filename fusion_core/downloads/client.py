@@ -38,7 +38,9 @@ class Client:
 
     def __init__(self, progress: Progress) -> None:
         self.addresses = Addresses.from_environment()
-        self.task, self.share, self._progress = "Searching", 0.0, progress
+        self.task = "Searching"
+        self.share = 0.0
+        self._progress = progress
         self._asked: dict[str, float] = {}
         self.notes: list[str] = []
         """What the user should know of a search."""

@@ -33,7 +33,8 @@ def find(collection: Collection, client: Client, extent: Extent, root: Path) -> 
     """A granule that two boxes or two archives list is taken once."""
     # Better to learn now, than after the search, that the login cannot work.
     _earthaccess()
-    name, version = collection.short_name, collection.version
+    name = collection.short_name
+    version = collection.version
     records = [record for box in extent.boxes for record in search(client, name, version, extent, box)]
     remotes = [_remote(collection, record) for record in records]
     if unlinked := remotes.count(None):
@@ -86,7 +87,8 @@ def _remote(collection: Collection, record: Mapping[str, Any]) -> Remote | None:
         name = unquote(urlsplit(url).path.rpartition("/")[2])
         if url.startswith("http") and name.endswith((".hdf", ".nc", ".nc4")):
             size = _size(record, name)
-            folder, guess = collection.short_name, collection.usual_bytes
+            folder = collection.short_name
+            guess = collection.usual_bytes
             return Remote(url, folder, name, size or guess, _HDF_OR_NETCDF, not size, needs_login=True)
     return None
 

@@ -21,13 +21,16 @@ class Extent:
 
     @classmethod
     def of(cls, study: Study) -> "Extent":
-        region, period, margin = study.region, study.period, study.region.margin
+        region = study.region
+        period = study.period
+        margin = study.region.margin
         grid = Grid.covering(region.west, region.east, region.south, region.north, region.resolution)
         width = grid.east - grid.west + 2 * margin
         west = -180.0 if width >= 360 else (grid.west - margin + 180) % 360 - 180
         east = west + min(width, 360)
         sides = [(west, east)] if east <= 180 + 1e-9 else [(west, 180.0), (-180.0, east - 360)]
-        south, north = round(max(grid.south - margin, -90), 4), round(min(grid.north + margin, 90), 4)
+        south = round(max(grid.south - margin, -90), 4)
+        north = round(min(grid.north + margin, 90), 4)
         boxes = tuple((round(left, 4), round(right, 4), south, north) for left, right in sides)
         # Local nights and days reach into the UTC days on either side.
         beyond = timedelta(days=period.step.mean_days < 1)

@@ -48,7 +48,10 @@ def twin(case: str, changes: Mapping[str, Any]) -> Order:
     twins = _TWINS | {"isd": (hourly_archive(study.period.end), None)}
     kinds = {source: (source.path or "").removeprefix("simulated:") for source in study.sources}
     has_ground = any(kinds[source] in twins for source in study.with_role("ground"))
-    sources, products, notes, awaited = [], {}, [], None
+    sources = []
+    products = {}
+    notes = []
+    awaited = None
     for source, kind in kinds.items():
         if kind in twins:
             product, variable = twins[kind]

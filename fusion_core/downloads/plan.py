@@ -51,11 +51,14 @@ class Plan:
 
 def make_plan(order: Order, folder: Path, progress: Progress = silent) -> Plan:
     """Fetches nothing but catalogues and station lists."""
-    client, extent, files = Client(progress), Extent.of(order.study), {}
+    client = Client(progress)
+    extent = Extent.of(order.study)
+    files = {}
     products = list(dict.fromkeys(order.products.values()))
     with client.session, _holding(folder):
         for done, product in enumerate(products):
-            client.task, client.share = f"Searching {PRODUCTS[product].title}", done / len(products)
+            client.task = f"Searching {PRODUCTS[product].title}"
+            client.share = done / len(products)
             files[product] = PRODUCTS[product].find(client, extent, folder)
     if not any(files.values()):
         raise SkyfuseError("None of the sources has data for this region and period.")
@@ -79,13 +82,15 @@ def fetch(plan: Plan, progress: Progress = silent) -> Outcome:
 
 def _fetch_files(plan: Plan, client: Client, token: str | None) -> None:
     pending = [(product, remote) for product in plan.files for remote in plan.pending(product)]
-    total, done = sum(remote.size for _, remote in pending) + 1, 0
+    total = sum(remote.size for _, remote in pending) + 1
+    done = 0
 
     def arrived(count: int) -> None:
         client.share = (done + min(count, remote.size)) / total
 
     for product, remote in pending:
-        client.task, client.share = f"Downloading {PRODUCTS[product].title}", done / total
+        client.task = f"Downloading {PRODUCTS[product].title}"
+        client.share = done / total
         # An estimate may have been too low.
         _check_space(plan.folder, remote.size)
         transfer(client, remote, plan.folder, token if remote.needs_login else None, arrived)
@@ -128,7 +133,8 @@ def _check_space(folder: Path, needed: int) -> None:
 def _amount(files: Sequence[Remote]) -> str:
     if not files:
         return "nothing to fetch"
-    count, size = f"{len(files):,} file{'s' * (len(files) > 1)}", size_text(sum(f.size for f in files))
+    count = f"{len(files):,} file{'s' * (len(files) > 1)}"
+    size = size_text(sum(f.size for f in files))
     return f"{count}, about {size} (an estimate)" if any(f.estimated for f in files) else f"{count}, {size}"
 
 

@@ -72,7 +72,8 @@ def transfer(
     if remote.fallback is None:
         return _transfer(client, remote, root, token, arrived)
     usual_host = urlsplit(remote.url).netloc
-    first, second = remote, replace(remote, url=remote.fallback)
+    first = remote
+    second = replace(remote, url=remote.fallback)
     if usual_host in client.passed_over:
         first, second = second, first
 

@@ -27,7 +27,8 @@ class Outcome:
 
 def write_study(order: Order, folder: Path, files: Mapping[str, Sequence[Remote]]) -> Outcome:
     """Sources with no data are left out. The notes also head the file."""
-    notes, sources = list(order.notes), []
+    notes = list(order.notes)
+    sources = []
     for source in order.study.sources:
         if source.name not in order.products:
             sources.append(source)
@@ -61,7 +62,8 @@ def _shortfall(source: Source, product: str, here: int, listed: int) -> list[str
 
 def _with_sources(study: Study, sources: Sequence[Source]) -> Study:
     """A list of drifts must not name what was left out."""
-    names, grounded = {source.name for source in sources}, any(s.role == "ground" for s in sources)
+    names = {source.name for source in sources}
+    grounded = any(s.role == "ground" for s in sources)
     for method, options in study.options.items():
         if "drifts" in options:
             kept = [name for name in options["drifts"] if name in names and grounded]
@@ -73,9 +75,12 @@ def _write_terrain(region: Region, folder: Path) -> Source:
     """The real terrain that comes with Skyfuse. Each region has its own file, which earlier studies may name."""
     size = max(region.resolution / 2, 1 / 24)
     sides = region.west, region.east, region.south, region.north
-    inner, beyond = Grid.covering(*sides, region.resolution), region.margin + size
-    west, width = inner.west - beyond, min(inner.east - inner.west + 2 * beyond, 360)
-    south, north = max(inner.south - beyond, -90), min(inner.north + beyond, 90)
+    inner = Grid.covering(*sides, region.resolution)
+    beyond = region.margin + size
+    west = inner.west - beyond
+    width = min(inner.east - inner.west + 2 * beyond, 360)
+    south = max(inner.south - beyond, -90)
+    north = min(inner.north + beyond, 90)
     grid = Grid(west, south, size, int(width / size), int((north - south) / size))
     metres = elevation(*grid.centres()).reshape(grid.shape).astype("float32")
     axes = {

@@ -77,7 +77,8 @@ def suspect_sites(table: pd.DataFrame) -> pd.DataFrame:
     sites = by_site.head(1)
     reasons = []
     for worst, faults in zip(sites.itertuples(), by_site.size(), strict=True):
-        first, last = f"{worst.first:%Y-%m-%d}", f"{worst.last:%Y-%m-%d}"
+        first = f"{worst.first:%Y-%m-%d}"
+        last = f"{worst.last:%Y-%m-%d}"
         dates = first if first == last else f"{first} to {last}"
         more = f"; {faults - 1:,} more fault{'s' * (faults > 2)}" if faults > 1 else ""
         reasons.append(f"{worst.reason} ({dates}{more})")

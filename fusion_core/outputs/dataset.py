@@ -37,13 +37,16 @@ def variables(study: Study, fit: Fit) -> dict[str, tuple[type, Mapping[str, Any]
 
 
 def step_maps(fit: Fit, step: int) -> Maps:
-    field, shape = fused_field(fit, step), fit.inputs.grid.shape
+    field = fused_field(fit, step)
+    shape = fit.inputs.grid.shape
     extras = {extra.name: extra.values(step).reshape(shape).astype(extra.dtype) for extra in fit.extras()}
     return {"estimate": field.estimate, "sd": field.sd, **extras}
 
 
 def to_dataset(study: Study, fit: Fit, progress: Progress = silent) -> xr.Dataset:
-    dataset, steps, grid = blank_dataset(study, fit), range(len(fit.inputs.steps)), fit.inputs.grid
+    dataset = blank_dataset(study, fit)
+    steps = range(len(fit.inputs.steps))
+    grid = fit.inputs.grid
     if len(steps) * grid.size > MOST_VALUES:
         raise SkyfuseError(
             f"{study.origin}: {len(steps):,} steps of {grid.size:,} cells are too many to hold in memory. "
@@ -73,7 +76,8 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 
 def _axes(inputs: Inputs) -> xr.Dataset:
-    grid, steps = inputs.grid, inputs.steps
+    grid = inputs.grid
+    steps = inputs.steps
     half = np.array([-0.5, 0.5]) * grid.resolution
     clock = "local solar time" if steps.solar else "UTC"
     axes = xr.Dataset(

@@ -29,7 +29,8 @@ def write_geotiff(
     """Two bands a step, `estimate` and then `sd`. Across the date line, longitudes run on past 180."""
     import rasterio
 
-    grid, steps = fit.inputs.grid, fit.inputs.steps
+    grid = fit.inputs.grid
+    steps = fit.inputs.steps
     if 2 * len(steps) > _MOST_BANDS:
         raise SkyfuseError(f"{path}: a GeoTIFF holds at most {_MOST_BANDS // 2:,} steps. Write NetCDF.")
     corner = rasterio.Affine(grid.resolution, 0, grid.west, 0, -grid.resolution, grid.north)
@@ -43,7 +44,8 @@ def write_geotiff(
     ):
         raster.update_tags(**{k: v for k, v in global_attributes(study, fit).items() if k != "Conventions"})
         for step in tracked(range(len(steps)), "Mapping", progress):
-            field, (start, end) = fused_field(fit, step), steps.bounds[step]
+            field = fused_field(fit, step)
+            (start, end) = steps.bounds[step]
             if extremes:
                 extremes.record(step, field.estimate)
             for band, name in enumerate(("estimate", "sd"), 2 * step + 1):

@@ -63,7 +63,8 @@ def _locate(points: pd.DataFrame, inputs: Inputs) -> tuple[Places, Integers]:
 
 def _elevation(points: pd.DataFrame, lon: Floats, lat: Floats, inputs: Inputs) -> Floats:
     """A point's own; failing that, at a station, the station's, so that both have the same drifts."""
-    name, stations = columns.find(points, "elevation"), inputs.reference
+    name = columns.find(points, "elevation")
+    stations = inputs.reference
     own = plausible_elevation(columns.metres(points[name])) if name else np.full(len(lon), np.nan)
     known = pd.Series(stations.elevation).groupby(place_codes(stations.lon, stations.lat)).first()
     at_stations = known.reindex(place_codes(np.nan_to_num(lon), np.nan_to_num(lat))).to_numpy()

@@ -193,7 +193,9 @@ def _write_zarr(study: Study, fit: Fit, steps: Iterator[Maps], path: Path) -> No
     import zarr
 
     blank_dataset(study, fit).to_zarr(path, zarr_format=2, consolidated=False)
-    group, shape, arrays = zarr.open_group(path, mode="a"), fit.inputs.grid.shape, {}
+    group = zarr.open_group(path, mode="a")
+    shape = fit.inputs.grid.shape
+    arrays = {}
     for name, (dtype, attributes) in variables(study, fit).items():
         plain = {key: np.asarray(value).tolist() for key, value in attributes.items()}
         arrays[name] = group.create_array(

@@ -17,7 +17,8 @@ def write_maps_csv(
     study: Study, fit: Fit, path: Path, progress: Progress = silent, extremes: Extremes | None = None
 ) -> None:
     """A row for each cell in each step."""
-    steps, (lon, lat) = fit.inputs.steps, fit.inputs.grid.centres()
+    steps = fit.inputs.steps
+    (lon, lat) = fit.inputs.grid.centres()
     lon = ((lon + 180) % 360 - 180).round(10)
     with atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         for step in tracked(range(len(steps)), "Mapping", progress):

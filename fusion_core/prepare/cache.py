@@ -129,7 +129,8 @@ class Collector:
     """Gathers each step's rows from many files. Past a few megabytes they wait in a nameless file in `folder`."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder, self._held = folder, 0
+        self._folder = folder
+        self._held = 0
         self._parts: dict[int, list[Observations | Record]] = defaultdict(list)
         self._file: IO[bytes] | None = None
 

@@ -94,7 +94,8 @@ class MappedSteps(Mapping[int, Observations]):
 
     def __init__(self, buffer: mmap.mmap, records: Mapping[int, Record], digest: str) -> None:
         self.digest = digest
-        self._buffer, self._handed_out = buffer, 0
+        self._buffer = buffer
+        self._handed_out = 0
         self._rows = {step: get(buffer, record) for step, record in records.items()}
         self._sizes = {step: rows.nbytes for step, rows in self._rows.items()}
         self._recent: set[int] = set()
@@ -104,7 +105,8 @@ class MappedSteps(Mapping[int, Observations]):
         if step not in self._recent:
             if self._handed_out > _RESIDENT_BYTES:
                 release(self._buffer)
-                self._handed_out, self._recent = 0, set()
+                self._handed_out = 0
+                self._recent = set()
             self._recent.add(step)
             self._handed_out += size
         return self._rows[step]

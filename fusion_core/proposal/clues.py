@@ -61,7 +61,8 @@ def question_in(error: SkyfuseError) -> Question | None:
         return None if listed[2] == "none" else Question(listed[1], text, tuple(listed[2].split(", ")))
     keys = list(re.finditer(f"'({'|'.join(_KEYS)})'", text))
     if keys and (isinstance(error, Ambiguous) or "name it with 'sites'" in text):
-        key, quoted = keys[-1][1], re.findall(r'"([^"]+)"', text[keys[-1].end() :])
+        key = keys[-1][1]
+        quoted = re.findall(r'"([^"]+)"', text[keys[-1].end() :])
         return Question(key, text, () if key in _FREE_TEXT else tuple(quoted))
     return None
 

@@ -62,7 +62,8 @@ def _listed(names: list[str]) -> str:
 
 def _relative_to(finding: Finding, measured: str, units: str) -> Source:
     """A study takes its sources to have its quantity and units, so only what differs is written."""
-    source, own = finding.source, finding.summary["units"]
+    source = finding.source
+    own = finding.summary["units"]
     source = replace(source, units=own) if own and own != units else source
     same = source.role == "covariate" or quantity(source.quantity or "").name == measured
     return replace(source, quantity=None) if same else source
@@ -96,8 +97,10 @@ def _region(ground: list[Finding], satellites: list[Finding], everything: Sequen
     pixel = min(filter(None, map(_pixel_degrees, everything)), default=0.0)
     least = max(0.9 * pixel, math.sqrt(_area(box) / (_MOST_CELLS if pixel else _CELLS_WITHOUT_PIXELS)))
     size = next((size for size in _CELL_SIZES if size >= least), _CELL_SIZES[-1])
-    (west, south), (east, north) = np.floor(box[0] / size + 1e-3) * size, np.ceil(box[1] / size - 1e-3) * size
-    east, north = max(east, west + size), max(north, south + size)
+    (west, south) = np.floor(box[0] / size + 1e-3) * size
+    (east, north) = np.ceil(box[1] / size - 1e-3) * size
+    east = max(east, west + size)
+    north = max(north, south + size)
     west, east = (-180, 180) if east - west > 340 else ((west + 180) % 360 - 180, 180 - (180 - east) % 360)
     edges = (west, east, max(south, -90), min(north, 90))
     west, east, south, north = (round(float(edge), 6) for edge in edges)
@@ -132,7 +135,8 @@ def _period(ground: list[Finding], satellites: list[Finding], everything: Sequen
     spans = [span for span in (_days(ground), _days(satellites)) if span]
     if not spans:
         return Period(date.today(), date.today(), Span(days=1.0))
-    start, end = max(span[0] for span in spans), min(span[1] for span in spans)
+    start = max(span[0] for span in spans)
+    end = min(span[1] for span in spans)
     if end < start:
         start, end = spans[0]
     timed = [
@@ -156,7 +160,8 @@ def _days(findings: list[Finding]) -> tuple[date, date] | None:
 
 
 def _last_day(finding: Finding) -> date:
-    day, span = _day(finding.summary["end"]), finding.sample and finding.sample.duration
+    day = _day(finding.summary["end"])
+    span = finding.sample and finding.sample.duration
     if span and span.months:
         return (np.datetime64(day, "M") + span.months).astype("datetime64[D]").item() - timedelta(days=1)
     return day + timedelta(days=math.ceil(span.days) - 1) if span else day
@@ -164,9 +169,13 @@ def _last_day(finding: Finding) -> date:
 
 def mismatch(findings: Sequence[Finding], study: Study) -> list[str]:
     """A warning for each source that has nothing in the study's region or period."""
-    region, period, warnings = study.region, study.period, []
+    region = study.region
+    period = study.period
+    warnings = []
     for finding in findings:
-        rows, days, name = finding.sample, _days([finding]), finding.source.name
+        rows = finding.sample
+        days = _days([finding])
+        name = finding.source.name
         reach = region.resolution + (_pixel_degrees(finding) or 0)
         if rows is not None:
             across = (rows.lon - region.west + reach) % 360 <= (

@@ -35,7 +35,8 @@ _DATES = (
 
 def grouped(files: Iterable[Path]) -> dict[str, list[Path]]:
     """Sources' paths, each with its files. Granules of one product share a pattern, if it matches no others."""
-    offered, alike = set(files), defaultdict(list)
+    offered = set(files)
+    alike = defaultdict(list)
     names = {(file.parent, file.name.lower()) for file in offered}
     for file in sorted(offered):
         if (file.parent, shapefile_of(file.name)) in names:

@@ -65,7 +65,8 @@ def recognize(
     except SkyfuseError as error:
         plain = type(error)(_without_folder(error, files))
         question = clues.question_in(plain)
-        problem, companion = "" if question else str(plain), isinstance(error, NotData)
+        problem = "" if question else str(plain)
+        companion = isinstance(error, NotData)
         return Finding(
             source,
             variables=variables,
@@ -134,7 +135,8 @@ def _guessed(source: Source, files: Sequence[Path], first: _Reader) -> Source:
         rows = first(replace(source, role="covariate"))
     name = files[0].name
     if rows.time is None and (pattern := date_pattern(files)):
-        source, rows = replace(source, time_from_name=pattern), _dated(rows, files[0], pattern)
+        source = replace(source, time_from_name=pattern)
+        rows = _dated(rows, files[0], pattern)
     measured = source.quantity or clues.quantity_of(rows, name)
     source = replace(source, role=clues.role_of(rows, name), quantity=measured)
     if clues.is_packed_lst(rows, name):
@@ -175,7 +177,10 @@ def _surveyed(
     kind: str | None = None,
 ) -> Finding:
     chosen = [files[n] for n in np.unique(np.linspace(0, len(files) - 1, MOST_FILES).round().astype(int))]
-    parts, failures, count, sites = [], [], 0, set[str]()
+    parts = []
+    failures = []
+    count = 0
+    sites = set[str]()
     # The quantity that was guessed from the first file must not choose among the others.
     sorter = Sorter(source.name, _request(replace(source, quantity=given.get("quantity"))), kind)
     for file in tracked(chosen, f"Reading {source.name}", progress):

@@ -24,7 +24,8 @@ def screened(
         low = -np.inf if source.min_quality is None else source.min_quality
         high = np.inf if source.max_quality is None else source.max_quality
         poor = ~((flags >= low) & (flags <= high)) & ~missing
-        observations, missing = observations.drop(poor, "low quality"), missing[~poor]
+        observations = observations.drop(poor, "low quality")
+        missing = missing[~poor]
     return located(observations.drop(missing, "missing value"))
 
 

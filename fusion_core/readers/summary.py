@@ -13,7 +13,8 @@ _FIGURES = ("mean", "minimum", "maximum", "west", "east", "south", "north", "sta
 
 def summary(observations: Observations) -> dict[str, Any]:
     """Ready for JSON. What does not apply is None."""
-    site, duration = observations.site, observations.duration
+    site = observations.site
+    duration = observations.duration
     return {
         "format": observations.format,
         "variable": observations.variable,

@@ -133,7 +133,8 @@ class Sorter:
         """Names what was held back."""
         if not self._held_back:
             return []
-        first, others = self._held_back[0].name, len(self._held_back) - 1
+        first = self._held_back[0].name
+        others = len(self._held_back) - 1
         files = f"{first} and {others:,} more are" if others else f"{first} is"
         kept = next((member.variable for member in self._admitted if member.variable), self.kind)
         return [f"{files} left out, for holding another variable than {self._variable or kept}."]

@@ -39,7 +39,8 @@ class AerosolWorld:
     """Longitude, latitude and radius in kilometres."""
 
     def build(self, random: np.random.Generator) -> World:
-        scene, network = self.scene, self.photometers
+        scene = self.scene
+        network = self.photometers
         weather = self.climate.draw(scene, random)
         depth = self._depth(weather, random)
         sky = Sky(scene, depth, _share_above_terrain, weather.cloud, self._brightness(random))

@@ -34,7 +34,8 @@ class Air:
     @classmethod
     def draw(cls, scene: Scene, normal: Floats, daily_range: Floats, random: np.random.Generator) -> "Air":
         """Weather about a map of the usual sea-level temperature and one of the clear days' range."""
-        count, inland = 2 * scene.days, gaussian_filter(scene.land.astype(float), 1.0)
+        count = 2 * scene.days
+        inland = gaussian_filter(scene.land.astype(float), 1.0)
         masses = _AIR_MASSES.draw(scene, random, count)
         # Air masses meet in fronts, which are sharp and cloudy.
         weather = 2.2 * masses + 2.0 * np.tanh(4 * masses) + 0.9 * _MESOSCALE.draw(scene, random, count)

@@ -29,7 +29,8 @@ class RandomField:
         """A map for each day of the scene, or for so many days."""
         rows, columns = (fft.next_fast_len(int(size * _PADDING), real=True) for size in scene.grid.shape)
         east = fft.rfftfreq(columns, scene.cell_km[0])
-        east, north = east[east <= 1 / self.smallest_km], fft.fftfreq(rows, scene.cell_km[1])
+        east = east[east <= 1 / self.smallest_km]
+        north = fft.fftfreq(rows, scene.cell_km[1])
         kept = np.abs(north) <= 1 / self.smallest_km
         waves = np.zeros((days or scene.days, rows, len(east)), np.complex64)
         waves[:, kept] = self._waves(east, north[kept, None], len(waves), random)

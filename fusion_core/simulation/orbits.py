@@ -37,7 +37,8 @@ class Orbit:
     def overpasses(self, region: Grid, swath_km: float, pixel_km: float) -> Iterator[Overpass]:
         """The pixels in a region from each revolution of one repeat cycle."""
         lon, lat, across_km, delay = self._half_orbit(region, swath_km, pixel_km)
-        middle, reach = (lon.max() + lon.min()) / 2, (np.ptp(lon) + region.east - region.west) / 2
+        middle = (lon.max() + lon.min()) / 2
+        reach = (np.ptp(lon) + region.east - region.west) / 2
         for day in np.arange(self.revolutions) * self.repeat_days / self.revolutions:
             shift = region.unwrap(15 * self.crossing_hour - 360 * day + middle) - middle
             if abs(shift + middle - region.centre[0]) > reach:
@@ -52,7 +53,8 @@ class Orbit:
         along = np.arange(-np.pi / 2, np.pi / 2, pixel_km / _KM_PER_RADIAN)[:, None]
         across = np.arange(pixel_km - swath_km, swath_km, 2 * pixel_km) / 2 / _KM_PER_RADIAN
         heading = np.radians(self.inclination_degrees) * (-1 if self.southward else 1)
-        forward, left = np.sin(along) * np.cos(across), np.sin(across)
+        forward = np.sin(along) * np.cos(across)
+        left = np.sin(across)
         lat = np.degrees(np.arcsin(forward * np.sin(heading) + left * np.cos(heading)))
         rows, columns = np.nonzero((lat >= region.south) & (lat <= region.north))
         east = forward[rows, columns] * np.cos(heading) - left[columns] * np.sin(heading)

@@ -59,9 +59,11 @@ def transport(scene: Scene, weather: Weather, emissions: Floats, lifetime_days: 
     lon, lat = (centres.astype(np.float32) for centres in scene.grid.centres())
     north_degrees = 1 / (KM_PER_DEGREE * _STEPS_PER_DAY)
     east_degrees = north_degrees / np.cos(np.radians(lat))
-    load, means = np.zeros_like(lon), np.zeros((scene.days, len(lon)), np.float32)
+    load = np.zeros_like(lon)
+    means = np.zeros((scene.days, len(lon)), np.float32)
     for day in [0] * _SPIN_UP_DAYS + list(range(scene.days)):
-        east, north = weather.eastward_km_per_day[day].ravel(), weather.northward_km_per_day[day].ravel()
+        east = weather.eastward_km_per_day[day].ravel()
+        north = weather.northward_km_per_day[day].ravel()
         upwind = scene.sampler(lon - east * east_degrees, lat - north * north_degrees)
         surviving = np.exp(-_loss_per_day(weather.cloud[day], lifetime_days) / _STEPS_PER_DAY)
         added = emissions[day].ravel() / _STEPS_PER_DAY

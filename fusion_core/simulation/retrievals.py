@@ -80,8 +80,10 @@ class Imager:
         """The day, places and values of the clear pixels, each time that an overpass repeats."""
         land = is_land(overpass.lon, overpass.lat)
         usable = land if self.land_only else land | ~self._in_glint(overpass)
-        lon, lat = overpass.lon[usable], overpass.lat[usable]
-        sampler, share = sky.scene.sampler(lon, lat), sky.share_above_ground(lon, lat)
+        lon = overpass.lon[usable]
+        lat = overpass.lat[usable]
+        sampler = sky.scene.sampler(lon, lat)
+        share = sky.share_above_ground(lon, lat)
         noise_sd = self.noise_sd * np.where(land[usable], 1.0, _SEA_ERROR_SHARE)
         for day in np.arange(overpass.day, sky.scene.days, self.orbit.repeat_days):
             cloud, depth, error = (

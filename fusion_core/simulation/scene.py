@@ -25,7 +25,8 @@ class Scene:
 
     @cached_property
     def grid(self) -> Grid:
-        box, reach = self.region, self.margin_degrees
+        box = self.region
+        reach = self.margin_degrees
         bounds = (box.west - reach, box.east + reach, box.south - reach, box.north + reach)
         return Grid.covering(*bounds, box.resolution)
 
@@ -58,8 +59,10 @@ class Scene:
         grid = self.grid
         column = np.clip((lon - grid.west) / grid.resolution - 0.5, 0, grid.columns - 1.001)
         row = np.clip((lat - grid.south) / grid.resolution - 0.5, 0, grid.rows - 1.001)
-        left, below = column.astype(np.int32), row.astype(np.int32)
-        right, up = (column - left).astype(np.float32), (row - below).astype(np.float32)
+        left = column.astype(np.int32)
+        below = row.astype(np.int32)
+        right = (column - left).astype(np.float32)
+        up = (row - below).astype(np.float32)
         weights = np.stack([(1 - right) * (1 - up), right * (1 - up), (1 - right) * up, right * up], axis=1)
         cells = np.stack([below * grid.columns + left + n for n in (0, 1, grid.columns, grid.columns + 1)], 1)
         starts = np.arange(0, weights.size + 1, 4, dtype=np.int32)

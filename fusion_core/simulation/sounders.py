@@ -42,7 +42,8 @@ class Sounder:
 
     def _overpasses(self, air: Air) -> Iterator[tuple[Overpass, int, np.datetime64]]:
         """Each with the number of the map that it sees, and its time."""
-        orbit, scene = self.orbit, air.scene
+        orbit = self.orbit
+        scene = air.scene
         night = replace(orbit, crossing_hour=orbit.crossing_hour - 12, southward=not orbit.southward)
         midnight = scene.start.astype("datetime64[D]")
         for half in (night, orbit):
@@ -67,8 +68,10 @@ class Sounder:
         cloud, kelvin, error = (sampler @ maps[number].ravel() for maps in (air.cloud, air.kelvin, regional))
         # Broken cloud makes single retrievals fail at the edge of a deck.
         clear = cloud + random.normal(0, 0.04, len(cloud)) < self.cloud_limit
-        lon, lat = overpass.lon[clear], overpass.lat[clear]
-        metres, land = self._mean_metres(lon, lat), (sampler @ air.scene.land.ravel().astype(float))[clear]
+        lon = overpass.lon[clear]
+        lat = overpass.lat[clear]
+        metres = self._mean_metres(lon, lat)
+        land = (sampler @ air.scene.land.ravel().astype(float))[clear]
         bias = self.lowland_bias[number % 2] + self.bias_per_km[number % 2] * metres / 1000
         noise = self.noise_sd * (1 + metres / 4000) * random.standard_normal(len(lon))
         share = _SEA_ERROR_SHARE + (1 - _SEA_ERROR_SHARE) * land

@@ -74,6 +74,7 @@ class Network:
     def _working(self, days: int, random: np.random.Generator) -> Mask:
         working = np.ones((days, len(self.sites)), bool)
         for _ in range(random.poisson(self.outages_per_year * working.size / 365)):
-            first, length = random.integers(days), random.geometric(1 / self.outage_days)
+            first = random.integers(days)
+            length = random.geometric(1 / self.outage_days)
             working[first : first + length, random.integers(len(self.sites))] = False
         return working

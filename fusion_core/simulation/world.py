@@ -77,12 +77,14 @@ class World:
         [False, True]
         """
         lon, lat = np.broadcast_arrays(np.asarray(lon, float), np.asarray(lat, float))
-        first, last = self.scene.day_of(start), self.scene.day_of(end)
+        first = self.scene.day_of(start)
+        last = self.scene.day_of(end)
         values = np.full(lon.shape, np.nan)
         rate = len(self.maps) / self.scene.days
         if 0 <= first < last <= self.scene.days:
             inside = self.scene.grid.contains(lon, lat)
-            lon, lat = self.scene.grid.unwrap(lon[inside]), lat[inside]
+            lon = self.scene.grid.unwrap(lon[inside])
+            lat = lat[inside]
             at_sea_level = self.scene.sampler(lon, lat) @ self._mean_map(first * rate, last * rate).ravel()
             values[inside] = self.on_terrain(lon, lat, at_sea_level)
         return values

@@ -35,7 +35,9 @@ class Memo:
         self, capacity: float, weight: Callable[[Any], float] = lambda value: 1, travels: bool = False
     ) -> None:
         """A memo that is sent to a worker arrives empty, unless its values `travel` with it."""
-        self._capacity, self._weigh, self._travels = capacity, weight, travels
+        self._capacity = capacity
+        self._weigh = weight
+        self._travels = travels
         self._entries: OrderedDict[Hashable, tuple[Any, float]] = OrderedDict()
         self._under_way: dict[Hashable, Event] = {}
         self._total = 0.0

@@ -29,7 +29,8 @@ class Span:
             raise SkyfuseError(
                 f"'{text}' is not a span of time. Write day, week, month, N days or day-night."
             )
-        count, unit = int(match[1] or 1), match[2] or "day-night"
+        count = int(match[1] or 1)
+        unit = match[2] or "day-night"
         return cls(months=count * _MONTHS[unit]) if unit in _MONTHS else cls(days=count * _DAYS[unit])
 
     @property

@@ -21,7 +21,8 @@ _CLIENT: ContextVar[Any] = ContextVar("client", default=None)
 _NO_PAGES = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 """The scheduler always opens a port for its status. This keeps it on loopback."""
 _TASKS_A_THREAD = 2
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
 
 
 @contextmanager

@@ -78,7 +78,8 @@ def _parts(grid: pd.DataFrame) -> list[pd.DataFrame]:
 
 def _section(grid: pd.DataFrame, strict: bool, above: Rows) -> Table:
     headings = [" ".join(cell.split()) for cell in grid.iloc[0]]
-    blocks, place = station_blocks(headings, above), f"{grid.index.name} {grid.index[0]}"
+    blocks = station_blocks(headings, above)
+    place = f"{grid.index.name} {grid.index[0]}"
     if not blocks:
         _check_unique(with_owners(headings), place)
     body = grid.iloc[1:]
@@ -130,7 +131,8 @@ def _other_rows(rows: np.ndarray, headings: list[str]) -> tuple[dict[int, str], 
     """What each row that is not data is, and the cells of any row of units."""
     placed = _placed(rows, headings)
     first, last = np.flatnonzero(placed)[[0, -1]] if placed.any() else (1, len(rows))
-    kinds, units = {}, [""] * len(headings)
+    kinds = {}
+    units = [""] * len(headings)
     for row in np.flatnonzero(~placed).tolist():
         cells = [tidy(cell) for cell in rows[row]]
         if not any(cells):
@@ -138,7 +140,8 @@ def _other_rows(rows: np.ndarray, headings: list[str]) -> tuple[dict[int, str], 
         elif list(map(str.casefold, cells)) == [tidy(name).casefold() for name in headings]:
             kinds[row] = NOTE
         elif row < first and _are_units(cells):
-            kinds[row], units = NOTE, [old or new for old, new in zip(units, cells, strict=True)]
+            kinds[row] = NOTE
+            units = [old or new for old, new in zip(units, cells, strict=True)]
         elif _is_note(cells, row > last, columns.meaning_of(headings[0]) == "site"):
             kinds[row] = NOTE
     return kinds, units

@@ -35,7 +35,8 @@ def _span(days: Floats, typical: bool) -> Span | None:
 
 def pixel_degrees(dataset: xr.Dataset) -> tuple[float, float] | None:
     """The size of a pixel, if longitude and latitude are two axes."""
-    lon, lat = dataset["lon"], dataset["lat"]
+    lon = dataset["lon"]
+    lat = dataset["lat"]
     if lon.ndim != 1 or lat.ndim != 1 or lon.dims == lat.dims or max(lon.size, lat.size) < 2:
         return None
     sides = [float(np.median(np.diff(np.sort(axis.to_numpy())))) for axis in (lon, lat) if axis.size > 1]
@@ -53,7 +54,8 @@ def station_variable(dataset: xr.Dataset, meaning: str) -> str | None:
 
 def within_valid_range(values: Floats, variable: xr.DataArray) -> Floats:
     """NaN outside the valid range, which CF states in stored units and xarray does not apply."""
-    attrs, encoding = variable.attrs, variable.encoding
+    attrs = variable.attrs
+    encoding = variable.encoding
     limits = np.ravel(
         attrs.get("valid_range", (attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)))
     )

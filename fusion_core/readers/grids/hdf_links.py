@@ -15,7 +15,9 @@ _BLOCK = struct.Struct(">HI")
 """HDF4: how many descriptors follow, and where the next block is."""
 _DESCRIPTOR = struct.Struct(">HHII")
 """HDF4: an element's tag, number, offset and length."""
-_SPECIAL, _SPECIAL_MASK, _EXTERNAL = 0x4000, 0xC000, b"\0\2"
+_SPECIAL = 0x4000
+_SPECIAL_MASK = 0xC000
+_EXTERNAL = b"\0\2"
 
 
 def check_self_contained(file: DataFile) -> None:
@@ -57,7 +59,8 @@ def _hdf5_link(path: Path) -> str | None:
 def _hdf4_link(path: Path) -> str | None:
     """pyhdf cannot tell, so the file's own list of elements is read."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        block, seen = 4, set()
+        block = 4
+        seen = set()
         while block and block not in seen:
             seen.add(block)
             start = block + _BLOCK.size

@@ -13,7 +13,12 @@ from fusion_core.readers.request import Request
 from fusion_core.support.arrays import Times
 
 _GRID = ("GDTYP", "P_ALP", "P_BET", "P_GAM", "XCENT", "YCENT", "XORIG", "YORIG", "XCELL", "YCELL")
-_LON_LAT, _LAMBERT, _UTM, _POLAR, _MERCATOR, _ALBERS = 1, 2, 5, 6, 7, 9
+_LON_LAT = 1
+_LAMBERT = 2
+_UTM = 5
+_POLAR = 6
+_MERCATOR = 7
+_ALBERS = 9
 # The files do not state the Earth's radius. This is WRF's, which CMAQ takes over.
 _SPHERE = "+R=6370000"
 _DAY_SECONDS = 86400
@@ -42,7 +47,9 @@ def as_cf(dataset: xr.Dataset, request: Request) -> xr.Dataset:
 
 
 def _projection(grid: Mapping[str, float]) -> str:
-    alpha, beta, gamma = grid["P_ALP"], grid["P_BET"], grid["P_GAM"]
+    alpha = grid["P_ALP"]
+    beta = grid["P_BET"]
+    gamma = grid["P_GAM"]
     cone = f"+lat_1={alpha} +lat_2={beta} +lon_0={gamma} +lat_0={grid['YCENT']} {_SPHERE}"
     projections = {
         _LON_LAT: "EPSG:4326",

@@ -42,7 +42,9 @@ def times(
     """UTC times, with NaT for blanks, and the span of each: a month, a day, or None for instants."""
     codes: Integers
     if pd.api.types.is_datetime64_any_dtype(column):
-        codes, parsed, monthly = np.arange(len(column)), pd.DatetimeIndex(column), False
+        codes = np.arange(len(column))
+        parsed = pd.DatetimeIndex(column)
+        monthly = False
     else:
         codes, cells = distinct(column)
         parsed, monthly = _parsed(column, cells, date_format, time_zone)

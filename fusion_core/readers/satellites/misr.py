@@ -24,7 +24,8 @@ def read(granule: Granule, request: Request) -> Observations:
     """The producer has screened this optical depth already, so there is no flag to apply."""
     if not granule.has("Latitude", "Longitude", "Time"):
         raise SkyfuseError(f"is a MISR file without Latitude, Longitude and Time in {MISR_GROUP}.")
-    lon, lat = granule.read("Longitude"), granule.read("Latitude")
+    lon = granule.read("Longitude")
+    lat = granule.read("Latitude")
     layout = Layout("MISR Level 2 aerosol", lon, lat, lambda: _time(granule), footprint_km=4.4)
     name = chosen(granule, lon.shape, request.source.variable, {"aod": _AOD})
     aerosol = Field(name, "aod", errors=optional(granule, f"{_AOD}_Uncertainty"), envelope=ENVELOPE)

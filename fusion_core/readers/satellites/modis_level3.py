@@ -41,7 +41,8 @@ def _layout(text: str, duration: Span) -> Layout:
     limits.check_values(columns * rows)
     west, north = map(_degrees, _find(text, rf"UpperLeftPointMtrs=\({_NUMBER},{_NUMBER}", "corners"))
     east, south = map(_degrees, _find(text, rf"LowerRightMtrs=\({_NUMBER},{_NUMBER}", "corners"))
-    width, height = (east - west) / columns, (north - south) / rows
+    width = (east - west) / columns
+    height = (north - south) / rows
     lon, lat = np.meshgrid(
         west + width * (np.arange(columns) + 0.5), north - height * (np.arange(rows) + 0.5)
     )

@@ -93,7 +93,8 @@ def read_pixels(granule: Granule, layout: Layout, field: Field, request: Request
     )
     if not account.kept.any():
         return replace(table, dropped=account.dropped)
-    source, values = request.source, granule.read(field.name)
+    source = request.source
+    values = granule.read(field.name)
     account.drop(is_missing(values, source), "missing value")
     account.drop(_poor(granule, field, source), "low quality")
     errors = _errors(granule, field, source, values)

@@ -40,7 +40,8 @@ def read(granule: Granule, request: Request) -> Observations:
 
 def preferred(granule: Granule, surface: str, request: Request) -> str:
     """The best estimate has lost its poor pixels, which a study's own rule may want."""
-    every, best = f"{_AOD}_{surface}", f"{_AOD}_{surface}{_BEST}"
+    every = f"{_AOD}_{surface}"
+    best = f"{_AOD}_{surface}{_BEST}"
     wants_every = has_own_rule(request.source) and granule.has(every)
     return every if wants_every or not granule.has(best) else best
 

@@ -10,8 +10,10 @@ from fusion_core.readers.satellites.pixels import Field, Layout, chosen, publish
 from fusion_core.support.arrays import Floats
 
 _AOD = "AOD550"
-_HIGH_QUALITY, _NO_RETRIEVAL = 0, 3
-_OCEAN_BIT, _BRIGHT_LAND_BIT = 0b01, 0b10
+_HIGH_QUALITY = 0
+_NO_RETRIEVAL = 3
+_OCEAN_BIT = 0b01
+_BRIGHT_LAND_BIT = 0b10
 # As the Joint Center for Satellite Data Assimilation takes them.
 _DARK_LAND_ENVELOPE = (0.111, 0.129)
 _BRIGHT_LAND_ENVELOPE = (0.055, 0.300)

@@ -62,12 +62,15 @@ def is_aeronet(file: DataFile) -> bool:
 
 
 def read_aeronet(file: DataFile, request: Request) -> Observations:
-    source, sheet = request.source, Sheet.split(_without_markup(file.text()), _HEADING)
+    source = request.source
+    sheet = Sheet.split(_without_markup(file.text()), _HEADING)
     _refuse_other_products(sheet)
     product = _described(sheet, source)
     if sheet.find("aod440nmtotal") and not source.variable:
         return _total_depth(file, sheet, product)
-    site, lon, lat = sheet.find(*_SITE), sheet.find(*_POSITION["lon"]), sheet.find(*_POSITION["lat"])
+    site = sheet.find(*_SITE)
+    lon = sheet.find(*_POSITION["lon"])
+    lat = sheet.find(*_POSITION["lat"])
     if site and lon and lat and (count := records.rows_elsewhere(sheet, request.window, site, lon, lat)):
         return product.counting(records.OUTSIDE, count)
     cells = sheet.cells(_wanted(sheet, source, product.variable))
@@ -122,11 +125,14 @@ def _described(sheet: Sheet, source: Source) -> Observations:
         variable = total
     version = 2 if sheet.find("aot440", "aot500", "julianday") else 3
     if not sheet.find("date"):
-        kind, duration = "monthly", Span(months=1)
+        kind = "monthly"
+        duration = Span(months=1)
     elif "daily average" in sheet.preamble.lower() or "n[" in sheet.heading.lower():
-        kind, duration = "daily", Span(days=1)
+        kind = "daily"
+        duration = Span(days=1)
     else:
-        kind, duration = "all points", None
+        kind = "all points"
+        duration = None
     is_depth = _CHANNEL.fullmatch(variable) or _SDA_DEPTH.fullmatch(variable)
     units, quantity = ("1", "aod") if is_depth else (None, None)
     units = "cm" if variable.endswith("(cm)") else units
@@ -206,7 +212,8 @@ def _valued(
     placed: Observations, sheet: Sheet, cells: Cells, source: Source
 ) -> tuple[Observations, np.ndarray]:
     """With values and errors; and which rows needed an unusual pair of wavelengths."""
-    channels, other_pair = _channels(sheet), np.zeros(len(cells), dtype=bool)
+    channels = _channels(sheet)
+    other_pair = np.zeros(len(cells), dtype=bool)
 
     @cache
     def depths(wavelength_nm: int) -> Floats:

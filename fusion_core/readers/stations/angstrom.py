@@ -20,12 +20,14 @@ def at_550(wavelengths_nm: Iterable[int], depths: Callable[[int], Floats], rows:
 
     The law is Ångström's (1929), τ = β λ^-α, with α and β fixed by the two channels.
     """
-    result, other = np.full(rows, np.nan), np.zeros(rows, dtype=bool)
+    result = np.full(rows, np.nan)
+    other = np.zeros(rows, dtype=bool)
     for short, long in _pairs(wavelengths_nm):
         wanting = np.isnan(result)
         if not wanting.any():
             break
-        first, second = depths(short), depths(long)
+        first = depths(short)
+        second = depths(long)
         usable = wanting & (first > 0) & (second > 0)
         weight = math.log(TARGET_NM / short) / math.log(long / short)
         result[usable] = first[usable] * (second[usable] / first[usable]) ** weight

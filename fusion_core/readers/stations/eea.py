@@ -28,7 +28,8 @@ _POLLUTANTS = {
 _QUANTITIES = {"PM10": "pm10", "PM2.5": "pm25"}
 _HOUR = np.timedelta64(1, "h")
 # A local day has 23 or 25 hours when the clocks change.
-_SHORTEST_DAY, _LONGEST_DAY = 23 * _HOUR, 25 * _HOUR
+_SHORTEST_DAY = 23 * _HOUR
+_LONGEST_DAY = 25 * _HOUR
 
 
 def is_parquet(file: DataFile) -> bool:
@@ -36,7 +37,8 @@ def is_parquet(file: DataFile) -> bool:
 
 
 def read_parquet(file: DataFile, request: Request) -> Observations:
-    source, sheet = request.source, ParquetSheet(file)
+    source = request.source
+    sheet = ParquetSheet(file)
     point, pollutant, start, end, value, unit, validity = map(sheet.require, _COLUMNS)
     filters = {columns.named(sheet.names, name): kept for name, kept in source.where}
     records.refuse_column_options(source, _FORMAT)

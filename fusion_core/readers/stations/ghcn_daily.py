@@ -75,7 +75,8 @@ def _parsed(line: str) -> re.Match[str] | None:
 
 def _lines(text: str) -> tuple[list[re.Match[str]], dict[str, int]]:
     written = text.split("\n")
-    whole, dropped = [], Counter[str]()
+    whole = []
+    dropped = Counter[str]()
     for number, line in enumerate(written, 1):
         if found := _parsed(line):
             whole.append(found)

@@ -54,18 +54,18 @@ def read_ghcnh(file: DataFile, request: Request) -> Observations:
     variable = columns.named(sheet.names, request.source.variable or "temperature")
     units = _UNITS.get(columns.plain(variable))
     product = records.empty(_FORMAT, variable, units, "temperature" if units == "K" else None)
-    site, lon, lat = (
-        sheet.require("stationid", "station"),
-        sheet.require("longitude"),
-        sheet.require("latitude"),
-    )
+    site = sheet.require("stationid", "station")
+    lon = sheet.require("longitude")
+    lat = sheet.require("latitude")
     if isinstance(sheet, Sheet) and (count := records.rows_elsewhere(sheet, request.window, site, lon, lat)):
         return product.counting(records.OUTSIDE, count)
-    height, flag = sheet.require("elevation"), sheet.require(f"{columns.plain(variable)}qualitycode")
+    height = sheet.require("elevation")
+    flag = sheet.require(f"{columns.plain(variable)}qualitycode")
     clock = [sheet.require(part) for part in (_CLOCK if sheet.find("year") else ("date",))]
     origin = sheet.find(f"{columns.plain(variable)}sourcecode")
     cells = sheet.cells([site, lon, lat, height, variable, flag, origin, *clock], ragged=True)
-    values, metres = cells.numbers(variable), cells.numbers(height)
+    values = cells.numbers(variable)
+    metres = cells.numbers(height)
     observations = replace(
         product,
         lon=cells.numbers(lon),

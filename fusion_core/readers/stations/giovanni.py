@@ -28,10 +28,12 @@ def read_giovanni(file: DataFile, request: Request) -> Observations:
     source = request.source
     records.refuse_column_options(source, f"a {_FORMAT}")
     sheet = Sheet.split(file.text(), r'^[" ]*time[" ]*[,;\t|]')
-    variable, (lon, lat, width, height) = _variable(sheet, source.variable), _area(sheet.preamble)
+    variable = _variable(sheet, source.variable)
+    (lon, lat, width, height) = _area(sheet.preamble)
     cells = sheet.cells([sheet.names[0], variable])
     times = cells.times(sheet.names[0], "ISO8601", "a time written as year-month-day")
-    values, aod = cells.numbers(variable), _AOD.search(variable)
+    values = cells.numbers(variable)
+    aod = _AOD.search(variable)
     observations = Observations(
         lon=np.full(len(cells), lon),
         lat=np.full(len(cells), lat),

@@ -58,9 +58,11 @@ def read_fixed_width(file: DataFile, request: Request) -> Observations:
         return product.counting(records.OUTSIDE, count)
     block, dropped = _mandatory_parts(file.text())
     product = replace(product, dropped=dropped)
-    lon, lat = _signed(block, 34, 41) / 1000, _signed(block, 28, 34) / 1000
+    lon = _signed(block, 34, 41) / 1000
+    lat = _signed(block, 28, 34) / 1000
     noaa.refuse_mobile(lon, lat)
-    start, height = _STARTS[product.variable], _signed(block, 46, 51)
+    start = _STARTS[product.variable]
+    height = _signed(block, 46, 51)
     observations = replace(
         product,
         lon=lon,
@@ -88,9 +90,11 @@ def _records_elsewhere(content: bytes, window: Window) -> int:
 def _mandatory_parts(text: str) -> tuple[np.ndarray, dict[str, int]]:
     """A row of bytes for each whole record, and the count of the others."""
     lines = text.replace('"', " ").encode("ascii", "replace").split(b"\n")
-    last, dropped = lines[-1], {}
+    last = lines[-1]
+    dropped = {}
     if last.strip() and len(last) < _MANDATORY + (int(last[:4]) if last[:4].isdigit() else 0):
-        lines, dropped = lines[:-1], {CUT_OFF: 1}
+        lines = lines[:-1]
+        dropped = {CUT_OFF: 1}
     lines = [line for line in map(bytes.lstrip, lines) if line]
     block = np.array(lines, dtype=f"S{_MANDATORY}").view(np.uint8).reshape(-1, _MANDATORY)
     signs = block[:, [28, 34, *_STARTS.values()]]

@@ -12,7 +12,10 @@ from fusion_core.support.arrays import Floats, Labels
 
 ZERO_CELSIUS = 273.15
 # NOAA's codes are not in order of merit, so they are graded before `min_quality` applies.
-PASSED, UNFLAGGED, SUSPECT, ERRONEOUS = 3, 2, 1, 0
+PASSED = 3
+UNFLAGGED = 2
+SUSPECT = 1
+ERRONEOUS = 0
 GRADES = (
     dict.fromkeys("15", PASSED)
     | dict.fromkeys("049", UNFLAGGED)

@@ -72,7 +72,8 @@ def rows_elsewhere(sheet: Sheet, window: Window | None, site: str, lon: str, lat
     sample = lines[:: len(lines) // SAMPLED_LINES] + lines[-2:]
     try:
         cells = replace(sheet, body=sample).cells([site, lon, lat], ragged=True)
-        east, north = cells.numbers(lon), cells.numbers(lat)
+        east = cells.numbers(lon)
+        north = cells.numbers(lat)
     except SkyfuseError:
         return 0  # The full reading will name the true line.
     if not fixed_outside(window, east, north):

@@ -157,9 +157,12 @@ class Sheet(Headed):
         """Two or more columns. With `ragged`, a line may leave out the empty cells at its end."""
         names = [name for name in dict.fromkeys(wanted) if name]
         places = [self.names.index(name) for name in names]
-        pick, first = itemgetter(*places), self.preamble.count("\n") + 2
+        pick = itemgetter(*places)
+        first = self.preamble.count("\n") + 2
         needed = max(places) + 1 if ragged else len(self.names)
-        kept, lines, dropped = [], [], Counter[str]()
+        kept = []
+        lines = []
+        dropped = Counter[str]()
         for index, row in enumerate(self.rows(self.body)):
             if not any(map(str.strip, row)):
                 continue

@@ -65,7 +65,8 @@ def with_owners(headings: list[str], always: bool = False) -> list[str]:
     ['NO', 'NO Status', 'O3', 'O3 Status']
     """
     counts = Counter(headings)
-    named, owner = [], ""
+    named = []
+    owner = ""
     for heading in headings:
         if heading.lower() not in _COMPANIONS:
             owner = heading
@@ -77,7 +78,8 @@ def with_owners(headings: list[str], always: bool = False) -> list[str]:
 def station_blocks(headings: list[str], above: Rows) -> dict[int, dict[str, str]]:
     """Where several stations stand side by side: the first column of each, with the facts above it."""
     rows = {row[0].strip(): row for row in above if row and columns.meaning_of(row[0]) in _MEANINGS}
-    site, latitude = columns.find(rows, "site"), columns.find(rows, "lat")
+    site = columns.find(rows, "site")
+    latitude = columns.find(rows, "lat")
     if not site:
         return {}
     starts = _filled(rows[site])

@@ -188,7 +188,8 @@ def joined_times(
     """The time of day is that of the dates, if they have one, and else that of the column `clock`."""
     if clock is None or days.head(50).astype(str).str.contains(_OWN_CLOCK).any():
         return dates.times(days, date_format, time_zone)
-    day, hour = _texts(days, r"[T ](00:00(:00(\.0+)?)?|12:00(:00)? ?AM)$"), _times_of_day(frame, clock)
+    day = _texts(days, r"[T ](00:00(:00(\.0+)?)?|12:00(:00)? ?AM)$")
+    hour = _times_of_day(frame, clock)
     joined = np.where((day == "") | (hour == ""), "", day + " " + hour)
     return dates.times(
         pd.Series(joined, frame.index, object, f"{days.name}, {clock}"), date_format, time_zone

@@ -36,7 +36,8 @@ class Flags:
 def flags(sheet: Sheet, column: str, filled: Mask) -> Flags:
     """What the flags say of the values in `column`. Only rows that are `filled` with a value count."""
     invalid = np.zeros(len(filled), bool)
-    notes, unused = [], []
+    notes = []
+    unused = []
     for name in _flag_columns(sheet, column):
         codes, cells = pd.factorize(columns.labels(sheet.cells[name]))
         rule = _rule(sheet, name, column)
@@ -78,7 +79,8 @@ def _flag_columns(sheet: Sheet, column: str) -> list[str]:
 
 def _rule(sheet: Sheet, name: str, column: str) -> re.Pattern[str] | None:
     """The cells that reject a value, where that is known."""
-    own, word = columns.plain(column), columns.plain(name)
+    own = columns.plain(column)
+    word = columns.plain(name)
     declared = sheet.producer.failed
     if declared and re.fullmatch(declared[0].format(re.escape(own)), word):
         return re.compile(declared[1])

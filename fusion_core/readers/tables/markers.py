@@ -24,7 +24,8 @@ def without_markers(values: Floats, request: Request) -> tuple[Floats, list[str]
     if not is_suspect.any():
         return values, []
     others = values[~is_suspect & np.isfinite(values) & ~np.isin(values, request.source.missing)]
-    low, high = others.min(initial=0), others.max(initial=0)
+    low = others.min(initial=0)
+    high = others.max(initial=0)
     suspects = [
         value for value in np.unique(values[is_suspect]).tolist() if value not in request.source.missing
     ]

@@ -66,9 +66,11 @@ def read_positions(sheet: Sheet, names: tuple[str, ...]) -> Positions:
     if len(names) == 1:
         x, y = _points(sheet.cells[names[0]])
     elif crs and crs.is_projected:
-        x, y = sheet.numbers(names[0]), sheet.numbers(names[1])
+        x = sheet.numbers(names[0])
+        y = sheet.numbers(names[1])
     else:
-        x, y = degrees(sheet.cells[names[0]], "lon"), degrees(sheet.cells[names[1]], "lat")
+        x = degrees(sheet.cells[names[0]], "lon")
+        y = degrees(sheet.cells[names[1]], "lat")
     given = np.isfinite(x) & np.isfinite(y)
     fits_degrees = (np.abs(x[given]) <= 360) & (np.abs(y[given]) <= 90)
     if crs is None or not crs.is_projected:
@@ -112,7 +114,8 @@ def _points(column: pd.Series) -> tuple[Floats, Floats]:
     x, y = np.full((2, len(cells)), np.nan)
     for index, cell in enumerate(cells):
         if point := _POINT.search(str(cell)):
-            x[index], y[index] = float(point[1]), float(point[2])
+            x[index] = float(point[1])
+            y[index] = float(point[2])
         elif not is_blank(cell) and re.search(r"\d", str(cell)):
             raise SkyfuseError(f"{place_of(column, cell)} is not a point. Export points, or shapes' centres.")
     return x[codes], y[codes]
@@ -130,7 +133,8 @@ def is_unplaced(lon: Floats, lat: Floats) -> Mask:
 
 def as_raster(rows: Observations, positions: Positions) -> Observations:
     """The rows as pixels, if their places fill much of a regular grid, each once at a time."""
-    width, height = _spacing(positions.x), _spacing(positions.y)
+    width = _spacing(positions.x)
+    height = _spacing(positions.y)
     if width is None or height is None:
         return rows
     places = pd.DataFrame({"x": positions.x, "y": positions.y})

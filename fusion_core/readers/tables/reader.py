@@ -107,10 +107,12 @@ class _Places:
 
 
 def _places(sheet: Sheet, dated: list[str]) -> _Places:
-    own, ways = positions.position_columns(sheet), stations.site_names(sheet, dated)
+    own = positions.position_columns(sheet)
+    ways = stations.site_names(sheet, dated)
     if sheet.source.sites:
         found = stations.located(sheet, ways)
-        lon, lat = found.places["lon"].to_numpy(), found.places["lat"].to_numpy()
+        lon = found.places["lon"].to_numpy()
+        lat = found.places["lat"].to_numpy()
         return _Places(lon, lat, found.names, own, listed=found.places)
     if not own:
         raise _no_positions(sheet, has_stations=bool(ways or dated or sheet.find("time")))
@@ -172,7 +174,8 @@ def _screened(rows: Observations, sheet: Sheet, column: str, places: _Places) ->
 
     def drop(unwanted: Mask, reason: str) -> None:
         nonlocal rows, sheet
-        rows, sheet = rows.drop(unwanted, reason), sheet.keeping(~unwanted)
+        rows = rows.drop(unwanted, reason)
+        sheet = sheet.keeping(~unwanted)
 
     if places.listed is not None and rows.site is not None:
         unknown = ~places.listed["known"].to_numpy()

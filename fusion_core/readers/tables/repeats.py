@@ -40,7 +40,8 @@ def notes_on_repeats(sheet: Sheet, rows: Observations, column: str) -> list[str]
         return []
     groups = keys.iloc[shared].groupby(list(keys)).ngroup().to_numpy()
     sample = np.argsort(groups, kind="stable")[:_SAMPLE_ROWS]
-    cells, groups = sheet.cells.iloc[shared[sample]], groups[sample]
+    cells = sheet.cells.iloc[shared[sample]]
+    groups = groups[sample]
     known = (column, sheet.source.error, sheet.find("site"))
     names = [name for name in cells.columns if name not in known and not sheet.is_filtered_by(name)]
     distinguishing = [name for name in names if _tells_apart(cells[name], groups)]

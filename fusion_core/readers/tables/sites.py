@@ -148,7 +148,8 @@ def _places(frame: pd.DataFrame, source: Source, is_map: bool) -> pd.DataFrame:
 
 def _keys(frame: pd.DataFrame, source: Source, is_map: bool) -> Iterator[Labels]:
     if "USAF" in frame and "WBAN" in frame:
-        usaf, wban = columns.labels(frame["USAF"]), columns.labels(frame["WBAN"])
+        usaf = columns.labels(frame["USAF"])
+        wban = columns.labels(frame["WBAN"])
         yield from (usaf + wban, usaf + "-" + wban, usaf)
     known = {*_PRODUCERS_KEYS, columns.plain(dict(source.columns).get("site", "site"))}
     for name in frame:

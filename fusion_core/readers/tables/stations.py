@@ -52,7 +52,8 @@ def located(sheet: Sheet, ways: Sequence[Labels]) -> Located:
     """Positions from the `sites` file, by whichever names it knows the most of."""
     if not ways:
         ways = [np.full(len(sheet.cells), _site_in_file_name(sheet), object)]
-    found, refusals = [], []
+    found = []
+    refusals = []
     for names in ways:
         try:
             found.append(Located(names, site_positions(names, sheet.request)))

@@ -101,7 +101,8 @@ def timing(sheet: Sheet, dated: list[str]) -> Timing:
             notes = (f"Times are taken from column '{name}'.",)
     if days is None:
         return Timing(notes=_on_no_time(sheet, dated))
-    source, producer = sheet.source, sheet.producer
+    source = sheet.source
+    producer = sheet.producer
     date_format = source.date_format
     zone = source.time_zone or producer.time_zone
     try:

@@ -55,7 +55,8 @@ _REANALYSIS_ERROR = RandomField(largest_km=800, smallest_km=100, memory_days=3)
 
 
 def build(random: np.random.Generator) -> World:
-    air, network = Air.draw(SCENE, _normal(), _daily_range(), random), _network(random)
+    air = Air.draw(SCENE, _normal(), _daily_range(), random)
+    network = _network(random)
     measured = {
         "isd": _readings(air, network, random),
         "airs": AIRS.observe(air, random),
@@ -82,13 +83,15 @@ def _daily_range() -> Floats:
 
 def _network(random: np.random.Generator) -> Network:
     """Invented sites, denser in the east and near cities, and a little below the terrain in mountains."""
-    box, count = SCENE.region, 12 * _STATIONS
+    box = SCENE.region
+    count = 12 * _STATIONS
     lon, lat = random.uniform((box.west, box.south), (box.east, box.north), (count, 2)).round(3).T
     cities = SCENE.sampler(lon, lat) @ np.sum([SCENE.patch(x, y, 180) for x, y in _CITIES], axis=0).ravel()
     density = (np.interp(lon, (-104, -94), (0.45, 1)) + 3 * cities) * is_land(lon, lat)
     density *= np.where(shapely.contains_xy(shapely.Polygon(_COUNTRY), lon, lat), 1, 0.15)
     chosen = random.choice(count, _STATIONS, replace=False, p=density / density.sum())
-    lon, lat = lon[chosen], lat[chosen]
+    lon = lon[chosen]
+    lat = lat[chosen]
     metres = (elevation(lon, lat) * random.normal(0.97, 0.04, _STATIONS)).round()
     sites = [Site(f"Site {n:04d}", *place) for n, place in enumerate(zip(lon, lat, metres, strict=True), 1)]
     return Network(sites, calibration_sd=0.7, noise_sd=0.5)
@@ -114,7 +117,8 @@ def _readings(air: Air, network: Network, random: np.random.Generator) -> Observ
 
 def _reanalysis(air: Air, random: np.random.Generator) -> Observations:
     """Land only, with no gaps. It is too smooth, and its nights are too warm and its days too cool."""
-    box, count = SCENE.region, len(air.kelvin)
+    box = SCENE.region
+    count = len(air.kelvin)
     lon, lat = (centres[is_land(*box.centres())] for centres in box.centres())
     maps = gaussian_filter(air.kelvin, (0, 1.5, 1.5)) + 1.1 * _REANALYSIS_ERROR.draw(SCENE, random, count)
     kelvin = (SCENE.sampler(lon, lat) @ maps.reshape(count, -1).T).T + np.resize([0.5, -0.3], count)[:, None]

@@ -69,7 +69,8 @@ _CLOUD = RandomField(largest_km=1200, smallest_km=200, slope=2.8, memory_days=3)
 
 def build(random: np.random.Generator) -> World:
     scene = Scene(REGION, np.datetime64("2017-01-01"), days=1826, margin_degrees=2)
-    depth, cloud = _depth(scene, random), _CLOUD.draw(scene, random)
+    depth = _depth(scene, random)
+    cloud = _CLOUD.draw(scene, random)
     cloudiness = _monthly(scene, RAINS) * (0.5 + 2.0 * footprint(scene, MONSOON).clip(max=1)) - 0.7
     for days, monthly_cloud in zip(months(scene), cloudiness.astype(np.float32), strict=True):
         cloud[days] += monthly_cloud
@@ -101,7 +102,8 @@ def _modis(scene: Scene, depth: Floats, clear: Mask, random: np.random.Generator
     seen, days = MODIS.sample(scene, depth, clear)
     seen = seen * share_above(scene.metres)
     plain, desert = (footprint(scene, patches).clip(max=1) for patches in (PLAIN, DESERT + TAKLAMAKAN))
-    dust, rains = _monthly(scene, DUST), _monthly(scene, RAINS)
+    dust = _monthly(scene, DUST)
+    rains = _monthly(scene, RAINS)
     over_land = 0.8 + plain * (0.2 + 0.16 * seen + 0.16 * dust) - 0.22 * desert * dust
     retrieved = seen * (np.where(scene.land, over_land, 1.0) + 0.25 * rains) + 0.01
     retrieved *= _dust_error(scene, 0.25, random)

@@ -79,7 +79,8 @@ _OTHER_CITIES = (
 
 
 def build(random: np.random.Generator) -> World:
-    scene, network = _SCENE, _network(random)
+    scene = _SCENE
+    network = _network(random)
     cloud = _cloud(random)
     weather = np.array([_mixing_metres(cloud, random), _rain_millimetres(cloud)])
     aod, pm10 = _FIELDS.draw(scene, random)
@@ -131,7 +132,8 @@ def _urban_share(lon: Floats, lat: Floats) -> Floats:
 
 def _network(random: np.random.Generator) -> Network:
     """Invented monitors, in and around the cities and below the high Alps, with 6% of their days missing."""
-    cities, count = np.array(_MONITORED_CITIES), 3 * _MONITORS
+    cities = np.array(_MONITORED_CITIES)
+    count = 3 * _MONITORS
     centres = random.choice(cities[:, :2], count, p=cities[:, 2] / cities[:, 2].sum())
     scatter_degrees = random.choice([0.05, 0.22], (count, 1), p=[0.35, 0.65])
     lon, lat = (centres + scatter_degrees * random.normal(0, (1.4, 1), (count, 2))).T
@@ -158,7 +160,8 @@ def _rain_millimetres(cloud: Floats) -> Floats:
 
 
 def _daily(maps: Floats, variable: str, units: str) -> Observations:
-    grid, values = _SCENE.grid, maps.reshape(_SCENE.days, -1)
+    grid = _SCENE.grid
+    values = maps.reshape(_SCENE.days, -1)
     day, cell = np.nonzero(np.isfinite(values))
     lon, lat = grid.centres()
     return Observations(
