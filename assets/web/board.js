@@ -170,6 +170,7 @@ export function render({model}) {
     if (!board.width) return
     const plan = arranged(board, maps, aspect, presenting ? [] : cards, presenting ? SLIDE_CHROME : CHROME)
     element.style.setProperty("--map-columns", plan.columns)
+    element.style.setProperty("--map-rows", Math.ceil(maps / plan.columns))
     for (const slot of element.querySelectorAll("[data-slot]")) {
       const box = plan.boxes[slot.dataset.slot]
       slot.hidden = !box

@@ -16,14 +16,14 @@ from dashboard.toolkit.markup import WEB, Markup, line, tag
 from dashboard.toolkit.shell import Shell
 from dashboard.toolkit.write_queue import mend_write_queue
 from dashboard.views.controls.export import Exports
-from dashboard.views.controls.header import Headline, simulated_badge
+from dashboard.views.controls.header import Headline
 from dashboard.views.overview.maps import Maps
 from dashboard.views.overview.model import ModelCard
 from dashboard.views.overview.station import StationPopup
 from dashboard.views.overview.timeline import Timeline
 from dashboard.views.overview.validation import ValidationCard
 from dashboard.views.overview.variogram import VariogramCard
-from dashboard.views.parts import View, row
+from dashboard.views.parts import View, row, simulated_badge
 from fusion_core.analysis import Analysis
 from fusion_core.fusion import Fusion, fitted_analysis
 
@@ -140,13 +140,13 @@ def _parts(state: State) -> list[Any]:
 
 @cache
 def _colours() -> str:
-    """The page's light colours, which every part inherits."""
+    """The page's light colours, which every part inherits. A cell's maps cannot fill the window."""
     variables = re.findall(r"--[\w-]+: [^;]+;", (WEB / "page.css").read_text(encoding="utf-8").split("}")[0])
-    return f":host {{ {' '.join(variables)} color-scheme: light; }}"
+    return f":host {{ {' '.join(variables)} --fill-buttons: none; color-scheme: light; }}"
 
 
 @cache
 def _parts_sheet() -> str:
     """In pixels, since the size of the root's font is the notebook's to set."""
-    sheet = (WEB / "parts.css").read_text(encoding="utf-8")
+    sheet = "".join((WEB / name).read_text(encoding="utf-8") for name in ("parts.css", "layout.css"))
     return re.sub(r"([\d.]+)rem\b", lambda size: f"{float(size[1]) * _PIXELS_IN_A_REM:g}px", sheet)

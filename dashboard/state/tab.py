@@ -56,6 +56,7 @@ class State(param.Parameterized):
     drawing = param.Boolean(doc="Whether a drag on a map draws the region.")
     presenting = param.Boolean()
     chapter = param.String(doc="What the presentation shows: `maps`, or the `proof`.")
+    filling: param.Parameter[tuple[int, ...]] = param.Parameter((), doc="The maps that fill the window.")
     playing = param.Boolean()
     page = param.String("Overview")
     figure_to_save: param.Parameter[Any] = param.Parameter(doc="The title, format and maker of an image.")

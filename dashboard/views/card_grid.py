@@ -60,7 +60,7 @@ class CardView(View):
         self.panel = card(self._head, *body.panels, flex=flex, sizing_mode="stretch_width", **height)
 
     def show(self, content: Card) -> None:
-        self._head.write(card_head(content.title, content.help, self.save_menu(self._head, content)))
+        self._head.write(card_head(content.title, content.help, self.figure_tools(self._head, content)))
         self._body.show(content)
 
 

@@ -7,11 +7,16 @@ from typing import Any
 import holoviews as hv
 import panel as pn
 
-from dashboard.plots.card import Card
+from dashboard.plots.card import Card, Picture
 from dashboard.state import State
+from dashboard.toolkit.full_screen import fill_button
 from dashboard.toolkit.in_place import LiveChart
 from dashboard.toolkit.markup import Markup, heading, icon, line, tag
 from fusion_core.study import Study
+
+FILLED_BADGE = "caveat filled"
+"""The style of a badge that shows only while its card fills the window, and hides the header's."""
+_SIMULATED = "These data were generated from a seed. Nothing here was measured."
 
 
 class View:
@@ -30,6 +35,13 @@ class View:
     def markup(self, *content: str, **layout: Any) -> Markup:
         return Markup(self.state.dispatch, html="".join(content), **layout)
 
+    def figure_tools(self, form: Markup, content: Card) -> str:
+        """The controls at the end of a card's head: one saves its figure, and one lets a map fill the screen."""
+        save = self.save_menu(form, content)
+        if not isinstance(content.figure, Picture):
+            return save
+        return simulated_badge(self.state.choices.study, FILLED_BADGE) + save + fill_button()
+
     def save_menu(self, form: Markup, content: Card) -> str:
         """A control for a card's head, which downloads its figure."""
         state = self.state
@@ -43,6 +55,10 @@ class View:
         items = (form.button(f"save {f}", f"Save as {f.upper()}", partial(save, f)) for f in ("png", "svg"))
         summary = tag("summary", icon("download"), title="Save this figure", aria_label="Save this figure")
         return tag("details", summary, tag("div", *items), class_="menu save")
+
+
+def simulated_badge(study: Study, style: str = "badge") -> str:
+    return tag("span", "Simulated data", class_=style, title=_SIMULATED) if study.simulation else ""
 
 
 def _image(content: Card, study: Study, format: str) -> bytes:

@@ -10,6 +10,7 @@ import panel as pn
 from dashboard.state import State
 from dashboard.state.link import UNSAVED, Link
 from dashboard.toolkit.board import Board
+from dashboard.toolkit.full_screen import FullScreen
 from dashboard.toolkit.markup import WEB
 from dashboard.toolkit.shell import Shell
 from dashboard.views.controls.export import Exports
@@ -47,6 +48,8 @@ class Screen(View):
         self._shell = Shell(lambda key: state.dispatch(partial(presentation.press, key)))
         self._pages: dict[str, Any] = {}
         self._board = Board(margin=0)
+        full_screen = FullScreen(maps=list(state.filling), margin=0)
+        full_screen.param.watch(self._note_filling, "maps")
         self._maps = maps = Maps(state)
         self._cards = {
             "variogram": VariogramCard(state).panel,
@@ -55,6 +58,7 @@ class Screen(View):
         }
         roots = {
             "board": self._board,
+            "full_screen": full_screen,
             "shell": self._shell,
             "header": Header(state, ["Overview", *_PAGES], Exports(state, self._shell), self._shell).panel,
             "sidebar": Sidebar(state).panel,
@@ -76,6 +80,9 @@ class Screen(View):
         self.watch(self._arrange, "frame", "presenting", "drawing")
         for card in self._cards.values():
             card.param.watch(lambda event: self._arrange(), "visible")
+
+    def _note_filling(self, event: Any) -> None:
+        self.state.publish(filling=tuple(event.new))
 
     def _arrange(self) -> None:
         self._board.contents = {

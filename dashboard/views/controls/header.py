@@ -10,10 +10,8 @@ from dashboard.state.results import Scores
 from dashboard.toolkit.markup import icon, line, menu, tag
 from dashboard.toolkit.shell import Shell
 from dashboard.views.controls.export import Exports
-from dashboard.views.parts import View
-from fusion_core.study import Study
+from dashboard.views.parts import View, simulated_badge
 
-_SIMULATED = "These data were generated from a seed. Nothing here was measured."
 BY_HAND = "The variogram was tuned by hand with all the readings in view, which flatters these scores."
 _LONG_SENTENCE = 135
 _PROVISIONAL = (
@@ -32,10 +30,6 @@ def provisional_badge(scores: Scores | None) -> str:
 def emphasized(text: str) -> str:
     """As HTML. Only percentages are picked out, which no escaped character can hold."""
     return re.sub(r"\d+(\.\d)?%", r"<b>\g<0></b>", escape(text))
-
-
-def simulated_badge(study: Study) -> str:
-    return tag("span", "Simulated data", class_="badge", title=_SIMULATED) if study.simulation else ""
 
 
 class Header(View):

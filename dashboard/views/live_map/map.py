@@ -32,6 +32,7 @@ class LiveMap:
         stations = [self.renderers["Readings"], self.renderers["Places"]]
         self.tools = Tools(self.figure, self.renderers["Image"], stations)
         self.figure.js_on_event("doubletap", basemap.view.fitting(self.figure))
+        basemap.view.join(self.figure)
         self._scale: Scale | None = None
         self._enlarged = False
 

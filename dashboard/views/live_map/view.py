@@ -6,7 +6,10 @@ from uuid import uuid4
 from bokeh import models
 
 # Bokeh keeps an aspect only for ranges that it sets itself, and those cannot be shared and zoomed.
+# While a map fills the window, full_screen.js names it as the range's `filling`.
 _FIT = """
+const plot = x.filling ?? figure
+if (!plot) return
 const home = x.tags[0], width = plot.inner_width, height = plot.inner_height
 if (!home || !(width > 1) || !(height > 1)) return
 const [west, east, south, north, narrowing] = home
@@ -24,6 +27,7 @@ class SharedView:
     def __init__(self) -> None:
         self.x_range = models.Range1d()
         self.y_range = models.Range1d()
+        self._resized = self.fitting(None, keep_zoom=True)
 
     def set_home(self, extent: tuple[float, float, float, float], narrowing: float = 1) -> None:
         """Show this left, right, bottom and top. A unit across is drawn `narrowing` times as long as one up."""
@@ -35,12 +39,15 @@ class SharedView:
 
     def fitting(self, figure: Any, keep_zoom: bool = False) -> models.CustomJS:
         """Fits the region into a figure, with a kilometre as long one way as the other."""
-        arguments = {"plot": figure, "x": self.x_range, "y": self.y_range, "keep_zoom": keep_zoom}
+        arguments = {"figure": figure, "x": self.x_range, "y": self.y_range, "keep_zoom": keep_zoom}
         return models.CustomJS(args=arguments, code=_FIT)
+
+    def join(self, figure: Any) -> None:
+        """Fit the view again whenever this figure changes size."""
+        figure.js_on_change("inner_width", self._resized)
+        figure.js_on_change("inner_height", self._resized)
 
     def follow(self, figure: Any) -> None:
         """Let this figure's size decide the view."""
-        resized = self.fitting(figure, keep_zoom=True)
-        figure.js_on_change("inner_width", resized)
-        figure.js_on_change("inner_height", resized)
+        self._resized.args = self.fitting(figure, keep_zoom=True).args
         self.x_range.js_on_change("tags", self.fitting(figure))

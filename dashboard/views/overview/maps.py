@@ -12,10 +12,11 @@ from dashboard.plots.maps.overlays import narrowing
 from dashboard.state import State
 from dashboard.state.choices import drawn
 from dashboard.state.frame import Frame
+from dashboard.toolkit.full_screen import fill_button, swipe_button
 from dashboard.toolkit.markup import Markup, line, tag, why
 from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.live_map.map import LiveMap
-from dashboard.views.parts import View, card, figure_pane, row
+from dashboard.views.parts import FILLED_BADGE, View, card, figure_pane, row, simulated_badge
 from fusion_core.spatial.geometry.grid import Grid
 
 _USUAL_MAPS = 4
@@ -85,8 +86,16 @@ class Maps(View):
         title = head.dropdown(f"map {index + 1}", "", titles, tile.key, partial(self._choose, frame, index))
         title = tag("span", escape(tile.kind.title), class_="heading") if frame.viewing.only else title
         summary = tag("span", tag("span", escape(tile.caption)), class_="caption figure")
-        save = "" if frame.viewing.only else self.save_menu(head, tile_card(frame, tile))
-        head.write(line(title, summary, why(tile.kind.help), save, class_="head map-head"))
+        parts = [title, summary]
+        if not frame.viewing.only:
+            parts += [
+                simulated_badge(frame.analysis.study, FILLED_BADGE),
+                why(tile.kind.help),
+                self.save_menu(head, tile_card(frame, tile)),
+                swipe_button() if len(frame.tiles) > 1 else "",
+                fill_button(),
+            ]
+        head.write(line(*parts, class_="head map-head"))
 
     def _choose(self, frame: Frame, index: int, key: str) -> None:
         self.state.view(maps=tuple(key if i == index else tile.key for i, tile in enumerate(frame.tiles)))

@@ -60,7 +60,7 @@ class ModelCard(View):
         self._bodies[kind].show(content)
         if self.panel.objects[1:] != self._bodies[kind].panels:
             self.panel.objects = [self._head, *self._bodies[kind].panels]
-        save = self.save_menu(self._head, content)
+        save = self.figure_tools(self._head, content)
         if len(titles) == 1:
             self._head.write(card_head(content.title, content.help, save))
         else:

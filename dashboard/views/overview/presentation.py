@@ -12,8 +12,8 @@ from dashboard.state.map_catalogue import SD, available_maps
 from dashboard.state.results import Scores
 from dashboard.state.story import Chapter, story
 from dashboard.toolkit.markup import line, tag
-from dashboard.views.controls.header import BY_HAND, emphasized, simulated_badge
-from dashboard.views.parts import ChartPane, View, card, row
+from dashboard.views.controls.header import BY_HAND, emphasized
+from dashboard.views.parts import ChartPane, View, card, row, simulated_badge
 from fusion_core.quantities import value_label
 from fusion_core.validation import Validation
 
