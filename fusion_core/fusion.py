@@ -11,8 +11,12 @@ import xarray as xr
 
 from fusion_core.analysis import Analysis, StudyLike, open_study
 from fusion_core.decisions.area_mean import area_means
-from fusion_core.decisions.areas import Area, AreaLike
+from fusion_core.decisions.areas import Area, AreaLike, grid_of
 from fusion_core.decisions.datasets import exceedance_dataset, simulation_dataset
+from fusion_core.decisions.district_table import district_table, table_notes, weighed
+from fusion_core.decisions.districts import Districts, DistrictsLike
+from fusion_core.decisions.exceedance import check_threshold
+from fusion_core.decisions.population import read_population
 from fusion_core.decisions.stations import next_stations
 from fusion_core.errors import SkyfuseError, SkyfuseWarning
 from fusion_core.experiments.comparison import Comparison, compare
@@ -428,8 +432,8 @@ class Fusion:
         Parameters
         ----------
         area
-            A GeoJSON file, GeoJSON in memory, or `(west, east, south, north)` in degrees. What is outside the
-            region is left out, with a warning.
+            A country or state by name; a GeoJSON file or shapefile, which may be zipped; GeoJSON in memory; or
+            `(west, east, south, north)` in degrees. What is outside the region is left out, with a warning.
         progress
             Called with a task's name and the share of it that is done. Raising from it stops the work.
 
@@ -445,11 +449,76 @@ class Fusion:
         >>> len(fusion.area_mean((-78, -76, 38, 40)))
         13
         """
-        shape = Area.of(area)
-        grid = self._analysis.inputs(progress).grid
+        grid = grid_of(self._analysis.study.region)
+        shape = Area.of(area, grid)
         weights = shape.weights(grid)
         self._warn(shape.notes(grid))
         return area_means(self._fitted(progress).fit(), weights, progress)
+
+    def districts(
+        self,
+        districts: DistrictsLike | Districts,
+        *,
+        threshold: float | None = None,
+        population: str | os.PathLike[str] | None = None,
+        density: bool = False,
+        names: str | None = None,
+        time: Any = None,
+        progress: Progress = silent,
+    ) -> pd.DataFrame:
+        """Tabulate means and exceedance by district, allowing for how the cells' errors go together.
+
+        Parameters
+        ----------
+        districts
+            A country's name, for its states; `"countries"`, for those in the region; or polygons, each feature
+            a district: a GeoJSON file or shapefile, which may be zipped, or GeoJSON in memory.
+        threshold
+            In the study's units. Adds the columns of exceedance.
+        population
+            A GeoTIFF of people, on any grid. Cells then count by their people, and not by their area.
+        density
+            Whether `population` holds people per km², and not people in each pixel.
+        names
+            The property that names the features. By default, the one that looks most like a name.
+        time
+            Picks the step that holds it. By default, every step.
+        progress
+            Called with a task's name and the share of it that is done. Raising from it stops the work.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `time` and `district`, with "All districts" last: the mean's `estimate`, `sd` and 95%
+            interval from `low` to `high`; its size in `cells`; the shares `inside` the region and `mapped`; and
+            a `note`. A threshold adds the `probability` that the mean is above it, and `share_above`, from
+            `share_low` to `share_high`. A population adds `people`, and with a threshold `people_above`,
+            `people_low` and `people_high`.
+
+        Warns
+        -----
+        SkyfuseWarning
+            If any district has a `note`, as one does that is smaller than a cell or partly outside the region.
+
+        Examples
+        --------
+        >>> fusion = Fusion("us-east-aod", method="ok")
+        >>> fusion.districts("Virginia", threshold=0.2, time="2001-10-29")["district"].tolist()
+        ['Virginia']
+        """
+        grid = grid_of(self._analysis.study.region)
+        if threshold is not None:
+            check_threshold(threshold)
+        if density and population is None:
+            raise SkyfuseError("A density is said to be given, but there is no population raster.")
+        chosen = Districts.of(districts, grid, names)
+        people = None if population is None else read_population(Path(population), grid, density, progress)
+        laid_out = weighed(chosen, grid, people, progress)
+        period = self._analysis.inputs(progress).steps
+        steps = range(len(period)) if time is None else [period.holding(time)]
+        table = district_table(self._fitted(progress).fit(), laid_out, steps, threshold, progress)
+        self._warn([*(people.notes if people else ()), *table_notes(table)])
+        return table
 
     def simulate(
         self, count: int, *, time: Any = None, seed: int = 0, progress: Progress = silent
@@ -482,7 +551,12 @@ class Fusion:
         return simulation_dataset(self._analysis.study, fit, count, time, seed, progress)
 
     def next_stations(
-        self, count: int, *, land_only: bool = False, progress: Progress = silent
+        self,
+        count: int,
+        *,
+        land_only: bool = False,
+        area: AreaLike | Area | None = None,
+        progress: Progress = silent,
     ) -> pd.DataFrame:
         """Place new stations one after another, each where it most lowers the region's mean variance.
 
@@ -492,6 +566,8 @@ class Fusion:
             How many, up to 50.
         land_only
             Keep both the candidates and the mean to land.
+        area
+            Keep both to this area, given as for `area_mean`.
         progress
             Called with a task's name and the share of it that is done. Raising from it stops the work.
 
@@ -507,7 +583,10 @@ class Fusion:
         >>> fusion.next_stations(1).columns.tolist()
         ['station', 'lon', 'lat', 'gain', 'total_gain']
         """
-        return next_stations(self._fitted(progress).fit(), count, land_only, progress)
+        grid = grid_of(self._analysis.study.region)
+        shape = None if area is None else Area.of(area, grid)
+        self._warn(shape.notes(grid) if shape else ())
+        return next_stations(self._fitted(progress).fit(), count, land_only, progress, shape)
 
     def __repr__(self) -> str:
         return self._summary().text()

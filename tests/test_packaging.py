@@ -48,7 +48,7 @@ def test_both_packages_say_that_they_are_typed(unpacked):
 
 def test_the_credits_ship_with_the_data_but_the_script_does_not(unpacked):
     assert (unpacked / "fusion_core/bundled/CREDITS.md").is_file()
-    assert not (unpacked / "fusion_core/bundled/derive.py").exists()
+    assert not list((unpacked / "fusion_core/bundled").glob("derive*.py"))
 
 
 def test_assets_and_cases_load_outside_the_checkout(unpacked, tmp_path):

@@ -15,10 +15,11 @@ from dashboard.cli.terminal import comparison_text, gains_table, progress_bars, 
 from dashboard.report import writers
 from fusion_core import simulation
 from fusion_core.analysis import Analysis, open_study
+from fusion_core.decisions.areas import grid_of
 from fusion_core.errors import SkyfuseError
 from fusion_core.outputs.atomic import check_not_input, check_writable
 from fusion_core.outputs.dataset import write_netcdf
-from fusion_core.outputs.points import write_csv
+from fusion_core.outputs.points import inert, write_csv
 from fusion_core.outputs.streaming import check_destination
 from fusion_core.outputs.tables import write_held_out
 from fusion_core.quantities import quantity
@@ -143,9 +144,9 @@ def compare(arguments: Namespace) -> None:
 
 
 def decide(arguments: Namespace) -> None:
-    """Give exceedance probabilities, an area's mean, simulations, or sites for new stations."""
+    """Give exceedance probabilities, means by area or district, simulations, or sites for new stations."""
     study = open_study(arguments.study, arguments.method)
-    ask = question(arguments)
+    ask = question(arguments, grid_of(study.region))
     out = arguments.out
     if out:
         _check_output(out, study)
@@ -156,7 +157,7 @@ def decide(arguments: Namespace) -> None:
     elif out:
         write_csv(answer, out)
     else:
-        print(answer.to_csv(index=False), end="")
+        print(inert(answer).to_csv(index=False), end="")
     if out:
         say(f"Wrote {out}")
 

@@ -96,7 +96,9 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
         study_text=study_text(portable(study)),
         made=f"Skyfuse {__version__}, {date.today().day} {date.today():%B %Y}",
         when=fit.inputs.steps.label(frame.step),
-        story=story(analysis, proof, frame.step, frame.viewing.land_only, frame.tiles[1].scale),
+        story=story(
+            analysis, proof, frame.step, frame.viewing.land_only, frame.tiles[1].scale, frame.viewing.mask
+        ),
         kind="Data fusion report" if is_fusion else "Mapping report",
         scope=facts.scope(analysis),
         validation=validation,

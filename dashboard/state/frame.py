@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from dashboard.state.areas import shown_cells
 from dashboard.state.map_catalogue import (
     MapKind,
     Scale,
@@ -17,8 +18,8 @@ from dashboard.state.map_catalogue import (
 from dashboard.state.pin import CHANGE, PINNED, Pin
 from dashboard.state.units import ShownUnits, shown_units
 from fusion_core.analysis import Analysis
+from fusion_core.decisions.areas import Area
 from fusion_core.faults import screen, suspect_sites
-from fusion_core.geography import is_land
 from fusion_core.prepare import Inputs
 from fusion_core.support.arrays import Floats
 
@@ -37,6 +38,8 @@ class Viewing:
     pin: Pin | None = None
     projected: bool = False
     land_only: bool = False
+    mask: Area | None = None
+    """Only the cells inside it are shown."""
     borders: bool = True
     scale_each_step: bool = False
     units: str = ""
@@ -117,12 +120,9 @@ def fullest_step(inputs: Inputs) -> int:
 
 def _tile(key: str, kind: MapKind, inputs: Inputs, step: int, viewing: Viewing, untuned: Analysis) -> Tile:
     values = kind.values(step).reshape(inputs.grid.shape)
-    if viewing.land_only:
-        land = inputs.memo.get(
-            "land", lambda: is_land(inputs.cells.lon, inputs.cells.lat).reshape(values.shape)
-        )
-        caption = _caption(kind, values[land])
-        values = np.where(land, values, np.nan)
+    if shown := shown_cells(inputs, viewing.land_only, viewing.mask):
+        caption = _caption(kind, values[shown.cells])
+        values = np.where(shown.cells, values, np.nan)
     else:
         caption = _caption(kind, values)
     stride = -(-max(values.shape) // _MOST_PIXELS_A_SIDE)

@@ -3,13 +3,15 @@
 import json
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 from urllib.parse import urlencode
 
 import tomli_w
 
 from dashboard.state.choices import Choices
+from dashboard.state.questions import Questions, areas_query, read_areas
+from fusion_core.decisions.areas import Area
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import METHODS, VARIOGRAM_KEYS, check_methods
 from fusion_core.study import Study, parse_study, study_text
@@ -26,6 +28,8 @@ class Link:
     choices: Choices
     step: int | None = None
     page: str = "Overview"
+    mask: Area | None = None
+    questions: Questions = field(default_factory=Questions)
 
     def query(self, case: str) -> str:
         """Only what differs from the case is spelled out. Steps count from one."""
@@ -59,6 +63,7 @@ class Link:
             "page": self.page != "Overview" and self.page,
         }
         given = {"case": case, "method": choices.study.method} | view | written
+        given |= areas_query(self.mask, self.questions)
         return urlencode({key: value for key, value in given.items() if value})
 
     @classmethod
@@ -84,10 +89,13 @@ class Link:
             choices = choices.with_sites_off(name, tuple(map(str, sites)) if isinstance(sites, list) else ())
         for name, sites in _json(query, "kept", dict).items():
             choices = choices.with_sites_kept(name, tuple(map(str, sites)) if isinstance(sites, list) else ())
+        mask, questions = read_areas(query)
         return cls(
             replace(choices, study=case) if choices.study == case else choices,
             step,
             query.get("page", "Overview"),
+            mask=mask,
+            questions=questions,
         )
 
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dashboard.state.areas import shown_cells
 from dashboard.state.map_catalogue import FUSED, SD, Scale
 from fusion_core.analysis import Analysis
-from fusion_core.geography import is_land
+from fusion_core.decisions.areas import Area
 from fusion_core.prepare import Inputs
 from fusion_core.quantities import quantity, symbol
 from fusion_core.support.arrays import Floats, Mask
@@ -27,12 +28,18 @@ class Chapter:
 
 
 def story(
-    analysis: Analysis, proof: str, step: int, land_only: bool = False, sd_scale: Scale | None = None
+    analysis: Analysis,
+    proof: str,
+    step: int,
+    land_only: bool = False,
+    sd_scale: Scale | None = None,
+    mask: Area | None = None,
 ) -> tuple[Chapter, ...]:
     """Figures from the maps are those of `step`, over the cells that the maps show. `proof` ends it."""
     inputs = analysis.inputs()
     field = analysis.field(step)
-    shown = _land(inputs) if land_only else np.ones(inputs.grid.size, bool)
+    masked = shown_cells(inputs, land_only, mask)
+    shown = masked.cells.ravel() if masked else np.ones(inputs.grid.size, bool)
     estimate = _mapped(field.estimate, shown)
     sd = _mapped(field.sd, shown)
     satellites = tuple(f"input:{layer.name}" for layer in inputs.with_role("satellite"))[:3]
@@ -41,16 +48,15 @@ def story(
     has_model = any(layer.is_model for layer in inputs.with_role("satellite"))
     opening = "What the sources show" if has_model else "What the sensors saw"
     return (
-        Chapter(opening, _sensors(inputs, step, shown), satellites or (FUSED,)),
+        Chapter(
+            opening,
+            _sensors(inputs, step, shown, masked.name if masked else "the region"),
+            satellites or (FUSED,),
+        ),
         Chapter("The fused map" if fused else "The map", _values(analysis, estimate), (FUSED,)),
         Chapter("How sure it is", _sureness(analysis, sd, sd_scale), (FUSED, SD)),
         Chapter(f"Did it hold up {where}?", proof),
     )
-
-
-def _land(inputs: Inputs) -> Mask:
-    cells = inputs.cells
-    return inputs.memo.get("land", lambda: is_land(cells.lon, cells.lat).reshape(inputs.grid.shape)).ravel()
 
 
 def _mapped(image: Floats, shown: Mask) -> Floats:
@@ -95,7 +101,7 @@ def _sureness(analysis: Analysis, sd: Floats, scale: Scale | None) -> str:
     )
 
 
-def _sensors(inputs: Inputs, step: int, shown: Mask) -> str:
+def _sensors(inputs: Inputs, step: int, shown: Mask, place: str) -> str:
     sentences = []
     shares = [
         f"{layer.name}{', a model, covered' if layer.is_model else ' saw'} "
@@ -103,7 +109,7 @@ def _sensors(inputs: Inputs, step: int, shown: Mask) -> str:
         for layer in inputs.with_role("satellite")
     ]
     if shares:
-        sentences.append(f"In this step, {listed(shares)} of the {'region' if shown.all() else 'land'}.")
+        sentences.append(f"In this step, {listed(shares)} of {place}.")
     if inputs.has_stations:
         readings = inputs.reference
         sites = inputs.memo.get(

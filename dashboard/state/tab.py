@@ -18,6 +18,7 @@ from dashboard.state.frame import Frame, Viewing, make_frame, shown_step
 from dashboard.state.glimpse import Glimpse, glimpse_of
 from dashboard.state.link import Link
 from dashboard.state.pin import Pin
+from dashboard.state.questions import Questions
 from dashboard.state.results import Result, Scores
 from dashboard.state.station import StationSeries, station_series
 from dashboard.state.wording import in_screen_words
@@ -49,6 +50,7 @@ class State(param.Parameterized):
 
     choices: param.Parameter[Choices] = param.Parameter()
     viewing: param.Parameter[Viewing] = param.Parameter(Viewing())
+    questions: param.Parameter[Questions] = param.Parameter(Questions(), doc="Those of the Decide page.")
     folds = param.String("site")
     station: param.Parameter[tuple[str, str] | None] = param.Parameter(
         doc="The source and site that was clicked."
@@ -113,8 +115,8 @@ class State(param.Parameterized):
         )
 
     def open(self, study: Study) -> None:
-        viewing = replace(self.viewing, step=None, maps=())
-        self.param.update(choices=Choices(study, study), viewing=viewing, station=None)
+        viewing = replace(self.viewing, step=None, maps=(), mask=None)
+        self.param.update(choices=Choices(study, study), viewing=viewing, station=None, questions=Questions())
 
     def revise(self, **changes: Any) -> None:
         """Change the study. Another method or transform has another variogram, so tuning is dropped."""
@@ -153,7 +155,10 @@ class State(param.Parameterized):
             self.notice = f"This link could not be followed: {error}"
         else:
             self.param.update(
-                choices=link.choices, viewing=replace(self.viewing, step=link.step), page=link.page
+                choices=link.choices,
+                viewing=replace(self.viewing, step=link.step, mask=link.mask),
+                page=link.page,
+                questions=link.questions,
             )
 
     def switch_pin(self) -> None:

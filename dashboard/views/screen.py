@@ -76,7 +76,7 @@ class Screen(View):
         self.panel.add_variable("page_css", _web("page.css"))
         self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
         self.watch(self._show, "page", "presenting", "chapter", "loading", "glimpse")
-        self.watch(self._show_address, "result", "viewing", "page", "playing")
+        self.watch(self._show_address, "result", "viewing", "page", "playing", "questions")
         self.watch(self._arrange, "frame", "presenting", "drawing")
         for card in self._cards.values():
             card.param.watch(lambda event: self._arrange(), "visible")
@@ -111,7 +111,13 @@ class Screen(View):
     def _show_address(self) -> None:
         state = self.state
         if state.result and not state.playing:
-            link = Link(state.result.choices, state.viewing.step, state.page)
+            link = Link(
+                state.result.choices,
+                state.viewing.step,
+                state.page,
+                mask=state.viewing.mask,
+                questions=state.questions,
+            )
             name = state.files.name_of(link.choices.case)
             given = link.choices.case == state.files.given
             self._shell.query = link.query(name or "") if name or given else f"{UNSAVED}=1"

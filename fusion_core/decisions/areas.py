@@ -1,26 +1,29 @@
-"""Areas from boxes and GeoJSON, and the share of each cell that they cover."""
+"""Areas from names, files, GeoJSON and boxes, and the cells that they cover."""
 
-import json
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import shapely
-from shapely.affinity import translate
 
+from fusion_core.decisions import atlas
+from fusion_core.decisions.boundaries import Feature, features_of, read_features
+from fusion_core.decisions.cover import cover, on_grid, spherical_area
 from fusion_core.decisions.error_field import cell_areas
-from fusion_core.decisions.geojson import polygons
 from fusion_core.errors import SkyfuseError
 from fusion_core.spatial.geometry.grid import Grid
-from fusion_core.support.arrays import Floats
-
-MOST_BYTES = 5_000_000
-
+from fusion_core.study import Region
+from fusion_core.support.arrays import Floats, Mask
 
 AreaLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[float]
+
+NEARLY_ALL = 0.995
+"""Less than this share of an area is worth a note."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,23 +32,35 @@ class Area:
 
     name: str
     shape: Any
+    division: atlas.Division | None = None
+    """The bundled country or state that it is, if any."""
+    edges: tuple[float, float, float, float] | None = None
+    """West, east, south and north, if it is a box."""
 
     @classmethod
-    def of(cls, given: "AreaLike | Area") -> "Area":
-        """From a GeoJSON file, GeoJSON in memory, or west, east, south and north."""
+    def of(cls, given: "AreaLike | Area", grid: Grid | None = None) -> "Area":
+        """From a name, a file, GeoJSON in memory, or west, east, south and north. The grid decides namesakes."""
         if isinstance(given, Area):
             return given
+        if isinstance(given, str) and not is_file_name(given):
+            return cls.named(atlas.find(given, grid))
         if isinstance(given, str | os.PathLike):
             return cls.read(Path(given))
         if isinstance(given := getattr(given, "__geo_interface__", given), Mapping):
-            return cls.from_geojson("The area", given)
+            return cls.union("The area", features_of(given, "The area"))
         try:
             west, east, south, north = map(float, given)
         except (TypeError, ValueError):
             raise SkyfuseError(
-                "An area is GeoJSON, its file, or four numbers: west, east, south, north."
+                "An area is a country or state, GeoJSON, a file, or four numbers: west, east, south, north."
             ) from None
         return cls.box(west, east, south, north)
+
+    @staticmethod
+    @cache
+    def named(division: atlas.Division) -> "Area":
+        """The same object each time, so that what is computed for it is found again."""
+        return Area(division.full_name, division.shape, division)
 
     @classmethod
     def box(cls, west: float, east: float, south: float, north: float) -> "Area":
@@ -55,47 +70,32 @@ class Area:
             raise SkyfuseError(
                 f"{name}: give west, east, south and north in degrees, with south below north."
             )
-        return cls(name, shapely.box(west, south, west + ((east - west) % 360 or 360), north))
+        shape = shapely.box(west, south, west + ((east - west) % 360 or 360), north)
+        return cls(name, shape, edges=(west, east, south, north))
 
     @classmethod
-    def read(cls, path: Path) -> "Area":
-        """From a GeoJSON file."""
-        try:
-            with path.open("rb") as file:
-                return cls.from_bytes(str(path), file.read(MOST_BYTES + 1))
-        except OSError as error:
-            raise SkyfuseError(f"{path}: cannot be read ({error.strerror}).") from None
+    def read(cls, path: Path, name: str | None = None) -> "Area":
+        """From GeoJSON or a shapefile, which may be zipped."""
+        name = name or str(path)
+        return cls.union(name, read_features(path, name))
 
     @classmethod
-    def from_bytes(cls, name: str, content: bytes) -> "Area":
-        """From a GeoJSON file's content."""
-        if len(content) > MOST_BYTES:
-            raise SkyfuseError(f"{name}: is over {MOST_BYTES / 1e6:g} MB. Simplify its outline.")
-        try:
-            return cls.from_geojson(name, json.loads(content))
-        except json.JSONDecodeError as error:
-            raise SkyfuseError(f"{name}, line {error.lineno}: is not GeoJSON ({error.msg}).") from None
-        except (UnicodeDecodeError, RecursionError):
-            raise SkyfuseError(f"{name}: is not GeoJSON. Convert a shapefile or an archive first.") from None
-
-    @classmethod
-    def from_geojson(cls, name: str, document: Any) -> "Area":
-        """The union of all its polygons."""
-        shape = shapely.union_all(list(polygons(document, name)))
-        if not shape.area > 0:
-            raise SkyfuseError(f"{name}: has no Polygon or MultiPolygon that encloses anything.")
-        return cls(name, shape)
+    def union(cls, name: str, parts: "Sequence[Feature] | Sequence[Area]") -> "Area":
+        return cls(name, shapely.union_all([part.shape for part in parts]))
 
     def on(self, grid: Grid) -> Any:
         """The part on the grid, in the grid's longitudes."""
-        frame = shapely.box(grid.west, grid.south, grid.east, grid.north)
-        return shapely.union_all([translate(self.shape, 360 * turn) & frame for turn in range(-3, 4)])
+        return on_grid(self.shape, grid)
+
+    def share_on(self, grid: Grid) -> float:
+        """Of its surface."""
+        return min(1.0, spherical_area(self.on(grid)) / spherical_area(self.shape))
 
     def notes(self, grid: Grid) -> list[str]:
         """A note if some of the area is off the grid."""
-        outside = 1 - self.on(grid).area / self.shape.area
-        note = f"{self.name}: about {outside:.0%} of it is outside the study's region, and is left out."
-        return [note] if outside > 0.005 else []
+        inside = self.share_on(grid)
+        note = f"{self.name}: about {1 - inside:.0%} of it is outside the study's region, and is left out."
+        return [note] if inside < NEARLY_ALL else []
 
     def within(self, grid: Grid) -> Any:
         """The part on the grid, of which there must be some."""
@@ -107,36 +107,40 @@ class Area:
 
     def weights(self, grid: Grid) -> Floats:
         """Each cell's share of the area that is on the grid, flat."""
-        covered = np.zeros(grid.shape)
-        _cover(self.within(grid), grid, covered, range(grid.rows), range(grid.columns))
-        weights = covered.ravel() * cell_areas(grid)
+        covered = cover(self.within(grid), grid)
+        weights = np.bincount(covered.cells, covered.shares, grid.size) * cell_areas(grid)
         return weights / weights.sum()
+
+    def holds_centres(self, grid: Grid) -> Mask:
+        """Whether each cell's centre is inside, flat."""
+        shape = self.on(grid)
+        shapely.prepare(shape)
+        return shapely.contains_xy(shape, *grid.centres())
+
+    def mask(self, grid: Grid) -> Mask:
+        """The cells whose centres are inside, flat; or, if it is too small to hold any, those that it reaches."""
+        inside = self.holds_centres(grid)
+        if not inside.any():
+            inside[cover(self.on(grid), grid).cells] = True
+        return inside
 
     def outline(self, grid: Grid) -> tuple[Floats, Floats]:
         """Longitudes and latitudes to draw, with NaN after each ring."""
-        rings = shapely.get_rings(shapely.get_parts(self.on(grid).simplify(grid.resolution / 10)))
+        tolerance = min(grid.resolution / 10, (grid.east - grid.west) / 2000)
+        rings = shapely.get_rings(shapely.get_parts(self.on(grid).simplify(tolerance)))
         ends = np.cumsum(shapely.get_num_coordinates(rings))
         lon, lat = np.insert(shapely.get_coordinates(rings), ends, np.nan, axis=0).T
         return lon, lat
 
 
+def is_file_name(text: str) -> bool:
+    """Whatever is there, or has a file's ending, is a file. Any other text is the name of a place."""
+    return os.path.isfile(text) or bool(re.search(r"\.[A-Za-z]{2,8}$", text))  # noqa: PTH113
+
+
+def grid_of(region: Region) -> Grid:
+    return Grid.covering(region.west, region.east, region.south, region.north, region.resolution)
+
+
 def _bounds(west: float, east: float, south: float, north: float) -> str:
     return f"{west:g} to {east:g}°E, {south:g} to {north:g}°N"
-
-
-def _cover(shape: Any, grid: Grid, covered: Floats, rows: range, columns: range) -> None:
-    """Halves a block of cells until it is empty, full or one cell, so that only the outline costs time."""
-    size = grid.resolution
-    west = grid.west + columns.start * size
-    south = grid.south + rows.start * size
-    part = shape & shapely.box(west, south, west + len(columns) * size, south + len(rows) * size)
-    share = part.area / (len(rows) * len(columns) * size**2)
-    if share == 0 or share > 1 - 1e-12 or len(rows) == len(columns) == 1:
-        sliver = part.area < 1e-9 * min(shape.area, size**2)
-        covered[rows.start : rows.stop, columns.start : columns.stop] = 0 if sliver else share
-    elif len(rows) > len(columns):
-        for half in (rows[: len(rows) // 2], rows[len(rows) // 2 :]):
-            _cover(part, grid, covered, half, columns)
-    else:
-        for half in (columns[: len(columns) // 2], columns[len(columns) // 2 :]):
-            _cover(part, grid, covered, rows, half)

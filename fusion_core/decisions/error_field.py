@@ -1,10 +1,12 @@
 """The joint distribution of a map's errors, as far as a few thousand cells can show it."""
 
 import numpy as np
+from scipy.linalg import cholesky, eigh
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit
 from fusion_core.methods.base import Prediction
+from fusion_core.prepare.transform import Transform
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.spatial.kriging.error_covariance import rescaled
 from fusion_core.support.arrays import Floats, Integers, Mask
@@ -18,6 +20,23 @@ def correlation(fit: Fit, step: int, cells: Integers) -> Floats:
             f"'{fit.method.name}' cannot say how its errors go together, which this needs. Use another method."
         )
     return rescaled(covariance, np.ones(len(cells))).clip(-1, 1)
+
+
+def matrix_root(among: Floats) -> Floats:
+    """A matrix that times its transpose is this correlation, or a valid one near it."""
+    try:
+        root = cholesky(among + 1e-9 * np.eye(len(among)), lower=True)
+    except np.linalg.LinAlgError:
+        values, vectors = eigh(among)
+        root = vectors * np.sqrt(np.maximum(values, 0))
+    return root / np.linalg.norm(root, axis=1, keepdims=True)
+
+
+def matched(transform: Transform, estimate: Floats, sd: Floats) -> Prediction:
+    """In transformed units, the normal that has this mean and sd in the study's: the inverse of `back`."""
+    variance = transform.forward_variance(estimate, sd)
+    mean = transform.forward(estimate)
+    return Prediction(mean - variance / 2 if transform.log else mean, variance)
 
 
 def mapped(prediction: Prediction) -> Mask:

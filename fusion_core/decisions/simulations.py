@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cholesky, eigh
 from scipy.spatial import KDTree
 
-from fusion_core.decisions.error_field import check_count, correlation, lattice, mapped
+from fusion_core.decisions.error_field import check_count, correlation, lattice, mapped, matrix_root
 from fusion_core.decisions.texture import Texture
 from fusion_core.methods import Fit
+from fusion_core.methods.base import Prediction
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.support.threads import chunks
@@ -25,16 +25,19 @@ class Simulator:
     cell is then divided by the exact sd of that construction, so that it has the sd of the map.
     """
 
-    def __init__(self, fit: Fit, step: int, progress: Progress = silent) -> None:
+    def __init__(
+        self, fit: Fit, step: int, progress: Progress = silent, prediction: Prediction | None = None
+    ) -> None:
+        """`prediction` is the step's map, for a caller that has it already."""
         progress("Simulating", 0.0)
         self._inputs = fit.inputs
-        self._prediction = fit.predict_grid(step)
+        self._prediction = prediction or fit.predict_grid(step)
         self._sd = np.sqrt(np.where(mapped(self._prediction), self._prediction.variance, 0))
         self._cells = np.flatnonzero(self._sd > 0)
         exact = len(self._cells) <= _MOST_FOR_EXACT
         self._anchors = self._cells if exact else lattice(fit.inputs.grid, self._sd > 0, _ANCHORS)
         among = correlation(fit, step, self._anchors) if len(self._cells) else np.empty((0, 0))
-        self._root = _root(among)
+        self._root = matrix_root(among)
         self._texture = None if exact else Texture.like(fit, step, self._sd)
         if self._texture:
             self._weights, self._unscaled_sd = self._anchor_weights(
@@ -89,13 +92,3 @@ class Simulator:
 
 def _blocks(matrix: Floats, rows: Integers) -> Floats:
     return matrix[rows[:, :, None], rows[:, None, :]]
-
-
-def _root(among: Floats) -> Floats:
-    """A matrix that times its transpose is this correlation, or a valid one near it."""
-    try:
-        root = cholesky(among + 1e-9 * np.eye(len(among)), lower=True)
-    except np.linalg.LinAlgError:
-        values, vectors = eigh(among)
-        root = vectors * np.sqrt(np.maximum(values, 0))
-    return root / np.linalg.norm(root, axis=1, keepdims=True)

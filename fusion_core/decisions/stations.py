@@ -1,15 +1,18 @@
 """Where new stations would cut the uncertainty most."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from fusion_core.decisions.areas import Area
 from fusion_core.decisions.error_field import cell_areas, check_count, correlation, lattice, mapped
 from fusion_core.errors import SkyfuseError
 from fusion_core.geography import is_land
 from fusion_core.methods import Fit
+from fusion_core.methods.base import Prediction
 from fusion_core.prepare import Inputs
 from fusion_core.spatial.geometry.sphere import wrap_longitude
 from fusion_core.support.arrays import Floats, Integers, Mask
@@ -45,18 +48,36 @@ class _StepErrors:
         self.covariance -= np.outer(column, column / max(column[index] + self.noise, 1e-300))
 
 
-def next_stations(fit: Fit, count: int, land_only: bool = False, progress: Progress = silent) -> pd.DataFrame:
-    """One after another, each where it most lowers the mean variance that those before it leave."""
+def next_stations(
+    fit: Fit,
+    count: int,
+    land_only: bool = False,
+    progress: Progress = silent,
+    area: Area | None = None,
+    predictions: Callable[[int], Prediction] | None = None,
+) -> pd.DataFrame:
+    """One after another, each where it most lowers the mean variance that those before it leave.
+
+    `land_only` and `area` confine both the sites and the mean. `predictions` gives maps that are at hand.
+    """
     check_count("The number of stations", count, 1, MOST_STATIONS)
     inputs = fit.inputs
+    predictions = predictions or fit.predict_grid
     allowed = is_land(inputs.cells.lon, inputs.cells.lat) if land_only else np.ones(inputs.grid.size, bool)
+    if area:
+        area.within(inputs.grid)
+        allowed &= area.holds_centres(inputs.grid)
     if allowed.sum() < count:
         where = "on land" if land_only else "in all"
-        raise SkyfuseError(f"The region has {allowed.sum()} cells {where}, too few for {count} stations.")
+        whose = area.name if area else "The region"
+        raise SkyfuseError(f"{whose} has {allowed.sum()} cells {where}, too few for {count} stations.")
     cells = lattice(inputs.grid, allowed, _CANDIDATES)
     areas = _block_areas(inputs, allowed, cells)
     steps = _steps(len(inputs.steps))
-    by_step = [_step_errors(fit, step, cells, areas) for step in tracked(steps, "Weighing sites", progress)]
+    by_step = [
+        _step_errors(fit, step, predictions(step), cells, areas)
+        for step in tracked(steps, "Weighing sites", progress)
+    ]
     total = sum(errors.weight @ errors.covariance.diagonal() for errors in by_step) or 1.0
     chosen: list[int] = []
     gains = []
@@ -98,8 +119,7 @@ def _block_areas(inputs: Inputs, allowed: Mask, cells: Integers) -> Floats:
     return np.bincount(nearest, cell_areas(inputs.grid)[allowed], len(cells)).astype(float)
 
 
-def _step_errors(fit: Fit, step: int, cells: Integers, areas: Floats) -> _StepErrors:
-    whole = fit.predict_grid(step)
+def _step_errors(fit: Fit, step: int, whole: Prediction, cells: Integers, areas: Floats) -> _StepErrors:
     known = mapped(whole)[cells]
     mean = np.where(known, whole.mean[cells], 0)
     variance = np.where(known, whole.variance[cells], 0)

@@ -7,6 +7,7 @@ from typing import Any
 
 from dashboard.state import State
 from dashboard.toolkit.markup import caption, icon, line, tag, why
+from dashboard.views.controls.areas import AreaSection
 from dashboard.views.controls.method import method_form
 from dashboard.views.controls.suspects import EXPLANATION, suspects_form
 from dashboard.views.parts import View
@@ -27,6 +28,7 @@ class Sidebar(View):
         super().__init__(state)
         self._studies = {name: open_study(name) for name in cases()}
         self.panel = self.markup()
+        self._areas = AreaSection(state, self._show)
         self.watch(self._show, "choices", "drawing", "result")
 
     def _show(self) -> None:
@@ -39,7 +41,7 @@ class Sidebar(View):
             tag("div", self._case(), own, class_="stack"),
             _section("Sensors", *self._sensors()),
             _section("Doubtful stations", suspects, explanation=EXPLANATION) if suspects else "",
-            _section("Region", *self._region()),
+            _section("Region", *self._region(), *self._areas.controls(self.panel)),
             _section("Period", *self._period(), explanation=_PERIOD),
             _section("Method", method_form(self.panel, self.state)),
         )

@@ -65,7 +65,9 @@ class Presentation(View):
             def compose(progress: object) -> None:
                 scaled_to = frame.step if frame.viewing.scale_each_step else None
                 scale = map_scale(SD, available_maps(frame.analysis)[SD], frame.untuned, scaled_to)
-                chapters = story(frame.analysis, proof, frame.step, frame.viewing.land_only, scale)
+                chapters = story(
+                    frame.analysis, proof, frame.step, frame.viewing.land_only, scale, frame.viewing.mask
+                )
                 state.dispatch(partial(self._take, chapters))
 
             self._queue.submit("Writing", compose, lambda: True)

@@ -9,12 +9,14 @@ from dashboard.plots.card import Card, CardRows
 from dashboard.plots.cards import decisions as cards
 from dashboard.plots.cards.experiments import text_card
 from dashboard.state import State
+from dashboard.state.areas import MOST_UPLOAD_BYTES as MOST_BYTES
+from dashboard.state.areas import uploaded
 from dashboard.state.frame import Frame, map_scale
 from dashboard.state.map_catalogue import FUSED, Scale, available_maps, value_label
 from dashboard.toolkit.markup import Markup, Upload
 from dashboard.views.card_grid import CardPage
 from fusion_core.decisions.area_mean import area_means
-from fusion_core.decisions.areas import MOST_BYTES, Area
+from fusion_core.decisions.areas import Area
 from fusion_core.decisions.exceedance import exceedance
 from fusion_core.decisions.simulations import Simulator
 from fusion_core.decisions.stations import MOST_STATIONS, next_stations
@@ -126,7 +128,7 @@ class DecidePage(CardPage):
 
     def _take_file(self, upload: Upload) -> None:
         try:
-            self._take_area(Area.from_bytes(upload.name, upload.read()))
+            self._take_area(Area.read(uploaded(self.state.files, upload), upload.name))
         except SkyfuseError as error:
             self.state.error = str(error)
 

@@ -6,6 +6,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -42,12 +43,12 @@ def geojson_cells(file: DataFile, crs: str | None) -> pd.DataFrame:
     except (ValueError, TypeError, AttributeError, LookupError, RecursionError) as error:
         raise SkyfuseError(f"is GeoJSON that cannot be read, and may be cut off ({error}).") from None
     x, y = np.array(points, dtype=float).reshape(-1, 2).T
-    return _table(pd.DataFrame(properties, dtype=object), x, y, crs or _code_in(stated))
+    return _table(pd.DataFrame(properties, dtype=object), x, y, crs or code_in(stated))
 
 
-def _code_in(name: object) -> str | None:
+def code_in(name: object) -> str | None:
     """
-    >>> _code_in("urn:ogc:def:crs:EPSG::27700"), _code_in("urn:ogc:def:crs:OGC:1.3:CRS84")
+    >>> code_in("urn:ogc:def:crs:EPSG::27700"), code_in("urn:ogc:def:crs:OGC:1.3:CRS84")
     ('EPSG:27700', None)
     """
     code = re.search(r"(EPSG|ESRI)\b.*?(\d+)$", str(name), re.IGNORECASE)
@@ -73,7 +74,24 @@ def _point(geometry: Mapping[str, Any] | None, number: int) -> Sequence[float]:
     return float(coordinates[0]), float(coordinates[1])
 
 
+@dataclass(frozen=True, eq=False)
+class Shapefile:
+    shapes: Sequence[Any]
+    """Shapely's, or None for a feature that has none."""
+    columns: Mapping[str, Any]
+    crs: str | None
+
+
 def shapefile_cells(file: DataFile, crs: str | None) -> pd.DataFrame:
+    layer = read_shapefile(file)
+    points = [
+        _point(shape and shape.__geo_interface__, number) for number, shape in enumerate(layer.shapes, 1)
+    ]
+    x, y = np.array(points, dtype=float).reshape(-1, 2).T
+    return _table(pd.DataFrame(layer.columns, range(len(points))), x, y, crs or layer.crs)
+
+
+def read_shapefile(file: DataFile) -> Shapefile:
     """GDAL sees only copies of the known parts, in a folder of their own, and the first is surely a shapefile."""
     import pyogrio.raw  # Slow to import, and seldom needed.
     import shapely
@@ -87,14 +105,11 @@ def shapefile_cells(file: DataFile, crs: str | None) -> pd.DataFrame:
         try:
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
                 about, _, shapes, fields = pyogrio.raw.read(Path(folder) / "points.shp")
-            geometries = [shape and shape.__geo_interface__ for shape in shapely.from_wkb(shapes)]
+            geometries = list(shapely.from_wkb(shapes))
         except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
             cause = str(error).replace(folder, "")
             raise SkyfuseError(f"is a shapefile that cannot be read, and may be damaged ({cause}).") from None
-    points = [_point(geometry, number) for number, geometry in enumerate(geometries, 1)]
-    x, y = np.array(points, dtype=float).reshape(-1, 2).T
-    properties = pd.DataFrame(dict(zip(about["fields"], fields, strict=True)), range(len(points)))
-    return _table(properties, x, y, crs or about["crs"])
+    return Shapefile(geometries, dict(zip(about["fields"], fields, strict=True)), about["crs"])
 
 
 def _table(properties: pd.DataFrame, x: Floats, y: Floats, crs: str | None) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from math import ceil, floor
@@ -32,12 +33,19 @@ _PAD_PIXELS = 2
 
 def read_geotiff(path: Path, request: Request, name: str | None = None) -> Observations:
     """`name` is the file's own, if `path` is where it was unpacked."""
-    # Importing GDAL is slow, and most studies do without it.
-    import rasterio
-
     name = name or path.name
     if is_sidecar_image(name):
         raise NotData("is the overviews or the mask of another image.")
+    with opened_geotiff(path) as raster:
+        return _observations(raster, bands_of(raster, name), request)
+
+
+@contextmanager
+def opened_geotiff(path: Path) -> Iterator[Any]:
+    """Rasterio's dataset, which has a coordinate system and reads nothing from outside its folder."""
+    # Importing GDAL is slow, and most studies do without it.
+    import rasterio
+
     # With no sidecars that have been checked, GDAL is told that the folder is empty.
     unlisted = "FALSE" if checked_sidecars(path) else "EMPTY_DIR"
     with warnings.catch_warnings(), rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN=unlisted):
@@ -50,7 +58,7 @@ def read_geotiff(path: Path, request: Request, name: str | None = None) -> Obser
                 )
             if raster.crs is None:
                 raise SkyfuseError("has no coordinate reference system, so its pixels cannot be placed.")
-            return _observations(raster, bands_of(raster, name), request)
+            yield raster
 
 
 def _observations(raster: Any, bands: list[Band], request: Request) -> Observations:

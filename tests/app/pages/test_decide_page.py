@@ -28,7 +28,7 @@ def test_the_controls_reach_the_cards():
     assert "10.5 to 11°E" in page._view.card_rows[1][0].html
 
 
-@pytest.mark.parametrize(("text", "cause"), [("oops", "not GeoJSON"), (None, "over 5 MB")])
+@pytest.mark.parametrize(("text", "cause"), [("oops", "not GeoJSON"), (None, "over 10 MB")])
 def test_a_bad_upload_is_explained_and_changes_nothing(text, cause):
     page = opened(DecidePage)
     before = page.settings
