@@ -1,5 +1,6 @@
-"""Outlines, land and terrain from the bundled files, with no network."""
+"""Outlines, names, land and terrain from the bundled files, with no network."""
 
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal
@@ -14,23 +15,64 @@ _PACKAGE = Path(__file__).parent
 ASSETS = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent / "assets"
 """The bundled files: inside the package once installed from a wheel, beside it in a checkout."""
 
-# On a larger map the finer outlines add points that no screen can show.
-_FINE_SQUARE_DEGREES = 8000
+STEPS_A_DEGREE = 500
+"""Outlines are stored in whole numbers of these steps, which are about 200 m."""
+
+OutlineKind = Literal["coastlines", "borders", "countries", "states"]
+
+# The largest pixel, in degrees, for which each of Natural Earth's scales is worth its points.
+_COARSEST_PIXEL = {"10m": 0.035, "50m": 0.25, "110m": np.inf}
+_USUAL_PIXELS = 600
+_STRAYING_PIXELS = 0.4
+_SMALLEST_ISLAND_PIXELS = 7
+# Long straight borders keep a point this often, so that they bend in a projection.
+_LONGEST_SEGMENT_DEGREES = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Names:
+    """Towns or countries, largest first."""
+
+    name: NDArray[np.object_]
+    lon: Floats
+    lat: Floats
+    size: Floats
+    """A town's population, four times over for a capital; the degrees from a country's name to its edge."""
 
 
 def outlines(
-    kind: Literal["coastlines", "borders"], west: float, east: float, south: float, north: float
+    kind: OutlineKind, west: float, east: float, south: float, north: float, pixel: float | None = None
 ) -> tuple[Floats, Floats]:
     """Longitudes and latitudes of the lines in a box, with NaN between one line and the next.
 
-    Across the date line, longitudes run on past 180. Coastlines include the shores of lakes.
+    They have the detail that shows where a pixel is `pixel` degrees; by default, with the box 600 pixels long.
+    Across the date line, longitudes run on past 180. Coastlines include the shores of lakes, and `borders` are
+    those of both `countries` and `states`.
     """
     east = east + 360 if east <= west else east
-    lines = _lines(kind, "50m" if (east - west) * (north - south) <= _FINE_SQUARE_DEGREES else "110m")
+    pixel = pixel or max(east - west, north - south) / _USUAL_PIXELS
+    detail = next(name for name, coarsest in _COARSEST_PIXEL.items() if pixel <= coarsest)
     # A stored line may itself run past the date line, so the turns on either side are searched too.
-    turns = range(int(west // 360) - 1, int(east // 360) + 3)
-    points = np.concatenate([_clip(lines, west, east, south, north, 360 * turn) for turn in turns])[:-1]
-    return points[:, 0].copy(), points[:, 1].copy()
+    shifts = 360 * np.arange(west // 360 - 1, east // 360 + 3)
+    pieces = [
+        _clip(_lines(layer, detail), (west - shift, south, east - shift, north), pixel) + np.array([shift, 0])
+        for layer in (("countries", "states") if kind == "borders" else (kind,))
+        for shift in shifts
+    ]
+    lon, lat = np.concatenate(pieces)[:-1].T
+    return lon.copy(), lat.copy()
+
+
+@cache
+def names(kind: Literal["towns", "countries"]) -> Names:
+    """Towns of more than about 15,000 people, or countries.
+
+    >>> names("countries").name[0]
+    'Russia'
+    """
+    text = _load("names", f"{kind}_name").tobytes().decode()
+    columns = {key: _load("names", f"{kind}_{key}").astype(float) for key in ("lon", "lat", "size")}
+    return Names(np.array(text.split("\n"), object), **columns)
 
 
 def is_land(lon: ArrayLike, lat: ArrayLike) -> Mask:
@@ -63,18 +105,22 @@ def _load(file: str, name: str) -> NDArray[Any]:
 
 @cache
 def _lines(kind: str, detail: str) -> shapely.STRtree:
-    points = np.cumsum(_load("outlines", f"{kind}_{detail}_steps"), axis=0) / 100
+    if (kind, detail) == ("states", "10m"):
+        return _lines(kind, "50m")
+    points = np.cumsum(_load("outlines", f"{kind}_{detail}_steps"), axis=0) / STEPS_A_DEGREE
     lengths = _load("outlines", f"{kind}_{detail}_lengths")
     return shapely.STRtree(shapely.linestrings(points, indices=np.repeat(np.arange(len(lengths)), lengths)))
 
 
-def _clip(lines: shapely.STRtree, west: float, east: float, south: float, north: float, shift: int) -> Floats:
-    """Points of the lines that lie in the box once moved `shift` degrees east, with NaN after each line."""
-    box = (west - shift, south, east - shift, north)
+def _clip(lines: shapely.STRtree, box: tuple[float, float, float, float], pixel: float) -> Floats:
+    """Points of the lines within a west, south, east and north, with NaN after each line."""
     near = lines.geometries[np.sort(lines.query(shapely.box(*box)))]
-    parts = shapely.get_parts(shapely.clip_by_rect(near, *box))
-    points = shapely.get_coordinates(parts) + np.array([shift, 0])
-    return np.insert(points, np.cumsum(shapely.get_num_coordinates(parts)), np.nan, axis=0)
+    is_speck = shapely.is_closed(near) & (shapely.length(near) < _SMALLEST_ISLAND_PIXELS * pixel)
+    parts = shapely.get_parts(shapely.clip_by_rect(near[~is_speck], *box))
+    parts = shapely.simplify(parts, _STRAYING_PIXELS * pixel, preserve_topology=False)
+    parts = shapely.segmentize(parts[shapely.length(parts) > 0], _LONGEST_SEGMENT_DEGREES)
+    ends = np.cumsum(shapely.get_num_coordinates(parts))
+    return np.insert(shapely.get_coordinates(parts), ends, np.nan, axis=0)
 
 
 def _position(lon: ArrayLike, lat: ArrayLike, rows: int) -> tuple[Floats, Floats, Mask]:
