@@ -28,7 +28,11 @@ HERE = Path(__file__).parent
 MASK_CELLS_PER_DEGREE = 30
 # GeoNames' list of towns over 15,000 people also holds some hamlets that claim to be capitals.
 FEWEST_PEOPLE = 5000
-RENAMED = {"Macedonia": "North Macedonia", "eSwatini": "Eswatini", "United States of America": "United States"}
+RENAMED = {
+    "Macedonia": "North Macedonia",
+    "eSwatini": "Eswatini",
+    "United States of America": "United States",
+}
 
 
 class Topology:
@@ -149,7 +153,9 @@ def town_arrays(wheel: Path) -> dict[str, Any]:
         is_capital = capital in (town["name"], *town["alternatenames"])
         size = town["population"] * (4 if is_capital else 1)
         if town["population"] >= FEWEST_PEOPLE:
-            rows.append({"name": town["name"], "lon": town["longitude"], "lat": town["latitude"], "size": size})
+            rows.append(
+                {"name": town["name"], "lon": town["longitude"], "lat": town["latitude"], "size": size}
+            )
     return name_arrays("towns", rows)
 
 
@@ -157,7 +163,9 @@ def name_arrays(kind: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
     """Largest first. The names are one text, a line each."""
     rows = sorted(rows, key=lambda row: -row["size"])
     text = "\n".join(row["name"] for row in rows)
-    arrays = {f"{kind}_{key}": np.array([row[key] for row in rows], np.float32) for key in ("lon", "lat", "size")}
+    arrays = {
+        f"{kind}_{key}": np.array([row[key] for row in rows], np.float32) for key in ("lon", "lat", "size")
+    }
     return arrays | {f"{kind}_name": np.frombuffer(text.encode(), np.uint8)}
 
 

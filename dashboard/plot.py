@@ -14,7 +14,8 @@ from dashboard.plots.charts.coefficients import coefficients_chart
 from dashboard.plots.charts.validation import scatter_chart
 from dashboard.plots.charts.variogram import expected_chart
 from dashboard.plots.files.translation import with_matplotlib
-from dashboard.plots.maps.overlays import degrees_map, narrowing, round_degrees
+from dashboard.plots.maps.overlays import degrees_map, round_degrees
+from dashboard.plots.maps.planes import narrowing
 from dashboard.plots.style import literal
 from dashboard.state.frame import Frame, Tile, Viewing, make_frame
 from dashboard.state.map_catalogue import FUSED, SD
@@ -34,7 +35,7 @@ _MOST_DOTS = 5000
 def maps(fusion: Fusion, *, time: Any = None) -> hv.Layout:
     """One step's estimate and standard deviation, side by side.
 
-    Each is an overlay of an `Image`, a `Path` each of borders and coastlines, and the stations' `Points`.
+    Each is an overlay of an `Image`, `Path`s of outlines on pale casings, and the stations' `Points`.
 
     Parameters
     ----------

@@ -34,6 +34,10 @@ class Picture:
     """Colour the `dots` in a saved figure."""
     sites: Sequence[str] | None = None
     """Name the `dots`."""
+    borders: bool = True
+    names: bool = True
+    """Whether towns and countries are named."""
+    relief: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,6 +41,8 @@ class Viewing:
     mask: Area | None = None
     """Only the cells inside it are shown."""
     borders: bool = True
+    names: bool = True
+    relief: bool = False
     scale_each_step: bool = False
     units: str = ""
     """Those to show the study's quantity in; its own if empty."""

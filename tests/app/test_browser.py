@@ -102,7 +102,7 @@ def test_zoom_is_shared_by_maps_alone_and_kept_through_time(tab):
 def test_a_station_opens_and_switches_off_and_a_drawn_box_becomes_the_region(tab):
     page = tab.page
     lon, lat, site = tab.maps(
-        "['x', 'y', 'site'].map(c => view.model.renderers.at(-1).data_source.data[c][0])"
+        "['x', 'y', 'site'].map(c => view.model.renderers.find(r => r.data_source.data.site).data_source.data[c][0])"
     )[0]
     page.mouse.click(*tab.pixel(lon, lat))
     expect(page.locator(".popup .heading")).to_have_text(site)

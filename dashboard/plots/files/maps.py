@@ -5,23 +5,29 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patheffects import withStroke
 
 from dashboard.plots.card import Picture
 from dashboard.plots.colours import GREY
 from dashboard.plots.files.paper import add_colour_bar, colour_mapping, font
 from dashboard.plots.files.translation import POINTS_A_PIXEL, with_matplotlib
-from dashboard.plots.maps.layers import REGION_LOOK
+from dashboard.plots.maps.layers import HALO_ALPHA, REGION_LOOK, RELIEF_COLOURS
+from dashboard.plots.maps.lettering import Label
 from dashboard.plots.maps.overlays import equal_area_map, stations
 from dashboard.plots.maps.planes import EqualArea
 from dashboard.toolkit.on_axes import draw_on
 from dashboard.toolkit.options import options_of
 
+_HALO = [withStroke(linewidth=1.8, foreground="white", alpha=HALO_ALPHA)]
+
 
 class PaperMap:
-    def __init__(self, axes: Axes, picture: Picture) -> None:
+    def __init__(self, axes: Axes, picture: Picture, inches: float) -> None:
+        """The map's longer side will be at least `inches` long, which decides how many names have room."""
         self._axes = axes
-        self._plane = EqualArea(picture.grid)
-        plot = equal_area_map(picture)
+        self._plane = EqualArea(picture.grid, 72 * inches / POINTS_A_PIXEL)
+        plot = equal_area_map(self._plane, picture)
         artists = draw_on(axes, with_matplotlib(plot, {"colorbar": False}, aspect="auto"))
         self._artists = {layer.group: artist for layer, artist in zip(plot, artists, strict=True)}
         # HoloViews would give a polygon with no values the next colour of its cycle.
@@ -31,6 +37,11 @@ class PaperMap:
         axes.set(xticks=[], yticks=[], xlabel="", ylabel="", frame_on=False)
         axes.set_aspect("equal", adjustable="box")
         self._label_graticule()
+        if picture.relief:
+            self._shade()
+        self._names = self._plane.backdrop.names(self._plane.window) if picture.names else []
+        for label in self._names:
+            self._write(label)
         add_colour_bar(axes, plot.QuadMesh.I)
 
     def show(self, picture: Picture) -> None:
@@ -39,6 +50,35 @@ class PaperMap:
         self._artists["QuadMesh"].set_array(cells.data["value"])
         for points in stations(self._plane, picture):
             _move(self._artists[points.group], points)
+
+    def _shade(self) -> None:
+        window = self._plane.window
+        self._axes.imshow(
+            self._plane.backdrop.relief(window),
+            ListedColormap(RELIEF_COLOURS),
+            vmin=-127,
+            vmax=127,
+            origin="lower",
+            extent=(window.left, window.right, window.bottom, window.top),
+            zorder=self._artists["QuadMesh"].get_zorder() + 0.1,
+        )
+
+    def _write(self, label: Label) -> Any:
+        return self._axes.annotate(
+            label.text,
+            (label.x, label.y),
+            (0, POINTS_A_PIXEL * label.lift),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            color=label.font.colour,
+            weight="bold" if label.font.style == "bold" else "normal",
+            style="italic" if label.font.style == "italic" else "normal",
+            path_effects=_HALO,
+            zorder=100,
+            in_layout=False,
+            **font(POINTS_A_PIXEL * label.font.pixels),
+        )
 
     def _label_graticule(self) -> None:
         grid = self._plane.grid
@@ -53,9 +93,8 @@ class PaperMap:
 
     def _label(self, lon: float, lat: float, text: str, shift: tuple[int, int], ha: str, va: str) -> None:
         x, y = self._plane.projection.forward(np.array([lon]), np.array([lat]))
-        self._axes.annotate(
-            text, (x[0], y[0]), shift, textcoords="offset points", ha=ha, va=va, color=GREY, **font(7)
-        )
+        look = {"color": GREY, "path_effects": _HALO, "zorder": 100, **font(7)}
+        self._axes.annotate(text, (x[0], y[0]), shift, textcoords="offset points", ha=ha, va=va, **look)
 
 
 def _move(artist: Any, points: hv.Points) -> None:

@@ -44,7 +44,7 @@ class Sheet:
             if isinstance(card.figure, hv.Overlay):
                 draw_chart(axes, card.figure, width)
             elif isinstance(card.figure, Picture):
-                self._maps.append(PaperMap(axes, card.figure))
+                self._maps.append(PaperMap(axes, card.figure, _longer_side(card.figure, width)))
         if titled:
             self._entitle(cards)
         self._sign(study, titled)
@@ -93,9 +93,20 @@ class Sheet:
             self.figure.supxlabel(textwrap.fill(text, letters), **style)
 
 
+def _longer_side(picture: Picture, width: float) -> float:
+    """Of a map, in inches, less a tenth for what the layout may take."""
+    left, right, bottom, top = projection_for(picture.grid).extent
+    height = _map_height(picture, width)
+    return 0.9 * height * max(1, (right - left) / (top - bottom))
+
+
+def _map_height(picture: Picture, width: float) -> float:
+    left, right, bottom, top = projection_for(picture.grid).extent
+    return min((width - 0.5) * (top - bottom) / (right - left), max(1.05 * width, 2.6))
+
+
 def _height(card: Card, width: float) -> float:
     if isinstance(card.figure, Picture):
-        left, right, bottom, top = projection_for(card.figure.grid).extent
-        return min((width - 0.5) * (top - bottom) / (right - left), max(1.05 * width, 2.6)) + 0.85
+        return _map_height(card.figure, width) + 0.85
     names = len(options_of(card.figure).get("yticks", ())) if card.figure else 0
     return max(min(0.62 * width, 3.3), 2.6, 0.18 * names + 0.7)

@@ -12,7 +12,7 @@ load_backend("mpl")
 POINTS_A_PIXEL = 0.62
 _MARKERS = {"circle": "o", "diamond": "D", "triangle": "^", "square": "s"}
 _ALIKE = {"color", "alpha", "cmap", "clim", "colorbar", "projection"}
-_ALIKE |= {"xlim", "ylim", "xrotation", "show_legend", "fontsize"}
+_ALIKE |= {"xlim", "ylim", "xrotation", "show_legend", "fontsize", "apply_ranges"}
 _TEXTS = {"title", "xlabel", "ylabel", "clabel"}
 
 

@@ -1,18 +1,48 @@
 """The look of each layer of a map, on the page, on paper and in a notebook."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import holoviews as hv
 import numpy as np
+from scipy.spatial import KDTree
 
 from dashboard.plots.colours import INK, MUTED, TUNED
 from dashboard.plots.style import colouring, line, literal, tips
 from dashboard.state.map_catalogue import Scale
 from dashboard.toolkit.options import styled
+from fusion_core.geography import OutlineKind
 from fusion_core.support.arrays import Floats
 
-MANY_STATIONS = 300
-LINE_WIDTHS = {"Borders": 0.6, "Coastlines": 0.8}
+
+@dataclass(frozen=True)
+class Outline:
+    """A dark line on a wider pale one, its casing, so that one of the two shows on any colour."""
+
+    kind: OutlineKind
+    width: float
+    alpha: float
+    casing_width: float
+    casing_alpha: float
+
+
+OUTLINES = {
+    "States": Outline("states", 0.6, 0.6, 1.8, 0.35),
+    "Coastlines": Outline("coastlines", 0.8, 0.9, 2.2, 0.55),
+    "Borders": Outline("countries", 1.2, 0.95, 3.0, 0.7),
+}
+"""By their layers' groups, from the bottom up."""
+
+HALO_ALPHA = 0.8
+RELIEF_COLOURS = tuple(
+    f"#{'ffffff' if light > 0 else '000000'}{round(abs(light) * (70 if light > 0 else 105)):02x}"
+    for light in np.linspace(-1, 1, 51)
+)
+"""From shade to light, and clear on the flat."""
+# Diameters in pixels.
+_SMALLEST_STATION = 2.5
+_LARGEST_STATION = 12.0
+SMALLEST_WITH_HALO = 7.0
 REGION_LOOK = {"color": MUTED, "alpha": 0.28, "line_color": None}
 
 
@@ -30,41 +60,55 @@ def graticule(path: hv.Element) -> hv.Element:
     return line(path, MUTED, 0.5, alpha=0.35)
 
 
-def borders(path: hv.Element) -> hv.Element:
-    return line(path, "#55626f", LINE_WIDTHS["Borders"], alpha=0.6)
+def casing_group(group: str) -> str:
+    return f"{group}Casing"
 
 
-def coastlines(path: hv.Element) -> hv.Element:
-    return line(path, "#3e4c59", LINE_WIDTHS["Coastlines"], alpha=0.95)
+def outlines(paths: dict[str, hv.Element]) -> list[hv.Element]:
+    """`paths` are by group. All casings come first, so that none covers a line."""
+    casings = []
+    lines = []
+    for group, path in paths.items():
+        look = OUTLINES[group]
+        casing = path.relabel(group=casing_group(group))
+        casings.append(line(casing, "white", look.casing_width, alpha=look.casing_alpha, apply_ranges=False))
+        lines.append(line(path, INK, look.width, alpha=look.alpha, apply_ranges=False))
+    return casings + lines
 
 
-def station_diameter(count: int) -> float:
-    """In pixels."""
-    return 12 if count < 40 else 8 if count < MANY_STATIONS else 4
+def station_diameter(x: Floats, y: Floats) -> float:
+    """In pixels, as are the stations' places. Where they crowd they are small, so as not to hide the map."""
+    places = np.unique(np.column_stack([x, y])[np.isfinite(x + y)], axis=0)
+    if len(places) < 5:
+        return _LARGEST_STATION
+    to_fourth_nearest = KDTree(places).query(places, k=[5])[0]
+    # Evenly scattered stations then cover about an eighth of the map.
+    diameter = 0.38 * np.median(to_fourth_nearest)
+    return float(np.clip(round(2 * diameter) / 2, _SMALLEST_STATION, _LARGEST_STATION))
 
 
-def place_diameter(count: int) -> float:
-    return min(5, 0.6 * station_diameter(count))
+def place_diameter(diameter: float) -> float:
+    return min(5, 0.6 * diameter)
 
 
-def station_edge(count: int) -> float:
+def station_edge(diameter: float) -> float:
     """Thousands of outlined markers would hide the map."""
-    return min(1.3, station_diameter(count) ** 2 / 60)
+    return min(1.3, 0.1 + diameter**2 / 60)
 
 
-def readings(points: hv.Element, scale: Scale) -> hv.Element:
+def readings(points: hv.Element, scale: Scale, diameter: float) -> hv.Element:
     """Stations coloured by their `value`."""
-    return _stations(styled(points, color="value", **colouring(scale)), station_diameter(len(points)))
+    return _stations(styled(points, color="value", **colouring(scale)), diameter, station_edge(diameter))
 
 
-def places(points: hv.Element) -> hv.Element:
-    """Stations as white dots."""
-    return _stations(styled(points, color="white"), place_diameter(len(points)))
+def places(points: hv.Element, diameter: float = _LARGEST_STATION) -> hv.Element:
+    """Stations as white dots, smaller than readings of that diameter."""
+    return _stations(styled(points, color="white"), place_diameter(diameter), station_edge(diameter))
 
 
-def halo(points: hv.Element) -> hv.Element:
+def halo(points: hv.Element, diameter: float) -> hv.Element:
     """Goes under the readings, whose dark rings would be lost on the dark end of the scale."""
-    return styled(points, color="white", size=station_diameter(len(points)) + 2.5, line_color=None)
+    return styled(points, color="white", size=diameter + 2.5, line_color=None)
 
 
 def area(path: hv.Element) -> Sequence[hv.Element]:
@@ -83,8 +127,8 @@ def pins(x: Floats, y: Floats) -> Sequence[hv.Element]:
     ]
 
 
-def _stations(points: hv.Element, diameter: float) -> hv.Element:
+def _stations(points: hv.Element, diameter: float, edge: float) -> hv.Element:
     headings = {"site": "Station", "value": "Reading"}
     headings = {column: heading for column, heading in headings.items() if column in points.vdims}
     hover = {"hover_tooltips": tips(headings, text=["site"])} if headings else {}
-    return styled(points, size=diameter, line_color=INK, line_width=station_edge(len(points)), **hover)
+    return styled(points, size=diameter, line_color=INK, line_width=edge, **hover)

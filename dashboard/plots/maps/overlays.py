@@ -1,6 +1,5 @@
 """Whole maps, as overlays of their layers."""
 
-from math import cos, radians
 from typing import Any
 
 import holoviews as hv
@@ -13,10 +12,7 @@ from dashboard.plots.maps import layers
 from dashboard.plots.maps.planes import Degrees, EqualArea, Plane, projected_path
 from dashboard.plots.style import line
 from dashboard.toolkit.options import styled
-from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.spatial.geometry.sphere import wrap_longitude
-
-_LONGER_SIDE_PIXELS = 400
 
 
 def degrees_map(picture: Picture, name: str = "value") -> hv.Overlay:
@@ -24,8 +20,7 @@ def degrees_map(picture: Picture, name: str = "value") -> hv.Overlay:
     grid = picture.grid
     plane = Degrees(grid)
     cells = layers.field(plane.cells(picture.image, name), picture.scale)
-    above = [*_outlines(plane), *stations(plane, picture)]
-    aspect = narrowing(grid) * (grid.east - grid.west) / (grid.north - grid.south)
+    above = [*_outlines(plane, picture), *stations(plane, picture)]
     options: dict[str, Any] = {}
     if plane.meridian:
         meridians = round_degrees(grid.west, grid.east)
@@ -36,23 +31,22 @@ def degrees_map(picture: Picture, name: str = "value") -> hv.Overlay:
         ylabel="Latitude (°N)",
         xlim=(grid.west - plane.meridian, grid.east - plane.meridian),
         ylim=(grid.south, grid.north),
-        frame_width=round(_LONGER_SIDE_PIXELS * min(1, aspect)),
-        frame_height=round(_LONGER_SIDE_PIXELS / max(1, aspect)),
+        frame_width=round(plane.window.columns),
+        frame_height=round(plane.window.rows),
         projection=plane.crs,
         show_legend=False,
         **options,
     )
 
 
-def equal_area_map(picture: Picture) -> hv.Overlay:
+def equal_area_map(plane: EqualArea, picture: Picture) -> hv.Overlay:
     """For paper. Pictures that differ only in their values and stations give the same layers."""
-    plane = EqualArea(picture.grid)
     projection = plane.projection
     drawn = [
         layers.region(*projection.border),
         layers.field(plane.cells(picture.image, "value"), picture.scale),
         layers.graticule(projected_path(*projection.graticule(), "Graticule")),
-        *_outlines(plane),
+        *_outlines(plane, picture),
         line(projected_path(*projection.border, "Edge"), GREY, 0.75),
     ]
     if len(picture.outline[0]):
@@ -60,19 +54,18 @@ def equal_area_map(picture: Picture) -> hv.Overlay:
     drawn += stations(plane, picture)
     if len(picture.pins[0]):
         drawn += layers.pins(*projection.forward(*picture.pins))
-    left, right, bottom, top = projection.extent
-    room = 0.01 * max(right - left, top - bottom)
+    window = plane.window
     return styled(
         hv.Overlay(drawn),
         title="",
-        xlim=(left - room, right + room),
-        ylim=(bottom - room, top + room),
+        xlim=(window.left, window.right),
+        ylim=(window.bottom, window.top),
         show_legend=False,
     )
 
 
 def stations(plane: Plane, picture: Picture) -> list[hv.Element]:
-    """Those in the region: their halo, which is empty where there are many or no readings, and their dots."""
+    """Those in the region: their halo, which is empty where they crowd or have no readings, and their dots."""
     lon, lat = picture.dots
     inside = picture.grid.contains(lon, lat)
     lon = lon[inside]
@@ -81,16 +74,13 @@ def stations(plane: Plane, picture: Picture) -> list[hv.Element]:
     columns = {name: np.asarray(column)[inside] for name, column in given.items() if column is not None}
     points = plane.points(lon, lat, columns, "Points")
     coloured = picture.readings is not None
-    ringed = slice(None if coloured and len(lon) < layers.MANY_STATIONS else 0)
+    x, y = points.array(points.kdims).astype(float).T
+    diameter = layers.station_diameter(x / plane.window.pixel_width, y / plane.window.pixel_height)
+    ringed = slice(None if coloured and diameter >= layers.SMALLEST_WITH_HALO else 0)
     return [
-        layers.halo(plane.points(lon[ringed], lat[ringed], {}, "Halo")),
-        layers.readings(points, picture.scale) if coloured else layers.places(points),
+        layers.halo(plane.points(lon[ringed], lat[ringed], {}, "Halo"), diameter),
+        layers.readings(points, picture.scale, diameter) if coloured else layers.places(points, diameter),
     ]
-
-
-def narrowing(grid: Grid) -> float:
-    """How long a degree east is drawn, in degrees north, so that at the centre kilometres are alike both ways."""
-    return max(0.2, cos(radians(grid.centre[1])))
 
 
 def round_degrees(low: float, high: float) -> list[float]:
@@ -98,5 +88,6 @@ def round_degrees(low: float, high: float) -> list[float]:
     return [float(tick) for tick in ticks if low <= tick <= high]
 
 
-def _outlines(plane: Plane) -> list[hv.Element]:
-    return [layers.borders(plane.outlines("borders")), layers.coastlines(plane.outlines("coastlines"))]
+def _outlines(plane: Plane, picture: Picture) -> list[hv.Element]:
+    groups = layers.OUTLINES if picture.borders else ["Coastlines"]
+    return layers.outlines({group: plane.outlines(layers.OUTLINES[group].kind, group) for group in groups})

@@ -1,22 +1,26 @@
 """The planes that a map is drawn in. Each makes elements from longitudes and latitudes."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from math import cos, radians
+from typing import Any
 
 import cartopy.crs as ccrs
 import geoviews as gv
 import holoviews as hv
 import numpy as np
 
+from dashboard.plots.maps.backdrop import Backdrop
 from dashboard.plots.maps.projection import projection_for
+from dashboard.plots.maps.window import Window
 from dashboard.toolkit.options import styled
-from fusion_core.geography import outlines
+from fusion_core.geography import OutlineKind, outlines
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.support.arrays import Floats
 
-OutlineKind = Literal["coastlines", "borders"]
-
 _MOST_CELLS_A_SIDE = 1200
+# The longer side of a map, in the pixels that its lines and letters are measured in.
+_NOTEBOOK_PIXELS = 400
+_PAPER_PIXELS = 560
 
 
 class Degrees:
@@ -26,6 +30,8 @@ class Degrees:
         self.grid = grid
         self.meridian = 180.0 if grid.east > 180 + 1e-9 else 0.0
         self.crs = ccrs.PlateCarree(self.meridian)
+        extent = (grid.west, grid.east, grid.south, grid.north)
+        self.window = Window.fitting(extent, _NOTEBOOK_PIXELS, narrowing(grid))
 
     def cells(self, values: Floats, name: str) -> hv.Element:
         """`values` cover the grid, south first."""
@@ -45,14 +51,14 @@ class Degrees:
         points = gv.Points(data, ["lon", "lat"], list(columns), group=group, crs=self.crs)
         return styled(points, projection=self.crs)
 
-    def outlines(self, kind: OutlineKind) -> hv.Element:
-        """From the bundled files, since GeoViews' own features are downloaded."""
-        grid = self.grid
-        lon, lat = outlines(kind, grid.west, grid.east, grid.south, grid.north)
-        # The smallest countries' borders are a single point, of which GeoViews would warn.
-        if len(lon) and np.nanmin(lon) == np.nanmax(lon) and np.nanmin(lat) == np.nanmax(lat):
-            return self.path(lon[:0], lat[:0], kind.capitalize())
-        return self.path(lon, lat, kind.capitalize())
+    def outlines(self, kind: OutlineKind, group: str) -> hv.Element:
+        """From the bundled files, since GeoViews' own features are downloaded. They allow for a pan and a zoom."""
+        around = self.window.widened(1)
+        west = max(around.left, self.meridian - 180)
+        east = min(around.right, self.meridian + 180)
+        south = max(around.bottom, -90)
+        north = min(around.top, 90)
+        return self.path(*outlines(kind, west, east, south, north, around.pixel_height / 2), group)
 
 
 class EqualArea:
@@ -61,9 +67,11 @@ class EqualArea:
     They are projected here, since GeoViews would resample the cells and blur their edges.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, pixels: float = _PAPER_PIXELS) -> None:
         self.grid = grid
         self.projection = projection_for(grid)
+        self.backdrop = Backdrop(grid, self.projection)
+        self.window = Window.fitting(self.projection.extent, pixels).widened(0.01)
 
     def cells(self, values: Floats, name: str) -> hv.Element:
         """Drawn by their corners, which keeps them sharp at any resolution."""
@@ -85,11 +93,17 @@ class EqualArea:
         x, y = self.projection.forward(lon, lat)
         return hv.Points({"x": x, "y": y, **columns}, ["x", "y"], list(columns), group=group)
 
-    def outlines(self, kind: OutlineKind) -> hv.Element:
-        return projected_path(*self.projection.outlines(kind), kind.capitalize())
+    def outlines(self, kind: OutlineKind, group: str) -> hv.Element:
+        """Finer than on a screen, as print is."""
+        return projected_path(*self.backdrop.outlines(kind, self.window.coarsened(0.5)), group)
 
 
 Plane = Degrees | EqualArea
+
+
+def narrowing(grid: Grid) -> float:
+    """How long a degree east is drawn, in degrees north, so that at the centre kilometres are alike both ways."""
+    return max(0.2, cos(radians(grid.centre[1])))
 
 
 def projected_path(x: Floats, y: Floats, group: str) -> hv.Path:

@@ -1,4 +1,4 @@
-"""An equal-area projection that suits a region, with maps, outlines and a graticule in it."""
+"""An equal-area projection that suits a region, with maps and a graticule in it."""
 
 from functools import cached_property, lru_cache
 
@@ -7,18 +7,23 @@ import numpy as np
 import pyproj
 from matplotlib.ticker import MaxNLocator
 
-from fusion_core.geography import outlines
+from dashboard.plots.maps.window import Window
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.support.arrays import Floats, Integers
 
 _PIXELS = 700
+# An azimuthal projection draws its antipode as the whole rim, so lines this near to it would be torn.
+_FARTHEST_KM = 12_500
 
 
 class Projection:
     """Coordinates are kilometres. Albers' conic suits middle latitudes, and Equal Earth the whole globe."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid, (lon, lat), height = grid, grid.centre, grid.north - grid.south
+        self.grid = grid
+        self._reach_km = np.inf
+        lon, lat = grid.centre
+        height = grid.north - grid.south
         lon = (lon + 180) % 360 - 180
         if grid.near_global and abs(lat) < 60:
             self.name, crs = "Equal Earth", ccrs.EqualEarth(lon)
@@ -30,11 +35,49 @@ class Projection:
             )
         else:
             self.name, crs = "Lambert azimuthal equal-area", ccrs.LambertAzimuthalEqualArea(lon, lat)
+            self._reach_km = _FARTHEST_KM
         self._project = pyproj.Proj(crs.to_wkt())
 
     def forward(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         x, y = self._project(np.asarray(lon, float), np.asarray(lat, float))
         return np.where(np.isfinite(x), x / 1000, np.nan), np.where(np.isfinite(y), y / 1000, np.nan)
+
+    def forward_untorn(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+        """NaN where the projection would pull neighbours apart."""
+        x, y = self.forward(lon, lat)
+        torn = np.hypot(x, y) > self._reach_km
+        return np.where(torn, np.nan, x), np.where(torn, np.nan, y)
+
+    def inverse(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """Longitudes, within half a turn of the region's, and latitudes. NaN off the Earth."""
+        lon, lat = np.nan_to_num(self._project(1000 * x, 1000 * y, inverse=True), posinf=0, neginf=0)
+        # Beyond the edge of the globe, the inverse wraps around instead of failing.
+        x_again, y_again = self.forward(lon, lat)
+        on_earth = np.hypot(x_again - x, y_again - y) < 1
+        return np.where(on_earth, self.grid.unwrap(lon), np.nan), np.where(on_earth, lat, np.nan)
+
+    def degrees_around(self, window: Window) -> tuple[float, float, float, float]:
+        """A west, east, south and north that hold all of the Earth that is in the window."""
+        across = np.linspace(window.left, window.right, 21)
+        up = np.linspace(window.bottom, window.top, 21)
+        lon, lat = self.inverse(*np.meshgrid(across, up))
+        # Those points can miss a pole and the rim of the Earth, which a mesh in degrees does not.
+        mesh_lon, mesh_lat, mesh_x, mesh_y = self._mesh
+        in_window = window.contains(mesh_x, mesh_y)
+        lon = np.append(lon[np.isfinite(lon)], mesh_lon[in_window])
+        lat = np.append(lat[np.isfinite(lat)], mesh_lat[in_window])
+        if not len(lon):
+            return 0, 0, 0, 0
+        lon_room = 0.05 * np.ptp(lon)
+        lat_room = 0.05 * np.ptp(lat)
+        return lon.min() - lon_room, lon.max() + lon_room, lat.min() - lat_room, lat.max() + lat_room
+
+    @cached_property
+    def _mesh(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """Longitude, latitude, x and y of points all over the Earth."""
+        meridians = self.grid.centre[0] + np.linspace(-179.9999, 179.9999, 91)
+        lon, lat = np.meshgrid(meridians, np.linspace(-90, 90, 46))
+        return lon, lat, *self.forward(lon, lat)
 
     @cached_property
     def border(self) -> tuple[Floats, Floats]:
@@ -59,13 +102,6 @@ class Projection:
             for index, size, whole in zip((row, column), image.shape, self.grid.shape, strict=True)
         )
         return np.where(inside, image[rows, columns], np.nan).astype(np.float32)
-
-    def outlines(self, kind: str) -> tuple[Floats, Floats]:
-        """`coastlines` or `borders` within the region, with NaN between the lines."""
-        grid = self.grid
-        lon, lat = outlines(kind, grid.west, grid.east, grid.south, min(grid.north, 90))  # type: ignore[arg-type]
-        inside = (lat >= grid.south) & (lat <= grid.north) & (lon >= grid.west) & (lon <= grid.east)
-        return self.forward(np.where(inside, lon.clip(grid.west + 1e-4, grid.east - 1e-4), np.nan), lat)
 
     @cached_property
     def ticks(self) -> tuple[Floats, Floats]:

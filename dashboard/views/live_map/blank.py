@@ -16,6 +16,7 @@ from dashboard.state.map_catalogue import Scale
 from dashboard.toolkit.options import HOLOVIEWS_LOCK, styled
 from dashboard.toolkit.rendering import copied, render
 from dashboard.views.live_map.basemap import Basemap
+from dashboard.views.live_map.labels import add_labels, label_columns
 from dashboard.views.live_map.stations import follow_columns
 from fusion_core.spatial.geometry.grid import Grid
 
@@ -60,8 +61,7 @@ def _layers() -> list[hv.Element]:
     return [
         styled(cells, colorbar_position="bottom"),
         layers.graticule(projected_path(x, y, "Graticule")),
-        layers.borders(projected_path(x, y, "Borders")),
-        layers.coastlines(projected_path(x, y, "Coastlines")),
+        *layers.outlines({group: projected_path(x, y, group) for group in layers.OUTLINES}),
         layers.places(hv.Points((x, y), group="Readings")),
         layers.places(hv.Points((x, y), group="Places")),
     ]
@@ -74,12 +74,16 @@ def _rendered() -> MapModels:
     figure = drawn.state
     renderers = {layer.group: renderer for layer, renderer in zip(shown, figure.renderers, strict=True)}
     renderers["Region"] = _add_region(figure)
+    renderers["Halo"], renderers["Names"] = add_labels(figure, models.ColumnDataSource(label_columns([])))
     colour_bar = figure.select_one(ColorBar)
     # A short palette is quick to copy, and each map sets its own.
     colour_bar.color_mapper.update(palette=["white"], nan_color=(0, 0, 0, 0))
     style_colour_bar(colour_bar)
     # Bokeh makes no room for a title that comes after the first drawing.
     colour_bar.title = "\N{NO-BREAK SPACE}"
+    for group in layers.OUTLINES:
+        for each in (group, layers.casing_group(group)):
+            renderers[each].glyph.line_join = "bevel"
     follow_columns(renderers["Readings"], renderers["Places"], colour_bar.color_mapper)
     _style(figure)
     return MapModels(figure, colour_bar, renderers)

@@ -4,10 +4,11 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+from bokeh import models
 
 from dashboard.plots.bokeh_theme import enlarge
 from dashboard.plots.colours import palette
-from dashboard.plots.maps.layers import LINE_WIDTHS
+from dashboard.plots.maps.layers import OUTLINES, RELIEF_COLOURS, casing_group
 from dashboard.plots.style import literal
 from dashboard.state.map_catalogue import Scale
 from dashboard.toolkit.in_place import LiveLayer, set_data
@@ -33,6 +34,7 @@ class LiveMap:
         self.tools = Tools(self.figure, self.renderers["Image"], stations)
         self.figure.js_on_event("doubletap", basemap.view.fitting(self.figure))
         basemap.view.join(self.figure)
+        basemap.viewport.measure(self.figure)
         self._scale: Scale | None = None
         self._enlarged = False
 
@@ -52,7 +54,10 @@ class LiveMap:
                 low=scale.low, high=scale.high, palette=palette(scale.palette)
             )
             self.colour_bar.title = literal(scale.label)
-        self.renderers["Borders"].visible = borders
+        for group in ("Borders", "States"):
+            self.renderers[group].visible = borders
+            self.renderers[casing_group(group)].visible = borders
+        self._show_relief()
         self.renderers["Readings"].visible = stations == "values"
         self.renderers["Places"].visible = stations == "places"
 
@@ -68,9 +73,22 @@ class LiveMap:
         if on != self._enlarged:
             self._enlarged = on
             enlarge(self.figure, on)
-            for group, width in LINE_WIDTHS.items():
-                self.renderers[group].glyph.line_width = width * (_ENLARGED_LINES if on else 1)
+            self.basemap.outlines.enlarge(on)
+            times = _ENLARGED_LINES if on else 1
+            for group, outline in OUTLINES.items():
+                self.renderers[group].glyph.line_width = times * outline.width
+                self.renderers[casing_group(group)].glyph.line_width = times * outline.casing_width
 
     def lead(self) -> None:
         """Make this the map whose size decides the shared view."""
         self.basemap.view.follow(self.figure)
+
+    def _show_relief(self) -> None:
+        """Its layer is made when it is first wanted."""
+        outlines = self.basemap.outlines
+        if outlines.with_relief and "Relief" not in self.renderers:
+            shading = models.LinearColorMapper(palette=RELIEF_COLOURS, low=-127, high=127)
+            glyph = models.Image(image="image", x="x", y="y", dw="dw", dh="dh", color_mapper=shading)
+            self.renderers["Relief"] = self.figure.add_glyph(outlines.relief, glyph, level="image")
+        if "Relief" in self.renderers:
+            self.renderers["Relief"].visible = outlines.with_relief

@@ -8,7 +8,7 @@ from typing import Any
 from bokeh.events import SelectionGeometry
 
 from dashboard.plots.cards.tiles import tile_card
-from dashboard.plots.maps.overlays import narrowing
+from dashboard.plots.maps.planes import narrowing
 from dashboard.state import State
 from dashboard.state.choices import drawn
 from dashboard.state.frame import Frame
@@ -71,6 +71,7 @@ class Maps(View):
             self._grow_to(len(frame.tiles))
             presenting = bool(frame.viewing.only)
             projected = (presenting or frame.viewing.projected) and not self.state.drawing
+            self.basemap.outlines.choose(frame.viewing.names, frame.viewing.relief)
             self.basemap.show(frame.analysis.inputs().grid, frame.stations, projected)
             for index, shown in enumerate(self._cards):
                 shown.panel.visible = index < len(frame.tiles)

@@ -14,6 +14,8 @@ _PLAY_MILLISECONDS = 700
 _SWITCHES = {
     "projected": "Equal area",
     "borders": "Borders",
+    "names": "Place names",
+    "relief": "Relief",
     "land_only": "Land only",
     "scale_each_step": "Rescale each step",
 }
