@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import pairwise
 from statistics import median
 from threading import Event
 from time import perf_counter
@@ -76,7 +77,7 @@ def seconds_a_step_played(page: Page) -> float:
     page.wait_for_function(f"arrivals.length > {_STEPS_PLAYED}")
     page.locator("[name=play]").click()
     arrivals = page.evaluate("arrivals")
-    return median(later - earlier for earlier, later in zip(arrivals, arrivals[1:], strict=False))
+    return median(later - earlier for earlier, later in pairwise(arrivals))
 
 
 def _slowest_answer(address: str, done: Event) -> float:

@@ -14,6 +14,7 @@ from dashboard.state.map_catalogue import MapKind, Scale, scale_for
 from fusion_core.analysis import Analysis
 from fusion_core.methods.sketch import sketch
 from fusion_core.prepare import Layer
+from fusion_core.prepare.layer import TIMELESS
 from fusion_core.prepare.steps import Steps
 from fusion_core.quantities import value_label
 from fusion_core.spatial.geometry.grid import Grid
@@ -29,6 +30,8 @@ class EarlyMap:
     """One map of a glimpse."""
 
     title: str
+    when: str
+    """Empty for what does not change."""
     image: Floats
     scale: Scale
 
@@ -36,7 +39,6 @@ class EarlyMap:
 @dataclass(frozen=True, eq=False)
 class Glimpse:
     grid: Grid
-    when: str
     inputs: tuple[EarlyMap, ...]
     stations: pd.DataFrame
     """`lon`, `lat` and `value`, of the step that is shown."""
@@ -68,10 +70,11 @@ def glimpse_of(analysis: Analysis, step: int | None) -> Glimpse:
     for layer in gridded:
         values = layer.gridded(step)
         own = _scale(study, value_label(layer.quantity, layer.units), [values], shared=False)
-        early_maps.append(EarlyMap(layer.name, _image(values, grid), shared if layer in alike else own))
+        when = "" if TIMELESS in layer.by_step else steps.label(step)
+        early_maps.append(EarlyMap(layer.name, when, _image(values, grid), shared if layer in alike else own))
     title = "Provisional estimate" if inputs else "Stations"
-    provisional = EarlyMap(title, _image(estimate, grid), shared)
-    return Glimpse(grid, steps.label(step), tuple(early_maps), stations, provisional, inputs is not None)
+    provisional = EarlyMap(title, steps.label(step), _image(estimate, grid), shared)
+    return Glimpse(grid, tuple(early_maps), stations, provisional, inputs is not None)
 
 
 def _measures(study: Study, layer: Layer) -> bool:

@@ -23,7 +23,7 @@ from dashboard.state.results import Result, Scores
 from dashboard.state.station import StationSeries, station_series
 from dashboard.state.wording import in_screen_words
 from dashboard.state.work import Abandoned, Status, WorkQueue, only_while
-from dashboard.toolkit.mailbox import Dispatch
+from dashboard.toolkit.dispatch import Dispatch
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import VARIOGRAM_KEYS

@@ -1,6 +1,7 @@
 """Getting results from background threads onto a page."""
 
 import asyncio
+import time
 import weakref
 from collections import deque
 from collections.abc import Callable
@@ -10,8 +11,11 @@ from typing import Any
 import panel as pn
 from panel.io.state import set_curdoc
 
-Dispatch = Callable[[Callable[[], None]], Any]
-"""Has a call made on the page's own thread, as `Mailbox.post` does."""
+from dashboard.toolkit.model_search import searching_once
+
+_TURN_SECONDS = 0.08
+"""Calls that are left after so long wait for another turn, so that the server and the browser keep answering."""
+_BETWEEN_TURNS_SECONDS = 0.03
 
 
 class Mailbox:
@@ -24,6 +28,7 @@ class Mailbox:
         self._document: Callable[[], Any] = lambda: None
         self._calls: deque[Callable[[], None]] = deque()
         self._loop: asyncio.AbstractEventLoop | None = None
+        self._resting = False
 
     def attach(self, document: Any) -> None:
         self._document = weakref.ref(document)
@@ -50,6 +55,19 @@ class Mailbox:
             document.add_next_tick_callback(self._deliver)
 
     def _deliver(self) -> None:
-        if document := self._document():
-            with set_curdoc(document), pn.io.hold(document):
-                self.empty()
+        document = self._document()
+        if document is None or self._resting or not self._calls:
+            return
+        until = time.monotonic() + _TURN_SECONDS
+        try:
+            with set_curdoc(document), pn.io.hold(document), searching_once(document):
+                while self._calls and time.monotonic() < until:
+                    self._calls.popleft()()
+        finally:
+            if self._calls and self._loop:
+                self._resting = True
+                self._loop.call_later(_BETWEEN_TURNS_SECONDS, self._resume)
+
+    def _resume(self) -> None:
+        self._resting = False
+        self._schedule()

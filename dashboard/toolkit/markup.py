@@ -15,7 +15,7 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
-from dashboard.toolkit.mailbox import Dispatch
+from dashboard.toolkit.dispatch import Dispatch
 from fusion_core.errors import SkyfuseError
 from fusion_core.geography import ASSETS
 

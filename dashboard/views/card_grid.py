@@ -49,56 +49,81 @@ class CardBody(View):
 
 
 class CardView(View):
-    def __init__(self, state: State, content: Card, body: CardBody, tall: bool) -> None:
+    """Its frame and title are quick to make. Its body is not, and waits for `build`."""
+
+    def __init__(self, state: State, content: Card, basemap: Basemap, leading: bool, tall: bool) -> None:
         super().__init__(state)
         self._head = self.markup(height=28)
-        self._body = body
+        self._content = content
+        self._new_body = partial(CardBody, state, content, basemap, leading)
+        self.body: CardBody | None = None
         height: dict[str, Any] = (
             {"height": _ROW_HEIGHT} if content.figure else {"min_height": tall * _ROW_HEIGHT}
         )
         flex = f"{content.width} 1 {content.width * 300:.0f}px"
-        self.panel = card(self._head, *body.panels, flex=flex, sizing_mode="stretch_width", **height)
+        self.panel = card(self._head, flex=flex, sizing_mode="stretch_width", **height)
+        if content.figure is None:
+            self.build()
 
     def show(self, content: Card) -> None:
+        self._content = content
         self._head.write(card_head(content.title, content.help, self.figure_tools(self._head, content)))
-        self._body.show(content)
+        if self.body:
+            self.body.show(content)
+
+    def build(self) -> None:
+        self.body = self._new_body()
+        self.body.show(self._content)
+        self.panel.extend(self.body.panels)
+
+
+class _CardRow(View):
+    """Neighbouring maps move together."""
+
+    def __init__(self, state: State, cards: list[Card]) -> None:
+        super().__init__(state)
+        self.shape = _shape(cards)
+        basemap = Basemap()
+        tall = any(content.figure for content in cards)
+        first_map = next((content for content in cards if isinstance(content.figure, Picture)), None)
+        self.views = [
+            CardView(state, content, basemap.with_own_stations(), content is first_map, tall)
+            for content in cards
+        ]
+        self.panel = row(*(view.panel for view in self.views), wrap=True, sizing_mode="stretch_width")
+
+
+def _shape(cards: list[Card]) -> list[tuple[type, float]]:
+    return [(type(content.figure), content.width) for content in cards]
 
 
 class CardGrid(View):
-    """Keeps its figures for as long as the rows keep their shape."""
+    """A row keeps its figures for as long as it keeps its shape. New ones come one by one, lest the page freeze."""
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.panel = column(sizing_mode="stretch_width")
         self.card_rows: CardRows = []
-        self._shape: Any = None
-        self._views: list[list[CardView]] = []
+        self._rows: list[_CardRow] = []
 
     def show(self, card_rows: CardRows) -> None:
-        self.card_rows = card_rows = [cards for cards in card_rows if cards]
-        shape = [[(type(content.figure), content.width) for content in cards] for cards in card_rows]
-        rebuilt = shape != self._shape
-        if rebuilt:
-            self._shape, self._views = shape, [self._row(cards) for cards in card_rows]
-        for cards, views in zip(card_rows, self._views, strict=True):
-            for content, view in zip(cards, views, strict=True):
+        self.card_rows = [cards for cards in card_rows if cards]
+        rows = []
+        for index, cards in enumerate(self.card_rows):
+            is_alike = index < len(self._rows) and self._rows[index].shape == _shape(cards)
+            rows.append(self._rows[index] if is_alike else _CardRow(self.state, cards))
+            for content, view in zip(cards, rows[-1].views, strict=True):
                 view.show(content)
-        if rebuilt:
-            rows = ([view.panel for view in views] for views in self._views)
-            self.panel.objects = [row(*panels, wrap=True, sizing_mode="stretch_width") for panels in rows]
+        if rows != self._rows:
+            self._rows = rows
+            self.panel.objects = [each.panel for each in rows]
+            self.state.dispatch(self._build_next)
 
-    def _row(self, cards: list[Card]) -> list[CardView]:
-        """Neighbouring maps move together."""
-        basemap = Basemap()
-        tall = any(content.figure for content in cards)
-        first_map = next((content for content in cards if isinstance(content.figure, Picture)), None)
-        bodies = [
-            CardBody(self.state, content, basemap.with_own_stations(), content is first_map)
-            for content in cards
-        ]
-        return [
-            CardView(self.state, content, body, tall) for content, body in zip(cards, bodies, strict=True)
-        ]
+    def _build_next(self) -> None:
+        waiting = [view for each in self._rows for view in each.views if view.body is None]
+        if waiting:
+            waiting[0].build()
+            self.state.dispatch(self._build_next)
 
 
 class CardPage(View):

@@ -39,12 +39,12 @@ class Header(View):
         self._pages = {page: page for page in pages}
         self._exports = exports
         self.panel = self.markup(styles={"min-width": "0"})
-        self.watch(self._show, "result", "status", "page")
+        self.watch(self._show, "result", "status", "page", "glimpse")
 
     def _show(self) -> None:
         state = self.state
         form = self.panel
-        study = state.result.analysis.study if state.result else state.choices.study
+        study = state.result.analysis.study if state.result and not state.glimpse else state.choices.study
         present = partial(setattr, state, "presenting", True)
         parts = (
             line(
@@ -134,12 +134,12 @@ class Headline(View):
 
     def _while_loading(self) -> str:
         glimpse = self.state.glimpse
-        title = escape(self.state.choices.study.title)
         if glimpse is None:
             return "Making the new map… What is dimmed is the last result."
         if glimpse.is_estimated:
-            return f"Fitting {title}… The estimate below is a provisional sketch, and not the result."
-        return f"Reading {title}…"
+            when = escape(glimpse.estimate.when)
+            return f"Fitting the model… The estimate below, for {when}, is a sketch and not the result."
+        return "Reading the sources…"
 
     def _sentence(self) -> str:
         scores = self.state.scores

@@ -46,7 +46,7 @@ class GlimpseView(View):
         self._cards = [last, *others]
         basemap.show(glimpse.grid, glimpse.stations.assign(source="", site="", off=False))
         for shown, early in zip(others, glimpse.inputs, strict=False):
-            _fill(shown, early, "none", tag("span", escape(glimpse.when), class_="caption"))
+            _fill(shown, early, "none", tag("span", escape(early.when), class_="caption"))
         _fill(last, glimpse.estimate, "values", _label(glimpse))
         panels = [shown.panel for shown in (*others[: len(glimpse.inputs)], last)]
         if panels != self.panel.objects:
@@ -60,7 +60,7 @@ class GlimpseView(View):
 
 def _label(glimpse: Glimpse) -> str:
     if not glimpse.is_estimated:
-        return tag("span", escape(glimpse.when), class_="caption")
+        return tag("span", escape(glimpse.estimate.when), class_="caption")
     return tag("span", "Not the result", class_="caveat sketch", title=_HOW)
 
 

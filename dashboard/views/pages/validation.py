@@ -56,12 +56,24 @@ class ValidationPage(View):
         notes = (f"{score_label(state)}.", *blocks, *validation.notes) if validation else ()
         self._scores.write(head, scores_html(state, brief=False), caption(" ".join(notes)))
         self._by_station.visible = stations
-        if validation and state.frame:
+        # A chart is dear to draw for the first time, so each has a turn of its own.
+        state.dispatch(self._show_scatter)
+        state.dispatch(self._show_stations)
+
+    def _show_scatter(self) -> None:
+        state = self.state
+        badge = provisional_badge(state.scores)
+        if validation := shown_validation(state):
             self._scatter.show(scatter_chart(validation, score_label(state)))
             save = self.save_menu(self._scatter_head, Card("Cross-validation", "", self._scatter.chart))
             self._scatter_head.write(card_head("All steps", CROSS_VALIDATION_HELP, badge or save))
-            if stations:
-                self._stations.show(stations_chart(validation, state.frame.step, score_label(state)))
-                title = f"By station · {state.frame.analysis.inputs().steps.label(state.frame.step)}"
-                save = self.save_menu(self._stations_head, Card(title, "", self._stations.chart))
-                self._stations_head.write(card_head("By station", _STATIONS, badge or save))
+
+    def _show_stations(self) -> None:
+        state = self.state
+        badge = provisional_badge(state.scores)
+        validation = shown_validation(state)
+        if validation and state.frame and scored_at_stations(state):
+            self._stations.show(stations_chart(validation, state.frame.step, score_label(state)))
+            title = f"By station · {state.frame.analysis.inputs().steps.label(state.frame.step)}"
+            save = self.save_menu(self._stations_head, Card(title, "", self._stations.chart))
+            self._stations_head.write(card_head("By station", _STATIONS, badge or save))
