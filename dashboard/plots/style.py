@@ -14,7 +14,7 @@ import holoviews as hv
 import numpy as np
 
 from dashboard.plots.bokeh_theme import finish_chart
-from dashboard.plots.colours import ACCENT, MUTED, palette
+from dashboard.plots.colours import ACCENT, MUTED, scale_colours
 from dashboard.state.map_catalogue import Scale
 from dashboard.toolkit.options import styled
 
@@ -66,7 +66,7 @@ def tips(headings: Mapping[str, str], text: Sequence[str] = ()) -> list[tuple[st
 
 def colouring(scale: Scale) -> dict[str, Any]:
     """The options that colour an element by its values."""
-    return {"cmap": list(palette(scale.palette)), "clim": (scale.low, scale.high)}
+    return {"cmap": list(scale_colours(scale)), "clim": (scale.low, scale.high)}
 
 
 def chart(

@@ -72,7 +72,9 @@ def report_html(subject: Subject, progress: Progress = silent) -> str:
         validation = None
         problem = str(error)
     inputs = (f"input:{layer.name}" for layer in fit.inputs.layers if layer.source.role != "ground")
-    frame = subject.frame((FUSED, SD, *inputs))
+    # The report's words and tables are of values in the study's units, so its maps are too.
+    plain = replace(subject.viewing, units="", anomaly=False)
+    frame = replace(subject, viewing=plain).frame((FUSED, SD, *inputs))
     fused, sd, *sensors = (tile_card(frame, tile) for tile in frame.tiles)
     left, right, bottom, top = projection_for(fit.inputs.grid).extent
     shape = (right - left) / (top - bottom)

@@ -21,4 +21,8 @@ class Subject:
         viewing = replace(self.viewing, only=only, step=self.viewing.step if step is None else step)
         # On the screen, scales stay put while a variogram is tuned; in a file they must fit the maps.
         frame = make_frame(self.analysis, self.analysis, viewing)
+        if frame.awaited:
+            for record in frame.awaited:
+                record.period_mean()
+            frame = make_frame(self.analysis, self.analysis, viewing)
         return replace(frame, untuned=self.untuned or self.analysis)

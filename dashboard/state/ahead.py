@@ -15,7 +15,7 @@ class FramesAhead:
     def frame(self, result: Result, viewing: Viewing) -> Frame:
         """One that was made ahead, or else a new one."""
         for frame in self._ready:
-            if frame.analysis is result.analysis and frame.viewing == viewing:
+            if frame.analysis is result.analysis and frame.viewing == viewing and not frame.awaited:
                 return frame
         return make_frame(result.analysis, result.untuned, viewing)
 

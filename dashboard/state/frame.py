@@ -6,7 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from dashboard.state.anomalies import MapRecord
 from dashboard.state.areas import shown_cells
+from dashboard.state.colouring import Colouring
+from dashboard.state.look import Look
 from dashboard.state.map_catalogue import (
     MapKind,
     Scale,
@@ -27,7 +30,7 @@ _MOST_PIXELS_A_SIDE = 1000
 
 
 @dataclass(frozen=True)
-class Viewing:
+class Viewing(Look):
     """How a result is looked at, as opposed to what it is."""
 
     step: int | None = None
@@ -36,16 +39,8 @@ class Viewing:
     only: tuple[str, ...] = ()
     """The maps of a chapter in a presentation, in place of all others."""
     pin: Pin | None = None
-    projected: bool = False
-    land_only: bool = False
     mask: Area | None = None
     """Only the cells inside it are shown."""
-    borders: bool = True
-    names: bool = True
-    relief: bool = False
-    scale_each_step: bool = False
-    units: str = ""
-    """Those to show the study's quantity in; its own if empty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +68,11 @@ class Frame:
     stations: pd.DataFrame
     """Every site, with its reading in this step (or NaN) and whether it is switched off.
 
-    `reason` says why it is suspected, if it is, and `set_aside` whether this step's reading is.
+    `reason` says why it is suspected, if it is, and `set_aside` whether this step's reading is. `shade` colours
+    it on the map of the estimate: the reading, or its anomaly.
     """
+    awaited: tuple[MapRecord, ...] = ()
+    """The maps whose means must be computed before the anomalies that were asked for can be shown."""
 
     @property
     def units(self) -> ShownUnits:
@@ -97,9 +95,11 @@ def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame
         keys = tuple(
             key if key in kinds else default for key, default in zip(viewing.maps, keys, strict=True)
         )
-    tiles = tuple(_tile(key, kinds[key], inputs, step, viewing, untuned) for key in keys)
+    colouring = Colouring(analysis, {key: kinds[key] for key in keys}, viewing, viewing.pin)
+    tiles = tuple(_tile(key, kinds[key], inputs, step, viewing, untuned, colouring) for key in keys)
     offered = {key: kind.title for key, kind in kinds.items()}
-    return Frame(analysis, untuned, viewing, step, tiles, offered, _stations(inputs, step))
+    stations = colouring.stations(_stations(inputs, step))
+    return Frame(analysis, untuned, viewing, step, tiles, offered, stations, colouring.awaited)
 
 
 def shown_step(inputs: Inputs, viewing: Viewing) -> int:
@@ -120,8 +120,16 @@ def fullest_step(inputs: Inputs) -> int:
     return inputs.memo.get("fullest step", compute)
 
 
-def _tile(key: str, kind: MapKind, inputs: Inputs, step: int, viewing: Viewing, untuned: Analysis) -> Tile:
-    values = kind.values(step).reshape(inputs.grid.shape)
+def _tile(
+    key: str,
+    kind: MapKind,
+    inputs: Inputs,
+    step: int,
+    viewing: Viewing,
+    untuned: Analysis,
+    colouring: Colouring,
+) -> Tile:
+    values = colouring.values(key, kind.values(step).reshape(inputs.grid.shape))
     if shown := shown_cells(inputs, viewing.land_only, viewing.mask):
         caption = _caption(kind, values[shown.cells])
         values = np.where(shown.cells, values, np.nan)
@@ -129,10 +137,12 @@ def _tile(key: str, kind: MapKind, inputs: Inputs, step: int, viewing: Viewing, 
         caption = _caption(kind, values)
     stride = -(-max(values.shape) // _MOST_PIXELS_A_SIDE)
     if key == CHANGE:
-        scale = scale_for(kind, [values], inputs.study.quantity)
+        scale = scale_for(kind, [kind.values(step)], inputs.study.quantity)
     else:
         scale = map_scale(key, kind, untuned, step if viewing.scale_each_step else None)
-    return Tile(key, kind, values[::stride, ::stride].astype(np.float32), scale, caption, kind.units)
+    image = values[::stride, ::stride].astype(np.float32)
+    scale = colouring.scale(key, scale, image)
+    return Tile(key, kind, image, scale, caption, colouring.symbol(key), colouring.is_anomaly(key))
 
 
 def map_scale(key: str, kind: MapKind, untuned: Analysis, step: int | None = None) -> Scale:
@@ -157,7 +167,8 @@ def _caption(kind: MapKind, values: Floats) -> str:
         return f"{len(seen) / values.size:.0%} covered"
     if kind.scale == "difference":
         return f"RMS {np.sqrt(np.mean(seen**2)):.3g}"
-    return f"mean {seen.mean():.3g}"
+    mean = seen.mean()
+    return f"mean {mean:.4g}" if abs(mean) >= 100 else f"mean {mean:.3g}"
 
 
 def _stations(inputs: Inputs, step: int) -> pd.DataFrame:

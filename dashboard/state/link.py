@@ -10,6 +10,7 @@ from urllib.parse import urlencode
 import tomli_w
 
 from dashboard.state.choices import Choices
+from dashboard.state.look import Look, look_document, read_look
 from dashboard.state.questions import Questions, areas_query, read_areas
 from fusion_core.decisions.areas import Area
 from fusion_core.errors import SkyfuseError
@@ -30,6 +31,7 @@ class Link:
     page: str = "Overview"
     mask: Area | None = None
     questions: Questions = field(default_factory=Questions)
+    look: Look = field(default_factory=Look, kw_only=True)
 
     def query(self, case: str) -> str:
         """Only what differs from the case is spelled out. Steps count from one."""
@@ -54,6 +56,7 @@ class Link:
             "sites": sites,
             "kept": kept,
             "changes": changes,
+            "look": look_document(self.look),
         }
         written = {
             key: json.dumps(part, separators=(",", ":"), default=str) for key, part in parts.items() if part
@@ -96,6 +99,7 @@ class Link:
             query.get("page", "Overview"),
             mask=mask,
             questions=questions,
+            look=read_look(_json(query, "look", dict)),
         )
 
 

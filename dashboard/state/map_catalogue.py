@@ -8,11 +8,13 @@ from typing import Literal
 
 import numpy as np
 
+from dashboard.state.air_quality import Classes
+from dashboard.state.units import TEMPERATURE_UNITS
 from fusion_core.analysis import Analysis
 from fusion_core.methods.diagnostics import Map
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.drifts import gap_filler
-from fusion_core.quantities import quantity, value_label, with_units
+from fusion_core.quantities import canonical, conversion, quantity, value_label, with_units
 from fusion_core.support.arrays import Floats
 from fusion_core.validation.baseline import satellites_in_use
 
@@ -21,7 +23,11 @@ ScaleKind = Literal["value", "spread", "difference", "own"]
 
 FUSED = "estimate"
 SD = "sd"
+TEMPERATURE = "temperature"
+"""The palette that is blue in the cold and red in the heat."""
 _STEPS_FOR_SCALE = 8
+_MILD_CELSIUS = 10
+_LEAST_REACH_CELSIUS = 18
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,11 @@ class Scale:
     high: float
     palette: str
     label: str
+    part: tuple[float, float] = (0.0, 1.0)
+    """Where in the palette the `low` and the `high` end lie."""
+    classes: Classes | None = None
+    """If given, they colour the map in place of the palette."""
+    contour_interval: float | None = None
 
 
 def result_name(analysis: Analysis) -> str:
@@ -161,5 +172,27 @@ def scale_for(kind: MapKind, samples: list[Floats], quantity_name: str) -> Scale
     if quantity(quantity_name).is_amount and kind.scale == "value":
         # Amounts cannot be negative, and their scale reads best from zero.
         low = min(0.0, high)
-    palette = quantity(quantity_name).colour_map if kind.scale == "value" else "cividis"
-    return scale(low, high if high > low else low + (abs(low) or 1.0), palette)
+    high = high if high > low else low + (abs(low) or 1.0)
+    if kind.scale != "value":
+        return scale(low, high, "cividis")
+    if quantity(quantity_name).name == "temperature" and canonical(kind.units) in TEMPERATURE_UNITS:
+        return scale(low, high, TEMPERATURE, part=temperature_part(low, high, kind.units))
+    return scale(low, high, quantity(quantity_name).colour_map)
+
+
+def temperature_part(low: float, high: float, units: str) -> tuple[float, float]:
+    """The part of the palette for these limits. Whatever they are, blue is below 10 °C, and yellow to red above.
+
+    >>> temperature_part(-10, 20, "degC"), temperature_part(250, 280, "K")
+    ((0.0, 0.75), (0.0, 0.5))
+    """
+    gain, offset = conversion(units, "degC")
+    below = _MILD_CELSIUS - (gain * low + offset)
+    above = gain * high + offset - _MILD_CELSIUS
+    if above <= 0:
+        return 0.0, 0.5
+    if below <= 0:
+        return 0.5, 1.0
+    # A mild season must not reach the deepest red, and yet a narrow range needs some contrast.
+    reach = max(below, above, min(_LEAST_REACH_CELSIUS, 1.5 * (below + above)))
+    return 0.5 - below / reach / 2, 0.5 + above / reach / 2

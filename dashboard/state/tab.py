@@ -11,12 +11,14 @@ import param
 
 from dashboard.state.ahead import FramesAhead, viewings_after
 from dashboard.state.attention import ATTENTION
+from dashboard.state.averaging import Averaging
 from dashboard.state.choices import Choices
 from dashboard.state.dates import same_date
 from dashboard.state.files import Files
 from dashboard.state.frame import Frame, Viewing, make_frame, shown_step
 from dashboard.state.glimpse import Glimpse, glimpse_of
 from dashboard.state.link import Link
+from dashboard.state.look import for_another_study, with_look
 from dashboard.state.pin import Pin
 from dashboard.state.questions import Questions
 from dashboard.state.results import Result, Scores
@@ -101,6 +103,7 @@ class State(param.Parameterized):
         self._ahead = WorkQueue(None, lambda message: None)
         self._queues += [self._glimpses, self._ahead]
         self._frames = FramesAhead()
+        Averaging(self)
         self._latest: Frame | None = None
         self._glimpsed = opening.study
         self._on_screen = on_screen
@@ -115,7 +118,7 @@ class State(param.Parameterized):
         )
 
     def open(self, study: Study) -> None:
-        viewing = replace(self.viewing, step=None, maps=(), mask=None)
+        viewing = replace(for_another_study(self.viewing), step=None, maps=(), mask=None)
         self.param.update(choices=Choices(study, study), viewing=viewing, station=None, questions=Questions())
 
     def revise(self, **changes: Any) -> None:
@@ -156,7 +159,7 @@ class State(param.Parameterized):
         else:
             self.param.update(
                 choices=link.choices,
-                viewing=replace(self.viewing, step=link.step, mask=link.mask),
+                viewing=replace(with_look(self.viewing, link.look), step=link.step, mask=link.mask),
                 page=link.page,
                 questions=link.questions,
             )

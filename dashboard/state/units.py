@@ -39,6 +39,10 @@ class ShownUnits:
         """An estimate, a reading, or an end of an interval."""
         return self.gain * values + self.offset
 
+    def computed(self, shown: float) -> float:
+        """The way back from `value`."""
+        return (shown - self.offset) / self.gain
+
     def difference(self, values: Numbers) -> Numbers:
         """A standard deviation, an error or an anomaly, which is scaled but never shifted."""
         return self.gain * values

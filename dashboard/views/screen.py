@@ -117,6 +117,7 @@ class Screen(View):
                 state.page,
                 mask=state.viewing.mask,
                 questions=state.questions,
+                look=state.viewing,
             )
             name = state.files.name_of(link.choices.case)
             given = link.choices.case == state.files.given

@@ -21,7 +21,7 @@ def tile_picture(frame: Frame, tile: Tile) -> Picture:
     return replace(
         picture,
         dots=(stations["lon"].to_numpy(float)[used], stations["lat"].to_numpy(float)[used]),
-        readings=values[used] if tile.kind.stations == "values" else None,
+        readings=stations["shade"].to_numpy(float)[used] if tile.kind.stations == "values" else None,
         sites=stations["site"].to_numpy()[used].tolist(),
     )
 

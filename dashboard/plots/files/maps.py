@@ -10,9 +10,10 @@ from matplotlib.patheffects import withStroke
 
 from dashboard.plots.card import Picture
 from dashboard.plots.colours import GREY
-from dashboard.plots.files.paper import add_colour_bar, colour_mapping, font
+from dashboard.plots.files.paper import add_class_bar, add_colour_bar, colour_mapping, font
 from dashboard.plots.files.translation import POINTS_A_PIXEL, with_matplotlib
-from dashboard.plots.maps.layers import HALO_ALPHA, REGION_LOOK, RELIEF_COLOURS
+from dashboard.plots.maps.contours import contour_labels, contour_path, contours
+from dashboard.plots.maps.layers import CONTOUR_LOOKS, HALO_ALPHA, REGION_LOOK, RELIEF_COLOURS
 from dashboard.plots.maps.lettering import Label
 from dashboard.plots.maps.overlays import equal_area_map, stations
 from dashboard.plots.maps.planes import EqualArea
@@ -42,7 +43,13 @@ class PaperMap:
         self._names = self._plane.backdrop.names(self._plane.window) if picture.names else []
         for label in self._names:
             self._write(label)
-        add_colour_bar(axes, plot.QuadMesh.I)
+        self._contour_artists: list[Any] = []
+        self._draw_contours(picture)
+        window = self._plane.window
+        if classes := picture.scale.classes:
+            add_class_bar(axes, classes, picture.scale.label, inches * min(1, window.columns / window.rows))
+        else:
+            add_colour_bar(axes, plot.QuadMesh.I)
 
     def show(self, picture: Picture) -> None:
         """Other values and stations, with the same region and scale. An animation's frames are made so."""
@@ -50,6 +57,24 @@ class PaperMap:
         self._artists["QuadMesh"].set_array(cells.data["value"])
         for points in stations(self._plane, picture):
             _move(self._artists[points.group], points)
+        self._draw_contours(picture)
+
+    def _draw_contours(self, picture: Picture) -> None:
+        while self._contour_artists:
+            self._contour_artists.pop().remove()
+        plane = self._plane
+        lines = contours(plane.grid, picture.image, picture.scale, plane.projection.forward)
+        for look in CONTOUR_LOOKS if lines else ():
+            self._contour_artists += self._axes.plot(
+                *contour_path(lines, plane.window),
+                color=look["line_color"],
+                linewidth=POINTS_A_PIXEL * look["line_width"],
+                alpha=look["line_alpha"],
+                zorder=self._artists["QuadMesh"].get_zorder() + 0.2,
+                scalex=False,
+                scaley=False,
+            )
+        self._contour_artists += map(self._write, contour_labels(lines, plane.window, self._names))
 
     def _shade(self) -> None:
         window = self._plane.window

@@ -1,5 +1,6 @@
 """The type and the colour bars of figures on paper."""
 
+import textwrap
 from functools import cache
 from typing import Any
 
@@ -10,8 +11,9 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import MaxNLocator
 
-from dashboard.plots.colours import GREY
+from dashboard.plots.colours import CLASS_COLOURS, GREY
 from dashboard.plots.files.translation import as_written
+from dashboard.state.air_quality import Classes
 from dashboard.toolkit.options import options_of
 
 # The later ones supply the letters that the earlier lack. Matplotlib brings DejaVu Sans with it.
@@ -44,11 +46,27 @@ def colour_mapping(layer: hv.Element) -> dict[str, Any]:
 
 def add_colour_bar(axes: Axes, layer: hv.Element) -> None:
     """HoloViews' own is placed by hand, where a sheet's layout would not leave room for it."""
-    bar: Any = axes.figure.colorbar(
-        ScalarMappable(**colour_mapping(layer)), ax=axes, location="bottom", aspect=32, pad=0.02, shrink=0.9
-    )
-    bar.set_label(as_written(options_of(layer)["clabel"]), color=GREY, **font(8.5))
+    bar = _bar(axes, ScalarMappable(**colour_mapping(layer)), as_written(options_of(layer)["clabel"]))
     bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
     bar.ax.xaxis.set_major_formatter(plain_number)
+
+
+def add_class_bar(axes: Axes, classes: Classes, label: str, inches: float) -> None:
+    """Each class has the same length, with its name beneath and its edges above. The map is `inches` wide."""
+    count = len(CLASS_COLOURS)
+    bar = _bar(axes, ScalarMappable(Normalize(0, count), ListedColormap(CLASS_COLOURS)), label)
+    names = [textwrap.fill(name, 10, break_long_words=False) for name in classes.scheme.names]
+    bar.set_ticks([number + 0.5 for number in range(count)], labels=names)
+    style_ticks(bar.ax, min(7, 1.8 * inches))
+    edges = bar.ax.secondary_xaxis("top")
+    edges.set_ticks(range(1, count), labels=[f"{edge:g}" for edge in classes.edges])
+    edges.spines["top"].set_visible(False)
+    style_ticks(edges)
+
+
+def _bar(axes: Axes, colours: ScalarMappable, label: str) -> Any:
+    bar: Any = axes.figure.colorbar(colours, ax=axes, location="bottom", aspect=32, pad=0.02, shrink=0.9)
+    bar.set_label(label, color=GREY, **font(8.5))
     bar.outline.set_visible(False)
     style_ticks(bar.ax)
+    return bar

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import holoviews as hv
 import numpy as np
@@ -33,6 +34,11 @@ OUTLINES = {
 }
 """By their layers' groups, from the bottom up."""
 
+CONTOUR_LOOKS: tuple[dict[str, Any], ...] = (
+    {"line_color": "white", "line_width": 1.6, "line_alpha": 0.35},
+    {"line_color": "#4a2c12", "line_width": 0.7, "line_alpha": 0.85},
+)
+"""A casing and a line, in brown so as not to be taken for borders."""
 HALO_ALPHA = 0.8
 RELIEF_COLOURS = tuple(
     f"#{'ffffff' if light > 0 else '000000'}{round(abs(light) * (70 if light > 0 else 105)):02x}"

@@ -7,14 +7,15 @@ import numpy as np
 from bokeh import models
 
 from dashboard.plots.bokeh_theme import enlarge
-from dashboard.plots.colours import palette
+from dashboard.plots.maps.contours import contours
 from dashboard.plots.maps.layers import OUTLINES, RELIEF_COLOURS, casing_group
-from dashboard.plots.style import literal
 from dashboard.state.map_catalogue import Scale
 from dashboard.toolkit.in_place import LiveLayer, set_data
 from dashboard.toolkit.rendering import render
 from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.live_map.blank import blank_map
+from dashboard.views.live_map.colour_scale import ColourScale
+from dashboard.views.live_map.contours import Contours
 from dashboard.views.live_map.tools import Tools
 from fusion_core.support.arrays import Floats
 
@@ -35,7 +36,8 @@ class LiveMap:
         self.figure.js_on_event("doubletap", basemap.view.fitting(self.figure))
         basemap.view.join(self.figure)
         basemap.viewport.measure(self.figure)
-        self._scale: Scale | None = None
+        self._colours = ColourScale(self.colour_bar)
+        self._contours: Contours | None = None
         self._enlarged = False
 
     def show(self, image: Floats, scale: Scale, stations: str, borders: bool = True) -> None:
@@ -48,12 +50,8 @@ class LiveMap:
         self.figure.axis.visible = not projection
         self.figure.min_border_left = 6 if projection else 18
         self.tools.set_projected(projection is not None)
-        if scale != self._scale:
-            self._scale = scale
-            self.colour_bar.color_mapper.update(
-                low=scale.low, high=scale.high, palette=palette(scale.palette)
-            )
-            self.colour_bar.title = literal(scale.label)
+        self._colours.show(scale)
+        self._show_contours(image, scale)
         for group in ("Borders", "States"):
             self.renderers[group].visible = borders
             self.renderers[casing_group(group)].visible = borders
@@ -82,6 +80,14 @@ class LiveMap:
     def lead(self) -> None:
         """Make this the map whose size decides the shared view."""
         self.basemap.view.follow(self.figure)
+
+    def _show_contours(self, image: Floats, scale: Scale) -> None:
+        """Their layers are made when they are first wanted."""
+        basemap = self.basemap
+        if scale.contour_interval and self._contours is None:
+            self._contours = Contours(self.figure, basemap.outlines)
+        if self._contours and basemap.grid:
+            self._contours.show(contours(basemap.grid, image, scale, basemap.place))
 
     def _show_relief(self) -> None:
         """Its layer is made when it is first wanted."""

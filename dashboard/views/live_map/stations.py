@@ -14,7 +14,7 @@ from fusion_core.support.arrays import Floats
 
 _SUSPECT_INK = "#e11d48"
 _SUSPECT_DIAMETERS = (8, 15)
-_COLUMNS = ("x", "y", "source", "site", "value", "reading", "marker", "size", "dot", "edge", "ink")
+_COLUMNS = ("x", "y", "source", "site", "value", "shade", "reading", "marker", "size", "dot", "edge", "ink")
 
 
 class Stations:
@@ -45,6 +45,7 @@ class Stations:
             "source": stations["source"].tolist(),
             "site": stations["site"].tolist(),
             "value": values,
+            "shade": np.asarray(stations.get("shade", values), float),
             "reading": list(map(_reading, values, reasons)),
             "marker": np.select([off, suspect], ["circle_x", "triangle"], "circle").tolist(),
             "size": np.where(suspect, suspect_diameter, diameter),
@@ -69,7 +70,7 @@ class Stations:
 def follow_columns(readings: Any, places: Any, colour_mapper: Any) -> None:
     """Have the two layers' renderers take each station's look from the columns of `Stations`."""
     shared = {"x": "x", "y": "y", "marker": "marker", "line_color": "ink", "line_width": "edge"}
-    readings.glyph.update(**shared, size="size", fill_color={"field": "value", "transform": colour_mapper})
+    readings.glyph.update(**shared, size="size", fill_color={"field": "shade", "transform": colour_mapper})
     places.glyph.update(**shared, size="dot")
 
 

@@ -7,18 +7,12 @@ from html import escape
 import panel as pn
 
 from dashboard.state import State
+from dashboard.state.frame import Frame
 from dashboard.toolkit.markup import line, tag
+from dashboard.views.overview.map_style import MapStyle
 from dashboard.views.parts import View
 
 _PLAY_MILLISECONDS = 700
-_SWITCHES = {
-    "projected": "Equal area",
-    "borders": "Borders",
-    "names": "Place names",
-    "relief": "Relief",
-    "land_only": "Land only",
-    "scale_each_step": "Rescale each step",
-}
 
 
 class Timeline(View):
@@ -26,7 +20,8 @@ class Timeline(View):
         super().__init__(state)
         self._show_whole = show_whole
         self._player = pn.io.PeriodicCallback(callback=self._advance, period=_PLAY_MILLISECONDS)
-        self.panel = self.markup(height=30)
+        self.panel = self.markup(min_height=30)
+        self._style = MapStyle(state, self.panel, self._show)
         self.watch(self._show, "frame", "page", "playing")
 
     def _show(self) -> None:
@@ -46,24 +41,15 @@ class Timeline(View):
             tag("span", escape(steps.label(frame.step)), class_="when"),
             tag("span", "" if one else slider, class_="grow line"),
         )
-        form.write(
-            line(*controls, tag("span", *self._map_switches(), class_="line switches"), class_="timeline")
-        )
+        if self.state.page != "Overview":
+            form.write(line(*controls, class_="timeline"))
+            return
+        form.write(line(*controls, self._map_controls(frame), class_="timeline"), self._style.key(frame))
 
-    def _map_switches(self) -> list[str]:
-        state = self.state
-        form = self.panel
-        if state.page != "Overview":
-            return []
-        ticks = [
-            form.tick(name, label, getattr(state.viewing, name), partial(self._switch, name))
-            for name, label in _SWITCHES.items()
-        ]
-        whole = "Show the whole region (or double-click a map)"
-        return [*ticks, form.icon_button("whole", "whole", whole, self._show_whole, style="margin-left: 8px")]
-
-    def _switch(self, name: str, on: bool) -> None:
-        self.state.view(**{name: on})
+    def _map_controls(self, frame: Frame) -> str:
+        label = "Show the whole region (or double-click a map)"
+        whole = self.panel.icon_button("whole", "whole", label, self._show_whole)
+        return tag("span", self._style.menu(frame), whole, class_="line switches")
 
     def _go_to(self, step: float) -> None:
         self.state.view(step=max(0, int(step)))
