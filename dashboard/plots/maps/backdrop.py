@@ -48,9 +48,9 @@ class Backdrop:
         pixel = self._pixel_km(window) / _KM_A_DEGREE
         return self._forward(*outlines(kind, west, east, south, north, pixel))
 
-    def names(self, window: Window) -> list[Label]:
+    def names(self, window: Window, in_view: Window | None = None) -> list[Label]:
         """Of countries, and of as many towns as have room, each with its mark."""
-        lettering = Lettering(window)
+        lettering = Lettering(window, in_view=in_view)
         fewest_people = _PEOPLE_A_PIXEL_KM * self._pixel_km(window)
         self._name_towns(lettering, window, _LEADING * fewest_people, np.inf)
         self._name_countries(lettering, window)

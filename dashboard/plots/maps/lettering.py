@@ -51,7 +51,9 @@ class Label:
 class Lettering:
     """Takes labels in order of importance, and keeps those for which there is room."""
 
-    def __init__(self, window: Window, taken: Iterable[Label] = ()) -> None:
+    def __init__(self, window: Window, taken: Iterable[Label] = (), in_view: Window | None = None) -> None:
+        """If only a part of the window is `in_view`, no label is put where its edge would cut it."""
+        self._in_view = in_view or window
         self.labels: list[Label] = []
         self._window = window
         self._centres = np.empty((0, 2))
@@ -65,6 +67,8 @@ class Lettering:
         corner = np.array([self._window.columns, self._window.rows])
         if (centre < half_size).any() or (centre + half_size > corner).any():
             return False
+        if self._is_cut(label):
+            return False
         clearance = np.abs(self._centres - centre) - self._half_sizes - half_size
         if (clearance < gap).all(axis=1).any():
             return False
@@ -74,6 +78,13 @@ class Lettering:
     def add(self, label: Label) -> None:
         self.labels.append(label)
         self._reserve(label)
+
+    def _is_cut(self, label: Label) -> bool:
+        window = self._window
+        x = label.x + window.pixel_width * label.width * np.array([-0.5, 0.5, 0.5, -0.5])
+        y = label.y + window.pixel_height * (label.lift + label.height * np.array([-1, -1, 0.5, 0.5]))
+        corners = self._in_view.contains(x, y)
+        return bool(corners.any() and not corners.all())
 
     def _reserve(self, label: Label) -> None:
         centre, half_size = self._box(label)

@@ -62,6 +62,8 @@ class Outlines:
             lat = np.array([grid.south, grid.south, grid.north, grid.north])
             self._set("Region", lon, lat)
         self.look_at(window)
+        # That window is a guess, and names must be clear of the true one's edges.
+        self._named = None
 
     def choose(self, names: bool, relief: bool) -> None:
         if (names, relief) != (self._with_names, self.with_relief):
@@ -86,7 +88,7 @@ class Outlines:
             self._draw_lines(self._backdrop, around)
         if not _serves(self._named, window, _NAME_ZOOM):
             self._named = around
-            self.names = self._backdrop.names(self.for_lettering(around)) if self._with_names else []
+            self.names = self._backdrop.names(self.for_lettering(around), window) if self._with_names else []
             set_data(self.sources["Names"], label_columns(self.names, self.enlargement))
             for redraw in self.on_redraw:
                 redraw()
