@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 
 from dashboard.state.map_catalogue import Scale
 from fusion_core.prepare import Inputs
@@ -48,6 +49,10 @@ class Card:
     html: str = ""
     """Goes under the figure."""
     width: float = 1
+    rows: pd.DataFrame | None = None
+    """A table's numbers, which can be saved as CSV."""
+    pending: bool = False
+    """Whether it only holds the place of a card that is being computed."""
 
     def worded(self, inputs: Inputs) -> "Card":
         """With a model's field not called a satellite."""

@@ -45,8 +45,7 @@ def shown_cells(inputs: Inputs, land_only: bool, mask: Area | None) -> ShownCell
     if mask:
         inside = inputs.memo.get(("mask", mask), lambda: mask.mask(grid).reshape(grid.shape))
         if inside.any():
-            partly = inputs.memo.get(("partly outside", mask), lambda: bool(mask.notes(grid)))
-            name = f"the region's part of {mask.name}" if partly else mask.name
+            name = mask.name_on(grid)
             shown = (
                 ShownCells(inside & shown.cells, f"the land in {name}") if shown else ShownCells(inside, name)
             )

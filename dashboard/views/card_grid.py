@@ -9,11 +9,12 @@ import pandas as pd
 from dashboard.plots.card import Card, CardRows, Picture
 from dashboard.state import State
 from dashboard.state.frame import Frame
-from dashboard.toolkit.markup import Markup, line, tag
+from dashboard.toolkit.markup import Markup, icon, line, tag
 from dashboard.views.live_map.annotations import Annotations
 from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.live_map.map import LiveMap
 from dashboard.views.parts import ChartPane, View, card, card_head, column, figure_pane, row
+from fusion_core.outputs.points import inert
 from fusion_core.support.progress import Progress
 
 _ROW_HEIGHT = 370
@@ -31,11 +32,18 @@ class CardBody(View):
         figure = [self._chart.panel] if self._chart else [figure_pane(self.map.figure)] if self.map else []
         self._annotations: Annotations | None = None
         self.panels = [*figure, self._foot]
+        self._kind = type(content.figure)
+        self.leading = leading and self.map is not None
         if self.map and leading:
             self.map.lead()
 
+    def fits(self, content: Card) -> bool:
+        return type(content.figure) is self._kind
+
     def show(self, content: Card) -> None:
-        self._foot.write(tag("div", content.html, class_="scrolling"))
+        self._foot.write(tag("div", content.html, class_="scrolling", aria_busy=content.pending and "true"))
+        for figure in self.panels[:-1]:
+            figure.styles = figure.styles | {"opacity": "0.3" if content.pending else "1"}
         if self._chart and isinstance(content.figure, hv.Overlay):
             self._chart.show(content.figure)
         elif self.map and isinstance(picture := content.figure, Picture):
@@ -49,32 +57,56 @@ class CardBody(View):
 
 
 class CardView(View):
-    """Its frame and title are quick to make. Its body is not, and waits for `build`."""
+    """Its frame and title are quick to make. A figure is not, and waits for `build`.
 
-    def __init__(self, state: State, content: Card, basemap: Basemap, leading: bool, tall: bool) -> None:
+    A pending card leaves the last figure up, dimmed, so that its successor is drawn in place.
+    """
+
+    def __init__(self, state: State, content: Card, basemap: Basemap, tall: bool) -> None:
         super().__init__(state)
         self._head = self.markup(height=28)
-        self._content = content
-        self._new_body = partial(CardBody, state, content, basemap, leading)
+        self._content: Card | None = None
+        self._basemap = basemap
+        self._tall = tall
         self.body: CardBody | None = None
-        height: dict[str, Any] = (
-            {"height": _ROW_HEIGHT} if content.figure else {"min_height": tall * _ROW_HEIGHT}
-        )
         flex = f"{content.width} 1 {content.width * 300:.0f}px"
-        self.panel = card(self._head, flex=flex, sizing_mode="stretch_width", **height)
-        if content.figure is None:
-            self.build()
+        self.panel = card(self._head, flex=flex, sizing_mode="stretch_width", **self._height(content))
+
+    @property
+    def is_built(self) -> bool:
+        content = self._content
+        return content is None or (self.body is not None and (content.pending or self.body.fits(content)))
 
     def show(self, content: Card) -> None:
+        if content is self._content:
+            return
         self._content = content
-        self._head.write(card_head(content.title, content.help, self.figure_tools(self._head, content)))
-        if self.body:
+        self._head.write(card_head(content.title, content.help, self._tools(content)))
+        if self.body and self.is_built:
             self.body.show(content)
+        elif content.figure is None:
+            self.build(leading=False)
 
-    def build(self) -> None:
-        self.body = self._new_body()
-        self.body.show(self._content)
-        self.panel.extend(self.body.panels)
+    def build(self, leading: bool) -> None:
+        content = self._content
+        assert content is not None
+        self.body = CardBody(self.state, content, self._basemap, leading)
+        self.body.show(content)
+        self.panel.param.update(objects=[self._head, *self.body.panels], **self._height(content))
+
+    def _height(self, content: Card) -> dict[str, Any]:
+        if content.figure:
+            return {"height": _ROW_HEIGHT, "min_height": None}
+        return {"height": None, "min_height": self._tall * _ROW_HEIGHT}
+
+    def _tools(self, content: Card) -> str:
+        if (rows := content.rows) is None:
+            return self.figure_tools(self._head, content)
+
+        def save() -> None:
+            self.state.figure_to_save = content.title, "csv", lambda: inert(rows).to_csv(index=False).encode()
+
+        return self._head.button("save csv", icon("download") + "CSV", save, title="Save this table")
 
 
 class _CardRow(View):
@@ -84,17 +116,24 @@ class _CardRow(View):
         super().__init__(state)
         self.shape = _shape(cards)
         basemap = Basemap()
-        tall = any(content.figure for content in cards)
-        first_map = next((content for content in cards if isinstance(content.figure, Picture)), None)
         self.views = [
-            CardView(state, content, basemap.with_own_stations(), content is first_map, tall)
-            for content in cards
+            CardView(state, content, basemap.with_own_stations(), _is_tall(cards)) for content in cards
         ]
         self.panel = row(*(view.panel for view in self.views), wrap=True, sizing_mode="stretch_width")
 
+    def build(self, view: CardView) -> None:
+        """The first map to be built decides the view."""
+        view.build(
+            leading=not any(each.body and each.body.leading for each in self.views if each is not view)
+        )
 
-def _shape(cards: list[Card]) -> list[tuple[type, float]]:
-    return [(type(content.figure), content.width) for content in cards]
+
+def _is_tall(cards: list[Card]) -> bool:
+    return any(content.figure or content.pending for content in cards)
+
+
+def _shape(cards: list[Card]) -> tuple[bool, list[float]]:
+    return _is_tall(cards), [content.width for content in cards]
 
 
 class CardGrid(View):
@@ -105,6 +144,7 @@ class CardGrid(View):
         self.panel = column(sizing_mode="stretch_width")
         self.card_rows: CardRows = []
         self._rows: list[_CardRow] = []
+        self._building = False
 
     def show(self, card_rows: CardRows) -> None:
         self.card_rows = [cards for cards in card_rows if cards]
@@ -117,13 +157,22 @@ class CardGrid(View):
         if rows != self._rows:
             self._rows = rows
             self.panel.objects = [each.panel for each in rows]
+        if not self._building:
+            self._build_later()
+
+    def _unbuilt(self) -> list[tuple[_CardRow, CardView]]:
+        return [(each, view) for each in self._rows for view in each.views if not view.is_built]
+
+    def _build_later(self) -> None:
+        self._building = bool(self._unbuilt())
+        if self._building:
             self.state.dispatch(self._build_next)
 
     def _build_next(self) -> None:
-        waiting = [view for each in self._rows for view in each.views if view.body is None]
-        if waiting:
-            waiting[0].build()
-            self.state.dispatch(self._build_next)
+        self._building = False
+        for card_row, view in self._unbuilt()[:1]:
+            card_row.build(view)
+        self._build_later()
 
 
 class CardPage(View):

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.study import Region
 from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.memo import Memo
 
 AreaLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[float]
 
@@ -36,6 +37,7 @@ class Area:
     """The bundled country or state that it is, if any."""
     edges: tuple[float, float, float, float] | None = None
     """West, east, south and north, if it is a box."""
+    _memo: Memo = field(default_factory=lambda: Memo(capacity=4), init=False, repr=False)
 
     @classmethod
     def of(cls, given: "AreaLike | Area", grid: Grid | None = None) -> "Area":
@@ -85,11 +87,19 @@ class Area:
 
     def on(self, grid: Grid) -> Any:
         """The part on the grid, in the grid's longitudes."""
-        return on_grid(self.shape, grid)
+        return self._memo.get(("on", grid), lambda: on_grid(self.shape, grid))
 
     def share_on(self, grid: Grid) -> float:
         """Of its surface."""
-        return min(1.0, spherical_area(self.on(grid)) / spherical_area(self.shape))
+
+        def compute() -> float:
+            return min(1.0, spherical_area(self.on(grid)) / spherical_area(self.shape))
+
+        return self._memo.get(("share", grid), compute)
+
+    def name_on(self, grid: Grid) -> str:
+        """What a sentence calls the part that is on the grid."""
+        return self.name if self.share_on(grid) >= NEARLY_ALL else f"the region's part of {self.name}"
 
     def notes(self, grid: Grid) -> list[str]:
         """A note if some of the area is off the grid."""

@@ -22,6 +22,7 @@ from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked
 
 ALL = "All districts"
+OUTSIDE = "outside the region"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +58,7 @@ def _weighed(area: Area, grid: Grid, population: Population | None) -> WeighedDi
     size = float(covered.shares.sum())
     inside = area.share_on(grid)
     if not len(cells):
-        return WeighedDistrict(
-            area.name, cells, weights, 0, 0, population and np.nan, ("outside the region",)
-        )
+        return WeighedDistrict(area.name, cells, weights, 0, 0, population and np.nan, (OUTSIDE,))
     notes = []
     if inside < NEARLY_ALL:
         notes.append(f"only the {_percent(inside)} inside the region")

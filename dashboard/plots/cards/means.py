@@ -40,8 +40,10 @@ def with_spread(mean: float, sd: float) -> str:
     return f"{number(mean)} ± {number(sd)}" if np.isfinite(sd) else number(mean)
 
 
-def means_cards(inputs: Inputs, means: xr.Dataset, season: str) -> CardRows:
-    """Scales cover every season, so that seasons can be compared."""
+def means_cards(inputs: Inputs, means: xr.Dataset, season: str, result: str) -> CardRows:
+    """`result` is what the study's own map is called. Scales cover every season, so that seasons can be compared."""
+    others = means["source"].values[1:].tolist()
+    means = means.assign_coords(source=[f"{result} (the map)" if result in others else result, *others])
     label = value_label(inputs.study.quantity, inputs.study.units)
     seasons = means["season"].values[means["steps"].values > 0].tolist()
     chosen = means.sel(season=season if season in seasons else seasons[0])
@@ -49,11 +51,11 @@ def means_cards(inputs: Inputs, means: xr.Dataset, season: str) -> CardRows:
     images = [means["estimate"].values, *means["observed"].values.swapaxes(0, 1)]
     scale = shared_scale(inputs, "value", label, images)
 
-    def fused(name: str) -> Card:
+    def mapped(name: str) -> Card:
         part = means.sel(season=name)
-        help = f"The mean of the fused maps. Steps: {part['steps'].item():,}."
+        help = f"The mean of the maps. Steps: {part['steps'].item():,}."
         return Card(
-            f"Fused · {season_label(name)}", help, Picture(inputs.grid, part["estimate"].values, scale)
+            f"{result} · {season_label(name)}", help, Picture(inputs.grid, part["estimate"].values, scale)
         )
 
     help = "The mean of the steps in which the sensor saw each cell. Grey cells were never seen."
@@ -62,21 +64,21 @@ def means_cards(inputs: Inputs, means: xr.Dataset, season: str) -> CardRows:
         for name, image in zip(means["sensor"].values, chosen["observed"].values, strict=True)
     ]
     return [
-        [fused(chosen["season"].item()), *sensors],
-        [_regional_chart(chosen, label, when), *_differences(inputs, means, chosen, when)],
-        [fused(name) for name in seasons[1:]] if len(seasons) > 2 else [],
+        [mapped(chosen["season"].item()), *sensors],
+        [_regional_chart(chosen, label, when), *_differences(inputs, means, chosen, when, result)],
+        [mapped(name) for name in seasons[1:]] if len(seasons) > 2 else [],
         [_regional_table(chosen, label)],
     ]
 
 
-def _differences(inputs: Inputs, means: xr.Dataset, chosen: xr.Dataset, when: str) -> list[Card]:
-    label = with_units("Fused minus sensor", inputs.study.units)
+def _differences(inputs: Inputs, means: xr.Dataset, chosen: xr.Dataset, when: str, result: str) -> list[Card]:
+    label = with_units(f"{result} minus sensor", inputs.study.units)
     scale = shared_scale(inputs, "difference", label, list(means["difference"].values.swapaxes(0, 1)))
     help = (
         "The mean difference over the steps in which the sensor saw each cell. Red: the sensor reads lower."
     )
     return [
-        Card(f"Fused minus {name} · {when}", help, Picture(inputs.grid, image, scale))
+        Card(f"{result} minus {name} · {when}", help, Picture(inputs.grid, image, scale))
         for name, image in zip(means["sensor"].values, chosen["difference"].values, strict=True)
     ]
 

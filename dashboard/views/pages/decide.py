@@ -1,158 +1,145 @@
 """The page of answers to decide on."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from dashboard.plots.card import Card, CardRows
-from dashboard.plots.cards import decisions as cards
-from dashboard.plots.cards.experiments import text_card
 from dashboard.state import State
-from dashboard.state.areas import MOST_UPLOAD_BYTES as MOST_BYTES
-from dashboard.state.areas import uploaded
-from dashboard.state.frame import Frame, map_scale
-from dashboard.state.map_catalogue import FUSED, Scale, available_maps, value_label
-from dashboard.toolkit.markup import Markup, Upload
-from dashboard.views.card_grid import CardPage
-from fusion_core.decisions.area_mean import area_means
-from fusion_core.decisions.areas import Area
-from fusion_core.decisions.exceedance import exceedance
-from fusion_core.decisions.simulations import Simulator
-from fusion_core.decisions.stations import MOST_STATIONS, next_stations
+from dashboard.state.map_catalogue import value_label
+from dashboard.state.questions import WHOLE_REGION, PopulationFile
+from dashboard.toolkit.markup import icon, line, menu, tag
+from dashboard.views.card_feed import CardFeed
+from dashboard.views.card_grid import CardGrid
+from dashboard.views.controls.areas import FilePicker, place_pickers
+from dashboard.views.pages.decide_parts import Answers, area_for, country_for, threshold_for
+from dashboard.views.parts import View, column
+from fusion_core.decisions.areas import Area, grid_of
+from fusion_core.decisions.boundaries import read_features
+from fusion_core.decisions.districts import COUNTRIES, Districts
+from fusion_core.decisions.population import looks_like_density
+from fusion_core.decisions.stations import MOST_STATIONS
 from fusion_core.errors import SkyfuseError
 from fusion_core.prepare import Inputs
-from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.support.memo import Memo
-from fusion_core.support.progress import Progress
 
-_SIMULATIONS = 2
-_USUAL_QUANTILE = 0.75
+_DENSITY = "Tick if the raster holds people per km², and not people in each pixel."
 
 
-@dataclass(frozen=True)
-class _Questions:
-    threshold: float = 0.0
-    area: Area | None = None
-    seed: int = 0
-    stations: int = 5
-    land_only: bool = True
-
-
-class DecidePage(CardPage):
+class DecidePage(View):
     name = "Decide"
-    settings = _Questions()
-    follows_time = True
 
     def __init__(self, state: State) -> None:
-        self._label = ""
-        self._grid: Grid | None = None
-        self._latest = Memo(capacity=4)
         super().__init__(state)
+        self._form = self.markup()
+        self._view = CardGrid(state)
+        self._feed = CardFeed(state, self._view, self.name)
+        self._latest = Memo(capacity=8)
+        self._own_districts: Districts | None = None
+        self._area_file = FilePicker(state, "area", self._read_area)
+        self._districts_file = FilePicker(state, "districts file", self._read_districts)
+        self._population_file = FilePicker(state, "population", self._read_population)
+        self.panel = column(self._form, self._view.panel, sizing_mode="stretch_width")
+        self.watch(self._refresh, "frame", "page", "questions")
 
-    def controls(self, form: Markup, frame: Frame) -> list[str]:
-        self._follow(frame.analysis.inputs())
-        asked = self.settings
+    def _refresh(self) -> None:
+        state = self.state
+        if state.frame and state.page == self.name:
+            self._form.write(line(*self._controls(state.frame.analysis.inputs()), class_="toolbar"))
+            self._feed.show(Answers(state.frame, state.questions, self._take_box, self._latest).parts())
+
+    def _controls(self, inputs: Inputs) -> list[str]:
+        form = self._form
+        asked = self.state.questions
+        label = f"Threshold: {value_label(inputs.study.quantity, inputs.study.units)}"
         return [
-            form.number("threshold", f"Threshold: {self._label}", asked.threshold, lambda v: self._set(threshold=v)),
-            form.button("simulate", "Simulate again", lambda: self._set(seed=self.settings.seed + 1)),
-            form.file("area", "Choose or drop a GeoJSON area", self._take_file, ".geojson,.json", MOST_BYTES),
-            form.number(
-                "stations", "New stations", asked.stations,
-                lambda v: self._set(stations=int(min(MOST_STATIONS, max(1, v)))),
+            form.number("threshold", label, threshold_for(asked, inputs), partial(self._set, "threshold")),
+            *place_pickers(
+                form,
+                "area",
+                "Area",
+                inputs.grid,
+                area_for(asked, inputs),
+                self._take_area,
+                "The whole region",
             ),
-            form.tick("land", "On land only", asked.land_only, lambda v: self._set(land_only=v)),
-        ]  # fmt: skip
-
-    def card_rows(self, frame: Frame, settings: _Questions, progress: Progress) -> CardRows:
-        analysis = frame.analysis
-        step = frame.step
-        fit = frame.analysis.fit()
-        scale = map_scale(FUSED, available_maps(analysis)[FUSED], frame.untuned)
-        prediction = self._latest.get((fit, step), lambda: fit.predict_grid(step))
-        probability = exceedance(prediction, fit.inputs.transform, settings.threshold)
-        first = [cards.exceedance_card(fit.inputs, probability, settings.threshold)]
-        second: list[Card] = []
-        for title, row, make in (
-            ("Simulations", first, self._simulations),
-            ("Mean over the area", second, self._area),
-            ("Next stations", second, self._stations),
-        ):
-            try:
-                row += make(frame, settings, scale, progress)
-            except SkyfuseError as error:
-                row.append(text_card(title, "", str(error)))
-        return [first, second]
-
-    def _simulations(self, frame: Frame, asked: _Questions, scale: Scale, progress: Progress) -> list[Card]:
-        fit = frame.analysis.fit()
-        step = frame.step
-        simulator = self._latest.get((fit, step, "simulator"), lambda: Simulator(fit, step, progress))
-        maps = simulator.draw(_SIMULATIONS, asked.seed, progress)
-        estimate = frame.analysis.field(step).estimate
-        return cards.simulation_cards(fit.inputs, estimate, maps, scale, asked.threshold)
-
-    def _area(self, frame: Frame, asked: _Questions, scale: Scale, progress: Progress) -> list[Card]:
-        analysis = frame.analysis
-        fit = frame.analysis.fit()
-        area = asked.area
-        assert area is not None
-        means = analysis.memo.get(
-            ("area", area), lambda: area_means(fit, area.weights(fit.inputs.grid), progress)
-        )
-        return [
-            cards.area_map(fit.inputs, area, analysis.field(frame.step).estimate, scale, self._take_box),
-            cards.area_chart(fit.inputs, means, frame.step, asked.threshold),
+            self._districts_picker(inputs),
+            self._files_menu(),
+            form.number("stations", "New stations", asked.stations, self._take_count),
+            form.tick("land", "On land only", asked.land_only, partial(self._set, "land_only")),
+            form.button(
+                "simulate", "Simulate again", lambda: self._set("seed", self.state.questions.seed + 1)
+            ),
         ]
 
-    def _stations(self, frame: Frame, asked: _Questions, scale: Scale, progress: Progress) -> list[Card]:
-        analysis = frame.analysis
-        how = (asked.stations, asked.land_only)
-        sites = analysis.memo.get(
-            ("next stations", how), lambda: next_stations(analysis.fit(), *how, progress)
+    def _districts_picker(self, inputs: Inputs) -> str:
+        asked = self.state.questions
+        country = country_for(asked, inputs)
+        options: dict[str, Any] = {f"States of {country.name}": None} if country else {}
+        options["Countries"] = COUNTRIES
+        if self._own_districts:
+            options[self._own_districts.name] = self._own_districts
+        current = asked.districts or (None if country else COUNTRIES)
+        return self._form.dropdown(
+            "districts", "Districts", options, current, partial(self._set, "districts")
         )
-        return cards.station_cards(analysis.inputs(), sites, analysis.field(frame.step).sd)
 
-    def _follow(self, inputs: Inputs) -> None:
-        """A threshold belongs to its quantity, and an area to its region."""
-        label = value_label(inputs.study.quantity, inputs.study.units)
-        grid = inputs.grid
-        if label != self._label:
-            usual = np.quantile(inputs.reference.value, _USUAL_QUANTILE)
-            digits = 3 if abs(usual) >= 100 else 2
-            self.settings = replace(self.settings, threshold=float(f"{usual:.{digits}g}"))
-        if self.settings.area is None or (grid != self._grid and not self.settings.area.on(grid).area):
-            self.settings = replace(self.settings, area=_middle(grid))
-        self._label = label
-        self._grid = grid
+    def _files_menu(self) -> str:
+        form = self._form
+        groups = [
+            self._area_file.controls(form, "Area: GeoJSON or zipped shapefile"),
+            self._districts_file.controls(form, "Districts: GeoJSON or zipped shapefile"),
+            self._population_file.controls(form, "Population: GeoTIFF", ".tif,.tiff,.zip,.gz"),
+        ]
+        if people := self.state.questions.population:
+            density = form.tick("density", "People per km²", people.density, self._take_density, _DENSITY)
+            remove = form.button("no population", "Weigh by area", partial(self._set, "population", None))
+            groups.append([line(tag("div", density, class_="grow"), remove)])
+        stacks = (tag("div", *group, class_="stack") for group in groups)
+        return menu(icon("upload") + "Your files", tag("div", *stacks, class_="stack files"))
 
-    def _take_file(self, upload: Upload) -> None:
-        try:
-            self._take_area(Area.read(uploaded(self.state.files, upload), upload.name))
-        except SkyfuseError as error:
-            self.state.error = str(error)
+    def _read_area(self, path: Path, name: str) -> Callable[[], None]:
+        area = Area.read(path, name)
+        area.within(grid_of(self.state.choices.study.region))
+        return partial(self._set, "area", area)
+
+    def _read_districts(self, path: Path, name: str) -> Callable[[], None]:
+        districts = Districts.from_features(name, read_features(path, name))
+        districts.whole.within(grid_of(self.state.choices.study.region))
+
+        def take() -> None:
+            self._own_districts = districts
+            self._set("districts", districts)
+
+        return take
+
+    def _read_population(self, path: Path, name: str) -> Callable[[], None]:
+        return partial(self._set, "population", PopulationFile(path, name, looks_like_density(path, name)))
+
+    def _take_density(self, density: bool) -> None:
+        if people := self.state.questions.population:
+            self._set("population", replace(people, density=density))
+
+    def _take_count(self, count: float) -> None:
+        self._set("stations", int(min(MOST_STATIONS, max(1, count))))
+
+    def _take_area(self, area: Area | None) -> None:
+        self._set("area", area or WHOLE_REGION)
 
     def _take_box(self, west: float, east: float, south: float, north: float) -> None:
         def take() -> None:
             try:
                 bounds = west, min(east, west + 360), max(south, -90), min(north, 90)
-                self._take_area(Area.box(*(round(edge, 3) for edge in bounds)))
+                box = Area.box(*(round(edge, 3) for edge in bounds))
+                box.within(grid_of(self.state.choices.study.region))
             except SkyfuseError as error:
                 self.state.error = str(error)
+            else:
+                self.state.error = ""
+                self._take_area(box)
 
         self.state.dispatch(take)
 
-    def _take_area(self, area: Area) -> None:
-        assert self._grid is not None
-        area.within(self._grid)
-        self.state.error = ""
-        self._set(area=area)
-
-    def _set(self, **changes: Any) -> None:
-        self.change(replace(self.settings, **changes))
-
-
-def _middle(grid: Grid) -> Area:
-    """A third of the region each way, in whole cells."""
-    across, up = (count // 3 * grid.resolution for count in (grid.columns, grid.rows))
-    return Area.box(grid.west + across, grid.east - across, grid.south + up, min(90, grid.north - up))
+    def _set(self, name: str, value: Any) -> None:
+        self.state.questions = replace(self.state.questions, **{name: value})

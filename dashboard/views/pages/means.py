@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dashboard.plots.card import CardRows
 from dashboard.plots.cards.means import means_cards, season_label
 from dashboard.state.frame import Frame
+from dashboard.state.map_catalogue import result_name
 from dashboard.toolkit.markup import Markup, tag
 from dashboard.views.card_grid import CardPage
 from fusion_core.errors import SkyfuseError
@@ -36,7 +37,7 @@ class MeansPage(CardPage):
     def card_rows(self, frame: Frame, settings: str, progress: Progress) -> CardRows:
         analysis = frame.analysis
         result = analysis.memo.get("means", lambda: means(analysis.fit(progress), progress))
-        return means_cards(analysis.inputs(), result, settings)
+        return means_cards(analysis.inputs(), result, settings, result_name(analysis))
 
     def _define(self, text: str) -> None:
         try:
