@@ -49,6 +49,7 @@ nav:
       - Skyfuse: index.md
       - Tutorial: tutorial.md
       - The dashboard: dashboard.md
+      - Reading the maps: probing.md
       - Bundled cases: cases.md
   - Tasks:
       - Use your own data: own-data.md

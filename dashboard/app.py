@@ -20,7 +20,7 @@ from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
 
 _USUAL_PORT = 5006
-_SHEETS = ("parts.css", "data.css", "layout.css")
+_SHEETS = ("parts.css", "data.css", "probe.css", "layout.css")
 
 
 def serve(

@@ -31,6 +31,8 @@ class Picture:
     outline: tuple[Floats, Floats] = (np.empty(0), np.empty(0))
     on_box: Callable[[float, float, float, float], None] | None = None
     """With this, dragging draws a box, and gives it the west, east, south and north."""
+    on_line: Callable[[float, float, float, float], None] | None = None
+    """With this, dragging draws a line, and gives it the longitude and latitude of one end and of the other."""
     readings: Floats | None = None
     """Colour the `dots` in a saved figure."""
     sites: Sequence[str] | None = None

@@ -23,6 +23,7 @@ from dashboard.state.units import ShownUnits, shown_units
 from fusion_core.analysis import Analysis
 from fusion_core.decisions.areas import Area
 from fusion_core.faults import screen, suspect_sites
+from fusion_core.outputs.field import Field
 from fusion_core.prepare import Inputs
 from fusion_core.support.arrays import Floats
 
@@ -71,6 +72,8 @@ class Frame:
     `reason` says why it is suspected, if it is, and `set_aside` whether this step's reading is. `shade` colours
     it on the map of the estimate: the reading, or its anomaly.
     """
+    field: Field
+    """The estimate and its sd in the study's units, whether or not a tile shows them."""
     awaited: tuple[MapRecord, ...] = ()
     """The maps whose means must be computed before the anomalies that were asked for can be shown."""
 
@@ -99,7 +102,9 @@ def make_frame(analysis: Analysis, untuned: Analysis, viewing: Viewing) -> Frame
     tiles = tuple(_tile(key, kinds[key], inputs, step, viewing, untuned, colouring) for key in keys)
     offered = {key: kind.title for key, kind in kinds.items()}
     stations = colouring.stations(_stations(inputs, step))
-    return Frame(analysis, untuned, viewing, step, tiles, offered, stations, colouring.awaited)
+    return Frame(
+        analysis, untuned, viewing, step, tiles, offered, stations, analysis.field(step), colouring.awaited
+    )
 
 
 def shown_step(inputs: Inputs, viewing: Viewing) -> int:

@@ -11,6 +11,7 @@ import tomli_w
 
 from dashboard.state.choices import Choices
 from dashboard.state.look import Look, look_document, read_look
+from dashboard.state.probing import Probing
 from dashboard.state.questions import Questions, areas_query, read_areas
 from fusion_core.decisions.areas import Area
 from fusion_core.errors import SkyfuseError
@@ -31,6 +32,7 @@ class Link:
     page: str = "Overview"
     mask: Area | None = None
     questions: Questions = field(default_factory=Questions)
+    probing: Probing = field(default_factory=Probing)
     look: Look = field(default_factory=Look, kw_only=True)
 
     def query(self, case: str) -> str:
@@ -67,6 +69,7 @@ class Link:
         }
         given = {"case": case, "method": choices.study.method} | view | written
         given |= areas_query(self.mask, self.questions)
+        given |= self.probing.query()
         return urlencode({key: value for key, value in given.items() if value})
 
     @classmethod
@@ -100,6 +103,7 @@ class Link:
             mask=mask,
             questions=questions,
             look=read_look(_json(query, "look", dict)),
+            probing=Probing.read(query),
         )
 
 

@@ -43,9 +43,13 @@ class MapKind:
 
     @property
     def units(self) -> str:
-        """The symbol in the brackets that end the label. Empty for a pure number."""
-        found = re.search(r" \((.*)\)$", self.label)
-        return found[1] if found and found[1] != "unitless" else ""
+        return units_in(self.label)
+
+
+def units_in(label: str) -> str:
+    """The symbol in the brackets that end a label. Empty for a pure number."""
+    found = re.search(r" \((.*)\)$", label)
+    return found[1] if found and found[1] != "unitless" else ""
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """One station through time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dashboard.state.frame import station_readings
+from dashboard.state.units import ShownUnits
 from fusion_core.analysis import Analysis
 from fusion_core.faults import screen
 from fusion_core.prepare import Places
@@ -26,6 +27,16 @@ class StationSeries:
     satellites: dict[str, Floats]
     suspected: bool = False
     """Whether the screening found a fault in it."""
+
+    def in_units(self, units: ShownUnits) -> "StationSeries":
+        """From the study's."""
+        rows = self.rows.assign(
+            observed=units.value(self.rows["observed"].to_numpy(float)),
+            estimate=units.value(self.rows["estimate"].to_numpy(float)),
+            sd_with_error=units.difference(self.rows["sd_with_error"].to_numpy(float)),
+        )
+        satellites = {name: units.value(values) for name, values in self.satellites.items()}
+        return replace(self, rows=rows, satellites=satellites)
 
 
 def station_series(

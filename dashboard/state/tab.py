@@ -19,7 +19,9 @@ from dashboard.state.frame import Frame, Viewing, make_frame, shown_step
 from dashboard.state.glimpse import Glimpse, glimpse_of
 from dashboard.state.link import Link
 from dashboard.state.look import for_another_study, with_look
+from dashboard.state.makeup import Makeup
 from dashboard.state.pin import Pin
+from dashboard.state.probing import Probing
 from dashboard.state.questions import Questions
 from dashboard.state.results import Result, Scores
 from dashboard.state.station import StationSeries, station_series
@@ -57,6 +59,7 @@ class State(param.Parameterized):
     station: param.Parameter[tuple[str, str] | None] = param.Parameter(
         doc="The source and site that was clicked."
     )
+    probing: param.Parameter[Probing] = param.Parameter(Probing())
     drawing = param.Boolean(doc="Whether a drag on a map draws the region.")
     presenting = param.Boolean()
     chapter = param.String(doc="What the presentation shows: `maps`, or the `proof`.")
@@ -77,6 +80,7 @@ class State(param.Parameterized):
     )
     scores: param.Parameter[Scores | None] = param.Parameter()
     series: param.Parameter[StationSeries | None] = param.Parameter()
+    makeup: param.Parameter[Makeup | None] = param.Parameter()
     notes: param.Parameter[tuple[str, ...]] = param.Parameter(())
     status: param.Parameter[Status | None] = param.Parameter()
     error = param.String()
@@ -119,7 +123,13 @@ class State(param.Parameterized):
 
     def open(self, study: Study) -> None:
         viewing = replace(for_another_study(self.viewing), step=None, maps=(), mask=None)
-        self.param.update(choices=Choices(study, study), viewing=viewing, station=None, questions=Questions())
+        self.param.update(
+            choices=Choices(study, study),
+            viewing=viewing,
+            station=None,
+            questions=Questions(),
+            probing=Probing(),
+        )
 
     def revise(self, **changes: Any) -> None:
         """Change the study. Another method or transform has another variogram, so tuning is dropped."""
@@ -162,6 +172,7 @@ class State(param.Parameterized):
                 viewing=replace(with_look(self.viewing, link.look), step=link.step, mask=link.mask),
                 page=link.page,
                 questions=link.questions,
+                probing=link.probing,
             )
 
     def switch_pin(self) -> None:

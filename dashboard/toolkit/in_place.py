@@ -32,9 +32,15 @@ class LiveLayer:
         """Take the data of an element of the same type, dimensions and options."""
         if isinstance(element, hv.Annotation):
             return
+        columns: dict[str, Any]
         if isinstance(element, hv.Curve | hv.Scatter | hv.Points) and not isinstance(element, hv.Area):
             # Their columns go by their own names, and asking HoloViews for them takes five times as long.
             columns = _columns(element, [*element.kdims, *element.vdims])
+        elif isinstance(element, hv.Image):
+            # HoloViews would also reset the colours.
+            left, bottom, right, top = map(_on_axis, element.bounds.lbrt())
+            columns = {"image": [element.dimension_values(2, flat=False)], "x": [left], "y": [bottom]}
+            columns |= {"dw": [right - left], "dh": [top - bottom]}
         else:
             columns = dict(self._drawn.get_data(element, {}, {})[0])
             if isinstance(element, hv.Segments | hv.Rectangles):

@@ -19,14 +19,14 @@ from dashboard.views.controls.sidebar import Sidebar
 from dashboard.views.overview.glimpse import GlimpseView
 from dashboard.views.overview.maps import Maps
 from dashboard.views.overview.model import ModelCard
+from dashboard.views.overview.popups import Popups
 from dashboard.views.overview.presentation import Presentation
-from dashboard.views.overview.station import StationPopup
 from dashboard.views.overview.timeline import Timeline
 from dashboard.views.overview.validation import ValidationCard
 from dashboard.views.overview.variogram import VariogramCard
 from dashboard.views.parts import View, column
 
-_PAGES = ("Data", "Sensors", "Model", "Validation", "Compare", "Decide", "Means", "Experiments")
+_PAGES = ("Data", "Sensors", "Model", "Validation", "Compare", "Decide", "Slices", "Means", "Experiments")
 """The deeper views. Each is `NamePage` in the module of its name, imported and built when it is first opened."""
 
 
@@ -70,13 +70,13 @@ class Screen(View):
             "maps": maps.panel,
             **self._cards,
             "deeper": self._deeper,
-            "station": StationPopup(state).panel,
+            "station": Popups(state).panel,
         }
         self.panel = _Template(_web("page.html"), items=roots)
         self.panel.add_variable("page_css", _web("page.css"))
         self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
         self.watch(self._show, "page", "presenting", "chapter", "loading", "glimpse")
-        self.watch(self._show_address, "result", "viewing", "page", "playing", "questions")
+        self.watch(self._show_address, "result", "viewing", "page", "playing", "questions", "probing")
         self.watch(self._arrange, "frame", "presenting", "drawing")
         for card in self._cards.values():
             card.param.watch(lambda event: self._arrange(), "visible")
@@ -118,6 +118,7 @@ class Screen(View):
                 mask=state.viewing.mask,
                 questions=state.questions,
                 look=state.viewing,
+                probing=state.probing,
             )
             name = state.files.name_of(link.choices.case)
             given = link.choices.case == state.files.given

@@ -7,6 +7,8 @@ import numpy as np
 
 from fusion_core.support.arrays import Floats
 
+_Z_95 = 1.959963984540054
+
 
 @dataclass(frozen=True)
 class Transform:
@@ -38,6 +40,20 @@ class Transform:
             return mean, np.sqrt(variance)
         level = np.exp(mean + variance / 2)
         return level - self.offset, level * np.sqrt(np.expm1(variance))
+
+    def central_95(self, estimate: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        """The 2.5% and 97.5% quantiles, from what `back` gives. Those of a lognormal lie unevenly about its mean.
+
+        With variance = log(1 + (sd / (estimate + offset))²), they are
+
+            (estimate + offset) exp(-variance / 2 ± 1.96 sqrt(variance)) - offset
+        """
+        if not self.log:
+            return estimate - _Z_95 * sd, estimate + _Z_95 * sd
+        variance = self.forward_variance(estimate, sd)
+        median = (estimate + self.offset) * np.exp(-variance / 2)
+        factor = np.exp(_Z_95 * np.sqrt(variance))
+        return median / factor - self.offset, median * factor - self.offset
 
     def back_error(self, estimate: Floats, sd: Floats, variance: Floats | float) -> Floats:
         """In the original units, the sd of an error that has this variance on the working scale.

@@ -42,6 +42,10 @@ def _with_day_numbers(layer: hv.Element) -> hv.Element:
     """Times as Matplotlib counts them, since HoloViews converts those of only some elements."""
     if isinstance(layer, hv.Annotation) or layer.dimension_values(0).dtype.kind != "M":
         return layer
+    if isinstance(layer, hv.Image):
+        start, bottom, end, top = layer.bounds.lbrt()
+        bounds = (float(dates.date2num(start)), bottom, float(dates.date2num(end)), top)
+        return styled(hv.Image(layer.data, layer.kdims, layer.vdims, bounds=bounds), **options_of(layer))
     columns = layer.columns()
     for name, column in columns.items():
         if column.dtype.kind == "M":

@@ -1,4 +1,4 @@
-"""What a card adds to its map: an area's outline, numbered pins, and a box to drag."""
+"""What a card adds to its map: an area's outline, numbered pins, and a box or a line to drag."""
 
 from typing import Any
 
@@ -26,6 +26,7 @@ class Annotations:
         for layer, element in zip(self._layers, elements, strict=True):
             layer.show(element)
         self._live.tools.set_drawing(picture.on_box is not None)
+        self._live.tools.take_lines(picture.on_line)
 
     def _take_box(self, event: Any) -> None:
         box = event.geometry

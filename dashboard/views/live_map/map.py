@@ -9,7 +9,7 @@ from bokeh import models
 from dashboard.plots.bokeh_theme import enlarge
 from dashboard.plots.maps.contours import contours
 from dashboard.plots.maps.layers import OUTLINES, RELIEF_COLOURS, casing_group
-from dashboard.state.map_catalogue import Scale
+from dashboard.state.map_catalogue import Scale, units_in
 from dashboard.toolkit.in_place import LiveLayer, set_data
 from dashboard.toolkit.rendering import render
 from dashboard.views.live_map.basemap import Basemap
@@ -49,7 +49,7 @@ class LiveMap:
         set_data(self.renderers["Image"].data_source, columns)
         self.figure.axis.visible = not projection
         self.figure.min_border_left = 6 if projection else 18
-        self.tools.set_projected(projection is not None)
+        self.tools.describe(units=units_in(scale.label))
         self._colours.show(scale)
         self._show_contours(image, scale)
         for group in ("Borders", "States"):

@@ -16,6 +16,7 @@ from dashboard.toolkit.full_screen import fill_button, swipe_button
 from dashboard.toolkit.markup import Markup, line, tag, why
 from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.live_map.map import LiveMap
+from dashboard.views.overview.probe import MapProbe
 from dashboard.views.parts import FILLED_BADGE, View, card, figure_pane, row, simulated_badge
 from fusion_core.spatial.geometry.grid import Grid
 
@@ -35,6 +36,7 @@ class Maps(View):
     def __init__(self, state: State) -> None:
         super().__init__(state)
         self.basemap = Basemap()
+        self._probe = MapProbe(state, self.basemap)
         self._cards: list[_Card] = []
         self.panel = row(css_classes=["map-grid"])
         self._grow_to(_USUAL_MAPS)
@@ -80,6 +82,7 @@ class Maps(View):
                     shown.map.show(tile.image, tile.scale, tile.kind.stations, frame.viewing.borders)
                     shown.map.enlarge(presenting)
                     self._show_head(shown.head, frame, index)
+            self._probe.show(frame, [shown.map for shown in self._cards])
 
     def _show_head(self, head: Markup, frame: Frame, index: int) -> None:
         tile = frame.tiles[index]
