@@ -124,7 +124,7 @@ def _parts(state: State) -> list[Any]:
     Exports(state, shell)
     maps = Maps(state)
     maps.panel.param.update(sizing_mode="stretch_width", height=380)
-    cards = [card(state).panel for card in (VariogramCard, ModelCard, ValidationCard)]
+    cards = [VariogramCard(state, linked=False).panel, ModelCard(state).panel, ValidationCard(state).panel]
     for card in cards:
         card.param.update(sizing_mode="stretch_width", height=380)
     return [

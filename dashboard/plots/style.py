@@ -78,12 +78,13 @@ def chart(
     ylabel: str = "",
     xnames: Sequence[str] = (),
     ynames: Sequence[str] = (),
+    legend: bool = True,
 ) -> hv.Overlay:
     """Layers on one pair of axes, with a legend of those that have labels.
 
     `xnames` and `ynames` stand at 0, 1, 2 and so on, in place of numbers.
     """
-    options: dict[str, Any] = {}
+    options: dict[str, Any] = {} if legend else {"show_legend": False}
     if len(xnames):
         options |= {"xticks": _ticks(xnames), "xrotation": 35}
     if len(ynames):

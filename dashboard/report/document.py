@@ -10,8 +10,8 @@ import jinja2
 from dashboard.plots.card import Card, Picture
 from dashboard.plots.cards.diagnostics import diagnostic_card, map_card, worded_diagnostic
 from dashboard.plots.cards.tiles import tile_card
+from dashboard.plots.cards.variogram import variogram_card
 from dashboard.plots.charts.validation import scatter_chart, stations_chart
-from dashboard.plots.charts.variogram import variogram_chart
 from dashboard.plots.files.sheet import Sheet
 from dashboard.plots.maps.projection import projection_for
 from dashboard.plots.tables import gains_table, scores_table, table
@@ -20,6 +20,7 @@ from dashboard.report.subject import Subject
 from dashboard.state.frame import Frame
 from dashboard.state.map_catalogue import FUSED, SD
 from dashboard.state.story import story
+from dashboard.state.variogram import Drawing, variogram_of
 from fusion_core.errors import SkyfuseError
 from fusion_core.geography import ASSETS
 from fusion_core.methods.diagnostics import Coefficients, Diagnostic, VariogramDiagnostic
@@ -46,7 +47,6 @@ _SCATTER = (
 _STATIONS = (
     "Stations from west to east: the reading, the estimate made without it, and what each satellite saw."
 )
-_VARIOGRAM = "How much values differ with distance; here, the {}. Larger dots rest on more pairs."
 
 
 @dataclass(frozen=True)
@@ -142,13 +142,13 @@ def _diagnostic(shown: Diagnostic, frame: Frame) -> list[Card]:
     analysis = frame.analysis
     study = frame.analysis.study
     if isinstance(shown, VariogramDiagnostic):
-        fitted = None if frame.untuned is analysis else frame.untuned.fit().variogram
-        rows = (("", pair) for pair in facts.variogram(analysis, shown.variogram))
-        values = table([("Parameter", ""), ("Value", "")], rows)
+        drawing = Drawing.for_paper(shown, variogram_of(frame.untuned, frame.step))
+        rows = [("", pair) for pair in facts.variogram(analysis, shown)]
+        values = table([("Parameter", ""), ("Value", "")], rows) if rows else ""
         # The study file may hold this curve, in whole or in part.
-        held = analysis.fit().method.held and not fitted
-        chart = variogram_chart(shown, study, fitted, label="Model" if held else "Fitted")
-        return [Card("Variogram", _VARIOGRAM.format(shown.origin), chart, values)]
+        held = analysis.fit().method.held and not drawing.tuned
+        card = variogram_card(drawing, study, label="Model" if held else "Fitted")
+        return [replace(card, html=values + card.html)]
     card = diagnostic_card(worded_diagnostic(shown, analysis.inputs()), study)
     return [replace(card, width=_HALF if card.figure or isinstance(shown, Coefficients) else _WHOLE)]
 

@@ -1,16 +1,14 @@
 """What the report says in words, as plain text."""
 
-from dataclasses import asdict
-
 from dashboard.plots.charts.variogram import variance_units
 from dashboard.plots.maps.projection import projection_for
 from dashboard.plots.tables import number
 from dashboard.report.subject import Subject
 from fusion_core.analysis import Analysis
+from fusion_core.methods.diagnostics import VariogramDiagnostic
 from fusion_core.prepare import Layer
 from fusion_core.prepare.wording import worded
 from fusion_core.quantities import symbol, value_label
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.validation import Validation
 
 Pairs = list[tuple[str, str]]
@@ -112,8 +110,10 @@ def settings(analysis: Analysis) -> Pairs:
     ]
 
 
-def variogram(analysis: Analysis, model: Variogram) -> Pairs:
-    values = asdict(model)
+def variogram(analysis: Analysis, shown: VariogramDiagnostic) -> Pairs:
+    if shown.variogram is None:
+        return []
+    values = shown.parameters
     units = variance_units(analysis.study)
     held = analysis.fit().method.held
     rows = {
@@ -127,6 +127,14 @@ def variogram(analysis: Analysis, model: Variogram) -> Pairs:
     if values["anisotropy_ratio"] != 1:
         rows["anisotropy_ratio"] = "Anisotropy", number(values["anisotropy_ratio"])
         rows["anisotropy_angle"] = "Direction", f"{values['anisotropy_angle'] % 180:.0f}° from north"
+    for scale in list(shown.tunable)[1:]:
+        labels = {
+            "partial_sill": f"partial sill ({units})",
+            "range_km": "range (km)",
+            "smoothness": "smoothness",
+        }
+        for parameter, key in scale.keys.items():
+            rows[key] = f"{scale.name}: {labels[parameter]}", number(values[key])
     return [(name, f"{text} (set by hand)" if key in held else text) for key, (name, text) in rows.items()]
 
 

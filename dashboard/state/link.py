@@ -11,11 +11,12 @@ import tomli_w
 
 from dashboard.state.choices import Choices
 from dashboard.state.look import Look, look_document, read_look
+from dashboard.state.pairing import Pairing
 from dashboard.state.probing import Probing
 from dashboard.state.questions import Questions, areas_query, read_areas
 from fusion_core.decisions.areas import Area
 from fusion_core.errors import SkyfuseError
-from fusion_core.methods import METHODS, VARIOGRAM_KEYS, check_methods
+from fusion_core.methods import METHODS, check_methods, variogram_keys
 from fusion_core.study import Study, parse_study, study_text
 from fusion_core.support.options import check_table
 
@@ -34,6 +35,7 @@ class Link:
     questions: Questions = field(default_factory=Questions)
     probing: Probing = field(default_factory=Probing)
     look: Look = field(default_factory=Look, kw_only=True)
+    pairing: Pairing = field(default_factory=Pairing)
 
     def query(self, case: str) -> str:
         """Only what differs from the case is spelled out. Steps count from one."""
@@ -70,6 +72,7 @@ class Link:
         given = {"case": case, "method": choices.study.method} | view | written
         given |= areas_query(self.mask, self.questions)
         given |= self.probing.query()
+        given |= self.pairing.query()
         return urlencode({key: value for key, value in given.items() if value})
 
     @classmethod
@@ -86,7 +89,9 @@ class Link:
             raise SkyfuseError("its 'changes' or 'step' cannot be read.") from None
         study = parse_study(text, case.folder, case.origin)
         check_methods(study)
-        tuning = check_table(_json(query, "tuning", dict), VARIOGRAM_KEYS, "its 'tuning'")
+        tuning = check_table(
+            _json(query, "tuning", dict), variogram_keys(METHODS[study.method]), "its 'tuning'"
+        )
         off = frozenset(map(str, _json(query, "off", list)))
         choices = Choices(
             case, study, off, {key: value for key, value in tuning.items() if value is not None}
@@ -104,6 +109,7 @@ class Link:
             questions=questions,
             look=read_look(_json(query, "look", dict)),
             probing=Probing.read(query),
+            pairing=Pairing.read(query),
         )
 
 

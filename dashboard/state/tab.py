@@ -24,13 +24,15 @@ from dashboard.state.pin import Pin
 from dashboard.state.probing import Probing
 from dashboard.state.questions import Questions
 from dashboard.state.results import Result, Scores
+from dashboard.state.slider_scores import SliderScores
 from dashboard.state.station import StationSeries, station_series
+from dashboard.state.variogram import VariogramState
 from dashboard.state.wording import in_screen_words
 from dashboard.state.work import Abandoned, Status, WorkQueue, only_while
 from dashboard.toolkit.dispatch import Dispatch
 from fusion_core.analysis import Analysis
 from fusion_core.errors import SkyfuseError
-from fusion_core.methods import VARIOGRAM_KEYS
+from fusion_core.methods import METHODS, variogram_keys
 from fusion_core.methods.diagnostics import Diagnostic
 from fusion_core.study import Study
 from fusion_core.support.options import check_table
@@ -114,6 +116,8 @@ class State(param.Parameterized):
         self._computed = Result(self.choices, opening, opening)
         self._scored: tuple[Any, ...] = ()
         self._mapped = self._closed = False
+        self.variogram = VariogramState(self)
+        self.slider_scores = SliderScores(self)
         self.param.watch(lambda *events: self.refresh(), ["choices", "viewing"])
         self.param.watch(lambda *events: self._request_scores(), ["folds", "station"])
         self.param.watch(lambda *events: self._look_ahead(), ["playing"])
@@ -174,6 +178,7 @@ class State(param.Parameterized):
                 questions=link.questions,
                 probing=link.probing,
             )
+            self.variogram.pairing = link.pairing
 
     def switch_pin(self) -> None:
         if self.scores:
@@ -184,7 +189,9 @@ class State(param.Parameterized):
         """Hold the whole variogram as it is on the screen, but for these changes."""
         if held := self._variogram():
             try:
-                check_table(held | changes, VARIOGRAM_KEYS, "The variogram")
+                check_table(
+                    held | changes, variogram_keys(METHODS[self.choices.study.method]), "The variogram"
+                )
             except SkyfuseError as error:
                 self.error = str(error)
             else:
@@ -247,9 +254,9 @@ class State(param.Parameterized):
             if not all(queue.wait(seconds) for queue in self._queues):
                 raise TimeoutError
 
-    def new_queue(self, gives_way: float | None = None) -> WorkQueue:
-        """A line of background work whose progress and errors show, and which Cancel stops."""
-        self._queues.append(WorkQueue(self._show_status, self._show_error, gives_way))
+    def new_queue(self, gives_way: float | None = None, quiet: bool = False) -> WorkQueue:
+        """A line of background work whose errors show, and its progress unless it is `quiet`. Cancel stops it."""
+        self._queues.append(WorkQueue(None if quiet else self._show_status, self._show_error, gives_way))
         return self._queues[-1]
 
     def publish(self, **values: Any) -> None:

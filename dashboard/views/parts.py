@@ -42,15 +42,19 @@ class View:
             return save
         return simulated_badge(self.state.choices.study, FILLED_BADGE) + save + fill_button()
 
-    def save_menu(self, form: Markup, content: Card) -> str:
-        """A control for a card's head, which downloads its figure."""
+    def save_menu(self, form: Markup, content: Card, for_paper: Callable[[], Card] | None = None) -> str:
+        """A control for a card's head, which downloads its figure, or else the one made `for_paper`."""
         state = self.state
         if content.figure is None or state.result is None:
             return ""
         study = state.result.analysis.study
 
         def save(format: str) -> None:
-            state.figure_to_save = content.title, format, partial(_image, content, study, format)
+            state.figure_to_save = (
+                content.title,
+                format,
+                partial(_image, for_paper() if for_paper else content, study, format),
+            )
 
         items = (form.button(f"save {f}", f"Save as {f.upper()}", partial(save, f)) for f in ("png", "svg"))
         summary = tag("summary", icon("download"), title="Save this figure", aria_label="Save this figure")

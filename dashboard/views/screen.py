@@ -26,7 +26,18 @@ from dashboard.views.overview.validation import ValidationCard
 from dashboard.views.overview.variogram import VariogramCard
 from dashboard.views.parts import View, column
 
-_PAGES = ("Data", "Sensors", "Model", "Validation", "Compare", "Decide", "Slices", "Means", "Experiments")
+_PAGES = (
+    "Data",
+    "Sensors",
+    "Model",
+    "Variogram",
+    "Validation",
+    "Compare",
+    "Decide",
+    "Slices",
+    "Means",
+    "Experiments",
+)
 """The deeper views. Each is `NamePage` in the module of its name, imported and built when it is first opened."""
 
 
@@ -77,6 +88,7 @@ class Screen(View):
         self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
         self.watch(self._show, "page", "presenting", "chapter", "loading", "glimpse")
         self.watch(self._show_address, "result", "viewing", "page", "playing", "questions", "probing")
+        state.variogram.param.watch(lambda event: self._show_address(), "pairing")
         self.watch(self._arrange, "frame", "presenting", "drawing")
         for card in self._cards.values():
             card.param.watch(lambda event: self._arrange(), "visible")
@@ -119,6 +131,7 @@ class Screen(View):
                 questions=state.questions,
                 look=state.viewing,
                 probing=state.probing,
+                pairing=state.variogram.pairing,
             )
             name = state.files.name_of(link.choices.case)
             given = link.choices.case == state.files.given

@@ -9,6 +9,7 @@ import numpy as np
 
 from fusion_core.methods.attribution import Attribution
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
+from fusion_core.methods.scales import FIRST, Scale
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
 from fusion_core.prepare.shelf import NOWHERE, Shelf
@@ -63,6 +64,8 @@ class Method(ABC):
     title: ClassVar[str]
     summary: ClassVar[str]
     options: ClassVar[tuple[Option, ...]] = ()
+    scales: ClassVar[tuple[Scale, ...]] = (FIRST,)
+    """Those whose keys its variogram table takes."""
 
     def __init__(self, settings: Mapping[str, Any], held: Mapping[str, Any]) -> None:
         """`settings` has a value for every option, and `held` the variogram's keys that stay as given."""

@@ -1,32 +1,49 @@
 """What a fitted method can show about itself. Displays go by type, so they serve any method."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from fusion_core.methods.scales import FIRST, Scale
 from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.spatial.variogram.empirical import EmpiricalVariogram
-from fusion_core.spatial.variogram.expected import PairedReadings
+from fusion_core.spatial.variogram.parts import Field, Structure
+from fusion_core.spatial.variogram.residuals import Residuals
 from fusion_core.support.arrays import Floats, Times
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class VariogramDiagnostic:
-    """A model beside the data's own variogram, in transformed units and less the instrument's error."""
+    """Residuals, and what a model says of them, in transformed units. Pairing them is left to whoever shows it."""
 
-    variogram: Variogram
-    empirical: EmpiricalVariogram
-    directional: tuple[EmpiricalVariogram, ...]
+    variogram: Variogram | None
+    """What the plain keys of a study's variogram table hold. None if the model only implies a variogram."""
+    residuals: Residuals
+    structure: Structure
     origin: str
-    """What the variogram is of, such as "station residuals"."""
-    candidates: Mapping[str, float]
-    """The score of each model that was tried. Lower is better."""
-    readings: PairedReadings
-    """Those behind `empirical`."""
+    """What the variogram is of, such as "residuals of stations"."""
+    directed: bool = True
+    """Whether the region is small enough for directions to be compared."""
+    estimator: str = "matheron"
+    scales: tuple[Scale, ...] = (FIRST,)
+    """Those that the method can have."""
+
+    @property
+    def tunable(self) -> dict[Scale, Field]:
+        """The scales that this model has."""
+        fields = {part.name: part for part in self.structure.parts if isinstance(part, Field)}
+        return {scale: fields[scale.name] for scale in self.scales if scale.name in fields}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Of every scale, by the keys of a study's variogram table."""
+        table = self.variogram.as_table() if self.variogram else {}
+        for scale, field in self.tunable.items():
+            table |= {key: float(getattr(field.variogram, name)) for name, key in scale.keys.items()}
+        return table
 
 
 @dataclass(frozen=True)

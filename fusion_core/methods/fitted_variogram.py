@@ -9,9 +9,15 @@ import pandas as pd
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods.base import Fit
 from fusion_core.methods.diagnostics import VariogramDiagnostic
+from fusion_core.methods.scales import FIRST
 from fusion_core.prepare.wording import worded
-from fusion_core.spatial.variogram.expected import expected_semivariance
+from fusion_core.spatial.variogram.empirical import BINS, default_cutoff_km, empirical_variogram
+from fusion_core.spatial.variogram.expected import expectation_of_all_pairs
+from fusion_core.spatial.variogram.parts import ERROR, NUGGET, Noise
+from fusion_core.spatial.variogram.sample import rows_for_pairs
 from fusion_core.support.display import Summary
+
+_MOST_PAIRS = 2e7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,16 +57,34 @@ def fitted_variogram(fit: Fit, time: Any = None) -> FittedVariogram:
             f"{inputs.study.origin}: the method '{fit.method.name}' has no variogram. "
             "Choose one that has, such as 'uk' or 'joint'."
         )
-    empirical = shown.empirical
-    points = {
-        "distance_km": empirical.distance_km,
-        "pairs": empirical.pairs,
-        "semivariance": empirical.semivariance,
-        "expected": expected_semivariance(shown.variogram, shown.readings, empirical.distance_km),
-    }
     return FittedVariogram(
-        parameters=shown.variogram.as_table(),
-        points=pd.DataFrame(points),
+        parameters=shown.parameters,
+        points=_points(shown),
         origin=worded(shown.origin, inputs),
         simulated=inputs.study.simulation is not None,
     )
+
+
+def _points(shown: VariogramDiagnostic) -> pd.DataFrame:
+    """Less the mean error of the instrument; and for a model of several scales, less all but the first."""
+    residuals = shown.residuals
+    rows = rows_for_pairs(residuals.time, _MOST_PAIRS)
+    xyz = residuals.xyz[rows]
+    empirical = empirical_variogram(
+        xyz, residuals.value[rows], residuals.time[rows], estimator=shown.estimator
+    )
+    edges = np.linspace(0, default_cutoff_km(xyz), BINS + 1)
+    expected = expectation_of_all_pairs(shown.structure, residuals, rows, edges)
+    error = sum(part.variance.mean() for part in shown.structure.parts if isinstance(part, Noise))
+    if len(shown.scales) > 1:
+        kept = sum(expected.parts.get(name, 0.0) for name in (FIRST.name, NUGGET, ERROR)) - error
+    else:
+        kept = expected.whole - error
+    taken_off = expected.whole - kept
+    points = {
+        "distance_km": empirical.distance_km,
+        "pairs": empirical.pairs,
+        "semivariance": np.maximum(empirical.semivariance - taken_off, 0),
+        "expected": np.maximum(kept, 0),
+    }
+    return pd.DataFrame(points)

@@ -1,5 +1,6 @@
 """The list of methods, and how a study sets one up. A new method's class goes in `_REGISTRY`."""
 
+from dataclasses import replace
 from typing import Any
 
 from fusion_core.errors import SkyfuseError, suggestion
@@ -25,7 +26,7 @@ _REGISTRY: tuple[type[Method], ...] = (
 )
 METHODS = {method.name: method for method in _REGISTRY}
 
-VARIOGRAM_KEYS = (
+_PLAIN_KEYS = (
     Option("model", "choice", choices=tuple(MODELS)),
     Option("nugget", "number", minimum=0),
     Option("partial_sill", "number", minimum=0),
@@ -38,6 +39,17 @@ VARIOGRAM_KEYS = (
 )
 
 
+def variogram_keys(method: type[Method]) -> tuple[Option, ...]:
+    """The plain keys, and those of the method's further scales."""
+    plain = {option.name: option for option in _PLAIN_KEYS}
+    further = (
+        replace(plain[parameter], name=key)
+        for scale in method.scales[1:]
+        for parameter, key in scale.keys.items()
+    )
+    return *_PLAIN_KEYS, *further
+
+
 def method_for(study: Study, name: str | None = None) -> Method:
     """The study's method, or another one, set up as the study says."""
     name = name or study.method
@@ -46,7 +58,8 @@ def method_for(study: Study, name: str | None = None) -> Method:
             f"{study.origin}: this release has no method '{name}'. {suggestion(name, METHODS)}"
         )
     table: dict[str, Any] = dict(study.options.get(name, {}))
-    held = check_table(table.pop("variogram", {}), VARIOGRAM_KEYS, f"{study.origin}, [{name}.variogram]")
+    keys = variogram_keys(METHODS[name])
+    held = check_table(table.pop("variogram", {}), keys, f"{study.origin}, [{name}.variogram]")
     # The variogram is among the known keys only so that a misspelling of it gets the right suggestion.
     known = (*METHODS[name].options, Option("variogram", "text"))
     settings = check_table(table, known, f"{study.origin}, [{name}]")

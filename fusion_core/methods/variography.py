@@ -16,13 +16,9 @@ from fusion_core.spatial.kriging.persistence import coefficient_covariance
 from fusion_core.spatial.kriging.universal import Kriging
 from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM, Variogram
 from fusion_core.spatial.variogram.criteria import VariogramFit
-from fusion_core.spatial.variogram.empirical import (
-    EmpiricalVariogram,
-    directional_variograms,
-    empirical_variogram,
-)
-from fusion_core.spatial.variogram.expected import PairedReadings
 from fusion_core.spatial.variogram.fitting import fit_variogram
+from fusion_core.spatial.variogram.parts import FittedTrend, Structure, parts_of
+from fusion_core.spatial.variogram.residuals import Residuals
 from fusion_core.spatial.variogram.sample import Sample
 from fusion_core.spatial.variogram.screening import spacing_and_extent_km
 from fusion_core.support.arrays import Floats, Integers
@@ -57,7 +53,6 @@ VARIOGRAM_OPTIONS = (
 
 _SHAPE = ("model", "range_km", "smoothness", "anisotropy_ratio", "anisotropy_angle")
 _FEWEST_FOR_SILL = 10
-_PAIRS_SHOWN = 2e7
 
 
 def reference_sample(inputs: Inputs, drift: Floats) -> Sample:
@@ -165,45 +160,27 @@ class Variography:
     def diagnostic(
         self, fitted: VariogramFit, sample: Sample, residuals: Floats, trend_covariance: Floats | None = None
     ) -> VariogramDiagnostic:
-        """The data's variogram, less the instrument's error so that it compares with the model.
+        """The variogram beside the residuals, or beside the satellite that lent its shape.
 
         `trend_covariance` is that of the coefficients whose `residuals` these are.
         """
         variogram = fitted.variogram
         if self._satellite:
             own = self._satellite_fit(silent).variogram
-            shown = self._satellite_sample()
+            pixels = self._satellite_sample()
             ratio = self._satellite_ratio(sample, own)
-            error = own.error_variance
+            shown = Residuals(pixels.xyz, pixels.step, np.sqrt(ratio) * pixels.value)
+            error = np.full(len(pixels), ratio * own.error_variance)
+            structure = Structure(parts_of(replace(variogram, error_variance=0.0), error))
             origin = f"{self._satellite}, scaled to the stations"
         else:
-            shown = replace(sample, value=residuals)
-            ratio = 1.0
-            error = float(sample.error_variance.mean()) + variogram.error_variance
+            shown = Residuals(sample.xyz, sample.step, residuals)
+            trend = None if trend_covariance is None else FittedTrend(sample.drift, trend_covariance)
+            structure = Structure(parts_of(variogram, sample.error_variance), trend)
             origin = "stations" if self.inputs.has_stations else self.inputs.reference_layer.name
             origin = f"residuals of {origin}" if sample.drift.shape[1] > 1 else origin
-        shown = thinned_for_pairs(shown)
-        data = shown.xyz, shown.value, shown.step
-        estimator = self.settings["estimator"]
-        directional = (
-            () if self.inputs.grid.near_global else directional_variograms(*data, estimator=estimator)
-        )
-
-        def corrected(raw: EmpiricalVariogram) -> EmpiricalVariogram:
-            return replace(raw, semivariance=ratio * np.maximum(raw.semivariance - error, 0))
-
-        empirical = corrected(empirical_variogram(*data, estimator=estimator))
-        readings = PairedReadings(shown.xyz, shown.step)
-        if not self._satellite:
-            readings = replace(
-                readings,
-                excess_error=shown.error_variance - sample.error_variance.mean(),
-                drift=shown.drift,
-                coefficient_covariance=trend_covariance,
-            )
-        return VariogramDiagnostic(
-            variogram, empirical, tuple(map(corrected, directional)), origin, fitted.candidates, readings
-        )
+        directed = not self.inputs.grid.near_global
+        return VariogramDiagnostic(variogram, shown, structure, origin, directed, self.settings["estimator"])
 
     @property
     def _satellite(self) -> str | None:
@@ -273,8 +250,3 @@ class Variography:
 def is_tuned(held: Mapping[str, Any]) -> bool:
     """A variogram that is held whole is a change by hand to a fitted model, and must follow a slider."""
     return {"nugget", "partial_sill", "range_km"} <= set(held)
-
-
-def thinned_for_pairs(sample: Sample) -> Sample:
-    """Few enough readings for a variogram that is shown to follow a slider."""
-    return sample.thinned_for_pairs(_PAIRS_SHOWN)

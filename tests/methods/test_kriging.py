@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from fusion_core import Fusion, SkyfuseError, SkyfuseWarning
 from fusion_core.methods import Fit, holding
+from fusion_core.methods.fitted_variogram import fitted_variogram
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.validation.folds import assign_folds
 from tests.builders import (
@@ -220,7 +221,7 @@ def test_holding_the_fitted_variogram_reproduces_the_map(options):
     tuned = fitted.revised(holding(fitted.study, fitted.fit().variogram))
     assert tuned.inputs() is fitted.inputs()
     assert_allclose(tuned.field(1).estimate, fitted.field(1).estimate)
-    assert np.isfinite(tuned.fit().diagnostics(0)[0].empirical.semivariance).any()
+    assert np.isfinite(fitted_variogram(tuned.fit()).points["semivariance"]).any()
 
 
 def test_a_covariate_known_only_at_stations_is_named():

@@ -1,34 +1,7 @@
-import numpy as np
 import pytest
 
 from fusion_core import Fusion, SkyfuseError
-from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.spatial.variogram.empirical import empirical_variogram
-from fusion_core.spatial.variogram.expected import PairedReadings, expected_semivariance
 from tests.builders import HELD, document, stations
-
-
-def test_the_expectation_is_the_mean_of_simulated_residuals_variograms():
-    random = np.random.default_rng(0)
-    count, draws = 14, 3000
-    model = Variogram(nugget=0.1, range_km=300, anisotropy_ratio=0.2, anisotropy_angle=60)
-    xyz = random.uniform(0, [300, 150, 0], (count, 3))
-    error = random.uniform(0, 0.4, count)
-    drift = np.column_stack([np.ones(count), xyz[:, 0], random.normal(size=count)])
-    covariance = model.covariance(xyz, xyz) + np.diag(error)
-    weighted = np.linalg.solve(covariance, drift)
-    of_trend = np.linalg.inv(drift.T @ weighted)
-    values = random.multivariate_normal(np.zeros(count), covariance, draws)
-    residuals = values - values @ weighted @ of_trend @ drift.T
-    step = np.repeat(np.arange(draws), count)
-    found = empirical_variogram(np.tile(xyz, (draws, 1)), residuals.ravel(), step)
-
-    readings = PairedReadings(xyz, np.zeros(count, int), error - error.mean(), drift, of_trend)
-    expected = expected_semivariance(model, readings, found.distance_km)
-
-    seen = found.semivariance - error.mean()
-    assert seen == pytest.approx(expected, rel=0.1)
-    assert seen != pytest.approx(model.semivariance(found.distance_km), rel=0.3)
 
 
 def test_a_held_variogram_comes_back_with_every_pair(small):

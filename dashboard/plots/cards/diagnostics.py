@@ -7,8 +7,8 @@ import holoviews as hv
 import numpy as np
 
 from dashboard.plots.card import Card, Picture
+from dashboard.plots.cards.variogram import variogram_card
 from dashboard.plots.charts.coefficients import coefficients_chart
-from dashboard.plots.charts.variogram import variogram_chart
 from dashboard.plots.colours import ACCENT, SENSORS
 from dashboard.plots.style import (
     chart,
@@ -24,6 +24,7 @@ from dashboard.plots.style import (
 from dashboard.plots.tables import coefficients_table, number, table
 from dashboard.state.frame import map_scale
 from dashboard.state.map_catalogue import kind_of
+from dashboard.state.variogram import Drawing
 from fusion_core.analysis import Analysis
 from fusion_core.methods.diagnostics import Bars, Coefficients, Diagnostic, Line, Lines, Map, Table
 from fusion_core.prepare import Inputs
@@ -71,7 +72,7 @@ def diagnostic_card(shown: Diagnostic, study: Study) -> Card:
             return Card(shown.title, shown.help, _bars(shown))
         case Lines():
             return Card(shown.title, shown.help, _lines(shown))
-    return Card("Variogram", f"Of the {shown.origin}.", variogram_chart(shown, study))
+    return variogram_card(Drawing.for_paper(shown), study)
 
 
 def map_card(shown: Map, untuned: Analysis, step: int) -> Card:

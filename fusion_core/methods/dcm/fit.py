@@ -19,6 +19,7 @@ from fusion_core.methods.dcm.standard_errors import standard_errors
 from fusion_core.methods.dcm.tuning import as_variogram, with_held
 from fusion_core.methods.dcm.variograms import ResidualVariograms
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic, Map, Table, likelihood
+from fusion_core.methods.scales import DCM_SCALES, absent_scale_notes
 from fusion_core.methods.variography import is_tuned
 from fusion_core.prepare import Inputs, Places
 from fusion_core.quantities import value_label, with_units
@@ -65,7 +66,8 @@ class CoregionalFit(Fit):
                 Evaluation.of(tuned, self._days, derivatives=False), excess=best.excess
             )
         self.variogram = as_variogram(self._evaluation.parameters, scale)
-        self.notes = self._maximum.notes
+        present = [each.name for each in DCM_SCALES[: len(best.parameters.ranges_km)]]
+        self.notes = (*self._maximum.notes, *absent_scale_notes(method.held, DCM_SCALES, present))
 
     def predict(self, step: int, places: Places) -> Prediction:
         """The first variable."""
@@ -178,11 +180,12 @@ class CoregionalFit(Fit):
     def _diagnostics(self) -> tuple[Diagnostic, ...]:
         found = self._maximum.estimate
         parameters = self._evaluation.parameters
+        scale = self._data.reference.scale
         variograms = self.inputs.memo.get(
-            ("variograms", self._maximum), lambda: ResidualVariograms.of(found.evaluation, self._days)
+            ("variograms", self._maximum), lambda: ResidualVariograms.of(found.evaluation, self._days, scale)
         )
         return (
-            variograms.tunable(parameters, self._data),
+            variograms.beside(replace(self._evaluation, excess=0.0), scale),
             report.state(self._evaluation, self._data),
             variograms.direct_and_cross(parameters, self._data),
             *report.cross_correlations(parameters, self._data),

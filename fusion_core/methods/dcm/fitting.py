@@ -21,6 +21,7 @@ from fusion_core.methods.dcm.tuning import (
     with_held,
     with_private_component,
 )
+from fusion_core.methods.scales import DCM_SCALES
 from fusion_core.prepare import Inputs
 from fusion_core.support.progress import Progress
 from fusion_core.support.threads import serial_blas
@@ -58,10 +59,13 @@ def maximize(
     days = data.days()
     found = _from_earlier(earlier, data, days, held, progress) if earlier else None
     if found is None:
-        start = starting(data, days, settings["components"] or 1)
+        scales_held = max(
+            count for count, scale in enumerate(DCM_SCALES, 1) if count == 1 or scale.held(held)
+        )
+        start = starting(data, days, settings["components"] or scales_held)
         start = with_held(start, held, data.reference.scale)
         found = estimate(start, days, free_parameters(start, held), progress)
-        if settings["components"] is None and len(data.variables) > 1:
+        if settings["components"] is None and scales_held == 1 and len(data.variables) > 1:
             found = _extended(found, days, progress)
     if not found.converged:
         notes.append(

@@ -5,6 +5,7 @@ import numpy as np
 from fusion_core.methods.base import Fit, Method
 from fusion_core.methods.dcm.fit import CoregionalFit
 from fusion_core.methods.dcm.sources import FEWEST_READINGS, MOST_STATIONS_A_STEP
+from fusion_core.methods.scales import DCM_SCALES
 from fusion_core.prepare import Inputs
 from fusion_core.support.options import Option
 from fusion_core.support.progress import Progress, silent
@@ -18,6 +19,7 @@ class Coregionalization(Method):
     summary = (
         "Stations and satellites, of any quantities, share a state in time and correlated patterns in space."
     )
+    scales = DCM_SCALES
     options = (
         Option("covariates", "covariates", label="Covariates", help="For the variable that is mapped."),
         Option(

@@ -9,6 +9,7 @@ import numpy as np
 from fusion_core.methods.dcm.data import Data
 from fusion_core.methods.dcm.model import Day
 from fusion_core.methods.dcm.parameters import REFERENCE, Parameters, SpatialEntries, positive_part
+from fusion_core.methods.scales import DCM_SCALES
 from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.support.arrays import Floats, Mask
 
@@ -62,17 +63,24 @@ def with_held(
     ranges = parameters.ranges_km.copy()
     if "nugget" in held:
         white[REFERENCE] = held["nugget"] / scale**2
-    if "partial_sill" in held:
-        first_component = matrices[0]
-        ratio = np.sqrt(held["partial_sill"] / scale**2 / first_component[REFERENCE, REFERENCE])
-        first_component[REFERENCE, :] *= ratio
-        first_component[:, REFERENCE] *= ratio
-    if "range_km" in held:
-        ranges[0] = held["range_km"]
+    for component, of_scale in enumerate(DCM_SCALES[: len(ranges)]):
+        own = of_scale.held(held)
+        if "partial_sill" in own:
+            _set_first_variance(matrices[component], own["partial_sill"] / scale**2)
+        ranges[component] = own.get("range_km", ranges[component])
     if cross is not None and parameters.variables > 1:
         matrices = _with_cross_correlation(matrices, cross)
     shape = replace(parameters.shape, **{key: held[key] for key in _SHAPE if key in held})
     return replace(parameters, white=white, coregionalization=matrices, ranges_km=ranges, shape=shape)
+
+
+def _set_first_variance(matrix: Floats, variance: float) -> None:
+    if matrix[REFERENCE, REFERENCE] > 0:
+        ratio = np.sqrt(variance / matrix[REFERENCE, REFERENCE])
+        matrix[REFERENCE, :] *= ratio
+        matrix[:, REFERENCE] *= ratio
+    else:
+        matrix[REFERENCE, REFERENCE] = variance
 
 
 def _with_cross_correlation(matrices: Floats, correlation: float) -> Floats:
@@ -93,8 +101,9 @@ def free_parameters(parameters: Parameters, held: Mapping[str, Any]) -> Mask:
     """Which of `Parameters.spatial` are not held."""
     free = SpatialEntries.from_flat(np.ones(len(parameters.spatial), bool), parameters.variables)
     free.white[REFERENCE] = "nugget" not in held
-    free.matrices[0, REFERENCE, REFERENCE] = "partial_sill" not in held
-    free.ranges[0] = "range_km" not in held
+    for component, scale in enumerate(DCM_SCALES[: len(free.ranges)]):
+        free.matrices[component, REFERENCE, REFERENCE] = "partial_sill" not in scale.held(held)
+        free.ranges[component] = "range_km" not in scale.held(held)
     return free.flat()
 
 

@@ -1,7 +1,7 @@
 """Empirical variograms of the residuals from the covariates and the state, beside the model's."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -13,12 +13,10 @@ from fusion_core.methods.dcm.model import Day
 from fusion_core.methods.dcm.parameters import REFERENCE, Parameters
 from fusion_core.methods.dcm.tuning import as_variogram, diagonal_km
 from fusion_core.methods.diagnostics import Line, Lines, VariogramDiagnostic
-from fusion_core.spatial.variogram.empirical import (
-    EmpiricalVariogram,
-    directional_variograms,
-    empirical_variogram,
-)
-from fusion_core.spatial.variogram.expected import PairedReadings
+from fusion_core.methods.scales import DCM_SCALES
+from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.parts import NUGGET, SCALE_NAMES, Field, FittedTrend, Noise, Structure
+from fusion_core.spatial.variogram.residuals import Residuals
 from fusion_core.support.arrays import Floats
 
 _BINS = 12
@@ -30,19 +28,19 @@ _FEWEST_PAIRS = 10
 class ResidualVariograms:
     """In standardized units."""
 
-    overall: EmpiricalVariogram
-    """The first variable's, as are the next three."""
-    directional: tuple[EmpiricalVariogram, ...]
-    error_variance: float
-    readings: PairedReadings
+    residuals: Residuals
+    """The first variable's, in transformed units."""
+    error_variance: Floats
+    """Of each of those."""
+    covariates: Floats
     distance_km: Floats
     """The pairs' mean distance, by first variable, second variable and bin."""
     semivariances: Floats
     """Half the mean squared difference between a value of one variable and one of another, laid out alike."""
 
     @classmethod
-    def of(cls, evaluation: Evaluation, days: Sequence[Day]) -> "ResidualVariograms":
-        """Pairs are taken within a day."""
+    def of(cls, evaluation: Evaluation, days: Sequence[Day], scale: float) -> "ResidualVariograms":
+        """Pairs are taken within a day. `scale` is the first variable's standard deviation."""
         smoothed = evaluation.smoothed
         residuals = [day.columns @ smoothed.residual_weights(step).mean for step, day in enumerate(days)]
         whole = Day.stacked(days)
@@ -53,36 +51,31 @@ class ResidualVariograms:
         xyz = whole.xyz[rows]
         residual = np.concatenate(residuals)[rows]
         step = np.repeat(np.arange(len(days)), [len(day) for day in days])[rows]
+        state_size = len(evaluation.parameters.transition)
         return cls(
-            overall=empirical_variogram(xyz, residual, step),
-            directional=tuple(directional_variograms(xyz, residual, step)),
-            error_variance=float(whole.error_variance[rows].mean()),
-            readings=PairedReadings(xyz, step),
+            residuals=Residuals(xyz, step, scale * residual),
+            error_variance=whole.error_variance[rows],
+            covariates=whole.columns[rows, state_size:-1],
             distance_km=distance_km,
             semivariances=semivariances,
         )
 
-    def tunable(self, parameters: Parameters, data: Data) -> VariogramDiagnostic:
-        """In transformed units, and less the other components, so that it compares with the first."""
-        scale = data.reference.scale
-        _, *other_sills = parameters.coregionalization[:, REFERENCE, REFERENCE]
-
-        def of_first_component(raw: EmpiricalVariogram) -> EmpiricalVariogram:
-            _, *other_correlations = parameters.correlations(raw.distance_km)
-            semivariance = raw.semivariance - self.error_variance
-            for sill, correlation in zip(other_sills, other_correlations, strict=True):
-                semivariance = semivariance - sill * (1 - correlation)
-            rescaled = scale**2 * np.maximum(semivariance, 0)
-            return EmpiricalVariogram(raw.distance_km, rescaled, raw.pairs, raw.azimuth)
-
-        return VariogramDiagnostic(
-            as_variogram(parameters, scale),
-            of_first_component(self.overall),
-            tuple(map(of_first_component, self.directional)),
-            "stations' residuals",
-            {},
-            self.readings,
-        )
+    def beside(self, evaluation: Evaluation, scale: float) -> VariogramDiagnostic:
+        """The first variable's model, in transformed units. The state is the same at all places, and cancels."""
+        parameters = evaluation.parameters
+        unit = scale**2
+        first = as_variogram(parameters, scale)
+        sills = unit * parameters.coregionalization[:, REFERENCE, REFERENCE]
+        fields = [
+            Field(
+                name, replace(parameters.shape, partial_sill=max(float(sill), 0.0), range_km=float(range_km))
+            )
+            for name, sill, range_km in zip(SCALE_NAMES, sills, parameters.ranges_km, strict=False)
+        ]
+        nugget = Field(NUGGET, Variogram(nugget=first.nugget, partial_sill=0.0))
+        trend = FittedTrend(self.covariates, unit * evaluation.smoothed.coefficient_covariance)
+        structure = Structure((*fields, nugget, Noise(unit * self.error_variance)), trend)
+        return VariogramDiagnostic(first, self.residuals, structure, "stations' residuals", scales=DCM_SCALES)
 
     def direct_and_cross(self, parameters: Parameters, data: Data) -> Lines:
         """γᵢⱼ(h) = (varᵢ + varⱼ) / 2 - Σₚ Vₚ[i, j] ρₚ(h), where a variance includes the noise and the stated error."""

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
-from fusion_core.methods.diagnostics import Bars, Line, Lines, Map, Table
+from fusion_core.methods.diagnostics import Bars, Map, Table, VariogramDiagnostic
 from fusion_core.methods.fixed_rank.satellites import fused_layers
 from fusion_core.prepare import Inputs
 from fusion_core.spatial.fixed_rank.basis import Basis, basis_for, bisquare
 from fusion_core.spatial.fixed_rank.levels import Detrended, possible_levels
-from fusion_core.spatial.variogram.empirical import empirical_variogram
+from fusion_core.spatial.variogram.parts import BasisField, Noise, Structure
+from fusion_core.spatial.variogram.residuals import Residuals
 from fusion_core.support.arrays import Floats
 
 _POINTS_SHOWN = 1000
@@ -63,38 +63,23 @@ def basis_map(inputs: Inputs, basis: Basis, further: bool = False) -> Map:
     return Map(title, help, "One basis function", "difference", middle_function, (finest.lon, finest.lat))
 
 
-def implied_variogram(basis: Basis, weight_covariance: Floats, example: ExampleStep) -> Lines:
-    """The model's semivariance, averaged over the same pairs as that of one step's detrended values.
-
-    γ(i, j) = (Cᵢᵢ + Cⱼⱼ) / 2 - Cᵢⱼ + white variance, where C = S K Sᵀ.
-    """
+def implied_variogram(basis: Basis, weight_covariance: Floats, example: ExampleStep) -> VariogramDiagnostic:
+    """What the basis and the white variance say of one step's detrended values. Independent levels are parts."""
     sample = example.detrended
     rows = np.random.default_rng(0).permutation(len(sample.value))[:_POINTS_SHOWN]
-    xyz = sample.xyz[rows]
-    empirical = empirical_variogram(xyz, sample.value[rows])
-
-    design = basis.at(xyz)
-    covariance = design @ (design @ weight_covariance).T
-    variance = covariance.diagonal()
-    first, second = np.triu_indices(len(rows), 1)
-    semivariance = (
-        (variance[first] + variance[second]) / 2 - covariance[first, second] + example.white_variance
-    )
-
-    lags = empirical.distance_km
-    midpoints = (lags[1:] + lags[:-1]) / 2
-    last_edge = lags[-1:] + np.diff(lags[-2:]).sum() / 2
-    edges = np.concatenate([[0], midpoints, last_edge])
-    distance = pdist(xyz)
-    totals, _ = np.histogram(distance, edges, weights=semivariance)
-    counts, _ = np.histogram(distance, edges)
-    modelled = totals / np.maximum(1, counts)
-    return Lines(
-        "Implied variogram",
-        "What the fitted model says about differences at each distance, over what one step's detrended data show.",
-        "Distance (km)",
-        "Semivariance",
-        (Line("Model", lags, modelled), Line("Data", lags, empirical.semivariance, dots=True)),
+    residuals = Residuals(sample.xyz[rows], np.zeros(len(rows), int), sample.value[rows])
+    design = basis.at(residuals.xyz)
+    blocks = {f"Level {count}": block for count, block in enumerate(basis.blocks, 1)}
+    if any(weight_covariance[block, block.stop :].any() for block in basis.blocks):
+        blocks = {"Basis functions": slice(None)}
+    fields = [
+        BasisField(name, design[:, block], weight_covariance[block, block]) for name, block in blocks.items()
+    ]
+    white = Noise(np.full(len(rows), example.white_variance), "Fine scale and noise")
+    structure = Structure((*fields, white))
+    origin = "detrended values of one step"
+    return VariogramDiagnostic(
+        None, residuals, structure, origin, directed=not basis.grid.near_global, scales=()
     )
 
 

@@ -8,12 +8,18 @@ from dataclasses import dataclass, field, replace
 from math import atan2, degrees, exp, hypot, log, sqrt
 from typing import Any
 
+from fusion_core.methods import scales
+from fusion_core.spatial.variogram import parts
 from fusion_core.spatial.vecchia.kernel import Component, Kernel
 from fusion_core.spatial.vecchia.scoring import Free
 from fusion_core.spatial.vecchia.tables import CONSTANT, NUGGET
 
-FIRST_SCALE, SECOND_SCALE, LEVEL, LOCAL = "First scale", "Second scale", "Level of a step", "Nugget"
-UNSEEN_FIELD, UNSEEN_LEVEL = "Unseen by the satellites", "Level with no image"
+FIRST_SCALE = parts.SCALE_NAMES[0]
+SECOND_SCALE = parts.SCALE_NAMES[1]
+LEVEL = parts.LEVEL
+LOCAL = parts.NUGGET
+UNSEEN_FIELD = scales.UNSEEN_FIELD
+UNSEEN_LEVEL = "Level with no image"
 ROUGHEST, SMOOTHEST = 0.3, 6.0
 
 _LOG_SD_SPREAD = 1.25
@@ -119,20 +125,20 @@ class StationFamily:
 
 
 def with_held(kernel: Kernel, held: Mapping[str, Any]) -> Kernel:
-    """The kernel with a variogram's keys imposed on its first scale, level, nugget and first source's noise."""
+    """The kernel with a variogram's keys imposed on its scales, level, nugget and first source's noise."""
     if not held:
         return kernel
-    for key, name in (("partial_sill", FIRST_SCALE), ("step_variance", LEVEL), ("nugget", LOCAL)):
+    for key, name in (("step_variance", LEVEL), ("nugget", LOCAL)):
         if key in held and (part := kernel.component(name)):
-            first, *others = part.loadings
-            factor = sqrt(held[key]) / first if first else 0.0
-            loadings = (sqrt(held[key]), *(factor * loading for loading in others))
-            kernel = kernel.with_component(replace(part, loadings=loadings))
-    fields = {"model": "shape", "range_km": "range_km", "smoothness": "smoothness"}
-    first_scale = kernel.components[0]
-    kernel = kernel.with_component(
-        replace(first_scale, **{fields[key]: held[key] for key in fields if key in held})
-    )
+            kernel = kernel.with_component(_with_variance(part, held[key]))
+    for scale in scales.JOINT_SCALES:
+        if part := kernel.component(scale.name):
+            own = scale.held(held)
+            if "partial_sill" in own:
+                part = _with_variance(part, own.pop("partial_sill"))
+            kernel = kernel.with_component(replace(part, **own))
+    if "model" in held:
+        kernel = kernel.with_component(replace(kernel.components[0], shape=held["model"]))
     return replace(
         kernel,
         noise=(held.get("error_variance", kernel.noise[0]), *kernel.noise[1:]),
@@ -141,15 +147,22 @@ def with_held(kernel: Kernel, held: Mapping[str, Any]) -> Kernel:
     )
 
 
+def _with_variance(part: Component, variance: float) -> Component:
+    """For the first source. The others keep their gains."""
+    first, *others = part.loadings
+    factor = sqrt(variance) / first if first else 0.0
+    return replace(part, loadings=(sqrt(variance), *(factor * loading for loading in others)))
+
+
 def _shared_parts(free: Free, options: Options) -> list[Component]:
-    parts = [_field(free, options, FIRST_SCALE, 0.7, 1 / 6, 0.6)]
+    shared = [_field(free, options, FIRST_SCALE, 0.7, 1 / 6, 0.6)]
     if options.scales > 1:
-        parts.append(_field(free, options, SECOND_SCALE, 0.3, 1 / 50, 0.8))
+        shared.append(_field(free, options, SECOND_SCALE, 0.3, 1 / 50, 0.8))
     if options.through_time:
-        parts.append(_level(free, options, LEVEL, options.level_sd / 2))
+        shared.append(_level(free, options, LEVEL, options.level_sd / 2))
     else:
-        parts.append(Component(LEVEL, (0.0,)))
-    return parts
+        shared.append(Component(LEVEL, (0.0,)))
+    return shared
 
 
 def _field(

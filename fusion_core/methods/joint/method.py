@@ -19,7 +19,9 @@ from fusion_core.methods.joint.satellites import Satellites
 from fusion_core.methods.joint.site_covariates import SiteCovariate
 from fusion_core.methods.joint.stations import StationModel
 from fusion_core.methods.joint.timeline import Series
+from fusion_core.methods.joint.variogram import Departures, first_scale
 from fusion_core.methods.joint.weights import coefficients
+from fusion_core.methods.scales import JOINT_SCALES, absent_scale_notes
 from fusion_core.methods.variography import is_tuned
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.covariates import only_at_stations
@@ -46,6 +48,7 @@ class JointModel(Method):
         Option("anisotropy", "switch", True, "Fit anisotropy", "Lets the range differ by direction."),
         Option("edge_effect", "switch", True, in_form=False),
     )  # fmt: skip
+    scales = JOINT_SCALES
 
     def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
         return self.fit_sharing(inputs, {}, progress)
@@ -96,8 +99,8 @@ class _Fitted:
     notes: tuple[str, ...]
 
     @cached_property
-    def empirical(self) -> tuple[report.Empirical, ...]:
-        return tuple(map(report.Empirical.of, self.models))
+    def departures(self) -> tuple[Departures, ...]:
+        return tuple(map(Departures.of, self.models))
 
 
 class JointFit(Fit):
@@ -110,8 +113,9 @@ class JointFit(Fit):
         self.method = method
         self.inputs = inputs
         self.models = models
-        self.notes = (*fitted.notes, *notes)
-        self.variogram = report.first_scale(models[-1])
+        present = [part.name for model in models for part in model.kernel.components]
+        self.notes = (*fitted.notes, *notes, *absent_scale_notes(method.held, JOINT_SCALES, present))
+        self.variogram = first_scale(models[-1])
         self.hold_out_is_exact = not inputs.has_stations
         self._fitted = fitted
         self._shown = Memo(capacity=4)
@@ -197,7 +201,7 @@ class JointFit(Fit):
     def _diagnostics(self, index: int) -> tuple[Diagnostic, ...]:
         model = self.models[index]
         shown = (
-            self._fitted.empirical[index].tunable(model),
+            self._fitted.departures[index].beside(model),
             Coefficients(self._coefficients(model)) if isinstance(model, StationModel) else None,
             report.source_table(model),
             report.field_table(model),

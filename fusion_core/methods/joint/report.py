@@ -1,122 +1,18 @@
 """What the joint model shows about itself, in transformed units."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
-from fusion_core.methods.diagnostics import Table, VariogramDiagnostic
-from fusion_core.methods.joint.families import FIRST_SCALE, LEVEL, LOCAL
+from fusion_core.methods.diagnostics import Table
+from fusion_core.methods.joint.families import FIRST_SCALE
 from fusion_core.methods.joint.mapped import MappedSatellite
 from fusion_core.methods.joint.satellites import Satellite, Satellites
 from fusion_core.methods.joint.stations import StationModel
 from fusion_core.methods.joint.weights import shares
-from fusion_core.methods.variography import thinned_for_pairs
-from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.spatial.variogram.empirical import (
-    EmpiricalVariogram,
-    directional_variograms,
-    empirical_variogram,
-)
-from fusion_core.spatial.variogram.expected import PairedReadings
-from fusion_core.spatial.variogram.sample import Sample
-from fusion_core.spatial.vecchia.kernel import Component, Kernel
-from fusion_core.spatial.vecchia.points import Points
-from fusion_core.support.arrays import Floats
 
 Model = StationModel | MappedSatellite
 Cell = str | float
 
 _FEWEST_MATCHUPS = 3
-
-
-def first_scale(model: Model) -> Variogram:
-    """With the nugget, the level and the instrument's error: the part that can be tuned."""
-    kernel, unit = model.kernel, model.scale**2
-    return replace(
-        _as_variogram(kernel, kernel.components[0], unit),
-        nugget=unit * kernel.variance(LOCAL),
-        step_variance=unit * kernel.variance(LEVEL),
-        error_variance=unit * kernel.noise[0],
-    )
-
-
-def _as_variogram(kernel: Kernel, part: Component, unit: float) -> Variogram:
-    return Variogram(
-        part.shape,
-        partial_sill=unit * part.loadings[0] ** 2,
-        range_km=part.range_km,
-        smoothness=part.smoothness,
-        anisotropy_ratio=kernel.anisotropy_ratio,
-        anisotropy_angle=kernel.anisotropy_angle,
-    )
-
-
-@dataclass(frozen=True, eq=False)
-class Empirical:
-    """Of the mapped source, less its trend and what persists: in all directions, then in each."""
-
-    variograms: tuple[EmpiricalVariogram, ...]
-    stated_error: float
-    mean_squares: Floats
-    """Of the points' covariates."""
-    shown: Sample
-    """The points that were paired."""
-
-    @classmethod
-    def of(cls, model: Model) -> "Empirical":
-        points = _residuals(model)
-        shown = thinned_for_pairs(
-            Sample(points.xyz, points.value, points.error_variance, points.covariates[:, :1], points.time)
-        )
-        pairs = shown.xyz, shown.value, shown.step
-        directional = () if model.inputs.grid.near_global else directional_variograms(*pairs)
-        return cls(
-            (empirical_variogram(*pairs), *directional),
-            float(points.error_variance.mean()),
-            np.mean(points.covariates**2, axis=0),
-            shown,
-        )
-
-    def tunable(self, model: Model) -> VariogramDiagnostic:
-        """Less the other components, so that it compares with the first."""
-
-        def rest(raw: EmpiricalVariogram) -> EmpiricalVariogram:
-            left = np.maximum(raw.semivariance - self._of_others(model.kernel, raw), 0)
-            return replace(raw, semivariance=model.scale**2 * left)
-
-        overall, *directional = map(rest, self.variograms)
-        mapped = "stations" if model.inputs.has_stations else model.inputs.reference_layer.name
-        unit = model.scale**2
-        others = tuple(
-            _as_variogram(model.kernel, part, unit * self.mean_squares[part.covariate])
-            for part in model.kernel.components[1:]
-            if part.is_spatial
-        )
-        readings = PairedReadings(
-            self.shown.xyz,
-            self.shown.step,
-            unit * (self.shown.error_variance - self.stated_error),
-            other_components=others,
-        )
-        return VariogramDiagnostic(
-            first_scale(model), overall, tuple(directional), f"residuals of {mapped}", {}, readings
-        )
-
-    def _of_others(self, kernel: Kernel, raw: EmpiricalVariogram) -> Floats:
-        semivariance = np.full(len(raw.distance_km), self.stated_error + kernel.noise[0])
-        for part in kernel.components[1:]:
-            if part.is_spatial:
-                own = _as_variogram(kernel, part, self.mean_squares[part.covariate])
-                semivariance += own.semivariance(raw.distance_km, raw.azimuth)
-        return semivariance
-
-
-def _residuals(model: Model) -> Points:
-    if isinstance(model, StationModel):
-        return model.residuals
-    pixels = model.satellite.pixels
-    frames = sorted(pixels.steps)[:: 1 + len(pixels.steps) // 12]
-    return model.satellite.points(0, max(frames, key=lambda frame: len(pixels.frame(frame).value)))
 
 
 def source_table(model: Model) -> Table | None:

@@ -52,4 +52,4 @@ def obstacle_to_fitting(points: Points) -> str | None:
 
 def standardized(held: Mapping[str, Any], scale: float) -> dict[str, Any]:
     """A variogram's keys, in units of `scale`."""
-    return {key: value / scale**2 if key in VARIANCES else value for key, value in held.items()}
+    return {key: value / scale**2 if key.endswith(VARIANCES) else value for key, value in held.items()}

@@ -26,6 +26,7 @@ from fusion_core.spatial.kriging.universal import Kriging, krige
 from fusion_core.spatial.variogram.criteria import VariogramFit
 from fusion_core.spatial.variogram.sample import Sample, independent_columns, numbered_groups
 from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent, tracked
 
 _FEWEST_FOR_OWN_VARIOGRAM = 30
@@ -68,6 +69,7 @@ class KrigingFit(Fit):
         self.method = method
         self.inputs = drifts.inputs
         self._offered = drifts
+        self._shown = Memo(capacity=4)
         gaps = () if earlier else drifts.check()
         self._drifts, dropped = usable_drifts(drifts, progress)
         values, self._fill_variance = self._drifts.at_reference(progress)
@@ -165,7 +167,10 @@ class KrigingFit(Fit):
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         """The variogram and the coefficients that serve this step."""
-        system = self._system(step)
+        own_step = step if step in self._separate else None
+        return self._shown.get(own_step, lambda: self._diagnostics(self._system(step)))
+
+    def _diagnostics(self, system: _System) -> tuple[Diagnostic, ...]:
         residuals = system.sample.value - system.sample.drift @ system.engine.coefficients
         rows = self.coefficients() if system is self._pooled else self._coefficients(system)
         engine = self._plain.engine if system is self._pooled else system.engine

@@ -1,7 +1,7 @@
 """A trained learner and its kriged residuals: maps, held-out predictions and diagnostics."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -146,6 +146,10 @@ class ResidualFit(Fit):
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
         """The variogram, the learner's report and its mean slopes."""
+        return self._diagnostics
+
+    @cached_property
+    def _diagnostics(self) -> tuple[Diagnostic, ...]:
         variogram = self._variography.diagnostic(self._fitted, self._out_of_fold, self._out_of_fold.value)
         report = partial(
             learner_report, self._trainer, feature_sources(self._drifts), self.inputs.transform.log

@@ -38,6 +38,21 @@ def local_xyz(lon: ArrayLike, lat: ArrayLike, centre: tuple[float, float]) -> Fl
     return EARTH_RADIUS_KM * np.column_stack([east, north, up - 1])
 
 
+def lon_lat(xyz: Floats, centre: tuple[float, float]) -> tuple[Floats, Floats]:
+    """The inverse of `local_xyz`. A point under the surface is taken straight up to it.
+
+    >>> np.round(lon_lat(local_xyz(-170, 20, (160, 55)), (160, 55)), 6).tolist()
+    [[-170.0], [20.0]]
+    """
+    centre_lon, centre_lat = centre
+    east, north, up = (xyz / EARTH_RADIUS_KM + [0, 0, 1]).T
+    here = np.radians(centre_lat)
+    outward = up * np.cos(here) - north * np.sin(here)
+    polar = up * np.sin(here) + north * np.cos(here)
+    lon = wrap_longitude(centre_lon + np.degrees(np.arctan2(east, outward)))
+    return lon, np.degrees(np.arctan2(polar, np.hypot(east, outward)))
+
+
 def _direction(
     lon: ArrayLike, lat: ArrayLike, from_lon: ArrayLike, from_lat: ArrayLike
 ) -> tuple[Floats, Floats, Floats]:

@@ -75,12 +75,14 @@ def empirical_variogram(
     pairs = sums.pairs[filled]
     mean_distance_km = sums.distance_km[filled] / pairs
     mean_term = sums.terms[filled] / pairs
-    if robust:
-        bias = 0.457 + 0.494 / pairs + 0.045 / pairs**2
-        semivariance = mean_term**4 / bias / 2
-    else:
-        semivariance = mean_term / 2
+    semivariance = cressie_semivariance(mean_term, pairs) if robust else mean_term / 2
     return EmpiricalVariogram(mean_distance_km, semivariance, pairs.astype(int), azimuth)
+
+
+def cressie_semivariance(mean_root: Floats, pairs: Floats | Integers | int) -> Floats:
+    """From the mean of |zᵢ - zⱼ|^½ over so many pairs."""
+    bias = 0.457 + 0.494 / pairs + 0.045 / pairs**2
+    return mean_root**4 / bias / 2
 
 
 def directional_variograms(

@@ -1,4 +1,4 @@
-"""What a model expects of an empirical variogram, from the very pairs behind each of its points."""
+"""What a model expects of an empirical variogram, from the very pairs behind each of its dots."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,74 +6,82 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM, Variogram
-from fusion_core.spatial.variogram.empirical import BINS, default_cutoff_km
+from fusion_core.spatial.variogram.lags import Pairs
+from fusion_core.spatial.variogram.parts import Structure
+from fusion_core.spatial.variogram.residuals import Residuals
 from fusion_core.spatial.variogram.sample import rows_by_label
 from fusion_core.support.arrays import Floats, Integers
 
-_PAIRS_AT_ONCE = 1_000_000
+_PAIRS_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, eq=False)
-class PairedReadings:
-    """The readings behind an empirical variogram of all directions, and what was taken off it."""
+class Expectation:
+    """A semivariance for each dot, or at each distance of a curve."""
 
-    xyz: Floats
-    step: Integers
-    excess_error: Floats | None = None
-    """Each reading's error variance, less the mean one that was taken off."""
-    drift: Floats | None = None
-    """Of a trend that was fitted to these readings by generalized least squares, and taken off."""
-    coefficient_covariance: Floats | None = None
-    other_components: tuple[Variogram, ...] = ()
-    """Those whose semivariance along the major axis was taken off."""
+    whole: Floats
+    parts: dict[str, Floats]
+    """By name. They add up to more than the whole, by what fitting the trend took away."""
 
 
-def expected_semivariance(model: Variogram, readings: PairedReadings, distance_km: Floats) -> Floats:
-    """The model's mean over the pairs of each bin that holds one of `distance_km`.
+def expectation(structure: Structure, pairs: Pairs, estimator: str = "matheron") -> Expectation:
+    """The mean of γᵢⱼ over each dot's pairs, which is exact for Matheron's estimator.
 
-    A pair of residuals at lag h, with drifts x and error variances e, expects
-
-        γ(h) + (eᵢ + eⱼ) / 2 − (xᵢ − xⱼ)ᵀ Cov(β) (xᵢ − xⱼ) / 2,
-
-    since the residuals of generalized least squares have the covariance Σ − X Cov(β) Xᵀ. The lag keeps its
-    direction, so an anisotropic model is averaged over the directions that the network has.
+    Each lag keeps its direction, so an anisotropic model is averaged over the directions that the network has.
+    Cressie's estimator tends to mean(γᵢⱼ^¼)⁴, which is less where a dot's pairs differ.
     """
-    edges = np.linspace(0, default_cutoff_km(readings.xyz), BINS + 1)
-    totals = np.zeros(BINS)
-    counts = np.zeros(BINS)
-    for first, second, distance in _pairs(readings, edges[-1]):
-        bins = np.searchsorted(edges, distance, side="right") - 1
-        totals += np.bincount(bins, _of_pairs(model, readings, first, second), BINS)
-        counts += np.bincount(bins, minlength=BINS)
-    shown = np.searchsorted(edges, distance_km, side="right") - 1
-    expected = totals[shown] / counts[shown]
-    for component in readings.other_components:
-        expected -= component.semivariance(distance_km)
-    return np.maximum(expected, 0)
+    by_name = structure.by_name(pairs)
+    whole = structure.less_trend(pairs, sum(by_name.values(), np.zeros(len(pairs))))
+    expected = pairs.mean(np.maximum(whole, 0) ** 0.25) ** 4 if estimator == "cressie" else pairs.mean(whole)
+    return Expectation(expected, {name: pairs.mean(values) for name, values in by_name.items()})
 
 
-def _pairs(readings: PairedReadings, cutoff_km: float) -> Iterator[tuple[Integers, Integers, Floats]]:
-    """In batches: the two rows and the distance of each pair within a step."""
-    for rows in rows_by_label(readings.step).values():
-        batch = max(1, _PAIRS_AT_ONCE // len(rows))
-        for start in range(0, len(rows), batch):
-            later = rows[start:]
-            distance = cdist(readings.xyz[later[:batch]], readings.xyz[later])
-            first, second = np.nonzero(np.triu(distance < cutoff_km, 1))
-            yield later[first], later[second], distance[first, second]
+def curves_through(
+    expected: Expectation,
+    structure: Structure,
+    dots_km: Floats,
+    distance_km: Floats,
+    azimuth: float | None = None,
+) -> Expectation:
+    """Lines that meet the expectation at each dot, and follow the model's own shape between dots and to zero."""
+    knots_km = np.append(0.0, dots_km)
+
+    def through(at_dots: Floats, name: str | None) -> Floats:
+        parts = [part for part in structure.parts if name in (None, part.name)]
+        shape = sum(part.curve(distance_km, azimuth) for part in parts)
+        shape_at_dots = sum(part.curve(dots_km, azimuth) for part in parts)
+        excess = np.append(0.0, at_dots - shape_at_dots)
+        return np.maximum(shape + np.interp(distance_km, knots_km, excess), 0)
+
+    parts = {name: through(values, name) for name, values in expected.parts.items()}
+    return Expectation(through(expected.whole, None), parts)
 
 
-def _of_pairs(model: Variogram, readings: PairedReadings, first: Integers, second: Integers) -> Floats:
-    lag = readings.xyz[first] - readings.xyz[second]
-    expected = np.zeros(len(lag))
-    for component in (model, *readings.other_components):
-        stretched_km = np.linalg.norm(component.stretch(lag), axis=1)
-        # Readings at one place share the nugget.
-        expected += np.where(stretched_km < SAME_PLACE_KM, 0, component.semivariance(stretched_km))
-    if readings.excess_error is not None:
-        expected += (readings.excess_error[first] + readings.excess_error[second]) / 2
-    if readings.drift is not None and readings.coefficient_covariance is not None:
-        contrast = readings.drift[first] - readings.drift[second]
-        expected -= np.sum(contrast @ readings.coefficient_covariance * contrast, axis=1) / 2
-    return expected
+def expectation_of_all_pairs(
+    structure: Structure, residuals: Residuals, rows: Integers, edges: Floats
+) -> Expectation:
+    """Over every pair of these rows within a step, for each bin that has any."""
+    bins = len(edges) - 1
+    counts = np.zeros(bins)
+    whole = np.zeros(bins)
+    parts = {part.name: np.zeros(bins) for part in structure.parts}
+    for pairs in _in_batches(residuals, rows, edges):
+        batch = expectation(structure, pairs)
+        counts[pairs.groups] += pairs.counts
+        whole[pairs.groups] += pairs.counts * batch.whole
+        for name, values in batch.parts.items():
+            parts[name][pairs.groups] += pairs.counts * values
+    filled = counts > 0
+    means = {name: totals[filled] / counts[filled] for name, totals in parts.items()}
+    return Expectation(whole[filled] / counts[filled], means)
+
+
+def _in_batches(residuals: Residuals, rows: Integers, edges: Floats) -> Iterator[Pairs]:
+    for members in rows_by_label(residuals.time[rows]).values():
+        batch = max(1, _PAIRS_AT_ONCE // len(members))
+        for start in range(0, len(members), batch):
+            later = rows[members[start:]]
+            distance_km = cdist(residuals.xyz[later[:batch]], residuals.xyz[later])
+            first, second = np.nonzero(np.triu(distance_km < edges[-1], 1))
+            group = np.searchsorted(edges, distance_km[first, second], side="right") - 1
+            yield Pairs(residuals, later[first], later[second], group)

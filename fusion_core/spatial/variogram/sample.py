@@ -38,13 +38,19 @@ class Sample:
 
     def thinned_for_pairs(self, most: float) -> "Sample":
         """A random share of the readings, which make about `most` pairs within their steps."""
-        _, step_sizes = np.unique(self.step, return_counts=True)
-        pairs = np.sum(step_sizes.astype(float) ** 2) / 2
-        if pairs <= most:
-            return self
-        share = np.sqrt(most / pairs)
-        draws = np.random.default_rng(0).random(len(self))
-        return self.take(draws < share)
+        rows = rows_for_pairs(self.step, most)
+        return self if len(rows) == len(self) else self.take(rows)
+
+
+def rows_for_pairs(step: Integers, most: float) -> Integers:
+    """A random share of the rows, which make about `most` pairs within their steps."""
+    _, step_sizes = np.unique(step, return_counts=True)
+    pairs = np.sum(step_sizes.astype(float) ** 2) / 2
+    if pairs <= most:
+        return np.arange(len(step))
+    share = np.sqrt(most / pairs)
+    draws = np.random.default_rng(0).random(len(step))
+    return np.flatnonzero(draws < share)
 
 
 def rows_by_label(labels: Integers) -> dict[int, Integers]:
