@@ -8,7 +8,7 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
-from dashboard.toolkit.mailbox import Dispatch
+from dashboard.toolkit.dispatch import Dispatch
 from dashboard.toolkit.markup import WEB
 
 _COVERING = {"position": "absolute", "inset": "0", "pointer-events": "none"}
