@@ -8,6 +8,14 @@ from bokeh.models.annotations import ColorBar, Legend
 from dashboard.plots.colours import FONT, MUTED
 
 _PLAIN_NUMBERS = 'return String(+tick.toPrecision(7)).replace("-", "−")'
+_EQUAL_SCALES = """
+const {inner_width: width, inner_height: height} = figure
+if (!width || !height) return
+const edges = [cells.glyph.right, cells.glyph.top].flatMap(({field}) => [...cells.data_source.data[field]])
+const unitsPerPixel = Math.max(...edges) / Math.min(width, height)
+figure.x_range.setv({start: -unitsPerPixel * width, end: unitsPerPixel * width})
+figure.y_range.setv({start: -unitsPerPixel * height, end: unitsPerPixel * height})
+"""
 
 
 def finish_chart(drawn: Any, element: Any) -> None:
@@ -27,6 +35,18 @@ def finish_chart(drawn: Any, element: Any) -> None:
     for tool in figure.tools:
         if isinstance(tool, models.HoverTool):
             tool.limit = 3
+
+
+def equal_scales(drawn: Any, element: Any) -> None:
+    """A HoloViews hook, for cells about the origin: a unit is as long across as up, whatever the chart's shape."""
+    figure = drawn.state
+    cells = figure.renderers[0]
+    fit = models.CustomJS(args={"figure": figure, "cells": cells}, code=_EQUAL_SCALES)
+    figure.js_on_change("inner_width", fit)
+    figure.js_on_change("inner_height", fit)
+    figure.x_range.js_on_change("end", fit)
+    figure.y_range.js_on_change("end", fit)
+    cells.data_source.js_on_change("data", fit)
 
 
 def _style_legend(legend: Any) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import holoviews as hv
 import numpy as np
 
+from dashboard.plots.bokeh_theme import equal_scales, finish_chart
 from dashboard.plots.card import Card
 from dashboard.plots.charts.variogram import BAND, variance_units
 from dashboard.plots.colours import ACCENT, MUTED, TUNED
@@ -37,7 +38,6 @@ _QUANTILES = (
     "Held-out errors over their stated standard deviation, sorted, against a normal distribution's. On the line, "
     "the intervals are right. Steeper means that they are too narrow, and bent ends mean outliers."
 )
-_SURFACE_PIXELS = 230
 _ELLIPSE_SHARE_OF_REACH = 0.7
 _WITHIN_95 = 1.96
 
@@ -78,7 +78,7 @@ def surface_card(surface: Surface | None, drawing: Drawing, study: Study) -> Car
     limits = (-reach_km - half_km, reach_km + half_km)
     layers = [cells, line(outline, TUNED, 2.5)]
     figure = chart(layers, xlabel="East (km)", ylabel="North (km)", xlim=limits, ylim=limits)
-    square = styled(figure, frame_width=_SURFACE_PIXELS, frame_height=_SURFACE_PIXELS)
+    square = styled(figure, hooks=[finish_chart, equal_scales])
     return Card("Surface", _SURFACE, square, caption(said))
 
 

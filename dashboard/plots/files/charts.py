@@ -9,6 +9,7 @@ from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from dashboard.plots.bokeh_theme import equal_scales
 from dashboard.plots.colours import GREY
 from dashboard.plots.files.paper import add_colour_bar, font, plain_number, style_ticks
 from dashboard.plots.files.translation import as_written, with_matplotlib
@@ -69,7 +70,8 @@ def _frame(axes: Axes, options: dict[str, Any], inches: float) -> None:
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         axes.xaxis.get_offset_text().set(color=GREY, **font(8))
-    axes.set(xlim=xlim, ylim=options["ylim"], aspect="auto")
+    aspect = "equal" if equal_scales in options.get("hooks", ()) else "auto"
+    axes.set(xlim=xlim, ylim=options["ylim"], aspect=aspect)
     axes.set_xlabel(textwrap.fill(as_written(options["xlabel"]), int(13 * inches)), color=GREY, **font(8.5))
     axes.set_ylabel(textwrap.fill(as_written(options["ylabel"]), 36), color=GREY, **font(8.5))
 

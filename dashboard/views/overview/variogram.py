@@ -172,4 +172,4 @@ def _key(chart: hv.Overlay) -> str:
             "i", class_=type(layer).__name__.lower(), style=f"background: {options_of(layer)['color']}"
         )
         entries.append(tag("span", swatch, escape(layer.label)))
-    return tag("div", *entries, class_="key caption")
+    return tag("div", *entries, class_="curves caption")
