@@ -58,6 +58,7 @@ nav:
       - Find faulty stations: faults.md
       - Validate a map: validation.md
       - Make decisions: decisions.md
+      - Areas and districts: areas.md
       - Means and experiments: experiments.md
       - Report and export: exports.md
       - Run long records: long-records.md

@@ -18,6 +18,7 @@ NAMES = (
     "start",
     "sliders",
     "waiting",
+    "decide",
     "ssdf",
     "frs",
     "dcm",

@@ -9,6 +9,7 @@ import pandas as pd
 
 from dashboard.plots.card import Card, Picture
 from dashboard.plots.cards.decisions import MAP_WIDTH, TABLE_WIDTH, one_line, scrolling
+from dashboard.plots.cards.means import shared_scale
 from dashboard.plots.tables import number, table
 from dashboard.state.map_catalogue import Scale, value_label
 from dashboard.toolkit.markup import caption
@@ -17,7 +18,6 @@ from fusion_core.decisions.district_table import OUTSIDE
 from fusion_core.decisions.districts import Districts
 from fusion_core.decisions.population import Population
 from fusion_core.prepare import Inputs
-from fusion_core.quantities import quantity
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.support.arrays import Floats, Integers
 
@@ -69,12 +69,7 @@ def district_cards(
     """`rows` are one step's of the table by district."""
     study = inputs.study
     means = rows["estimate"].to_numpy()
-    low = float(np.nanmin(means)) if np.isfinite(means).any() else 0.0
-    high = float(np.nanmax(means, initial=low))
-    palette = quantity(study.quantity).colour_map
-    mean_scale = Scale(
-        low, high if high > low else low + 1, palette, value_label(study.quantity, study.units)
-    )
+    mean_scale = shared_scale(inputs, "value", value_label(study.quantity, study.units), [means])
     whose = "people" if people else "area"
     share_scale = Scale(0, 100, "chance", f"Share of the {whose} (%)")
     weighting = f"Weighted by the people in {people.name}." if people else "Weighted by area."

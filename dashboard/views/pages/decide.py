@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from dashboard.state import State
-from dashboard.state.map_catalogue import value_label
+from dashboard.state.map_catalogue import with_units
 from dashboard.state.questions import WHOLE_REGION, PopulationFile
 from dashboard.toolkit.markup import icon, line, menu, tag
 from dashboard.views.card_feed import CardFeed
@@ -52,7 +52,7 @@ class DecidePage(View):
     def _controls(self, inputs: Inputs) -> list[str]:
         form = self._form
         asked = self.state.questions
-        label = f"Threshold: {value_label(inputs.study.quantity, inputs.study.units)}"
+        label = with_units("Threshold", inputs.study.units)
         return [
             form.number("threshold", label, threshold_for(asked, inputs), partial(self._set, "threshold")),
             *place_pickers(

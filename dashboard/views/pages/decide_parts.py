@@ -1,16 +1,16 @@
 """The Decide page's cards: what each depends on, and how it is computed."""
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
 import pandas as pd
 
-from dashboard.plots.card import Card
+from dashboard.plots.card import Card, Picture
 from dashboard.plots.cards import decisions as cards
 from dashboard.plots.cards.districts import DistrictMap, district_cards
-from dashboard.state.areas import home_country
+from dashboard.state.areas import home_country, shown_cells
 from dashboard.state.frame import Frame, fullest_step, map_scale
 from dashboard.state.map_catalogue import FUSED, Scale, available_maps, result_name
 from dashboard.state.questions import WHOLE_REGION, Questions
@@ -95,54 +95,65 @@ class Answers:
         return self.asked.districts or country_for(self.asked, self.inputs) or COUNTRIES
 
     def parts(self) -> list[list[Part]]:
+        """Row by row: each one's way of making, its lane, its cards' titles and widths, and what it depends on."""
         asked = self.asked
         threshold = self.threshold
         area = self.area
+        mask = self.frame.viewing.mask
         narrow = cards.MAP_WIDTH
-
-        def part(
-            make: Callable[[Progress], Versions], lane: Lane, widths: dict[str, float], *depends_on: Hashable
-        ) -> Part:
-            places = [Card(title, "", width=width) for title, width in widths.items()]
-            return Part(
-                make.__name__, places, (self.frame.analysis, self.frame.step, *depends_on), make, lane
-            )
-
+        exceeding = {f"Chance of exceeding {threshold:g}": narrow}
+        estimate = {result_name(self.frame.analysis): narrow}
         simulations = {f"Simulation {number + 1}": narrow for number in range(_SIMULATIONS)}
         stations = {"Next stations": narrow, "Variance removed": cards.GAINS_WIDTH}
         districts = {"Mean by district": narrow, "Share above": narrow, "Districts": cards.TABLE_WIDTH}
+        which = self.which_districts
         return [
             [
-                part(
-                    self.exceedance,
-                    "at once",
-                    {f"Chance of exceeding {threshold:g}": narrow},
-                    threshold,
-                    area,
-                ),
-                part(self.estimate, "soon", {result_name(self.frame.analysis): narrow}, threshold, area),
-                part(self.simulations, "soon", simulations, threshold, area, asked.seed),
+                self._part(self.exceedance, "at once", exceeding, threshold, area, mask),
+                self._part(self.estimate, "soon", estimate, threshold, area, mask),
+                self._part(self.simulations, "soon", simulations, threshold, area, mask, asked.seed),
             ],
             [
-                part(self.area_map, "soon", {"Area": narrow}, area),
-                part(self.area_means, "long", {"Mean over the area": 1}, threshold, area),
-                part(self.stations, "soon", stations, area, asked.stations, asked.land_only),
+                self._part(self.area_map, "soon", {"Area": narrow}, area, mask),
+                self._part(self.area_means, "long", {"Mean over the area": 1}, threshold, area),
+                self._part(self.stations, "soon", stations, area, mask, asked.stations, asked.land_only),
             ],
-            [part(self.districts, "soon", districts, threshold, self.which_districts, asked.population)],
+            [self._part(self.districts, "soon", districts, threshold, which, asked.population)],
         ]
+
+    def _part(
+        self,
+        make: Callable[[Progress], Versions],
+        lane: Lane,
+        widths: dict[str, float],
+        *depends_on: Hashable,
+    ) -> Part:
+        places = [Card(title, "", width=width) for title, width in widths.items()]
+        return Part(make.__name__, places, (self.frame.analysis, self.frame.step, *depends_on), make, lane)
+
+    def _masked(self, *made: Card) -> list[Card]:
+        """Only the pictures. Captions name the area that they describe."""
+        shown = shown_cells(self.inputs, land_only=False, mask=self.frame.viewing.mask)
+
+        def masked(card: Card) -> Card:
+            if shown is None or not isinstance(card.figure, Picture):
+                return card
+            image = np.where(shown.cells, card.figure.image, np.nan)
+            return replace(card, figure=replace(card.figure, image=image))
+
+        return [masked(card) for card in made]
 
     def exceedance(self, progress: Progress) -> Versions:
         probability = exceedance(self._prediction(self.frame.step), self.inputs.transform, self.threshold)
-        yield [cards.exceedance_card(self.inputs, probability, self.threshold, self.area)]
+        yield self._masked(cards.exceedance_card(self.inputs, probability, self.threshold, self.area))
 
     def estimate(self, progress: Progress) -> Versions:
         analysis = self.frame.analysis
         image = analysis.field(self.frame.step).estimate
-        yield [
-            cards.estimate_card(
-                self.inputs, result_name(analysis), image, self._scale(), self.threshold, self.area
-            )
-        ]
+        title = result_name(analysis)
+        yield self._masked(
+            cards.estimate_card(self.inputs, title, image, self._scale(), self.threshold, self.area)
+        )
 
     def simulations(self, progress: Progress) -> Versions:
         fit = self.frame.analysis.fit()
@@ -151,11 +162,13 @@ class Answers:
             (fit, step), lambda: Simulator(fit, step, progress, self._prediction(step))
         )
         maps = simulator.draw(_SIMULATIONS, self.asked.seed, progress)
-        yield cards.simulation_cards(self.inputs, maps, self._scale(), self.threshold, self.area)
+        yield self._masked(
+            *cards.simulation_cards(self.inputs, maps, self._scale(), self.threshold, self.area)
+        )
 
     def area_map(self, progress: Progress) -> Versions:
         image = self.frame.analysis.field(self.frame.step).estimate
-        yield [cards.area_map(self.inputs, self.area, image, self._scale(), self.on_box)]
+        yield self._masked(cards.area_map(self.inputs, self.area, image, self._scale(), self.on_box))
 
     def area_means(self, progress: Progress) -> Versions:
         """Outwards from the step on the screen. Finished steps are kept, even if the work is overtaken."""
@@ -188,7 +201,7 @@ class Answers:
             ("next stations", count, land_only, area),
             lambda: next_stations(analysis.fit(), count, land_only, progress, area, self._prediction),
         )
-        yield cards.station_cards(self.inputs, sites, analysis.field(self.frame.step).sd, area)
+        yield self._masked(*cards.station_cards(self.inputs, sites, analysis.field(self.frame.step).sd, area))
 
     def districts(self, progress: Progress) -> Versions:
         analysis = self.frame.analysis
