@@ -109,12 +109,12 @@ export function render({model}) {
   document.addEventListener("keydown", ({key}) => key === "Escape" && shown.length && fill([]))
 
   // A link may ask for maps before they are drawn.
-  function follow() {
+  function follow(tries) {
     const all = overviewCards()
     const wanted = model.maps.map((number) => all[number])
     if (wanted.length === shown.length && wanted.every((card, index) => card === shown[index])) return
     if (wanted.every((card) => card?.offsetWidth && mapIn(card))) return fill(wanted)
-    setTimeout(follow, 200)
+    if (tries) setTimeout(follow, 250, tries - 1)
   }
-  if (model.maps.length) follow()
+  if (model.maps.length) follow(40)
 }

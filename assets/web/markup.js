@@ -17,7 +17,7 @@ function morph(node, wanted, busy) {
     if (node.getAttribute(name) !== value) node.setAttribute(name, value)
   }
   morphChildren(node, wanted, busy)
-  if (node.matches("input:not([type=file]), select") && !busy(node)) {
+  if (node.matches("input:not([type=file]), select, textarea") && !busy(node)) {
     if (node.value !== value) node.value = value
     if (node.type === "checkbox") node.checked = checked
   }
@@ -75,7 +75,7 @@ export function render({model}) {
   }
   root.addEventListener("input", ({target}) => {
     if (target.type === "range") send(target, target.value)
-    else if (["number", "text", "date"].includes(target.type)) typing = target
+    else if (["number", "text", "date", "textarea"].includes(target.type)) typing = target
   })
   root.addEventListener("change", ({target}) => {
     if (target.type === "file") return upload(target, target.files)
@@ -83,6 +83,11 @@ export function render({model}) {
     if (target.type === "range" || (target.type === "date" && !target.checkValidity())) return
     typing = null
     send(target, target.type === "checkbox" ? target.checked : target.value)
+  })
+  root.addEventListener("keydown", (event) => {
+    if (event.target.type !== "textarea" || !["Enter", "Escape"].includes(event.key)) return
+    event.preventDefault()
+    event.target.blur()
   })
   root.addEventListener("focusout", () => { if (typing) { typing = null; show() } })
   root.addEventListener("click", ({target}) => {

@@ -66,7 +66,9 @@ export function render({model}) {
   address()
 
   document.addEventListener("keydown", (event) => {
-    if (!model.flags.presenting || !KEYS.includes(event.key)) return
+    const target = event.composedPath()[0]
+    const isTaken = target.type === "textarea" || (event.key === " " && target.matches?.(".marks button"))
+    if (!model.flags.presenting || !KEYS.includes(event.key) || isTaken) return
     event.preventDefault()
     model.send_msg({key: event.key})
   })

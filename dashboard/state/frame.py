@@ -29,6 +29,9 @@ from fusion_core.support.arrays import Floats
 
 _MOST_PIXELS_A_SIDE = 1000
 
+Box = tuple[float, float, float, float]
+"""Left, right, bottom and top."""
+
 
 @dataclass(frozen=True)
 class Viewing(Look):
@@ -39,6 +42,8 @@ class Viewing(Look):
     maps: tuple[str, ...] = ()
     only: tuple[str, ...] = ()
     """The maps of a chapter in a presentation, in place of all others."""
+    zoom: Box | None = None
+    """Where a slide starts, in the map's coordinates. The browser pans and zooms on without changing it."""
     pin: Pin | None = None
     mask: Area | None = None
     """Only the cells inside it are shown."""

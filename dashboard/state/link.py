@@ -1,6 +1,7 @@
 """The view as the query of an address, so that a reload or a link restores it."""
 
 import json
+import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -14,6 +15,8 @@ from dashboard.state.look import Look, look_document, read_look
 from dashboard.state.pairing import Pairing
 from dashboard.state.probing import Probing
 from dashboard.state.questions import Questions, areas_query, read_areas
+from dashboard.state.slide_link import packed, unpacked
+from dashboard.state.slides import STORY, Slides
 from fusion_core.decisions.areas import Area
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import METHODS, check_methods, variogram_keys
@@ -36,6 +39,9 @@ class Link:
     probing: Probing = field(default_factory=Probing)
     look: Look = field(default_factory=Look, kw_only=True)
     pairing: Pairing = field(default_factory=Pairing)
+    slides: Slides = STORY
+    filling: tuple[int, ...] = ()
+    """The maps that fill the window."""
 
     def query(self, case: str) -> str:
         """Only what differs from the case is spelled out. Steps count from one."""
@@ -68,6 +74,8 @@ class Link:
         view = {
             "step": None if self.step is None else self.step + 1,
             "page": self.page != "Overview" and self.page,
+            "fill": "-".join(str(index + 1) for index in self.filling),
+            "slides": packed(self.slides),
         }
         given = {"case": case, "method": choices.study.method} | view | written
         given |= areas_query(self.mask, self.questions)
@@ -110,7 +118,15 @@ class Link:
             look=read_look(_json(query, "look", dict)),
             probing=Probing.read(query),
             pairing=Pairing.read(query),
+            slides=unpacked(query.get("slides", "")),
+            filling=_filling(query.get("fill", "")),
         )
+
+
+def _filling(text: str) -> tuple[int, ...]:
+    if text and not re.fullmatch(r"[1-5](-[1-5])?", text):
+        raise SkyfuseError("its 'fill' must be the number of a map, or two such as 1-3.")
+    return tuple(sorted({int(number) - 1 for number in text.split("-") if number}))
 
 
 def _document(study: Study) -> dict[str, Any]:

@@ -6,10 +6,11 @@ import numpy as np
 
 from dashboard.state.areas import shown_cells
 from dashboard.state.map_catalogue import FUSED, SD, Scale
+from dashboard.state.units import ShownUnits, shown_units
 from fusion_core.analysis import Analysis
 from fusion_core.decisions.areas import Area
 from fusion_core.prepare import Inputs
-from fusion_core.quantities import quantity, symbol
+from fusion_core.quantities import quantity
 from fusion_core.support.arrays import Floats, Mask
 from fusion_core.validation.baseline import satellites_in_use
 from fusion_core.validation.headline import listed
@@ -34,14 +35,19 @@ def story(
     land_only: bool = False,
     sd_scale: Scale | None = None,
     mask: Area | None = None,
+    units: str = "",
 ) -> tuple[Chapter, ...]:
-    """Figures from the maps are those of `step`, over the cells that the maps show. `proof` ends it."""
+    """Figures from the maps are those of `step`, over the cells that the maps show. `proof` ends it.
+
+    They are in the `units` that the maps are shown in, as is `sd_scale`.
+    """
     inputs = analysis.inputs()
     field = analysis.field(step)
     masked = shown_cells(inputs, land_only, mask)
     shown = masked.cells.ravel() if masked else np.ones(inputs.grid.size, bool)
-    estimate = _mapped(field.estimate, shown)
-    sd = _mapped(field.sd, shown)
+    shown_in = shown_units(analysis.study, units)
+    estimate = shown_in.value(_mapped(field.estimate, shown))
+    sd = shown_in.difference(_mapped(field.sd, shown))
     satellites = tuple(f"input:{layer.name}" for layer in inputs.with_role("satellite"))[:3]
     fused = bool(satellites_in_use(analysis.study, inputs))
     where = "at unseen stations" if inputs.has_stations else "where data were hidden"
@@ -53,8 +59,8 @@ def story(
             _sensors(inputs, step, shown, masked.name if masked else "the region"),
             satellites or (FUSED,),
         ),
-        Chapter("The fused map" if fused else "The map", _values(analysis, estimate), (FUSED,)),
-        Chapter("How sure it is", _sureness(analysis, sd, sd_scale), (FUSED, SD)),
+        Chapter("The fused map" if fused else "The map", _values(analysis, estimate, shown_in), (FUSED,)),
+        Chapter("How sure it is", _sureness(sd, sd_scale, shown_in), (FUSED, SD)),
         Chapter(f"Did it hold up {where}?", proof),
     )
 
@@ -64,31 +70,31 @@ def _mapped(image: Floats, shown: Mask) -> Floats:
     return values[np.isfinite(values)]
 
 
-def _amount(analysis: Analysis, value: float) -> str:
+def _amount(units: ShownUnits, value: float) -> str:
     """Enough figures to tell the ends of a range apart, and never an exponent for a large value."""
     size = abs(value)
     figures = 4 if size >= 100 else 3 if size >= 1 else 2
     text = f"{value:,.0f}" if size >= 999.95 else f"{value:#.{figures}g}"
-    return f"{text} {symbol(analysis.study.units)}".strip()
+    return f"{text} {units.symbol}".strip()
 
 
-def _values(analysis: Analysis, estimate: Floats) -> str:
+def _values(analysis: Analysis, estimate: Floats, units: ShownUnits) -> str:
     if not len(estimate):
         return _NO_MAP
     label = quantity(analysis.study.quantity).label
-    low, high = (_amount(analysis, value) for value in np.percentile(estimate, [5, 95]))
+    low, high = (_amount(units, value) for value in np.percentile(estimate, [5, 95]))
     return (
         f"{label}, mapped by the method “{analysis.fit().method.title}”. "
         f"In this step, nine cells in ten lie between {low} and {high}."
     )
 
 
-def _sureness(analysis: Analysis, sd: Floats, scale: Scale | None) -> str:
+def _sureness(sd: Floats, scale: Scale | None, units: ShownUnits) -> str:
     """The map beside it shows one standard deviation, so its extremes are given as such."""
     if not len(sd):
         return _NO_MAP
-    least = _amount(analysis, sd.min())
-    most = _amount(analysis, sd.max())
+    least = _amount(units, sd.min())
+    most = _amount(units, sd.max())
     if scale and sd.min() < scale.low:
         least += " (below the colour scale)"
     if scale and sd.max() > scale.high:
@@ -96,8 +102,8 @@ def _sureness(analysis: Analysis, sd: Floats, scale: Scale | None) -> str:
     usual = float(np.median(sd))
     return (
         f"The standard deviation runs from {least} where this map is surest to {most} where it is least "
-        f"sure. Typically it is {_amount(analysis, usual)}, so the truth should lie within twice that, "
-        f"±{_amount(analysis, 2 * usual)}, 95% of the time."
+        f"sure. Typically it is {_amount(units, usual)}, so the truth should lie within twice that, "
+        f"±{_amount(units, 2 * usual)}, 95% of the time."
     )
 
 

@@ -25,6 +25,7 @@ from dashboard.state.probing import Probing
 from dashboard.state.questions import Questions
 from dashboard.state.results import Result, Scores
 from dashboard.state.slider_scores import SliderScores
+from dashboard.state.slides import STORY, Slides
 from dashboard.state.station import StationSeries, station_series
 from dashboard.state.variogram import VariogramState
 from dashboard.state.wording import in_screen_words
@@ -65,6 +66,8 @@ class State(param.Parameterized):
     drawing = param.Boolean(doc="Whether a drag on a map draws the region.")
     presenting = param.Boolean()
     chapter = param.String(doc="What the presentation shows: `maps`, or the `proof`.")
+    slides: param.Parameter[Slides] = param.Parameter(STORY)
+    working_view: param.Parameter[Viewing | None] = param.Parameter(doc="What a presentation goes back to.")
     filling: param.Parameter[tuple[int, ...]] = param.Parameter((), doc="The maps that fill the window.")
     playing = param.Boolean()
     page = param.String("Overview")
@@ -171,6 +174,7 @@ class State(param.Parameterized):
         except SkyfuseError as error:
             self.notice = f"This link could not be followed: {error}"
         else:
+            self.param.update(slides=link.slides, filling=link.filling)
             self.param.update(
                 choices=link.choices,
                 viewing=replace(with_look(self.viewing, link.look), step=link.step, mask=link.mask),

@@ -156,6 +156,11 @@ class Markup(JSComponent):
         self._actions[name] = lambda text: act(str(text).strip())
         return _field(label, tag("input", type="text", name=name, value=value, placeholder=blank), help)
 
+    def paragraph(self, name: str, label: str, value: str, longest: int, act: Act) -> str:
+        """Text that wraps, but has no lines of its own."""
+        self._actions[name] = lambda text: act(" ".join(str(text).split()))
+        return tag("textarea", escape(value), name=name, aria_label=label, maxlength=longest, rows=2)
+
     def date(self, name: str, label: str, value: date, act: Act) -> str:
         self._actions[name] = lambda text: act(date.fromisoformat(text))
         limits = {"min": "1800-01-01", "max": "2200-12-31", "required": True}

@@ -21,6 +21,7 @@ from dashboard.views.overview.maps import Maps
 from dashboard.views.overview.model import ModelCard
 from dashboard.views.overview.popups import Popups
 from dashboard.views.overview.presentation import Presentation
+from dashboard.views.overview.save_view import SaveView
 from dashboard.views.overview.timeline import Timeline
 from dashboard.views.overview.validation import ValidationCard
 from dashboard.views.overview.variogram import VariogramCard
@@ -54,14 +55,14 @@ class Screen(View):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        presentation = Presentation(state)
+        self._maps = maps = Maps(state)
+        presentation = Presentation(state, maps.basemap.view)
         self._deeper = column()
         self._shell = Shell(lambda key: state.dispatch(partial(presentation.press, key)))
         self._pages: dict[str, Any] = {}
         self._board = Board(margin=0)
         full_screen = FullScreen(maps=list(state.filling), margin=0)
         full_screen.param.watch(self._note_filling, "maps")
-        self._maps = maps = Maps(state)
         self._cards = {
             "variogram": VariogramCard(state).panel,
             "model": ModelCard(state).panel,
@@ -74,6 +75,8 @@ class Screen(View):
             "header": Header(state, ["Overview", *_PAGES], Exports(state, self._shell), self._shell).panel,
             "sidebar": Sidebar(state).panel,
             "headline": Headline(state).panel,
+            "slide_bar": presentation.bar,
+            "save_view": SaveView(state, maps.basemap).panel,
             "slide": presentation.panel,
             "proof": presentation.proof,
             "timeline": Timeline(state, maps.basemap.show_whole).panel,
@@ -87,7 +90,8 @@ class Screen(View):
         self.panel.add_variable("page_css", _web("page.css"))
         self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
         self.watch(self._show, "page", "presenting", "chapter", "loading", "glimpse")
-        self.watch(self._show_address, "result", "viewing", "page", "playing", "questions", "probing")
+        in_address = ("result", "viewing", "page", "playing", "questions", "probing", "slides", "filling")
+        self.watch(self._show_address, *in_address)
         state.variogram.param.watch(lambda event: self._show_address(), "pairing")
         self.watch(self._arrange, "frame", "presenting", "drawing")
         for card in self._cards.values():
@@ -122,16 +126,19 @@ class Screen(View):
 
     def _show_address(self) -> None:
         state = self.state
-        if state.result and not state.playing:
+        if state.result and (state.working_view or not state.playing):
+            viewing = state.working_view or state.viewing
             link = Link(
                 state.result.choices,
-                state.viewing.step,
+                viewing.step,
                 state.page,
-                mask=state.viewing.mask,
+                mask=viewing.mask,
                 questions=state.questions,
-                look=state.viewing,
+                look=viewing,
                 probing=state.probing,
                 pairing=state.variogram.pairing,
+                slides=state.slides,
+                filling=state.filling,
             )
             name = state.files.name_of(link.choices.case)
             given = link.choices.case == state.files.given

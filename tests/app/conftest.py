@@ -91,9 +91,10 @@ def open_tab(browser):
     """Opens tabs, and afterwards fails on any console error, outside request or fault in the server."""
     opened = []
 
-    def open_(server, width=1920, height=1080):
+    def open_(server, width=1920, height=1080, **device):
         address, log = server
-        opened.append((Tab(browser.new_page(viewport={"width": width, "height": height}), address), log))
+        page = browser.new_page(viewport={"width": width, "height": height}, **device)
+        opened.append((Tab(page, address), log))
         return opened[-1][0]
 
     yield open_

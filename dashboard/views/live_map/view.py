@@ -5,14 +5,20 @@ from uuid import uuid4
 
 from bokeh import models
 
+from dashboard.state.frame import Box
+
 # Bokeh keeps an aspect only for ranges that it sets itself, and those cannot be shared and zoomed.
 # While a map fills the window, full_screen.js names it as the range's `filling`.
 _FIT = """
 const plot = x.filling ?? figure
 if (!plot) return
-const home = x.tags[0], width = plot.inner_width, height = plot.inner_height
+const [home, , box] = x.tags, width = plot.inner_width, height = plot.inner_height
+if (!keep_zoom) {
+  x.target = cb_obj === x ? box : undefined
+  x.fitted = undefined
+}
 if (!home || !(width > 1) || !(height > 1)) return
-const [west, east, south, north, narrowing] = home
+const [west, east, south, north] = x.target ?? home, narrowing = home[4]
 const zoomed = keep_zoom && x.fitted !== undefined && x.fitted !== x.start
 const whole = 1.01 * Math.max((east - west) * narrowing / width, (north - south) / height)
 const size = zoomed ? (y.end - y.start) / height : whole
@@ -36,6 +42,22 @@ class SharedView:
     def show_whole(self) -> None:
         """The browser fits the view whenever the tags change."""
         self.x_range.tags = [*self.x_range.tags[:1], uuid4().hex]
+
+    def show_box(self, box: Box | None) -> None:
+        """All of the box, or with None all of the region."""
+        self.x_range.tags = [*self.x_range.tags[:1], uuid4().hex, box and list(box)]
+
+    def zoom(self) -> Box | None:
+        """The part of the region that the browser shows, or None if that is all or nothing of it."""
+        if not self.x_range.tags or (self.x_range.start, self.x_range.end) == (0, 1):
+            return None
+        west, east, south, north, _ = self.x_range.tags[0]
+        left = max(west, self.x_range.start)
+        right = min(east, self.x_range.end)
+        bottom = max(south, self.y_range.start)
+        top = min(north, self.y_range.end)
+        box = left, right, bottom, top
+        return box if left < right and bottom < top and box != (west, east, south, north) else None
 
     def fitting(self, figure: Any, keep_zoom: bool = False) -> models.CustomJS:
         """Fits the region into a figure, with a kilometre as long one way as the other."""

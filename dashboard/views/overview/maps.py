@@ -11,7 +11,7 @@ from dashboard.plots.cards.tiles import tile_card
 from dashboard.plots.maps.planes import narrowing
 from dashboard.state import State
 from dashboard.state.choices import drawn
-from dashboard.state.frame import Frame
+from dashboard.state.frame import Box, Frame, Tile
 from dashboard.toolkit.full_screen import fill_button, swipe_button
 from dashboard.toolkit.markup import Markup, line, tag, why
 from dashboard.views.live_map.basemap import Basemap
@@ -37,6 +37,7 @@ class Maps(View):
         super().__init__(state)
         self.basemap = Basemap()
         self._probe = MapProbe(state, self.basemap)
+        self._aim: tuple[tuple[str, ...], Box | None] = ((), None)
         self._cards: list[_Card] = []
         self.panel = row(css_classes=["map-grid"])
         self._grow_to(_USUAL_MAPS)
@@ -72,14 +73,20 @@ class Maps(View):
         if frame := self.state.frame:
             self._grow_to(len(frame.tiles))
             presenting = bool(frame.viewing.only)
-            projected = (presenting or frame.viewing.projected) and not self.state.drawing
+            projected = frame.viewing.projected and not self.state.drawing
             self.basemap.outlines.choose(frame.viewing.names, frame.viewing.relief)
-            self.basemap.show(frame.analysis.inputs().grid, frame.stations, projected)
+            stations = frame.stations[~frame.stations["off"]] if presenting else frame.stations
+            self.basemap.show(frame.analysis.inputs().grid, stations, projected)
+            if (aim := (frame.viewing.only, frame.viewing.zoom)) != self._aim:
+                self._aim = aim
+                self.basemap.view.show_box(frame.viewing.zoom)
             for index, shown in enumerate(self._cards):
                 shown.panel.visible = index < len(frame.tiles)
                 if shown.panel.visible:
                     tile = frame.tiles[index]
-                    shown.map.show(tile.image, tile.scale, tile.kind.stations, frame.viewing.borders)
+                    shown.map.show(
+                        tile.image, tile.scale, _station_marks(tile, presenting), frame.viewing.borders
+                    )
                     shown.map.enlarge(presenting)
                     self._show_head(shown.head, frame, index)
             self._probe.show(frame, [shown.map for shown in self._cards])
@@ -124,3 +131,10 @@ class Maps(View):
         if len(new) and new[0] < len(stations.data["site"]):
             self.state.station = (stations.data["source"][new[0]], stations.data["site"][new[0]])
             stations.selected.indices = []
+
+
+def _station_marks(tile: Tile, presenting: bool) -> str:
+    """The slide of the sources counts the stations, so in a presentation the sources' maps draw them."""
+    if presenting and tile.key.startswith("input:"):
+        return "values" if tile.kind.scale == "value" else "places"
+    return tile.kind.stations
