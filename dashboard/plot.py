@@ -7,7 +7,9 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
+import cartopy.crs as ccrs
 import holoviews as hv
+from cartopy.mpl.gridliner import Gridliner
 
 from dashboard.plots.cards.tiles import tile_picture
 from dashboard.plots.charts.coefficients import coefficients_chart
@@ -19,7 +21,7 @@ from dashboard.plots.maps.planes import narrowing
 from dashboard.plots.style import literal
 from dashboard.state.frame import Frame, Tile, Viewing, make_frame
 from dashboard.state.map_catalogue import FUSED, SD
-from dashboard.toolkit.options import HOLOVIEWS_LOCK, styled
+from dashboard.toolkit.options import HOLOVIEWS_LOCK, options_of, styled
 from fusion_core.errors import SkyfuseError, SkyfuseWarning
 from fusion_core.fusion import Fusion, fitted_analysis
 from fusion_core.quantities import value_label
@@ -149,13 +151,21 @@ def _map(frame: Frame, tile: Tile) -> hv.Overlay:
     # A line each, since a narrow map would cut off a longer title.
     title = _title(f"{tile.kind.title}\n{inputs.steps.label(frame.step)}", inputs.study, separator="\n")
     plot = styled(plot, title=title, fontsize={"title": 11})
-    plot = with_matplotlib(plot, data_aspect=1 / narrowing(grid), hooks=[_pin_title])
-    meridians = [float(wrap_longitude(lon)) for lon in round_degrees(grid.west, grid.east)]
-    ticks = hv.opts.Image(
-        xticks=meridians, yticks=round_degrees(grid.south, grid.north), backend="matplotlib"
+    # `*` drops an overlay's own options, but HoloViews takes them from its first layer too.
+    cells, *above = plot
+    framing = {name: value for name, value in options_of(plot).items() if name != "show_legend"}
+    plot = styled(hv.Overlay([styled(cells, **framing), *above]), **options_of(plot))
+    aspect = 1 / narrowing(grid)
+    plot = with_matplotlib(plot, data_aspect=aspect)
+    on_paper = hv.opts.Image(
+        xticks=[float(wrap_longitude(lon)) for lon in round_degrees(grid.west, grid.east)],
+        yticks=round_degrees(grid.south, grid.north),
+        data_aspect=aspect,
+        hooks=[_label_edges_only],
+        backend="matplotlib",
     )
     with HOLOVIEWS_LOCK:
-        return plot.opts(ticks)
+        return plot.opts(on_paper)
 
 
 def _title(text: str, study: Study, separator: str = " · ") -> str:
@@ -165,7 +175,15 @@ def _title(text: str, study: Study, separator: str = " · ") -> str:
     return literal(text).replace("{", "{{").replace("}", "}}")
 
 
-def _pin_title(plot: Any, element: Any) -> None:
-    """With Matplotlib 3.11, cartopy 0.25 lifts a title to infinity to clear grid labels that are hidden."""
+def _label_edges_only(plot: Any, element: Any) -> None:
+    """With Matplotlib 3.11, cartopy 0.25 lifts a title to infinity to clear its hidden `geo` labels.
+
+    The map is then cropped out of a saved figure. GeoViews would make the grid after this hook, but keeps ours.
+    """
     axis = plot.handles["axis"]
-    axis.set_title(axis.get_title(), y=1.0, fontsize=axis.title.get_fontsize())
+    if "gridlines" not in plot.handles:
+        labelled = plot.zorder == 0 and isinstance(axis.projection, ccrs.PlateCarree | ccrs.Mercator)
+        plot.handles["gridlines"] = axis.gridlines(draw_labels=labelled)
+    for artist in axis.artists:
+        if isinstance(artist, Gridliner):
+            artist.geo_labels = False
