@@ -14,6 +14,7 @@ from fusion_core.study import Study
 Averaging = Literal["hourly", "24-hour", "annual"]
 Edges = tuple[float, float, float, float, float]
 
+_LENGTHS = {0.5: "12-hour", 1: "24-hour", 365: "annual", 366: "annual"}
 _DAYS: dict[Averaging, tuple[int, ...]] = {"hourly": (), "24-hour": (1,), "annual": (365, 366)}
 
 
@@ -116,5 +117,6 @@ def _caveat(scheme: Scheme, steps: Steps) -> str:
         return ""
     if len(other) < len(days):
         return f"Only a guide in the last step, a {other[-1]:g}-day mean"
-    length = "monthly" if steps.span.months == 1 and days[0] >= 28 else f"{days[0]:g}-day"
-    return f"Only a guide: these are {'12-hour' if steps.solar else length} means"
+    is_monthly = steps.span.months == 1 and days[0] >= 28
+    length = "monthly" if is_monthly else _LENGTHS.get(float(days[0]), f"{days[0]:g}-day")
+    return f"Only a guide: these are {length} means"

@@ -47,7 +47,7 @@ def colour_mapping(layer: hv.Element) -> dict[str, Any]:
 def add_colour_bar(axes: Axes, layer: hv.Element) -> None:
     """HoloViews' own is placed by hand, where a sheet's layout would not leave room for it."""
     bar = _bar(axes, ScalarMappable(**colour_mapping(layer)), as_written(options_of(layer)["clabel"]))
-    bar.locator = MaxNLocator(5, steps=[1, 2, 5, 10])
+    bar.locator = MaxNLocator(6, steps=[1, 2, 5, 10])
     bar.ax.xaxis.set_major_formatter(plain_number)
 
 

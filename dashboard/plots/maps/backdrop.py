@@ -16,6 +16,7 @@ from fusion_core.support.arrays import Floats, Integers
 TOWN_MARK = "▪"
 
 _KM_A_DEGREE = 111.2
+_COARSEST_WITH_STATES_KM = 25
 # A town is named once it has this many people for each kilometre that a pixel spans.
 _PEOPLE_A_PIXEL_KM = 30_000
 # Towns this many times larger still are placed before the countries.
@@ -40,18 +41,22 @@ class Backdrop:
     grid: Grid
     projection: Projection | None = None
 
+    def pixel_km(self, window: Window) -> float:
+        return window.pixel_height * (1 if self.projection else _KM_A_DEGREE)
+
     def outlines(self, kind: OutlineKind, window: Window) -> tuple[Floats, Floats]:
         """With NaN between the lines."""
         west, east, south, north = self._degrees_around(window)
-        if west >= east or south >= north:
+        too_far = kind == "states" and self.pixel_km(window) > _COARSEST_WITH_STATES_KM
+        if too_far or west >= east or south >= north:
             return np.empty(0), np.empty(0)
-        pixel = self._pixel_km(window) / _KM_A_DEGREE
+        pixel = self.pixel_km(window) / _KM_A_DEGREE
         return self._forward(*outlines(kind, west, east, south, north, pixel))
 
     def names(self, window: Window, in_view: Window | None = None) -> list[Label]:
         """Of countries, and of as many towns as have room, each with its mark."""
         lettering = Lettering(window, in_view=in_view)
-        fewest_people = _PEOPLE_A_PIXEL_KM * self._pixel_km(window)
+        fewest_people = _PEOPLE_A_PIXEL_KM * self.pixel_km(window)
         self._name_towns(lettering, window, _LEADING * fewest_people, np.inf)
         self._name_countries(lettering, window)
         self._name_towns(lettering, window, fewest_people, _LEADING * fewest_people)
@@ -65,7 +70,7 @@ class Backdrop:
         x = _centres(window.left, window.right, window.columns)
         y = _centres(window.bottom, window.top, window.rows)
         lon, lat = self._inverse(*np.meshgrid(x, y))
-        pixel_km = self._pixel_km(window)
+        pixel_km = self.pixel_km(window)
         height_km = np.nan_to_num(elevation(lon, lat)) / 1000
         # Or the terrain's cells would show as facets.
         height_km = gaussian_filter(height_km, min(0.35 * _TERRAIN_CELL_KM / pixel_km, 30), mode="nearest")
@@ -88,7 +93,7 @@ class Backdrop:
     def _name_countries(self, lettering: Lettering, window: Window) -> None:
         countries = names("countries")
         for x, y, index in zip(*self._in_window("countries", window, 0, np.inf), strict=True):
-            radius = countries.size[index] * _KM_A_DEGREE / self._pixel_km(window)
+            radius = countries.size[index] * _KM_A_DEGREE / self.pixel_km(window)
             for across, up in _NUDGES:
                 label = Label(
                     countries.name[index].upper(),
@@ -112,9 +117,6 @@ class Backdrop:
         x, y = self._forward(lon[index], named.lat[index])
         inside = window.contains(x, y)
         return x[inside], y[inside], index[inside]
-
-    def _pixel_km(self, window: Window) -> float:
-        return window.pixel_height * (1 if self.projection else _KM_A_DEGREE)
 
     def _forward(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         return self.projection.forward_untorn(lon, lat) if self.projection else (lon, lat)

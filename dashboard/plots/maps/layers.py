@@ -26,10 +26,15 @@ class Outline:
     casing_width: float
     casing_alpha: float
 
+    def weight(self, pixel_km: float) -> float:
+        """What its widths are multiplied by. On a continent, borders of full weight would hide the values."""
+        lightest = 0.8 if self.kind == "coastlines" else 0.5
+        return round(float(np.interp(np.log(pixel_km), np.log([4, 40]), [1, lightest])), 1)
+
 
 OUTLINES = {
     "States": Outline("states", 0.6, 0.6, 1.8, 0.35),
-    "Coastlines": Outline("coastlines", 0.8, 0.9, 2.2, 0.55),
+    "Coastlines": Outline("coastlines", 0.9, 1.0, 2.4, 0.6),
     "Borders": Outline("countries", 1.2, 0.95, 3.0, 0.7),
 }
 """By their layers' groups, from the bottom up."""
@@ -70,15 +75,18 @@ def casing_group(group: str) -> str:
     return f"{group}Casing"
 
 
-def outlines(paths: dict[str, hv.Element]) -> list[hv.Element]:
+def outlines(paths: dict[str, hv.Element], pixel_km: float = 1) -> list[hv.Element]:
     """`paths` are by group. All casings come first, so that none covers a line."""
     casings = []
     lines = []
     for group, path in paths.items():
         look = OUTLINES[group]
+        weight = look.weight(pixel_km)
         casing = path.relabel(group=casing_group(group))
-        casings.append(line(casing, "white", look.casing_width, alpha=look.casing_alpha, apply_ranges=False))
-        lines.append(line(path, INK, look.width, alpha=look.alpha, apply_ranges=False))
+        casings.append(
+            line(casing, "white", weight * look.casing_width, alpha=look.casing_alpha, apply_ranges=False)
+        )
+        lines.append(line(path, INK, weight * look.width, alpha=look.alpha, apply_ranges=False))
     return casings + lines
 
 

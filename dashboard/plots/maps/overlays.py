@@ -90,4 +90,5 @@ def round_degrees(low: float, high: float) -> list[float]:
 
 def _outlines(plane: Plane, picture: Picture) -> list[hv.Element]:
     groups = layers.OUTLINES if picture.borders else ["Coastlines"]
-    return layers.outlines({group: plane.outlines(layers.OUTLINES[group].kind, group) for group in groups})
+    paths = {group: plane.outlines(layers.OUTLINES[group].kind, group) for group in groups}
+    return layers.outlines(paths, plane.backdrop.pixel_km(plane.window))

@@ -30,6 +30,7 @@ class Degrees:
         self.grid = grid
         self.meridian = 180.0 if grid.east > 180 + 1e-9 else 0.0
         self.crs = ccrs.PlateCarree(self.meridian)
+        self.backdrop = Backdrop(grid)
         extent = (grid.west, grid.east, grid.south, grid.north)
         self.window = Window.fitting(extent, _NOTEBOOK_PIXELS, narrowing(grid))
 

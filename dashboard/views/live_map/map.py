@@ -39,6 +39,8 @@ class LiveMap:
         self._colours = ColourScale(self.colour_bar)
         self._contours: Contours | None = None
         self._enlarged = False
+        self._weigh_outlines()
+        basemap.outlines.on_redraw.append(self._weigh_outlines)
 
     def show(self, image: Floats, scale: Scale, stations: str, borders: bool = True) -> None:
         """`stations` are shown with their `values`, as bare `places`, or not at all."""
@@ -72,14 +74,19 @@ class LiveMap:
             self._enlarged = on
             enlarge(self.figure, on)
             self.basemap.outlines.enlarge(on)
-            times = _ENLARGED_LINES if on else 1
-            for group, outline in OUTLINES.items():
-                self.renderers[group].glyph.line_width = times * outline.width
-                self.renderers[casing_group(group)].glyph.line_width = times * outline.casing_width
+            self._weigh_outlines()
 
     def lead(self) -> None:
         """Make this the map whose size decides the shared view."""
         self.basemap.view.follow(self.figure)
+
+    def _weigh_outlines(self) -> None:
+        for group, outline in OUTLINES.items():
+            weight = outline.weight(self.basemap.outlines.pixel_km) * (
+                _ENLARGED_LINES if self._enlarged else 1
+            )
+            self.renderers[group].glyph.line_width = weight * outline.width
+            self.renderers[casing_group(group)].glyph.line_width = weight * outline.casing_width
 
     def _show_contours(self, image: Floats, scale: Scale) -> None:
         """Their layers are made when they are first wanted."""

@@ -37,6 +37,7 @@ class Outlines:
         self.names: list[Label] = []
         self.window: Window | None = None
         """What is in view, or is expected to be until the browser has said."""
+        self.pixel_km = 1.0
         self.enlargement = 1.0
         self.on_redraw: list[Callable[[], None]] = []
         """Called when the window or the names have changed enough to matter."""
@@ -82,6 +83,7 @@ class Outlines:
         self.window = window
         if self._backdrop is None:
             return
+        self.pixel_km = self._backdrop.pixel_km(window)
         around = window.widened(_MARGIN)
         if not _serves(self._lined, window, _LINE_ZOOM):
             self._lined = around
