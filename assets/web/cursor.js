@@ -57,8 +57,11 @@ function valueAt(source, [x, y]) {
 
 // Longitude and latitude, by Newton's method on a projected lattice of them. Null outside the region.
 function unprojected(lattice, [x, y]) {
-  const [[xs], [ys], [west, east], [south, north]] = [lattice.data.x, lattice.data.y, ...lattice.tags]
+  const [[xs], [ys], lon, lat] = [lattice.data.x, lattice.data.y, ...lattice.tags]
   const [rows, columns] = xs.shape
+  // Around a pole, the western and eastern edges are one line.
+  const [first, last] = [columns * (rows >> 1), columns * (rows >> 1) + columns - 1]
+  const isRing = Math.hypot(xs[first] - xs[last], ys[first] - ys[last]) < 0.001
   let nearest = 0, least = Infinity
   // The outer rows are left out, since at a pole they are one point.
   for (let node = columns; node < xs.length - columns; node++) {
@@ -74,12 +77,15 @@ function unprojected(lattice, [x, y]) {
     const determinant = X.byAcross * Y.byUp - X.byUp * Y.byAcross
     across += ((x - X.value) * Y.byUp - (y - Y.value) * X.byUp) / determinant
     up += ((y - Y.value) * X.byAcross - (x - X.value) * Y.byAcross) / determinant
-    // A region that goes right round has a seam, and the nearest node may lie on its other side.
-    if (east - west > 359.9 && iteration === 0 && Math.hypot(xs[corner - column] - xs[corner - column + columns - 1],
-      ys[corner - column] - ys[corner - column + columns - 1]) < 1) across = (across + columns - 1) % (columns - 1)
+    if (isRing) across = (across + columns - 1) % (columns - 1)
   }
   if (!(across >= 0 && across <= columns - 1 && up >= 0 && up <= rows - 1)) return null
-  return [west + (east - west) * across / (columns - 1), south + (north - south) * up / (rows - 1)]
+  return [between(lon, across), between(lat, up)]
+}
+
+function between(nodes, index) {
+  const before = Math.min(Math.floor(index), nodes.length - 2)
+  return nodes[before] + (index - before) * (nodes[before + 1] - nodes[before])
 }
 
 function bilinear(nodes, corner, columns, across, up) {
@@ -141,9 +147,10 @@ class LinkedMap {
   }
 
   valueText(point) {
-    const {cells, units, result} = this.about
+    const {cells, units, result, anomaly} = this.about
     const value = valueAt(cells, point)
     if (!Number.isFinite(value)) return "no data"
+    if (anomaly) return `${value > 0 ? "+" : ""}${withUnits(number(value), units)} from the mean`
     return withUnits(cells === result?.estimate ? plusMinus(value, valueAt(result.sd, point)) : number(value), units)
   }
 
@@ -221,9 +228,8 @@ export function render() {
   function mapOf(event) {
     const path = event.composedPath()
     if (!path.some((node) => node.classList?.contains("bk-Figure"))) return undefined
-    const find = () => visibleMaps().find((map) => path.includes(map.view.el))
     if (event.type === "pointerdown") listed = -Infinity
-    return find()
+    return visibleMaps().find((map) => path.includes(map.view.el))
   }
 
   // While it shows, it follows the maps as they play, move or change.
@@ -293,7 +299,9 @@ export function render() {
 
   listen("keydown", (event) => {
     if (event.key === "Tab") {
-      for (const {view} of LinkedMap.all()) Object.assign(view.el, {tabIndex: 0, role: "application", ariaLabel: KEYS_HELP})
+      for (const {view} of LinkedMap.all()) {
+        Object.assign(view.canvas_view.events_el, {role: "application", ariaLabel: KEYS_HELP})
+      }
     }
     if (event.key === "Tab" || event.key === "Escape") {
       lineStart = null

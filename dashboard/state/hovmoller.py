@@ -1,11 +1,12 @@
 """A map's means along each parallel and each meridian, step by step (Hovmöller 1949)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
 
+from dashboard.state.anomalies import MapRecord
 from dashboard.state.map_catalogue import FUSED, SD, MapKind, available_maps
 from dashboard.state.profile import shown_label
 from dashboard.state.units import ShownUnits
@@ -26,6 +27,7 @@ class Hovmoller:
     inputs: Inputs
     kind: MapKind
     label: str
+    units: ShownUnits
     by_latitude: Floats
     """A row for each of the grid's rows, and a column a step."""
     by_longitude: Floats
@@ -50,7 +52,12 @@ def area_mean(values: Floats, grid: Grid, axis: int) -> Floats:
 
 
 def hovmoller(
-    analysis: Analysis, key: str, shown: Mask | None, units: ShownUnits, progress: Progress
+    analysis: Analysis,
+    key: str,
+    shown: Mask | None,
+    units: ShownUnits,
+    progress: Progress,
+    anomaly: bool = False,
 ) -> Iterator[Hovmoller]:
     """Ever fuller, from the first step on. The last is complete. `shown` marks the cells that are not masked."""
     inputs = analysis.inputs()
@@ -68,13 +75,20 @@ def hovmoller(
         label = shown_label(inputs, units)
         conversion = units
 
+    usual: Floats | float = 0.0
+    if anomaly:
+        usual = MapRecord(analysis, key, kind.values).period_mean(progress).mean.reshape(grid.shape)
+        conversion = replace(conversion, offset=0.0)
+        label = f"{label} less the period's mean"
+        kind = replace(kind, title=f"{kind.title}, anomaly", scale="difference")
+
     shown_at = -np.inf
     for step in tracked(range(count), "Slicing", progress):
-        values = conversion.value(kind.values(step).reshape(grid.shape))
+        values = conversion.value(kind.values(step).reshape(grid.shape) - usual)
         if shown is not None:
             values = np.where(shown, values, np.nan)
         by_latitude[:, step] = area_mean(values, grid, axis=1)
         by_longitude[:, step] = area_mean(values, grid, axis=0)
         if step == count - 1 or monotonic() - shown_at > _SECONDS_BETWEEN_SHOWINGS:
-            yield Hovmoller(inputs, kind, label, by_latitude.copy(), by_longitude.copy(), step + 1)
+            yield Hovmoller(inputs, kind, label, units, by_latitude.copy(), by_longitude.copy(), step + 1)
             shown_at = monotonic()

@@ -47,9 +47,14 @@ class MapKind:
 
 
 def units_in(label: str) -> str:
-    """The symbol in the brackets that end a label. Empty for a pure number."""
-    found = re.search(r" \((.*)\)$", label)
-    return found[1] if found and found[1] != "unitless" else ""
+    """The symbol in a label's last brackets, before any remark that follows a colon. Empty for a pure number.
+
+    >>> units_in("PM2.5 (µg/m³): WHO (2021)"), units_in("Flux (W/(m² sr)) less the mean"), units_in("AOD (unitless)")
+    ('µg/m³', 'W/(m² sr)', '')
+    """
+    head, *_ = re.split(r"(?<=\)): ", label)
+    bracketed = re.findall(r" \(((?:[^()]|\([^()]*\))*)\)", head)
+    return bracketed[-1] if bracketed and bracketed[-1] != "unitless" else ""
 
 
 @dataclass(frozen=True)

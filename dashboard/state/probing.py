@@ -44,6 +44,8 @@ class Probing:
     """How far from the line a station may be. None suits it to the line."""
     sliced: str = FUSED
     """The key of the map that the Hovmöller plots are made of."""
+    sliced_anomaly: bool = False
+    """Whether each of its cells is taken less its mean over the period."""
 
     def query(self) -> dict[str, str]:
         """For a link. What is as usual is empty."""
@@ -52,6 +54,7 @@ class Probing:
             "line": _text([degrees for end in self.line or () for degrees in end]),
             "corridor": _text([self.corridor_km] if self.corridor_km else []),
             "sliced": "" if self.sliced == FUSED else self.sliced,
+            "sliced_anomaly": "1" * self.sliced_anomaly,
         }
 
     @classmethod
@@ -66,6 +69,7 @@ class Probing:
             line=(ends[0], ends[1]) if ends else None,
             corridor_km=corridor[0] if corridor else None,
             sliced=query.get("sliced", FUSED),
+            sliced_anomaly=query.get("sliced_anomaly") == "1",
         )
 
 

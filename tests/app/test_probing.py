@@ -15,6 +15,7 @@ from scipy.stats import lognorm
 from benchmarks.browser import MAP_VIEWS
 from dashboard.plots.cards.slices import hovmoller_cards
 from dashboard.plots.files.sheet import Sheet
+from dashboard.plots.maps.projection import Projection
 from dashboard.state import State
 from dashboard.state.frame import Viewing, make_frame
 from dashboard.state.hovmoller import area_mean, hovmoller
@@ -129,7 +130,7 @@ def test_hovmoller_plots_honour_a_mask_and_units_on_the_page_and_on_paper(logged
     assert found.by_latitude[2, 1] == pytest.approx(1.8 * logged.field(1).sd[2, 2:5].mean())
     assert np.isnan(found.by_longitude[0]).all()
 
-    card, _ = hovmoller_cards(found, "the box")
+    card, _ = hovmoller_cards(found, "the box", Viewing())
     renderer = LiveChart(card.figure).layers[0].renderer
     drawn = renderer.data_source.data
     assert (drawn["y"], drawn["dh"]) == ([40.5], [1.5])
@@ -140,8 +141,14 @@ def test_hovmoller_plots_honour_a_mask_and_units_on_the_page_and_on_paper(logged
     assert b"<svg" in Sheet([card], logged.study).image("svg")
 
 
+def test_hovmoller_anomalies_are_scaled_and_never_shifted(logged):
+    *_, found = hovmoller(logged, "estimate", None, ShownUnits("degF", 1.8, 32), silent, anomaly=True)
+    zonal = np.column_stack([logged.field(step).estimate.mean(axis=1) for step in range(DAYS)])
+    assert found.by_latitude == pytest.approx(1.8 * (zonal - zonal.mean(axis=1, keepdims=True)))
+
+
 def test_a_link_holds_the_place_and_the_line(logged):
-    probing = Probing(Position(12.25, 41.25), (Position(179.5, 1), Position(-179.125, 2)), 25.0, "sd")
+    probing = Probing(Position(12.25, 41.25), (Position(179.5, 1), Position(-179.125, 2)), 25.0, "sd", True)
     link = replace(Link(State(logged).choices), probing=probing)
     assert Probing.read(dict(parse_qsl(link.query("")))) == probing
     for query in ({"place": "1"}, {"place": "nan,1"}, {"line": "0,0,0,91"}, {"corridor": "-1"}):
@@ -185,14 +192,26 @@ def test_probing_in_a_browser(open_tab, real_server):
     assert tab.maps(rings)[-2] > 3
     popup.get_by_role("button", name="Close").click()
 
-    # A link opens a transect, and a drag draws another.
-    page.goto(f"{page.url.split('?')[0]}?page=Slices&line=14,45,18,43")
+    # In the equal-area view, the cursor's position is PROJ's, and the keyboard picks its cell.
+    page.get_by_text("Map style").click()
+    with tab.changing():
+        page.get_by_label("Equal area").click()
+    page.get_by_text("Map style").click()
+    page.wait_for_function(f"{MAP_VIEWS}[0].model.x_range.start < -100")
+    x, y = Projection(Grid.covering(13.3, 19.5, 42.3, 46.6, 0.1)).forward(18.45, 43.35)
+    page.mouse.move(*tab.pixel(float(x), float(y)))
+    assert numbers(readings.first.locator(".aside").inner_text()) == pytest.approx([43.35, 18.45], abs=0.021)
+    page.evaluate(f"{MAP_VIEWS}.at(-2).canvas_view.events_el.focus()")
+    page.keyboard.press("Enter")
+    expect(popup.locator(".heading")).to_have_text("43.35°N 18.45°E")
+
+    page.get_by_role("button", name="Slices").first.click()
     expect(page.get_by_text("Fused by longitude")).to_be_visible()
-    expect(tab.control("lon 1")).to_have_value("14")
-    page.wait_for_function(f"{MAP_VIEWS}[0].model.x_range.fitted !== undefined")
+    expect(popup).to_be_hidden()
+    page.wait_for_function(f"(range => range?.fitted !== undefined)({MAP_VIEWS}[0]?.model.x_range)")
     page.mouse.move(*tab.pixel(15, 46, 0))
     page.mouse.down()
     page.mouse.move(*tab.pixel(17, 43, 0), steps=3)
     page.mouse.up()
-    page.wait_for_url(lambda url: "line=14%2C45%2C" not in url and "line=14,45," not in url)
+    page.wait_for_url(lambda url: "line=" in url)
     assert numbers(dict(parse_qsl(page.url))["line"]) == pytest.approx([15, 46, 17, 43], abs=0.05)

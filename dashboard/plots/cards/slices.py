@@ -13,7 +13,8 @@ from dashboard.plots.colours import TUNED
 from dashboard.plots.maps.overlays import round_degrees
 from dashboard.plots.style import chart, colouring, dots, literal, padded, tips
 from dashboard.state.hovmoller import Hovmoller
-from dashboard.state.map_catalogue import Scale, scale_for
+from dashboard.state.look import Look
+from dashboard.state.map_catalogue import TEMPERATURE, Scale, scale_for, temperature_part
 from dashboard.state.probing import degrees_text
 from dashboard.state.transect import Transect
 from dashboard.toolkit.markup import caption
@@ -36,11 +37,11 @@ _ALONG = (
 )
 
 
-def hovmoller_cards(found: Hovmoller, masked_to: str) -> list[Card]:
+def hovmoller_cards(found: Hovmoller, masked_to: str, look: Look) -> list[Card]:
     """Time against latitude and against longitude, on one scale."""
     inputs = found.inputs
     grid = inputs.grid
-    scale = _scale(found)
+    scale = _scale(found, look)
     count = len(inputs.steps)
     unfinished = f"{found.steps_done:,} of {count:,} steps so far." if found.steps_done < count else ""
     remark = _OF_SD * (found.kind.scale == "spread") + _OF_GAPS * found.kind.has_gaps
@@ -97,12 +98,19 @@ def transect_cards(found: Transect, picture: Picture, title: str, when: str) -> 
     ]
 
 
-def _scale(found: Hovmoller) -> Scale:
-    """With round limits, which seldom change as steps come in."""
+def _scale(found: Hovmoller, look: Look) -> Scale:
+    """In the maps' palette, with round limits, which seldom change as steps come in."""
     means = [found.by_latitude, found.by_longitude]
     scale = scale_for(found.kind, means, found.inputs.study.quantity)
     ticks = MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(scale.low, scale.high)
-    return replace(scale, low=float(ticks[0]), high=float(ticks[-1]), label=found.label)
+    scale = replace(scale, low=float(ticks[0]), high=float(ticks[-1]), label=found.label)
+    if found.kind.scale != "value":
+        return scale
+    if look.palette:
+        scale = replace(scale, palette=look.palette)
+    elif scale.palette == TEMPERATURE:
+        scale = replace(scale, part=temperature_part(scale.low, scale.high, found.units.name))
+    return replace(scale, part=scale.part[::-1]) if look.reverse else scale
 
 
 def _time_against(

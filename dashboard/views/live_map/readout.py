@@ -47,7 +47,7 @@ class Readout:
         }
         lattice = self._projected_lattice()
         for tile, live in pairs:
-            live.tools.describe(title=tile.kind.title, result=result, lattice=lattice)
+            live.tools.describe(title=tile.kind.title, anomaly=tile.anomaly, result=result, lattice=lattice)
 
     def place_at(self, frame: Frame, x: float, y: float) -> tuple[float, float] | None:
         """The centre of the cell whose value the maps show at a point of theirs. None outside the region."""
@@ -80,19 +80,21 @@ class Readout:
         return self._unshown[key]
 
     def _projected_lattice(self) -> ColumnDataSource | None:
-        """Evenly spaced longitudes and latitudes, projected. The browser inverts any projection by them."""
+        """A lattice of longitudes and latitudes, projected. The browser inverts any projection by them."""
         projection = self._basemap.projection
         if projection and projection is not self._projection:
             self._projection = projection
             grid = projection.grid
             # An edge that reached the far meridian would land on the other side of the map.
-            lon = _nodes(grid.west + 1e-7, grid.east - 1e-7)
-            lat = _nodes(grid.south, min(grid.north, 90))
+            lon = np.linspace(grid.west + 1e-7, grid.east - 1e-7, _node_count(grid.east - grid.west))
+            # Parallels crowd together towards a pole, and so do these.
+            height = min(grid.north, 90) - grid.south
+            lat = grid.south + height * (1 - np.cos(np.linspace(0, np.pi, _node_count(height)))) / 2
             x, y = projection.forward(*np.meshgrid(lon, lat))
             self._lattice.data = {"x": [x.astype(np.float32)], "y": [y.astype(np.float32)]}
-            self._lattice.tags = [[float(lon[0]), float(lon[-1])], [float(lat[0]), float(lat[-1])]]
+            self._lattice.tags = [lon.tolist(), lat.tolist()]
         return self._lattice if projection else None
 
 
-def _nodes(low: float, high: float) -> Floats:
-    return np.linspace(low, high, max(_FEWEST_NODES, round((high - low) / _DEGREES_BETWEEN_NODES) + 1))
+def _node_count(degrees: float) -> int:
+    return max(_FEWEST_NODES, round(degrees / _DEGREES_BETWEEN_NODES) + 1)

@@ -14,6 +14,7 @@ class Tools:
 
     def __init__(self, figure: Any, cells: Any, stations: list[Any]) -> None:
         """`cells` and `stations` are Bokeh's renderers."""
+        self._figure = figure
         self._toolbar = figure.toolbar
         self._pan = models.PanTool()
         self._box = models.BoxSelectTool(renderers=[])
@@ -52,6 +53,9 @@ class Tools:
     def take_lines(self, act: Callable[[float, float, float, float], None] | None) -> None:
         """`act` gets the x and y of both ends of a drag, or of two clicks."""
         self._on_line = act
+        if act:
+            # With no tool that drags, a finger would scroll the page.
+            self._figure.styles = {**self._figure.styles, "touch-action": "none"}
         self._arm()
 
     def _arm(self) -> None:

@@ -19,6 +19,9 @@ from fusion_core.outputs.points import inert
 from fusion_core.support.progress import Progress
 
 _GIVES_WAY_SECONDS = 0.05
+_HEIGHT = 340
+_HEIGHT_WITH_MORE_CHARTS = 420
+_AXIS_WIDTH = 64
 _SERIES_HELP = (
     "The map's cell in every step. The band holds the true value 95% of the time. A dashed first look, predicted "
     "at the cell's centre, stands in for steps that are not mapped yet."
@@ -37,7 +40,7 @@ class PlacePopup(View):
         self._charts: list[ChartPane] = []
         self._chart_column = column(gap=0, css_classes=["place-series"])
         body = row(self._chart_column, self._side, gap=16, css_classes=["place-body"])
-        size: dict[str, Any] = {"sizing_mode": "fixed", "width": 940, "height": 340}
+        size: dict[str, Any] = {"sizing_mode": "fixed", "width": 940, "height": _HEIGHT}
         self.panel = column(self._head, body, gap=4, css_classes=["panel-card", "popup", "place"], **size)
         self._series_queue = state.new_queue(gives_way=_GIVES_WAY_SECONDS)
         self._makeup_queue = state.new_queue()
@@ -57,7 +60,8 @@ class PlacePopup(View):
             self._series = state.makeup = None
             return
         request = (frame.analysis, cell, frame.units)
-        if request != self._series_request:
+        was_cancelled = self._series_queue.idle and not (self._series and self._series.is_complete)
+        if request != self._series_request or was_cancelled:
             self._series_request = request
             self._series = None
             work = partial(self._follow, frame, cell, request)
@@ -67,7 +71,8 @@ class PlacePopup(View):
 
     def _request_makeup(self, frame: Frame, cell: int) -> None:
         request = () if self.state.playing else (frame.analysis, cell, frame.units, frame.step)
-        if request == self._makeup_request:
+        was_cancelled = self._makeup_queue.idle and self.state.makeup is None
+        if request == self._makeup_request and not was_cancelled:
             return
         self._makeup_request = request
         self.state.makeup = None
@@ -120,10 +125,15 @@ class PlacePopup(View):
         if len(charts) != len(self._charts):
             self._charts = [ChartPane() for _ in charts]
             for pane in self._charts[1:]:
-                pane.panel.styles = pane.panel.styles | {"flex": "0.65 0 0"}
+                pane.panel.styles = pane.panel.styles | {"flex": "0.9 0 0"}
+            self.panel.height = _HEIGHT_WITH_MORE_CHARTS if len(charts) > 1 else _HEIGHT
             self._chart_column.objects = [pane.panel for pane in self._charts]
         for pane, chart in zip(self._charts, charts, strict=True):
             pane.show(chart)
+            assert pane.live is not None
+            # They line up, and share the time axis of the last.
+            pane.live.figure.min_border_left = _AXIS_WIDTH
+            pane.live.figure.xaxis.visible = pane is self._charts[-1]
 
     def _show_side(self) -> None:
         frame = self.state.frame

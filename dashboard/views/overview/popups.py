@@ -17,7 +17,7 @@ class Popups(View):
         self.place: PlacePopup | None = None
         self.panel = column(Cursor(margin=0), StationPopup(state).panel, gap=0, sizing_mode=None)
         self.watch(self._build, "probing")
-        self.watch(self._make_way, "station")
+        self.watch(self._make_way, "station", "presenting")
 
     def _build(self) -> None:
         if self.state.probing.place and self.place is None:
@@ -25,5 +25,5 @@ class Popups(View):
             self.panel.append(self.place.panel)
 
     def _make_way(self) -> None:
-        if self.state.station:
+        if self.state.station or self.state.presenting:
             self.state.probing = replace(self.state.probing, place=None)

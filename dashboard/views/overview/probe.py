@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dashboard.plots.makeup import LEAST_DRAWN_WEIGHT, weight_layers
 from dashboard.state import State
@@ -32,6 +33,7 @@ class MapProbe(View):
         self._maps: Sequence[LiveMap] = ()
         self._layers: list[LiveLayer] = []
         self._renderers: dict[LiveMap, list[Any]] = {}
+        self._marked: tuple[Any, ...] = ()
         self.watch(self._mark, "probing", "makeup")
 
     def show(self, frame: Frame, maps: Sequence[LiveMap]) -> None:
@@ -55,8 +57,18 @@ class MapProbe(View):
         cell = cell_of(grid, self.state.probing.place)
         if cell is None and not self._layers:
             return
-        place = np.array([] if cell is None else centre(grid, cell)).reshape(-1, 2)
-        readings = self.state.makeup.readings if self.state.makeup and cell is not None else None
+        makeup = None if cell is None else self.state.makeup
+        marked = (cell, makeup, grid, self._basemap.projection)
+        if marked != self._marked:
+            self._marked = marked
+            self._draw(None if cell is None else centre(grid, cell), makeup.readings if makeup else None)
+        for tile, live in zip(self._frame.tiles, self._maps, strict=False):
+            *of_weights, _of_place = self._renderers_on(live)
+            for renderer in of_weights:
+                renderer.visible = tile.kind.stations != "none"
+
+    def _draw(self, at: Position | None, readings: pd.DataFrame | None) -> None:
+        place = np.array(at or []).reshape(-1, 2)
         lon = lat = weights = np.empty(0)
         if readings is not None:
             drawn = readings[readings["weight"].abs() >= LEAST_DRAWN_WEIGHT].head(_MOST_DRAWN)
@@ -67,10 +79,6 @@ class MapProbe(View):
         self._layers = self._layers or [LiveLayer(render(element), element) for element in elements]
         for layer, element in zip(self._layers, elements, strict=True):
             layer.show(element)
-        for tile, live in zip(self._frame.tiles, self._maps, strict=False):
-            *of_weights, _of_place = self._renderers_on(live)
-            for renderer in of_weights:
-                renderer.visible = tile.kind.stations != "none"
 
     def _renderers_on(self, live: LiveMap) -> list[Any]:
         if live not in self._renderers:

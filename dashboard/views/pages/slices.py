@@ -80,23 +80,35 @@ class SlicesPage(View):
         choice = form.dropdown(
             "sliced", "Hovmöller plots of", titles, key, lambda key: self._change(sliced=key)
         )
-        form.write(line(choice, class_="toolbar"))
-        request = (frame.analysis, key, frame.units, frame.viewing.land_only, frame.viewing.mask)
+        anomaly = self.state.probing.sliced_anomaly
+        tick = form.tick(
+            "sliced anomaly", "Less the period's mean", anomaly, lambda on: self._change(sliced_anomaly=on)
+        )
+        form.write(line(choice, tick, class_="toolbar"))
+        look = frame.viewing
+        request = (
+            frame.analysis,
+            key,
+            anomaly,
+            frame.units,
+            look.land_only,
+            look.mask,
+            look.palette,
+            look.reverse,
+        )
         was_cancelled = self._hovmoller_queue.idle and not self._is_sliced
         if request != self._hovmoller_request or was_cancelled:
             self._hovmoller_request = request
             self._is_sliced = False
-            work = partial(self._average, frame, key, request)
+            work = partial(self._average, frame, key, anomaly, request)
             self._hovmoller_queue.submit("Slicing", work, lambda: self._hovmoller_request is request)
 
     def _cut(
         self, frame: Frame, ends: tuple[Position, Position], corridor_km: float | None, progress: Progress
     ) -> None:
         inputs = frame.analysis.inputs()
-        # The frame may be a rough one, whose analysis is the last finished.
-        frame = make_frame(
-            frame.analysis, frame.untuned, replace(frame.viewing, step=frame.step, only=(FUSED,))
-        )
+        of_estimate = replace(frame.viewing, step=frame.step, only=(FUSED,), anomaly=False)
+        frame = make_frame(frame.analysis, frame.untuned, of_estimate)
         shown = shown_cells(inputs, frame.viewing.land_only, frame.viewing.mask)
         found = transect(frame, ends, corridor_km, shown.cells if shown else None)
         picture = replace(tile_picture(frame, frame.tiles[0]), on_line=self._draw)
@@ -104,10 +116,14 @@ class SlicesPage(View):
         cards = transect_cards(found, picture, f"{frame.tiles[0].kind.title} · {when}", when)
         self.state.dispatch(partial(self.transect.show, _worded(frame, cards)))
 
-    def _average(self, frame: Frame, key: str, request: tuple[Any, ...], progress: Progress) -> None:
+    def _average(
+        self, frame: Frame, key: str, anomaly: bool, request: tuple[Any, ...], progress: Progress
+    ) -> None:
         shown = shown_cells(frame.analysis.inputs(), frame.viewing.land_only, frame.viewing.mask)
-        for found in hovmoller(frame.analysis, key, shown.cells if shown else None, frame.units, progress):
-            cards = hovmoller_cards(found, shown.name if shown else "")
+        for found in hovmoller(
+            frame.analysis, key, shown.cells if shown else None, frame.units, progress, anomaly
+        ):
+            cards = hovmoller_cards(found, shown.name if shown else "", frame.viewing)
             self.state.dispatch(partial(self.hovmoller.show, _worded(frame, cards)))
         self._is_sliced = self._hovmoller_request is request
 
