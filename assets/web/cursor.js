@@ -69,19 +69,22 @@ function unprojected(lattice, [x, y]) {
     if (distance < least) [nearest, least] = [node, distance]
   }
   let across = nearest % columns, up = Math.floor(nearest / columns)
-  for (let iteration = 0; iteration < 12; iteration++) {
+  for (let iteration = 0; iteration < 30; iteration++) {
     const column = Math.max(0, Math.min(columns - 2, Math.floor(across)))
     const row = Math.max(0, Math.min(rows - 2, Math.floor(up)))
     const corner = row * columns + column
     const [X, Y] = [xs, ys].map((nodes) => bilinear(nodes, corner, columns, across - column, up - row))
     const determinant = X.byAcross * Y.byUp - X.byUp * Y.byAcross
-    across += ((x - X.value) * Y.byUp - (y - Y.value) * X.byUp) / determinant
-    up += ((y - Y.value) * X.byAcross - (x - X.value) * Y.byAcross) / determinant
+    across += damped(((x - X.value) * Y.byUp - (y - Y.value) * X.byUp) / determinant)
+    up += damped(((y - Y.value) * X.byAcross - (x - X.value) * Y.byAcross) / determinant)
     if (isRing) across = (across + columns - 1) % (columns - 1)
   }
   if (!(across >= 0 && across <= columns - 1 && up >= 0 && up <= rows - 1)) return null
   return [between(lon, across), between(lat, up)]
 }
+
+// Near a pole the lattice is nearly flat, and a whole step would overshoot.
+const damped = (step) => Math.max(-1, Math.min(1, step))
 
 function between(nodes, index) {
   const before = Math.min(Math.floor(index), nodes.length - 2)
