@@ -102,7 +102,7 @@ class Example:
 PICTURES: dict[str, Figure | Screenshot | Example] = {
     "overview": Screenshot("us-east-aod"),
     "sensors": Screenshot("us-east-aod", tab="Sensors"),
-    "decide": Screenshot("us-east-aod", tab="Decide"),
+    "decide": Screenshot("us-east-aod", tab="Decide", ready="text=All districts"),
     "tutorial-maps": Figure(plot.maps, "us-west-aod"),
     "validation": Figure(plot.validation, "us-east-aod"),
     "variogram": Figure(plot.variogram, "india-aod", "uk"),

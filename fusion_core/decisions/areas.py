@@ -25,6 +25,7 @@ AreaLike = str | os.PathLike[str] | Mapping[str, Any] | Sequence[float]
 
 NEARLY_ALL = 0.995
 """Less than this share of an area is worth a note."""
+_WITH_ARTICLE = ("United ", "Netherlands", "Philippines", "Bahamas", "Republic of", "Democratic Republic")
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,8 @@ class Area:
 
     def name_on(self, grid: Grid) -> str:
         """What a sentence calls the part that is on the grid."""
-        return self.name if self.share_on(grid) >= NEARLY_ALL else f"the region's part of {self.name}"
+        name = f"the {self.name}" if self.division and self.name.startswith(_WITH_ARTICLE) else self.name
+        return name if self.share_on(grid) >= NEARLY_ALL else f"the region's part of {name}"
 
     def notes(self, grid: Grid) -> list[str]:
         """A note if some of the area is off the grid."""

@@ -58,7 +58,8 @@ def _weighed(area: Area, grid: Grid, population: Population | None) -> WeighedDi
     size = float(covered.shares.sum())
     inside = area.share_on(grid)
     if not len(cells):
-        return WeighedDistrict(area.name, cells, weights, 0, 0, population and np.nan, (OUTSIDE,))
+        unknown = None if population is None else np.nan
+        return WeighedDistrict(area.name, cells, weights, size, inside, unknown, (OUTSIDE,))
     notes = []
     if inside < NEARLY_ALL:
         notes.append(f"only the {_percent(inside)} inside the region")

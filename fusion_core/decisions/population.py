@@ -128,7 +128,7 @@ class _InDegrees:
         self.subgrid = subgrid = _subgrid(grid, min(abs(affine.a), abs(affine.e)))
         lon_edges = affine.c + affine.a * np.arange(raster.width + 1)
         lat_edges = affine.f + affine.e * np.arange(raster.height + 1)
-        self._across = sum(
+        self._across: sparse.csr_array = sum(
             _overlaps((lon_edges + turn - subgrid.west) / subgrid.resolution, subgrid.columns)
             for turn in (-360, 0, 360, 720)
         )

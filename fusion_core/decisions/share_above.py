@@ -15,6 +15,7 @@ _DRAWS = 2000
 _NODES = 8
 _CERTAIN = 1e-9
 """A cell whose probability is this near to 0 or 1 adds no uncertainty."""
+_DECIMALS = 8
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def share_above(fit: Fit, step: int, probability: Floats, weights: Floats) -> Sh
     weighted_sd = weight * np.sqrt(chance * (1 - chance))
     doubtful = np.flatnonzero(chance * (1 - chance) > _CERTAIN)
     if not len(doubtful):
-        return Share(expected, expected, expected)
+        return Share(expected, round(expected, _DECIMALS), round(expected, _DECIMALS))
 
     random = np.random.default_rng(0)
     drawn, inclusion = _sample(weighted_sd[doubtful], random)
@@ -57,7 +58,7 @@ def share_above(fit: Fit, step: int, probability: Floats, weights: Floats) -> Sh
         between_cells = _between_cells(raised_weight, margin, among)
         departures *= np.sqrt(weighted_sd @ weighted_sd + max(0.0, between_cells)) / departures.std()
     tails = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
-    low, high = np.quantile(expected + departures, tails, method="inverted_cdf").clip(0, 1).round(12)
+    low, high = np.quantile(expected + departures, tails, method="inverted_cdf").clip(0, 1).round(_DECIMALS)
     return Share(expected, float(low), float(high))
 
 

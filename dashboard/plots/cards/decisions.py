@@ -82,7 +82,7 @@ def simulation_cards(inputs: Inputs, maps: Floats, scale: Scale, threshold: floa
 
 def area_map(inputs: Inputs, area: Area, estimate: Floats, scale: Scale, on_box: Callable[..., None]) -> Card:
     picture = Picture(inputs.grid, estimate, scale, outline=area.outline(inputs.grid), on_box=on_box)
-    text = " ".join(area.notes(inputs.grid)) or f"The area is {area.name}."
+    text = " ".join(area.notes(inputs.grid)) or f"The area is {area.name_on(inputs.grid)}."
     help = "Or pick a country, a state or a file above."
     return Card("Area: drag to draw a box", help, picture, one_line(text), MAP_WIDTH)
 

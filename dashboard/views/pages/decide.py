@@ -35,7 +35,7 @@ class DecidePage(View):
         self._form = self.markup()
         self._view = CardGrid(state)
         self._feed = CardFeed(state, self._view, self.name)
-        self._latest = Memo(capacity=8)
+        self._latest = Memo(capacity=6)
         self._own_districts: Districts | None = None
         self._area_file = FilePicker(state, "area", self._read_area)
         self._districts_file = FilePicker(state, "districts file", self._read_districts)

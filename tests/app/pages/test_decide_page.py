@@ -15,6 +15,7 @@ import shapely
 from dashboard.state import State
 from dashboard.state.areas import region_around
 from dashboard.state.link import Link
+from dashboard.state.questions import Questions
 from dashboard.state.story import story
 from dashboard.views.controls.sidebar import Sidebar
 from dashboard.views.pages import decide_parts
@@ -22,6 +23,8 @@ from dashboard.views.pages.decide import DecidePage
 from dashboard.views.pages.means import MeansPage
 from fusion_core.decisions.areas import Area
 from fusion_core.study import Region
+from fusion_core.support.memo import Memo
+from fusion_core.support.progress import silent
 from tests.app.pages.test_experiment_pages import opened, titles
 from tests.builders import GROUND, HELD, analysis, document, stations
 from tests.decisions.test_districts import collection, in_degrees
@@ -130,15 +133,28 @@ def test_exceedance_does_not_wait_and_a_change_remakes_only_what_it_affects(page
     assert cards(page)["Area: drag to draw a box"] is before["Area: drag to draw a box"]
 
 
+def test_a_cancelled_card_says_so_until_a_setting_changes(page, monkeypatch):
+    def cancelled(fit, count, land_only, progress, *more):
+        page.state.cancel()
+        progress("Weighing sites", 0.5)
+
+    titles(page, **{"area country": "Italy"})
+    with monkeypatch.context() as patched:
+        patched.setattr(decide_parts, "next_stations", cancelled)
+        titles(page, stations="4")
+    assert "Stopped" in cards(page)["Next stations"].html
+    titles(page, stations="1")
+    assert len(cards(page)["Next stations"].figure.pins[0]) == 1
+
+
 def test_one_source_is_not_called_fused(stations_only):
-    for kind in (MeansPage, DecidePage):
-        page = kind(stations_only)
-        stations_only.page = kind.name
-        stations_only.wait()
-        assert "Estimate" in cards(page)
-        assert not any(
-            "fused" in (card.title + card.help + card.html).lower() for card in cards(page).values()
-        )
+    frame = stations_only.frame
+    answers = decide_parts.Answers(frame, Questions(stations=2), print, Memo(capacity=6))
+    decided = [card for row in answers.parts() for part in row for made in part.make(silent) for card in made]
+    averaged = [card for row in MeansPage(stations_only).card_rows(frame, "All", silent) for card in row]
+    for made in (decided, averaged):
+        assert any(card.title.startswith("Estimate") for card in made)
+        assert not any("fused" in (card.title + card.help + card.html).lower() for card in made)
 
 
 def test_a_mask_reaches_the_captions_the_story_and_the_link(stations_only):
