@@ -41,11 +41,14 @@ function encoded(file) {
 
 export function render({model}) {
   const root = Object.assign(document.createElement("div"), {className: "markup"})
-  let touched = null, typing = null, timer
+  let touched = null, typing = null, timer, receipt
 
   function show() {
     const wanted = Object.assign(document.createElement("template"), {innerHTML: model.html})
     morphChildren(root, wanted.content, (node) => node === touched || node === typing)
+    const asked = root.querySelector("[data-receipt]")?.dataset.receipt
+    if (asked && asked !== receipt) requestAnimationFrame(() => model.send_msg({name: "receipt", value: asked}))
+    receipt = asked
   }
 
   function send(control, value) {

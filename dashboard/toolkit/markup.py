@@ -28,7 +28,7 @@ _ICONS = {
     "play": "M4.5 2.5v11l9-5.5z",
     "pause": "M5 3v10M11 3v10",
     "undo": "M5.5 3 2.5 6l3 3M2.5 6h7a3.7 3.7 0 0 1 0 7.4H6",
-    "whole": "M2 6V2h4M10 2h4v4M14 10v4h-4M6 14H2v-4",
+    "whole": "M2 8l6-5.5L14 8M3.8 7v6.5h8.4V7",
     "expand": "M9.5 2.5h4v4M6.5 13.5h-4v-4M13.5 2.5 9.5 6.5M2.5 13.5l4-4",
     "swipe": "M8 1.5v13M5.5 4H2v8h3.5M10.5 4H14v8h-3.5",
     "slide": "M2 3h12v10H2zM8 5.8v4.4M5.8 8h4.4",
@@ -210,6 +210,11 @@ class Markup(JSComponent):
         )
         title = tag("span", escape(label), why(help))
         return tag("div", title, box, self.range(name, label, value, limits, act), class_="slider")
+
+    def receipt(self, number: int, act: Callable[[int], None]) -> str:
+        """Shows nothing. `act` is given the number once the browser has drawn all that was sent with it."""
+        self._actions["receipt"] = lambda text: act(int(text))
+        return tag("span", hidden=True, data_receipt=number)
 
     def _choose_from(self, name: str, options: Mapping[str, Any], act: Act) -> None:
         self._actions[name] = lambda text: act(options[text]) if text in options else None

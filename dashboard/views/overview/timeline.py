@@ -20,6 +20,8 @@ class Timeline(View):
         super().__init__(state)
         self._show_whole = show_whole
         self._player = pn.io.PeriodicCallback(callback=self._advance, period=_PLAY_MILLISECONDS)
+        self._steps_played = 0
+        self._steps_drawn = 0
         self.panel = self.markup(min_height=30)
         self._style = MapStyle(state, self.panel, self._show)
         self.watch(self._show, "frame", "page", "playing")
@@ -40,6 +42,7 @@ class Timeline(View):
             form.icon_button("next", "next", "Next step", partial(self._move, 1), disabled=one),
             tag("span", escape(steps.label(frame.step)), class_="when"),
             tag("span", "" if one else slider, class_="grow line"),
+            form.receipt(self._steps_played, partial(setattr, self, "_steps_drawn")),
         )
         if self.state.page != "Overview":
             form.write(line(*controls, class_="timeline"))
@@ -60,7 +63,10 @@ class Timeline(View):
             self._go_to((step + by) % len(frame.analysis.inputs().steps))
 
     def _advance(self) -> None:
-        if self.state.frame and self.state.frame.viewing == self.state.viewing:
+        """Steps sent to a browser that is behind would queue up, and the answer to every click behind them."""
+        keeps_up = self._steps_played - self._steps_drawn <= 1
+        if keeps_up and self.state.frame and self.state.frame.viewing == self.state.viewing:
+            self._steps_played += 1
             self._move(1)
 
     def _toggle(self) -> None:
