@@ -9,8 +9,9 @@ from benchmarks.timing import Row
 
 # The clock stops in the frame after the fused map and the standard deviation have both painted new images.
 _ARM = f"""() => {{
-  window.repainted = new Promise(resolve => {{
+  window.repainted = new Promise((resolve, reject) => {{
     let start
+    setTimeout(() => reject(new Error("The maps were not repainted.")), 30000)
     addEventListener("keydown", () => start = performance.now(), {{capture: true, once: true}})
     const painted = {MAP_VIEWS}.slice(-2).map(view => new Promise(done => {{
       const source = view.model.renderers.find(r => r.glyph.type == "Image").data_source
@@ -25,8 +26,12 @@ _ARM = f"""() => {{
 }}"""
 
 
-def repaint_seconds(page: Page, handle: str, pause_seconds: float = 1.0) -> float:
+def repaint_seconds(page: Page, handle: str, pause_seconds: float = 1.0, from_start: bool = False) -> float:
+    """The median of nine moves. Going to the slider's start first leaves room for them."""
     page.locator(handle).focus()
+    if from_start:
+        page.keyboard.press("Home")
+        page.wait_for_timeout(2000)
     times = []
     for _ in range(9):
         page.wait_for_timeout(1000 * pause_seconds)

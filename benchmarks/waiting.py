@@ -135,7 +135,7 @@ def measure() -> list[Row]:
         bundled, _ = _start_seconds(browser)
         with _started(browser, *command) as (page, start):
             first_map, headline = _to_map_and_headline(page, start)
-            stepping = repaint_seconds(page, "[name=time]", _PLAY_SECONDS)
+            stepping = repaint_seconds(page, "[name=time]", _PLAY_SECONDS, from_start=True)
             playing = seconds_a_step_played(page)
             by_page = freezes(page)
             tuning = repaint_seconds(page, "[name=range_km][type=range]", 1.5)
