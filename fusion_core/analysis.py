@@ -114,9 +114,11 @@ class Analysis:
     def preview(self, tuned: Study, step: int) -> "Analysis | None":
         """A stand-in for the analysis of a study that differs from this one only in its variogram.
 
-        It is good for nothing but its rough maps of this step. None if the method has no such maps.
+        It is good for nothing but its rough maps of this step. None if the method has no such maps, or if
+        some of that variogram is left to be fitted.
         """
-        rough = self.fit().preview(method_for(tuned).held, step, self._prediction(step))
+        held = method_for(tuned).held
+        rough = self.fit().preview(held, step, self._prediction(step)) if is_tuned(held) else None
         if rough is None:
             return None
         draft = self.revised(self.study)

@@ -16,8 +16,9 @@ from dashboard.state.choices import Choices
 from dashboard.state.dates import same_date
 from dashboard.state.files import Files
 from dashboard.state.frame import Frame, Viewing, make_frame, shown_step
-from dashboard.state.glimpse import Glimpse, glimpse_of
+from dashboard.state.glimpse import Glimpse
 from dashboard.state.link import Link
+from dashboard.state.loading import Loading
 from dashboard.state.look import for_another_study, with_look
 from dashboard.state.makeup import Makeup
 from dashboard.state.pin import Pin
@@ -46,9 +47,6 @@ _REST_SECONDS = 0.4
 # Long enough for the rough maps to be painted, and for a slider that is dragged to move again.
 _BEFORE_REFINING_SECONDS = 0.08
 _SECONDS_TO_DRAW_A_PAGE = 1.5
-_SECONDS_BEFORE_A_GLIMPSE = 1.0
-_SECONDS_FOR_A_BUNDLED_CASE = 6.0
-_POLL_SECONDS = 0.1
 _SHAPE = ("model", "smoothness", "anisotropy_ratio", "anisotropy_angle")
 
 
@@ -107,14 +105,13 @@ class State(param.Parameterized):
         self._details = self.new_queue()
         self._scoring = self.new_queue(gives_way=_HEAD_START_SECONDS)
         self._refitting = self.new_queue(gives_way=_REST_SECONDS)
-        # Whatever goes wrong in these is met again, and shown, by the work that they stand in for.
-        self._glimpses = WorkQueue(None, lambda message: None)
+        # Whatever goes wrong ahead is met again, and shown, when its turn comes.
         self._ahead = WorkQueue(None, lambda message: None)
-        self._queues += [self._glimpses, self._ahead]
+        self._loading = Loading(self, lambda: self._on_screen)
+        self._queues += [self._ahead, self._loading.queue]
         self._frames = FramesAhead()
         Averaging(self)
         self._latest: Frame | None = None
-        self._glimpsed = opening.study
         self._on_screen = on_screen
         self._computed = Result(self.choices, opening, opening)
         self._scored: tuple[Any, ...] = ()
@@ -127,6 +124,10 @@ class State(param.Parameterized):
         self.param.watch(
             lambda *events: ATTENTION.claim_for(_SECONDS_TO_DRAW_A_PAGE * self._on_screen), ["page"]
         )
+
+    @property
+    def is_mapping(self) -> bool:
+        return not self._maps.idle
 
     def open(self, study: Study) -> None:
         viewing = replace(for_another_study(self.viewing), step=None, maps=(), mask=None)
@@ -212,10 +213,7 @@ class State(param.Parameterized):
     def refresh(self) -> None:
         choices = self.choices
         viewing = self.viewing
-        loading = self.result is None or not _same_study(self.result.choices, choices)
-        if loading != self.loading or (self.glimpse and self._glimpsed is not choices.case):
-            self.param.update(loading=loading, glimpse=None)
-        self._glimpsed = choices.case
+        self._loading.begin(choices)
         self._maps.submit(
             "Mapping", lambda p: self._map(choices, viewing, p), lambda: self.choices is choices
         )
@@ -237,7 +235,7 @@ class State(param.Parameterized):
             queue.cancel()
         self._scored = ()
         if self.result is None:
-            self._end_loading(self.choices)
+            self._loading.end(self.choices)
             self.error = "Cancelled. Change a setting or pick a case to start again."
         elif self.choices is not self.result.choices:
             self.choices = self.result.choices
@@ -299,9 +297,7 @@ class State(param.Parameterized):
         try:
             result = Result.following(self._computed, choices)
             if not self._mapped or choices.case is not self._computed.choices.case:
-                self._glimpses.submit(
-                    "Reading", partial(self._glimpse, result), lambda: self._is_awaited(result)
-                )
+                self._loading.watch(result)
             result.untuned.fit(progress)
             if self._previewed(result, viewing):
                 time.sleep(_BEFORE_REFINING_SECONDS)
@@ -312,7 +308,9 @@ class State(param.Parameterized):
         except Abandoned:
             raise
         except Exception:
-            self.dispatch(partial(self._end_loading, choices))
+            # Rough maps must not be left to pass for the last good result.
+            self.publish(frame=self._latest)
+            self.dispatch(partial(self._loading.end, choices))
             raise
 
     def _previewed(self, result: Result, viewing: Viewing) -> bool:
@@ -334,42 +332,10 @@ class State(param.Parameterized):
         self._latest = frame
         self._mapped = True
         self.publish(result=result, frame=frame, error="")
-        self.dispatch(partial(self._end_loading, result.choices))
+        self.dispatch(partial(self._loading.end, result.choices))
         self._details.submit("Mapping", lambda _: self._describe(result, frame, notes), lambda: True)
         self._look_ahead()
         self._request_scores()
-
-    def _end_loading(self, choices: Choices) -> None:
-        if self.loading and _same_study(choices, self.choices):
-            self.param.update(loading=False, glimpse=None)
-
-    def _is_awaited(self, result: Result) -> bool:
-        is_mapped = self._mapped and self._computed.untuned is result.untuned
-        return (
-            self.loading and _same_study(result.choices, self.choices) and not (is_mapped or self._maps.idle)
-        )
-
-    def _glimpse(self, result: Result, progress: Progress) -> None:
-        """Show each source as it is read, and then a provisional estimate, unless the result comes first."""
-        analysis = result.untuned
-
-        def show(glimpse: Glimpse) -> None:
-            if self._is_awaited(result):
-                self.glimpse = glimpse
-
-        patience = _SECONDS_FOR_A_BUNDLED_CASE if analysis.study.simulation else _SECONDS_BEFORE_A_GLIMPSE
-        due = time.monotonic() + patience
-        shown = 0
-        while self._is_awaited(result):
-            is_prepared = analysis.is_prepared
-            read = len(analysis.read_so_far)
-            if self._on_screen and time.monotonic() > due and (is_prepared or read > shown):
-                shown = read
-                self.dispatch(partial(show, glimpse_of(analysis, self.viewing.step)))
-                if is_prepared:
-                    return
-            time.sleep(_POLL_SECONDS)
-            progress("Reading", 0.0)
 
     def _describe(self, result: Result, frame: Frame, notes: tuple[str, ...]) -> None:
         time.sleep(_HEAD_START_SECONDS)
@@ -459,8 +425,3 @@ class State(param.Parameterized):
         pinned = pin.result.analysis.validation(folds, progress, quick)
         against = "" if pin.result is result else pin.verdict(own, pinned)
         return Scores(result, folds, own, untuned, against_pin=against)
-
-
-def _same_study(one: Choices, other: Choices) -> bool:
-    """Whether they differ at most in the tuning of the variogram."""
-    return (one.study, one.off) == (other.study, other.off)
