@@ -4,7 +4,6 @@ import gc
 import signal
 import socket
 import sys
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from threading import Thread
@@ -38,8 +37,6 @@ def serve(
     gc.freeze()
     gc.set_threshold(20_000)
     gc.enable()
-    # The event loop waits this long for the interpreter, at every turn, while work is going on.
-    sys.setswitchinterval(0.001)
     port = _free_port(access.host, port)
     tabs = Tabs(first, data_dir)
     server = pn.serve(
@@ -57,19 +54,10 @@ def serve(
     stop = partial(server.io_loop.asyncio_loop.call_soon_threadsafe, server.io_loop.stop)
     signal.signal(signal.SIGTERM, lambda *_: stop())
     server.start()
-    if first.study.simulation:
-        # A bundled case is quick enough to be finished while the browser starts.
-        Thread(target=_warm, args=(first,), daemon=True).start()
     if window:
         Thread(target=show_window, args=(access.address(port), stop), daemon=True).start()
     print(f"Skyfuse is at {access.address(port)} (press Ctrl+C to stop)", file=sys.stderr, flush=True)
     server.io_loop.start()
-
-
-def _warm(analysis: Analysis) -> None:
-    """Refits wait until the page is drawn. Any mistake is met again by the page, which shows it."""
-    with suppress(SkyfuseError):
-        analysis.validation(quick=True)
 
 
 def _free_port(host: str, wanted: int | None) -> int:

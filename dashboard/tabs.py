@@ -49,8 +49,8 @@ class Tabs:
         tab = self._spare(query) or self._built(query)
         mailbox = tab.mailbox
         state = tab.state
-        # Whatever is ready by now goes out with the page itself.
-        mailbox.empty()
+        # Maps that are ready go out with the page itself. Charts follow, lest drawing them delay the maps.
+        mailbox.empty(until=lambda: not state.loading)
         mailbox.attach(document)
         document.on_event("document_ready", lambda event: self._connected(mailbox, state))
         pn.state.on_session_destroyed(lambda context: state.close())

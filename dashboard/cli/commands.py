@@ -2,9 +2,12 @@
 
 import gc
 import json
+import sys
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
+from threading import Event, Thread
 
 import xarray as xr
 
@@ -44,8 +47,14 @@ def app(arguments: Namespace) -> None:
     access = Access.asked_for(arguments.host, arguments.origin)
     # Panel takes seconds to import, and no other command needs it. The collector would add one more.
     gc.disable()
+    # The server's event loop waits this long for the interpreter, at every turn, while work is going on.
+    sys.setswitchinterval(0.001)
+    imported = Event()
+    if first.study.simulation:
+        Thread(target=_warm, args=(first, imported), daemon=True).start()
     from dashboard.app import serve
 
+    imported.set()
     serve(
         first,
         access,
@@ -54,6 +63,17 @@ def app(arguments: Namespace) -> None:
         show=not arguments.no_browser,
         window=arguments.window,
     )
+
+
+def _warm(bundled: Analysis, imported: Event) -> None:
+    """Simulate a bundled case while Panel is imported, and fit it while the browser starts.
+
+    Fitting has imports of its own, so it waits. Any mistake is met again by the page, which shows it.
+    """
+    with suppress(SkyfuseError):
+        bundled.inputs()
+        imported.wait()
+        bundled.validation(quick=True)
 
 
 def cases(arguments: Namespace) -> None:

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import ceil, floor
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 
 from dashboard.state.choices import with_bounds
 from dashboard.state.files import Files
-from dashboard.toolkit.markup import Upload
 from fusion_core.decisions import atlas
 from fusion_core.decisions.areas import Area, grid_of
 from fusion_core.decisions.cover import on_grid
@@ -21,6 +21,9 @@ from fusion_core.readers.files import sidecars
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.study import Region
 from fusion_core.support.arrays import Mask
+
+if TYPE_CHECKING:
+    from dashboard.toolkit.markup import Upload
 
 MOST_UPLOAD_BYTES = 10_000_000
 _WORLD = Grid.covering(-180, 180, -90, 90, 1.0)
@@ -111,7 +114,7 @@ def _shortest_span(parts: np.ndarray) -> tuple[float, float]:
     return float(wests[widest]), float(wests[widest] + 360 - gaps[widest])
 
 
-def uploaded(files: Files, upload: Upload) -> Path:
+def uploaded(files: Files, upload: "Upload") -> Path:
     """Kept with the tab's other uploads."""
     try:
         content = upload.read()

@@ -350,7 +350,8 @@ class State(param.Parameterized):
 
     def _prepare_next(self, result: Result, frame: Frame, progress: Progress) -> None:
         """Get ready for the variogram's sliders, and for the next steps if time is being stepped through."""
-        time.sleep(_HEAD_START_SECONDS)
+        if not self.playing:
+            time.sleep(_HEAD_START_SECONDS)
         stepping = self.playing or frame.viewing.step is not None
         viewings = viewings_after(frame, self.playing) if stepping else []
 

@@ -13,9 +13,9 @@ from panel.io.state import set_curdoc
 
 from dashboard.toolkit.model_search import searching_once
 
-_TURN_SECONDS = 0.08
+_TURN_SECONDS = 0.015
 """Calls that are left after so long wait for another turn, so that the server and the browser keep answering."""
-_BETWEEN_TURNS_SECONDS = 0.03
+_BETWEEN_TURNS_SECONDS = 0.02
 
 
 class Mailbox:
@@ -45,8 +45,8 @@ class Mailbox:
         self._loop = asyncio.get_running_loop()
         self._schedule()
 
-    def empty(self) -> None:
-        while self._calls:
+    def empty(self, until: Callable[[], bool] = lambda: False) -> None:
+        while self._calls and not until():
             self._calls.popleft()()
 
     def _schedule(self) -> None:

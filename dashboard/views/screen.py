@@ -88,6 +88,7 @@ class Screen(View):
         }
         self.panel = _Template(_web("page.html"), items=roots)
         self.panel.add_variable("page_css", _web("page.css"))
+        self.panel.add_variable("quick_bokeh", _web("quick_bokeh.js"))
         self.panel.add_variable("icon", f"data:image/svg+xml,{quote(_web('icon.svg'))}")
         self.watch(self._show, "page", "presenting", "chapter", "loading", "glimpse")
         in_address = ("result", "viewing", "page", "playing", "questions", "probing", "slides", "filling")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from fusion_core.spatial.vecchia.scoring import Estimate, Family, maximize
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, tracked
+from fusion_core.support.threads import map_threads
 
 _ISOTROPIC = Kernel((), ())
 _IMAGE_BYTES = 1e8
@@ -101,14 +103,16 @@ class Imagery:
         return self.around(frame, targets.centres, wider)
 
     def around(self, frame: int, xyz: Floats, quota: Quota) -> Neighbourhoods:
-        parts = [Neighbourhoods(Points.of(xyz[:0]), np.empty((len(xyz), 0), int))]
+        searches = []
         for source, filled in enumerate(self.filled):
             if frame in filled:
-                parts.append(self._nearest(source, frame, xyz, quota.near, quota.far))
+                searches.append(partial(self._nearest, source, frame, xyz, quota.near, quota.far))
             for other in (adjacent(frame, -1, filled), adjacent(frame, +1, filled)):
                 if other is not None:
-                    parts.append(self._nearest(source, other, xyz, quota.adjacent, 0))
-        return Neighbourhoods.side_by_side(parts)
+                    searches.append(partial(self._nearest, source, other, xyz, quota.adjacent, 0))
+        nothing = Neighbourhoods(Points.of(xyz[:0]), np.empty((len(xyz), 0), int))
+        found = map_threads(lambda search: search(), searches)
+        return Neighbourhoods.side_by_side([nothing, *found])
 
     def _image(self, source: int, frame: int) -> _Image:
         def build() -> _Image:
