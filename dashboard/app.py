@@ -12,6 +12,7 @@ import panel as pn
 
 from dashboard.access import Access
 from dashboard.tabs import Tabs
+from dashboard.toolkit.defaults import remember_defaults
 from dashboard.toolkit.markup import WEB
 from dashboard.toolkit.write_queue import mend_write_queue
 from dashboard.window import show_window
@@ -33,6 +34,7 @@ def serve(
     """Serve until interrupted."""
     pn.extension(raw_css=[(WEB / name).read_text(encoding="utf-8") for name in _SHEETS])
     mend_write_queue()
+    remember_defaults()
     # What was imported stays for good, and need not be searched for garbage again and again.
     gc.freeze()
     gc.set_threshold(20_000)

@@ -7,11 +7,15 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
+from bokeh.core.property.descriptors import PropertyDescriptor
+from bokeh.models import Title
+from bokeh.plotting import figure
 from playwright.sync_api import expect
 
 from dashboard.state import State, loading
 from dashboard.state.attention import ATTENTION
 from dashboard.state.work import WorkQueue
+from dashboard.toolkit.defaults import remember_defaults
 from dashboard.views.controls.header import Headline
 from dashboard.views.overview.glimpse import GlimpseView
 from fusion_core.analysis import Analysis
@@ -128,3 +132,24 @@ def test_the_old_maps_are_dimmed_until_the_new_ones_come(open_tab, real_server):
         tab.page.locator("aside").get_by_label("MODIS night").first.uncheck()
     assert tab.page.evaluate("window.dimming") == "opacity, filter"
     expect(tab.page.locator(".board")).to_have_css("opacity", "1")
+
+
+def test_remembered_defaults_are_bokehs_own(monkeypatch):
+    def described():
+        plot = figure()
+        plot.line([0], [0])
+        plot.title.apply_theme({"text_color": "red"})
+        plain = (str, int, float, type(None))
+        return sorted(
+            (type(model).__name__, name, repr(value))
+            for model in (*plot.references(), Title())
+            for name, value in model.properties_with_values().items()
+            if isinstance(value, plain)
+        )
+
+    before = described()
+    for name in ("_get_default", "has_unstable_default"):
+        monkeypatch.setattr(PropertyDescriptor, name, vars(PropertyDescriptor)[name])
+    remember_defaults()
+    assert described() == described() == before
+    assert Title().tags is not Title().tags

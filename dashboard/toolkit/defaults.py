@@ -1,0 +1,48 @@
+"""Bokeh works out a property's default anew at every reading, which is a third of the time that a page takes to build.
+
+What it finds depends only on the class, unless a theme sets the property, so here it is remembered.
+"""
+
+from functools import cache
+from typing import Any
+
+from bokeh.core.has_props import HasProps
+from bokeh.core.property.descriptors import PropertyDescriptor
+
+_descriptor: Any = PropertyDescriptor
+_has_props: Any = HasProps
+_get_default: Any = getattr(_descriptor, "_get_default", None)
+_has_unstable_default: Any = getattr(_descriptor, "has_unstable_default", None)
+_overridden_defaults: Any = vars(HasProps).get("_overridden_defaults")
+
+_UNCHANGING = (type(None), bool, int, float, str)
+_DEFAULTS: dict[tuple[type, str], Any] = {}
+_IS_UNSTABLE: dict[tuple[type, str], bool] = {}
+
+
+def remember_defaults() -> None:
+    """Does nothing to a Bokeh whose properties are built in another way."""
+    if _get_default and _has_unstable_default and isinstance(_overridden_defaults, classmethod):
+        _descriptor._get_default = _remembered_default
+        _descriptor.has_unstable_default = _is_unstable
+        _has_props._overridden_defaults = classmethod(cache(_overridden_defaults.__func__))
+
+
+def _remembered_default(descriptor: Any, model: Any) -> Any:
+    if descriptor.name in (model.themed_values() or ()):
+        return _get_default(descriptor, model)
+    key = type(model), descriptor.name
+    if key in _DEFAULTS:
+        return _DEFAULTS[key]
+    default = _get_default(descriptor, model)
+    if isinstance(default, _UNCHANGING) and not _is_unstable(descriptor, model):
+        _DEFAULTS[key] = default
+    return default
+
+
+def _is_unstable(descriptor: Any, model: Any) -> bool:
+    """Whether each model has a default of its own, such as a list."""
+    key = type(model), descriptor.name
+    if key not in _IS_UNSTABLE:
+        _IS_UNSTABLE[key] = _has_unstable_default(descriptor, model)
+    return _IS_UNSTABLE[key]
