@@ -9,8 +9,6 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from itertools import pairwise
-from statistics import median
 from threading import Event
 from time import perf_counter
 from urllib.request import ProxyHandler, build_opener
@@ -77,7 +75,7 @@ def seconds_a_step_played(page: Page) -> float:
     page.wait_for_function(f"arrivals.length > {_STEPS_PLAYED}")
     page.locator("[name=play]").click()
     arrivals = page.evaluate("arrivals")
-    return median(later - earlier for earlier, later in pairwise(arrivals))
+    return float(arrivals[-1] - arrivals[0]) / (len(arrivals) - 1)
 
 
 def _slowest_answer(address: str, done: Event) -> float:
@@ -97,15 +95,13 @@ def freezes(page: Page) -> dict[str, tuple[float, float]]:
     address = page.url.partition("?")[0]
     found = {}
     for name in _PAGES:
-        button = page.locator(f'[name="page"][value="{name}"]')
-        if not button.count():
-            continue
+        button = page.locator(f'[name="page"][value="{name}"]').first
         page.evaluate("longest = 0; lastTask = performance.now()")
         done = Event()
         with ThreadPoolExecutor(1) as thread:
             slowest = thread.submit(_slowest_answer, address, done)
             try:
-                button.first.click()
+                button.dispatch_event("click")
                 _until_drawn(page, name)
             finally:
                 done.set()

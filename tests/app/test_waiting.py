@@ -131,7 +131,7 @@ def test_the_old_maps_are_dimmed_until_the_new_ones_come(open_tab, real_server):
     with tab.changing():
         tab.page.locator("aside").get_by_label("MODIS night").first.uncheck()
     assert tab.page.evaluate("window.dimming") == "opacity, filter"
-    expect(tab.page.locator(".board")).to_have_css("opacity", "1")
+    expect(tab.page.locator("main > .board")).to_have_css("opacity", "1")
 
 
 def test_remembered_defaults_are_bokehs_own(monkeypatch):
