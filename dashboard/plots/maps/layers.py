@@ -23,19 +23,21 @@ class Outline:
     kind: OutlineKind
     width: float
     alpha: float
-    casing_width: float
+    casing: float
+    """How much wider the casing is."""
     casing_alpha: float
 
-    def weight(self, pixel_km: float) -> float:
-        """What its widths are multiplied by. On a continent, borders of full weight would hide the values."""
-        lightest = 0.8 if self.kind == "coastlines" else 0.5
-        return round(float(np.interp(np.log(pixel_km), np.log([4, 40]), [1, lightest])), 1)
+    def width_at(self, pixel_km: float) -> float:
+        """On a continent, borders of full width would hide the values."""
+        thinnest = 0.8 if self.kind == "coastlines" else 0.55
+        share = np.interp(np.log(pixel_km), np.log([4, 40]), [1, thinnest])
+        return round(float(share * self.width), 1)
 
 
 OUTLINES = {
-    "States": Outline("states", 0.6, 0.6, 1.8, 0.35),
-    "Coastlines": Outline("coastlines", 0.9, 1.0, 2.4, 0.6),
-    "Borders": Outline("countries", 1.2, 0.95, 3.0, 0.7),
+    "States": Outline("states", 0.6, 0.6, 1.0, 0.35),
+    "Coastlines": Outline("coastlines", 1.0, 1.0, 1.6, 0.7),
+    "Borders": Outline("countries", 1.2, 0.95, 1.7, 0.75),
 }
 """By their layers' groups, from the bottom up."""
 
@@ -44,7 +46,7 @@ CONTOUR_LOOKS: tuple[dict[str, Any], ...] = (
     {"line_color": "#4a2c12", "line_width": 0.7, "line_alpha": 0.85},
 )
 """A casing and a line, in brown so as not to be taken for borders."""
-HALO_ALPHA = 0.8
+HALO_ALPHA = 0.9
 RELIEF_COLOURS = tuple(
     f"#{'ffffff' if light > 0 else '000000'}{round(abs(light) * (70 if light > 0 else 105)):02x}"
     for light in np.linspace(-1, 1, 51)
@@ -81,12 +83,12 @@ def outlines(paths: dict[str, hv.Element], pixel_km: float = 1) -> list[hv.Eleme
     lines = []
     for group, path in paths.items():
         look = OUTLINES[group]
-        weight = look.weight(pixel_km)
+        width = look.width_at(pixel_km)
         casing = path.relabel(group=casing_group(group))
         casings.append(
-            line(casing, "white", weight * look.casing_width, alpha=look.casing_alpha, apply_ranges=False)
+            line(casing, "white", width + look.casing, alpha=look.casing_alpha, apply_ranges=False)
         )
-        lines.append(line(path, INK, weight * look.width, alpha=look.alpha, apply_ranges=False))
+        lines.append(line(path, INK, width, alpha=look.alpha, apply_ranges=False))
     return casings + lines
 
 

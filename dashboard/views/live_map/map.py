@@ -81,12 +81,11 @@ class LiveMap:
         self.basemap.view.follow(self.figure)
 
     def _weigh_outlines(self) -> None:
+        times = _ENLARGED_LINES if self._enlarged else 1
         for group, outline in OUTLINES.items():
-            weight = outline.weight(self.basemap.outlines.pixel_km) * (
-                _ENLARGED_LINES if self._enlarged else 1
-            )
-            self.renderers[group].glyph.line_width = weight * outline.width
-            self.renderers[casing_group(group)].glyph.line_width = weight * outline.casing_width
+            width = outline.width_at(self.basemap.outlines.pixel_km)
+            self.renderers[group].glyph.line_width = times * width
+            self.renderers[casing_group(group)].glyph.line_width = times * (width + outline.casing)
 
     def _show_contours(self, image: Floats, scale: Scale) -> None:
         """Their layers are made when they are first wanted."""
