@@ -68,3 +68,16 @@ def test_borders_include_states_and_coastlines_include_lakes():
 
 def test_open_sea_has_no_outlines():
     assert len(outlines("coastlines", -45, -40, 25, 30)[0]) == 0
+
+
+def test_outlines_are_finer_for_smaller_pixels():
+    dalmatia = (15, 18, 42.5, 44.5)
+    counts = [len(outlines("coastlines", *dalmatia, pixel)[0]) for pixel in (0.5, 0.1, 0.02, 0.002)]
+    assert counts == sorted(set(counts))
+    lon, lat = outlines("coastlines", *dalmatia, 0.002)
+    assert np.nanmin(np.hypot(lon - 16.09, lat - 43.04)) < 0.02  # Komiža, on the small island of Vis.
+
+
+@pytest.mark.parametrize("box", [(179, -179, 66.6, 67.5), (100, 110, -89, -80)])
+def test_the_cuts_that_close_polygons_are_no_coast(box):
+    assert len(outlines("coastlines", *box, 0.01)[0]) == 0

@@ -5,6 +5,7 @@ import holoviews as hv
 import numpy as np
 import pytest
 from bokeh.models import LinearColorMapper
+from PIL import Image
 
 from dashboard import plot
 from fusion_core import Fusion, SkyfuseError
@@ -54,3 +55,14 @@ def test_what_cannot_be_plotted_is_explained(small):
         plot.coefficients(small(method="ok"))
     with pytest.raises(SkyfuseError, match="needs a Fusion"):
         plot.maps("us-east-aod")
+
+
+def test_a_map_with_a_layer_added_keeps_its_title_and_is_saved_whole(small, tmp_path):
+    estimate = plot.maps(small())[0]
+    layered = estimate * hv.Curve([(11, 41), (12, 42)])
+    hv.save(estimate, tmp_path / "alone.png", backend="matplotlib")
+    hv.save(layered, tmp_path / "layered.png", backend="matplotlib")
+    with Image.open(tmp_path / "alone.png") as alone, Image.open(tmp_path / "layered.png") as saved:
+        assert saved.size == alone.size
+        assert saved.width > saved.height
+    assert hv.render(layered, backend="bokeh").title.text.startswith("Fused")

@@ -64,7 +64,7 @@ class PaperMap:
             self._contour_artists.pop().remove()
         plane = self._plane
         lines = contours(plane.grid, picture.image, picture.scale, plane.projection.forward)
-        for look in CONTOUR_LOOKS if lines else ():
+        for look in CONTOUR_LOOKS if len(lines.counts) else ():
             self._contour_artists += self._axes.plot(
                 *contour_path(lines, plane.window),
                 color=look["line_color"],

@@ -1,7 +1,10 @@
 """Lines of equal value, with their labels."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
@@ -10,25 +13,44 @@ from dashboard.plots.maps.lettering import CONTOUR, Label, Lettering
 from dashboard.plots.maps.window import Window
 from dashboard.state.map_catalogue import Scale
 from fusion_core.spatial.geometry.grid import Grid
-from fusion_core.support.arrays import Floats
+from fusion_core.support.arrays import Floats, Integers
 
 Place = Callable[[Floats, Floats], tuple[Floats, Floats]]
 """From longitudes and latitudes to the map's coordinates."""
 
 # In pixels.
-_SHORTEST_LINE = 22
+_SHORTEST_LINE = 25
 _SHORTEST_LABELLED = 60
-_BETWEEN_TRIES = 45
-_GAP = 6
+_BETWEEN_TRIES = 90
+_GAP = 14
 _GAP_TO_THE_SAME = 130
-_MOST_TRIES = 600
+_MOST_TRIES = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Contour:
-    level: float
-    x: Floats
-    y: Floats
+class ContourLines:
+    """All the lines, end to end: a rough map has thousands."""
+
+    x: Floats = field(default_factory=lambda: np.empty(0))
+    y: Floats = field(default_factory=lambda: np.empty(0))
+    counts: Integers = field(default_factory=lambda: np.empty(0, int))
+    """Of each line's points."""
+    levels: Floats = field(default_factory=lambda: np.empty(0))
+    """Of each line."""
+
+    @property
+    def starts(self) -> Integers:
+        return np.cumsum(self.counts) - self.counts
+
+    def distances(self, window: Window) -> Floats:
+        """Of each point from the start of its line, in pixels."""
+        across = np.diff(self.x, prepend=self.x[:1]) / window.pixel_width
+        up = np.diff(self.y, prepend=self.y[:1]) / window.pixel_height
+        along = np.cumsum(np.nan_to_num(np.hypot(across, up)))
+        return along - np.repeat(along[self.starts], self.counts)
+
+    def lengths(self, window: Window) -> Floats:
+        return self.distances(window)[self.starts + self.counts - 1]
 
 
 def contour_levels(image: Floats, scale: Scale) -> list[float]:
@@ -43,35 +65,40 @@ def contour_levels(image: Floats, scale: Scale) -> list[float]:
     return (scale.contour_interval * np.arange(first, last + 1, dtype=float)).tolist()
 
 
-def contours(grid: Grid, image: Floats, scale: Scale, place: Place) -> list[Contour]:
+def contours(grid: Grid, image: Floats, scale: Scale, place: Place) -> ContourLines:
     """Between the centres of the image's cells, which cover the grid from the south. Nothing is smoothed."""
     levels = contour_levels(image, scale)
     rows, columns = image.shape
     if not levels or min(rows, columns) < 2:
-        return []
+        return ContourLines()
     lon = grid.west + (np.arange(columns) + 0.5) * (grid.east - grid.west) / columns
     lat = grid.south + (np.arange(rows) + 0.5) * (grid.north - grid.south) / rows
-    generator = contour_generator(lon, lat, np.ma.masked_invalid(image), line_type="Separate")
-    found = [(level, np.asarray(line)) for level in levels for line in generator.lines(level)]
-    if not found:
-        return []
-    x, y = place(*np.concatenate([line for _, line in found]).T)
-    ends = np.cumsum([len(line) for _, line in found])[:-1]
-    return list(map(Contour, (level for level, _ in found), np.split(x, ends), np.split(y, ends)))
+    generator: Any = contour_generator(lon, lat, np.ma.masked_invalid(image), line_type="ChunkCombinedOffset")
+    points = [np.empty((0, 2))]
+    counts: list[int] = []
+    line_levels: list[float] = []
+    for level in levels:
+        (found,), (offsets,) = generator.lines(level)
+        if found is not None:
+            points.append(found)
+            counts += np.diff(offsets).tolist()
+            line_levels += [level] * (len(offsets) - 1)
+    x, y = place(*np.concatenate(points).T)
+    return ContourLines(x, y, np.array(counts, int), np.array(line_levels))
 
 
-def contour_path(lines: Iterable[Contour], window: Window) -> tuple[Floats, Floats]:
-    """With NaN between them, and without those too small to make out."""
-    kept = [line for line in lines if _distances(line, window)[-1] >= _SHORTEST_LINE]
-    x = np.concatenate([np.empty(0), *(np.append(line.x, np.nan) for line in kept)])
-    y = np.concatenate([np.empty(0), *(np.append(line.y, np.nan) for line in kept)])
-    return x[:-1], y[:-1]
+def contour_path(lines: ContourLines, window: Window) -> tuple[Floats, Floats]:
+    """With NaN between the lines, and without those too small to make out."""
+    kept = lines.lengths(window) >= _SHORTEST_LINE
+    kept_points = np.repeat(kept, lines.counts)
+    breaks = np.cumsum(lines.counts[kept])[:-1]
+    return np.insert(lines.x[kept_points], breaks, np.nan), np.insert(lines.y[kept_points], breaks, np.nan)
 
 
-def contour_labels(lines: Iterable[Contour], window: Window, taken: Iterable[Label]) -> list[Label]:
+def contour_labels(lines: ContourLines, window: Window, taken: Iterable[Label]) -> list[Label]:
     """On the longest lines first, clear of each other and of the labels that have `taken` their places."""
     lettering = Lettering(window, taken)
-    for label in _candidates(lines, window)[:_MOST_TRIES]:
+    for label in islice(_candidates(lines, window), _MOST_TRIES):
         is_repeat = any(
             other.text == label.text and _pixels_apart(label, other, window) < _GAP_TO_THE_SAME
             for other in lettering.labels
@@ -81,26 +108,20 @@ def contour_labels(lines: Iterable[Contour], window: Window, taken: Iterable[Lab
     return lettering.labels
 
 
-def _candidates(lines: Iterable[Contour], window: Window) -> list[Label]:
-    measured = [(line, _distances(line, window)) for line in lines]
-    labels = []
-    for line, along in sorted(measured, key=lambda pair: -pair[1][-1]):
-        if along[-1] < _SHORTEST_LABELLED:
-            break
-        text = f"{line.level:z.6g}".replace("-", "−")
-        stops = np.arange(_SHORTEST_LABELLED / 2, along[-1] - _GAP, _BETWEEN_TRIES)
-        x = np.interp(stops, along, line.x)
-        y = np.interp(stops, along, line.y)
+def _candidates(lines: ContourLines, window: Window) -> Iterator[Label]:
+    distances = lines.distances(window)
+    lengths = lines.lengths(window)
+    starts = lines.starts
+    for line in np.argsort(-lengths)[: np.sum(lengths >= _SHORTEST_LABELLED)]:
+        own = slice(starts[line], starts[line] + lines.counts[line])
+        text = f"{lines.levels[line]:z.6g}".replace("-", "−")
+        stops = np.arange(_SHORTEST_LABELLED / 2, lengths[line] - _GAP, _BETWEEN_TRIES)
+        x = np.interp(stops, distances[own], lines.x[own])
+        y = np.interp(stops, distances[own], lines.y[own])
         inside = window.contains(x, y)
-        labels += [Label(text, *point, CONTOUR) for point in zip(x[inside], y[inside], strict=True)]
-    return labels
-
-
-def _distances(line: Contour, window: Window) -> Floats:
-    """Of each point from the line's start, in pixels."""
-    steps = np.hypot(np.diff(line.x) / window.pixel_width, np.diff(line.y) / window.pixel_height)
-    return np.append(0, np.cumsum(steps))
+        for point in zip(x[inside].tolist(), y[inside].tolist(), strict=True):
+            yield Label(text, *point, CONTOUR)
 
 
 def _pixels_apart(one: Label, other: Label, window: Window) -> float:
-    return float(np.hypot((one.x - other.x) / window.pixel_width, (one.y - other.y) / window.pixel_height))
+    return math.hypot((one.x - other.x) / window.pixel_width, (one.y - other.y) / window.pixel_height)

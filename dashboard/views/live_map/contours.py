@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource
 
-from dashboard.plots.maps.contours import Contour, contour_labels, contour_path
+from dashboard.plots.maps.contours import ContourLines, contour_labels, contour_path
 from dashboard.plots.maps.layers import CONTOUR_LOOKS
 from dashboard.toolkit.in_place import set_data
 from dashboard.views.live_map.labels import add_labels, label_columns
@@ -15,7 +15,7 @@ from dashboard.views.live_map.outlines import Outlines
 class Contours:
     def __init__(self, figure: Any, outlines: Outlines) -> None:
         self._outlines = outlines
-        self._lines: list[Contour] = []
+        self._lines = ContourLines()
         self._path = ColumnDataSource({"xs": [], "ys": []}, name="contours")
         self._labels = ColumnDataSource(label_columns([]), name="contour labels")
         for look in CONTOUR_LOOKS:
@@ -24,7 +24,7 @@ class Contours:
         add_labels(figure, self._labels)
         outlines.on_redraw.append(self._draw)
 
-    def show(self, lines: list[Contour]) -> None:
+    def show(self, lines: ContourLines) -> None:
         self._lines = lines
         self._draw()
 
