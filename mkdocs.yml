@@ -50,6 +50,7 @@ nav:
       - Tutorial: tutorial.md
       - The dashboard: dashboard.md
       - Reading the maps: probing.md
+      - Styling the maps: map-style.md
       - Bundled cases: cases.md
   - Tasks:
       - Use your own data: own-data.md
