@@ -57,6 +57,7 @@ nav:
       - Download real data: downloads.md
       - Compare the sensors: sensors.md
       - Find faulty stations: faults.md
+      - Tune the variogram: variogram.md
       - Validate a map: validation.md
       - Make decisions: decisions.md
       - Areas and districts: areas.md

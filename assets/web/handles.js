@@ -102,7 +102,7 @@ export function render({model}) {
 
   function onKey(event) {
     const key = event.key?.toLowerCase(), target = event.composedPath()[0]
-    if (!(event.ctrlKey || event.metaKey) || event.altKey || !["z", "y"].includes(key) || !root.offsetWidth) return
+    if (!(event.ctrlKey || event.metaKey) || event.altKey || !["z", "y"].includes(key) || !view?.el.offsetWidth) return
     const typing = target.isContentEditable || target.matches?.("textarea, input:not([type=range], [type=checkbox])")
     // In a box of its own whose value has been entered, there is no typing left to undo.
     if (typing && !(isOwn(event) && target.value === target.getAttribute("value"))) return

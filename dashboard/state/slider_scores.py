@@ -22,6 +22,7 @@ Profile = Mapping[float, Change]
 
 _SHARES_OF_A_SLIDER = (0.06, 0.28, 0.5, 0.72, 0.94)
 _REST_SECONDS = 1.0
+_MOST_REMEMBERED = 64
 
 
 class SliderScores(param.Parameterized):
@@ -34,7 +35,6 @@ class SliderScores(param.Parameterized):
         super().__init__()
         self._state = state
         self._queue = state.new_queue(gives_way=_REST_SECONDS, quiet=True)
-        self._errors = Memo(capacity=128)
         self._requested: tuple[Any, ...] = ()
         self._moved: set[str] = set()
         state.param.watch(self._take_choices, "choices")
@@ -47,13 +47,17 @@ class SliderScores(param.Parameterized):
         before = (drawing.automatic.shown.parameters if drawing else {}) | dict(event.old.tuning)
         self._moved = {key for key, value in event.new.tuning.items() if value != before.get(key)}
         self._requested = ()
-        self.profiles = {}
+        # The marks of a slider that is being dragged are what the hand is steering by.
+        kept = self._moved if self._state.variogram.dragging else set()
+        self.profiles = {key: profile for key, profile in self.profiles.items() if key in kept}
 
     def _request(self) -> None:
         state = self._state
         variogram = state.variogram
         drawing = variogram.drawing
         result = state.result
+        if self.profiles and not (self._requested or variogram.dragging):
+            self.profiles = {}
         if not variogram.engaged or variogram.dragging or drawing is None or drawing.shown.variogram is None:
             return
         if result is None or result.choices is not state.choices or drawing.shown not in state.diagnostics:
@@ -102,9 +106,8 @@ class SliderScores(param.Parameterized):
             study = replace(result.choices, tuning=values).tuned()
             return SiteErrors.of(result.untuned.revised(study).fit(progress), progress)
 
-        # The study stands for the analysis, which the memo must not keep alive.
-        key = repr(result.untuned.study), tuple(sorted(values.items()))
-        return self._errors.get(key, compute)
+        remembered = result.untuned.memo.get("errors along the sliders", lambda: Memo(_MOST_REMEMBERED))
+        return remembered.get(tuple(sorted(values.items())), compute)
 
     def _publish(self, request: tuple[Any, ...], **values: Any) -> None:
         self._state.dispatch(lambda: self.param.update(**values) if self._requested is request else None)

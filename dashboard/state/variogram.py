@@ -117,7 +117,8 @@ class VariogramState(param.Parameterized):
         tuning = self._state.choices.tuning
         refitted = bool(tuning) and not is_tuned(tuning)
         fitted = self.drawing.current if refitted else self.drawing.automatic
-        return fitted.shown.parameters | dict(tuning)
+        # A refit can have a scale that the automatic fit lacks.
+        return self.drawing.shown.parameters | fitted.shown.parameters | dict(tuning)
 
     @property
     def held(self) -> dict[str, Any]:
@@ -178,6 +179,8 @@ class VariogramState(param.Parameterized):
 
     def _take_choices(self, event: Any) -> None:
         self.history.record(event.old, event.new)
+        if event.old.study != event.new.study:
+            self.engaged = False
         if event.old.study.region != event.new.study.region:
             self.pairing = replace(self.pairing, lags=Pairing().lags)
 

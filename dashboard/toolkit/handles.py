@@ -11,7 +11,13 @@ from panel.custom import JSComponent
 from dashboard.toolkit.dispatch import Dispatch
 from dashboard.toolkit.markup import WEB
 
-_COVERING = {"position": "absolute", "inset": "0", "pointer-events": "none"}
+_COVERING = {
+    "position": "absolute",
+    "inset": "0",
+    "width": "100%",
+    "height": "100%",
+    "pointer-events": "none",
+}
 
 
 class Handles(JSComponent):

@@ -106,6 +106,7 @@ PICTURES: dict[str, Figure | Screenshot | Example] = {
     "tutorial-maps": Figure(plot.maps, "us-west-aod"),
     "validation": Figure(plot.validation, "us-east-aod"),
     "variogram": Figure(plot.variogram, "india-aod", "uk"),
+    "variogram-page": Screenshot("us-east-aod", tab="Variogram", ready=".variogram-large .about-scores"),
     "restyled": Example("extending.md", "haze.png"),
     "joint-maps": Figure(
         plot.maps, "west-africa-aod", "joint", "NASA MODIS; AERONET and its site investigators"

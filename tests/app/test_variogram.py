@@ -93,7 +93,9 @@ def test_a_second_scale_and_the_lags_survive_a_link_and_an_exported_study():
     state.tune(**state.variogram.held | {"second_partial_sill": 0.8})
     state.wait()
     assert state.variogram.drawing.shown.parameters["second_partial_sill"] == pytest.approx(0.8)
-    exported = analysis(parse_study(study_text(state.choices.tuned()), state.choices.study.folder, "exported"), **data)
+    exported = analysis(
+        parse_study(study_text(state.choices.tuned()), state.choices.study.folder, "exported"), **data
+    )
     np.testing.assert_allclose(exported.field(0).estimate, state.result.analysis.field(0).estimate)
     assert not np.allclose(exported.field(0).estimate, state.result.untuned.field(0).estimate)
 
@@ -155,4 +157,4 @@ def test_tuning_a_real_case_by_mouse_and_touch_and_its_page(open_tab, real_serve
         expect(page.get_by_text(text)).to_be_visible()
     page.locator(".cloud .bk-events").click()
     expect(page.get_by_text("Pairs chosen: 1.")).to_be_visible()
-    expect(page.locator(".variogram-large .marks span").first).to_be_visible()
+    expect(page.locator(".variogram-large .changes span").first).to_be_visible()

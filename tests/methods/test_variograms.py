@@ -5,6 +5,7 @@ import pytest
 
 from fusion_core import SkyfuseError
 from fusion_core.analysis import Analysis, open_study
+from fusion_core.methods.diagnostics import VariogramDiagnostic
 from fusion_core.methods.fitted_variogram import fitted_variogram
 from fusion_core.methods.variogram_dots import Dots
 from fusion_core.spatial.variogram.lags import Lags
@@ -27,7 +28,7 @@ def test_joints_automatic_curve_runs_through_the_dots_of_a_real_case(real_data):
 
 @pytest.mark.parametrize("method", ["ssdf", "frs"])
 def test_an_implied_variogram_has_parts_and_a_band_but_no_keys(method):
-    shown = small(method).fit().diagnostics(0)[0]
+    (shown,) = (each for each in small(method).fit().diagnostics(0) if isinstance(each, VariogramDiagnostic))
     dots = Dots.of(shown, Lags())
     band = dots.band()
     assert len(dots.expected.parts) > 1 and not shown.parameters
@@ -39,7 +40,8 @@ def test_an_implied_variogram_has_parts_and_a_band_but_no_keys(method):
 @pytest.mark.parametrize("others", [{}, HELD], ids=["rest fitted", "tuned"])
 def test_a_second_scale_is_held_by_its_keys(method, others):
     held = others | {"second_partial_sill": 0.37, "second_range_km": 21.0}
-    fit = small(method, variogram=held).fit()
+    two_scales = {"components": 2} if method == "dcm" else {}
+    fit = small(method, variogram=held, **two_scales).fit()
     assert {key: fitted_variogram(fit).parameters[key] for key in held} == pytest.approx(held)
 
 

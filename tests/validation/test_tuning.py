@@ -32,4 +32,6 @@ def test_lognormal_errors_are_standardized_on_the_log_scale():
     quantiles = Quantiles.of(shocks)
     assert len(quantiles.normal) <= 300
     assert quantiles.observed[[0, -1]].tolist() == [shocks.min(), shocks.max()]
-    assert quantiles.observed == pytest.approx(np.quantile(shocks, stats.norm.cdf(quantiles.normal), method="hazen"))
+    assert quantiles.observed == pytest.approx(
+        np.quantile(shocks, stats.norm.cdf(quantiles.normal), method="hazen")
+    )

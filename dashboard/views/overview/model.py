@@ -24,6 +24,17 @@ class ModelCard(View):
         self._bodies: dict[type, CardBody] = {}
         self.panel = card(self._head, flex="0.8 1 340px", name="coefficients")
         self.watch(self._refresh, "diagnostics", "described")
+        self.watch(self._follow_step, "frame")
+
+    def _follow_step(self) -> None:
+        """Diagnostics can stay the same from step to step, but a map does not."""
+        result = self.state.result
+        if (
+            self._chosen
+            and result
+            and any(each.title == self._chosen for each in result.analysis.fit().maps())
+        ):
+            self._refresh()
 
     def _refresh(self) -> None:
         result = self.state.result

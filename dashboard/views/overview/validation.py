@@ -49,7 +49,7 @@ class ValidationCard(View):
         self._by_station = False
         self.panel = card(self._head, self._chart.panel, self._table, flex="1 1 380px", name="validation")
         self.watch(self._show, "scores")
-        self.watch(lambda: self._show() if self._by_station else None, "diagnostics")
+        self.watch(lambda: self._show() if self._by_station else None, "frame")
 
     def _show(self) -> None:
         state = self.state

@@ -154,7 +154,7 @@ def _marks(profile: Profile, limits: Limits) -> str:
         marks.append(
             tag("span", _percent(change.share), class_=kind, style=left, title=_described(value, change))
         )
-    return tag("div", *marks, class_="marks")
+    return tag("div", *marks, class_="changes")
 
 
 def _described(value: float, change: Change) -> str:

@@ -41,7 +41,7 @@ class ValidationPage(View):
         self._errors = ErrorBreakdown(state)
         charts = row(scatter, self._by_station, height=370, sizing_mode="stretch_width")
         self.panel = column(scores, charts, self._errors.panel, sizing_mode="stretch_width")
-        self.watch(self._show, "scores", "diagnostics", "page", "folds")
+        self.watch(self._show, "scores", "frame", "page", "folds")
 
     def _show(self) -> None:
         state = self.state
