@@ -15,8 +15,9 @@ class Pairing:
     lags: Lags = Lags()  # noqa: RUF009  (It is frozen.)
     by_direction: bool = False
 
-    def query(self) -> dict[str, float | None]:
-        return {"lag": self.lags.width_km, "reach": self.lags.reach_km, "directions": int(self.by_direction)}
+    def query(self) -> dict[str, str]:
+        given = {"lag": self.lags.width_km, "reach": self.lags.reach_km, "directions": self.by_direction}
+        return {key: f"{value:.10g}" for key, value in given.items() if value}
 
     @classmethod
     def read(cls, query: Mapping[str, str]) -> "Pairing":

@@ -110,7 +110,11 @@ class SliderScores(param.Parameterized):
         return remembered.get(tuple(sorted(values.items())), compute)
 
     def _publish(self, request: tuple[Any, ...], **values: Any) -> None:
-        self._state.dispatch(lambda: self.param.update(**values) if self._requested is request else None)
+        def assign() -> None:
+            if self._requested is request:
+                self.param.update(**values)
+
+        self._state.dispatch(assign)
 
 
 def _tried(limits: Limits) -> list[float]:

@@ -24,7 +24,7 @@ class Handles(JSComponent):
     """Covers its parent, which must be positioned and hold the figure."""
 
     figure_id = param.String()
-    handles: param.List[dict[str, Any]] = param.List(
+    handles: param.Parameter[list[dict[str, Any]]] = param.List(
         doc="Each has a `name`, `x`, `y`, and whether it moves `sideways`."
     )
     group = param.String(doc="The `data-tuning` of the controls whose drags and focus are reported too.")

@@ -149,6 +149,7 @@ def _on_axes(layers: list[hv.Element], study: Study, last_km: float, top: float,
 
 def _band(drawing: Drawing) -> hv.Area:
     current = drawing.current
+    columns: dict[str, Floats]
     if drawing.band is None:
         columns = dict.fromkeys(("distance_km", "low", "high"), np.empty(0))
     else:

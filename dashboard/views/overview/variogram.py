@@ -1,5 +1,6 @@
 """The variogram, with the handles and controls that tune it."""
 
+from collections.abc import Callable
 from functools import partial
 from html import escape
 
@@ -42,7 +43,7 @@ class VariogramCard(View):
         self._controls = TuningControls(state, page, self._compact)
         self._drawn: Drawing | None = None
         self._grabbed: dict[str, Handle] = {}
-        events = {
+        events: dict[str, Callable[[], None]] = {
             "grab": self._grab,
             "release": variogram.end_drag,
             "engage": partial(setattr, variogram, "engaged", True),

@@ -37,7 +37,7 @@ class LinkedCloud(View):
         self._head = self.markup(height=28)
         self._chart = ChartPane()
         self._map = CardGrid(state)
-        self._map.panel.styles = self._map.panel.styles | {"flex": "1 1 300px", "width": "auto"}
+        self._map.panel.styles = self._map.panel.styles | {"flex": "1 1 300px", "width": "auto", "gap": "0"}
         self._shown: tuple[Cloud, Dots, Inputs] | None = None
         self._chosen: Integers | None = None
         self._listening_to: Any = None

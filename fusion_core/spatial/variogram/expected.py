@@ -72,7 +72,7 @@ def expectation_of_all_pairs(
         for name, values in batch.parts.items():
             parts[name][pairs.groups] += pairs.counts * values
     filled = counts > 0
-    means = {name: totals[filled] / counts[filled] for name, totals in parts.items()}
+    means: dict[str, Floats] = {name: totals[filled] / counts[filled] for name, totals in parts.items()}
     return Expectation(whole[filled] / counts[filled], means)
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from fusion_core.spatial.variogram.lags import Pairs
 from fusion_core.spatial.variogram.residuals import MISSING, Residuals, place_keys
 
+_SHORTEST_REACH = 3
 _LONGEST_LAG = 14
 _MOST_STEPS = 1000
 _MOST_PLACES = 500
@@ -23,7 +24,7 @@ def pairs_in_time(residuals: Residuals) -> Pairs | None:
     if len(times) < 2 or visits[visits > 1].sum() < _LEAST_SHARE_REVISITED * visits.sum():
         return None
     panel = residuals.panel(in_period & np.isin(key, revisited))
-    longest = int(np.clip(np.ptp(times) // 2, min(3, np.ptp(times)), _LONGEST_LAG))
+    longest = int(np.clip(np.ptp(times) // 2, _SHORTEST_REACH, _LONGEST_LAG))
     firsts = []
     seconds = []
     groups = []
