@@ -4,10 +4,13 @@
 const REFRESH_MILLISECONDS = 120
 const DOUBLE_CLICK_MILLISECONDS = 260
 const DRAG_PIXELS = {mouse: 4, touch: 10}
+// With its margins.
+const POPUP = {width: 980, height: 460}
 const ARROWS = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1]}
 const KEYS_HELP = "Map. Arrow keys move the cursor, and Enter picks the place."
 
 const STYLE = `
+html[data-popup="top"] .floating { top: 56px; bottom: auto; }
 .cursor { position: fixed; inset: 0; z-index: 39; overflow: hidden; pointer-events: none; font: 1rem/1.3 var(--font); }
 .cursor > * { position: absolute; box-sizing: border-box; }
 .cursor .mark { width: 13px; height: 13px; margin: -6.5px; border: 2px solid #fff; border-radius: 50%; box-shadow: 0 0 0 1.5px #1f2933, inset 0 0 0 1px #1f2933; }
@@ -214,6 +217,12 @@ function parts({map: pointed, point, touch}, maps) {
   return drawn
 }
 
+// A popup opens at the bottom right, or at the top if it would hide the pixel that was clicked.
+function keepPopupOff([left, top]) {
+  const wouldHide = left > innerWidth - POPUP.width && top > Math.max(innerHeight / 2, innerHeight - POPUP.height)
+  document.documentElement.dataset.popup = wouldHide ? "top" : "bottom"
+}
+
 // ---- The pointer, fingers and keys
 
 export function render() {
@@ -283,6 +292,7 @@ export function render() {
     pressed = null
     if (!gesture) return
     const {map, pixel, point} = gesture
+    if (!gesture.dragged) keepPopupOff(pixel)
     if (gesture.dragged) {
       const end = map.point(pixelOf(event))
       if (lineStart && end) pick(map, end)

@@ -64,12 +64,14 @@ class Screenshot:
     tab: str | None = None
     ready: str = "canvas"
     """A selector for the last thing that the tab draws."""
+    query: str = ""
+    """Of a link to follow."""
 
     def png(self) -> bytes:
         with chromium() as browser, serving(*skyfuse_app(self.case)) as (address, _):
             page = browser.new_page(viewport={"width": 1920, "height": 1080})
             page.set_default_timeout(_PATIENCE_MS)
-            page.goto(address)
+            page.goto(f"{address}?{self.query}" if self.query else address)
             self._settle(page)
             return page.screenshot()
 
@@ -103,6 +105,7 @@ PICTURES: dict[str, Figure | Screenshot | Example] = {
     "overview": Screenshot("us-east-aod"),
     "sensors": Screenshot("us-east-aod", tab="Sensors"),
     "decide": Screenshot("us-east-aod", tab="Decide", ready="text=All districts"),
+    "place": Screenshot("us-east-aod", ready=".terms", query="place=-78.5,38.2"),
     "tutorial-maps": Figure(plot.maps, "us-west-aod"),
     "validation": Figure(plot.validation, "us-east-aod"),
     "variogram": Figure(plot.variogram, "india-aod", "uk"),
