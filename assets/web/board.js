@@ -154,6 +154,7 @@ function arranged(board, count, aspect, names, chrome) {
 
 // A slide's words go where they leave the maps more room. The shares are those of page.css.
 function wordsOfSlide(count, aspect) {
+  if (innerWidth < innerHeight) return "above"
   const room = (across, down) => ({width: across * innerWidth, height: down * innerHeight})
   const merit = (board) => arranged(board, count, aspect, [], SLIDE_CHROME).merit
   return merit(room(0.67, 0.85)) > merit(room(0.95, 0.68)) ? "beside" : "above"

@@ -73,12 +73,16 @@ class CardView(View):
         self._tall = tall
         self.body: CardBody | None = None
         flex = f"{content.width} 1 {content.width * 300:.0f}px"
-        self.panel = card(self._head, flex=flex, sizing_mode="stretch_width", **self._height(content))
+        self.panel = card(self._head, flex=flex, name="page-card", sizing_mode="stretch_width", **self._height(content))
 
     @property
     def is_built(self) -> bool:
         content = self._content
         return content is None or (self.body is not None and (content.pending or self.body.fits(content)))
+
+    @property
+    def has_map(self) -> bool:
+        return self._content is not None and isinstance(self._content.figure, Picture)
 
     def show(self, content: Card) -> None:
         if content is self._content:
@@ -125,7 +129,9 @@ class _CardRow(View):
         self.panel = row(*(view.panel for view in self.views), wrap=True, sizing_mode="stretch_width")
 
     def build(self, view: CardView) -> None:
-        """The first map to be built decides the view."""
+        """The first map to be built decides the view, so the others must be of its size."""
+        if sum(each.has_map for each in self.views) > 1 and len(set(self.shape[1])) == 1:
+            self.panel.css_classes = ["linked-maps"]
         view.build(
             leading=not any(each.body and each.body.leading for each in self.views if each is not view)
         )
