@@ -67,7 +67,7 @@ export function render({model}) {
 
   document.addEventListener("keydown", (event) => {
     const target = event.composedPath()[0]
-    const isTaken = target.type === "textarea" || (event.key === " " && target.matches?.(".marks button"))
+    const isTaken = target.type === "textarea" || (event.key === " " && target.matches?.(".remarks button"))
     if (!model.flags.presenting || !KEYS.includes(event.key) || isTaken) return
     event.preventDefault()
     model.send_msg({key: event.key})

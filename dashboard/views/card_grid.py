@@ -73,7 +73,9 @@ class CardView(View):
         self._tall = tall
         self.body: CardBody | None = None
         flex = f"{content.width} 1 {content.width * 300:.0f}px"
-        self.panel = card(self._head, flex=flex, name="page-card", sizing_mode="stretch_width", **self._height(content))
+        self.panel = card(
+            self._head, flex=flex, name="page-card", sizing_mode="stretch_width", **self._height(content)
+        )
 
     @property
     def is_built(self) -> bool:

@@ -76,7 +76,7 @@ def test_small_screens_touch_swipe_and_slides(open_tab, real_server):
     west = tab.maps("view.model.x_range.start")[0]
     drag(page, ((700, 400), (600, 400)))
     wait_for_maps(tab, f"maps[0].model.x_range.start > {west}")
-    height = tab.maps("view.model.y_range.end - view.model.y_range.start")[0]
+    latitudes = tab.maps("[view.model.y_range.start, view.model.y_range.end]")[0]
     tab.control("add slide").tap()
     page.wait_for_url("**slides=*")
     page.keyboard.press("Escape")
@@ -91,8 +91,8 @@ def test_small_screens_touch_swipe_and_slides(open_tab, real_server):
     wait_for_maps(tab, f"maps.length == 2 && maps.every(view => {drawn})")
     tab.control("chapter 5").tap()
     expect(page.locator(".slide h1")).to_have_text("Fused · Standard deviation")
-    span = "maps[0].model.y_range.end - maps[0].model.y_range.start"
-    wait_for_maps(tab, f"{span} >= {height} && {span} < 4.3 * 1.5 && maps[0].model.x_range.target")
+    wait_for_maps(tab, "maps[0].model.x_range.target")
+    assert tab.maps("view.model.x_range.target.slice(2)")[0] == pytest.approx(latitudes)
     tab.control("edit").tap()
     tab.control("title 5").fill("")
     page.keyboard.type("A <b> b")

@@ -180,7 +180,7 @@ class Presentation(View):
             words = edited_words(
                 self.panel, self._number, slide, computed, partial(self._write, self._number)
             )
-            words += line(*self._editing_controls(), class_="marks")
+            words += line(*self._editing_controls(), class_="remarks")
         else:
             lost = slide.shows.lost(told.frame) if isinstance(slide.shows, SavedView) else []
             words = shown_words(slide, computed, told.result, lost)

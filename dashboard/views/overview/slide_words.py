@@ -25,7 +25,7 @@ def shown_words(slide: Slide, computed: Chapter, result: str, lost: list[str]) -
     now = ""
     if outdated and slide.text and computed.text:
         now = tag("p", "Computed now: ", emphasized(computed.text), class_="now")
-    return title + text + line(_authorship(slide), *marks, class_="marks") + now
+    return title + text + line(_authorship(slide), *marks, class_="remarks") + now
 
 
 def edited_words(
