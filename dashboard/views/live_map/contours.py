@@ -8,7 +8,7 @@ from bokeh.models import ColumnDataSource
 from dashboard.plots.maps.contours import ContourLines, contour_labels, contour_path
 from dashboard.plots.maps.layers import CONTOUR_LOOKS
 from dashboard.toolkit.in_place import set_data
-from dashboard.views.live_map.labels import add_labels, label_columns
+from dashboard.views.live_map.labels import add_labels, label_columns, show_labels
 from dashboard.views.live_map.outlines import Outlines
 
 
@@ -35,4 +35,4 @@ class Contours:
         set_data(self._path, {"xs": [x.astype(np.float32)], "ys": [y.astype(np.float32)]})
         window = outlines.for_lettering(outlines.window.widened(0.3))
         labels = contour_labels(self._lines, window, outlines.names)
-        set_data(self._labels, label_columns(labels, outlines.enlargement))
+        show_labels(self._labels, labels, outlines.enlargement)

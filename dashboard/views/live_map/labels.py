@@ -7,7 +7,8 @@ from bokeh.core.properties import value
 
 from dashboard.plots.colours import FONT
 from dashboard.plots.maps.layers import HALO_ALPHA
-from dashboard.plots.maps.lettering import Label
+from dashboard.plots.maps.lettering import TOWN, Label
+from dashboard.toolkit.in_place import set_data
 
 
 def label_columns(labels: Sequence[Label], enlargement: float = 1) -> dict[str, Any]:
@@ -20,6 +21,12 @@ def label_columns(labels: Sequence[Label], enlargement: float = 1) -> dict[str, 
         "colour": [label.font.colour for label in labels],
         "style": [label.font.style for label in labels],
     }
+
+
+def show_labels(source: Any, labels: Sequence[Label], enlargement: float) -> None:
+    """Bokeh lays text out over several turns, and fails if the rows become fewer meanwhile. Blanks fill them."""
+    blanks = [Label("", 0, 0, TOWN)] * (len(source.data["text"]) - len(labels))
+    set_data(source, label_columns([*labels, *blanks], enlargement))
 
 
 def add_labels(figure: Any, source: Any) -> tuple[Any, Any]:

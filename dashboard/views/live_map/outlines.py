@@ -10,7 +10,7 @@ from dashboard.plots.maps.layers import OUTLINES, casing_group
 from dashboard.plots.maps.lettering import Label
 from dashboard.plots.maps.window import Window
 from dashboard.toolkit.in_place import set_data
-from dashboard.views.live_map.labels import label_columns
+from dashboard.views.live_map.labels import label_columns, show_labels
 from fusion_core.support.arrays import Floats
 
 ENLARGED_TYPE = 1.5
@@ -91,7 +91,7 @@ class Outlines:
         if not _serves(self._named, window, _NAME_ZOOM):
             self._named = around
             self.names = self._backdrop.names(self.for_lettering(around), window) if self._with_names else []
-            set_data(self.sources["Names"], label_columns(self.names, self.enlargement))
+            show_labels(self.sources["Names"], self.names, self.enlargement)
             for redraw in self.on_redraw:
                 redraw()
 
