@@ -32,7 +32,6 @@ class CardBody(View):
         figure = [self._chart.panel] if self._chart else [figure_pane(self.map.figure)] if self.map else []
         self._annotations: Annotations | None = None
         self.panels = [*figure, self._foot]
-        self._dimmed = False
         self._kind = type(content.figure)
         self.leading = leading and self.map is not None
         if self.map and leading:
@@ -42,11 +41,11 @@ class CardBody(View):
         return type(content.figure) is self._kind
 
     def show(self, content: Card) -> None:
-        self._foot.write(tag("div", content.html, class_="scrolling", aria_busy=content.pending and "true"))
-        if content.pending != self._dimmed:
-            self._dimmed = content.pending
-            for figure in self.panels[:-1]:
-                figure.styles = figure.styles | {"opacity": "0.3" if content.pending else "1"}
+        # A change to the figure's own styles would have the browser lay out and paint the whole page again.
+        veil = tag("div", class_="veil") if content.pending and (self._chart or self.map) else ""
+        self._foot.write(
+            tag("div", content.html, class_="scrolling", aria_busy=content.pending and "true"), veil
+        )
         if self._chart and isinstance(content.figure, hv.Overlay):
             self._chart.show(content.figure)
         elif self.map and isinstance(picture := content.figure, Picture):
