@@ -22,8 +22,20 @@ from benchmarks.timing import Row, real_cases
 _SCORED = ".headline b"
 _PLAY_SECONDS = 0.7
 _STEPS_PLAYED = 12
-_PAGES = ("Sensors", "Model", "Variogram", "Validation", "Decide", "Data", "Means", "Experiments", "Overview")
-_MOST_SECONDS_A_PAGE = 12
+_PAGES = (
+    "Sensors",
+    "Model",
+    "Variogram",
+    "Validation",
+    "Decide",
+    "Slices",
+    "Data",
+    "Means",
+    "Experiments",
+    "Compare",
+    "Overview",
+)
+_MOST_SECONDS_A_PAGE = 8
 _FREEZE_AIM_SECONDS = 0.58
 
 _WATCH_TASKS = """() => {
@@ -133,8 +145,8 @@ def measure() -> list[Row]:
             first_map, headline = _to_map_and_headline(page, start)
             stepping = repaint_seconds(page, "[name=time]", _PLAY_SECONDS, from_start=True)
             playing = seconds_a_step_played(page)
-            by_page = freezes(page)
             tuning = repaint_seconds(page, "[name=range_km][type=range]", 1.5)
+            by_page = freezes(page)
         _, again = _start_seconds(browser, *command)
         bare = bare_repaint_seconds(browser, str(case))
     worst = max(by_page, key=lambda name: max(by_page[name]))

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import xarray as xr
@@ -27,7 +26,6 @@ from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent
 from fusion_core.validation import Validation, cross_validate
 from fusion_core.validation.predictions import TimedFit
-from fusion_core.validation.refits import fitted
 from fusion_core.validation.spot_check import spot_check_notes
 from fusion_core.validation.verdict import is_verdict_stored
 
@@ -208,10 +206,9 @@ class Analysis:
         method, inputs = method_for(self.study), self.inputs(progress)
         if obstacle := method.obstacle(inputs):
             raise SkyfuseError(f"{self.study.origin}: '{method.name}' does not apply. {obstacle}")
-        start = perf_counter()
-        fit = fitted(method, inputs, progress)
-        self.fit_seconds = perf_counter() - start
-        return fit
+        timed = TimedFit.of(method, inputs, progress)
+        self.fit_seconds = timed.seconds
+        return timed.fit
 
     def _given_data(self) -> dict[str, Any]:
         data, simulation = {}, self.study.simulation

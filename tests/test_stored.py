@@ -81,6 +81,7 @@ def test_it_opens_again_with_no_fitting_and_the_same_numbers(study, opened):
     assert_same_map(again, fresh, 0)
     assert_same_map(again, fresh, 1)
     assert again.notes() == fresh.notes()
+    assert again.fit_seconds == first.fit_seconds
 
 
 def test_a_satellite_alone_opens_again_too(study, opened):
@@ -91,6 +92,8 @@ def test_a_satellite_alone_opens_again_too(study, opened):
     again.fit()
     assert opened.work == set()
     np.testing.assert_array_equal(again.fit().predict_grid(1).mean, first.fit().predict_grid(1).mean)
+    inputs = again.inputs()
+    assert replace(inputs, reference=inputs.reference.take(slice(9))).shelf != inputs.shelf
 
 
 def test_a_refit_takes_nothing_from_the_stored_fit_and_adds_nothing(study, opened, folder):

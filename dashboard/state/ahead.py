@@ -5,7 +5,7 @@ from dataclasses import replace
 from dashboard.state.frame import Frame, Viewing, make_frame
 from dashboard.state.results import Result
 
-_STEPS_WHILE_PLAYING = 3
+_STEPS_WHILE_MOVING = 3
 
 
 class FramesAhead:
@@ -22,11 +22,11 @@ class FramesAhead:
     def prepare(self, result: Result, viewing: Viewing) -> None:
         frame = self.frame(result, viewing)
         others = [each for each in self._ready if each is not frame]
-        self._ready = [*others[-_STEPS_WHILE_PLAYING:], frame]
+        self._ready = [*others[-_STEPS_WHILE_MOVING:], frame]
 
 
-def viewings_after(frame: Frame, playing: bool) -> list[Viewing]:
-    """Of the next step, or of several while playing. The first step follows the last."""
+def viewings_after(frame: Frame, moving: bool) -> list[Viewing]:
+    """Of the next step, or of several while time is moving. The first step follows the last."""
     count = len(frame.analysis.inputs().steps)
-    ahead = min(_STEPS_WHILE_PLAYING if playing else 1, count - 1)
+    ahead = min(_STEPS_WHILE_MOVING if moving else 1, count - 1)
     return [replace(frame.viewing, step=(frame.step + by) % count) for by in range(1, ahead + 1)]

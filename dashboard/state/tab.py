@@ -112,6 +112,7 @@ class State(param.Parameterized):
         self._frames = FramesAhead()
         Averaging(self)
         self._latest: Frame | None = None
+        self._has_stepped = False
         self._on_screen = on_screen
         self._computed = Result(self.choices, opening, opening)
         self._scored: tuple[Any, ...] = ()
@@ -329,6 +330,7 @@ class State(param.Parameterized):
         frame = self._frames.frame(result, viewing)
         progress("Mapping", 1.0)
         self._computed = result
+        self._has_stepped = self._latest is not None and self._latest.step != frame.step
         self._latest = frame
         self._mapped = True
         self.publish(result=result, frame=frame, error="")
@@ -353,7 +355,7 @@ class State(param.Parameterized):
         if not self.playing:
             time.sleep(_HEAD_START_SECONDS)
         stepping = self.playing or frame.viewing.step is not None
-        viewings = viewings_after(frame, self.playing) if stepping else []
+        viewings = viewings_after(frame, self.playing or self._has_stepped) if stepping else []
 
         def wanted() -> bool:
             return self.choices is result.choices and self.viewing in (frame.viewing, *viewings)

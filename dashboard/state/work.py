@@ -17,6 +17,9 @@ _LOG = logging.getLogger(__name__)
 _PATIENCE_SECONDS = 0.4
 _TICK_SECONDS = 0.2
 _POLL_SECONDS = 0.05
+# Work that gives way still gets a turn now and then, or another tab that is left playing would stop it for good.
+_LONGEST_PAUSE_SECONDS = 3.0
+_OWN_TURN_SECONDS = 0.6
 
 
 class Abandoned(Exception):
@@ -107,6 +110,7 @@ class WorkQueue:
         started = time.monotonic()
         latest = [Status(job.task, 0.0)]
         done = threading.Event()
+        own_turn_until = started
 
         def stop_if_unwanted() -> None:
             overdue = time.monotonic() - started > _PATIENCE_SECONDS
@@ -114,8 +118,15 @@ class WorkQueue:
                 raise Abandoned
 
         def check() -> None:
+            nonlocal own_turn_until
             stop_if_unwanted()
-            while self._gives_way is not None and not ATTENTION.is_free(self._gives_way):
+            paused = time.monotonic()
+            if self._gives_way is None or paused < own_turn_until:
+                return
+            while not ATTENTION.is_free(self._gives_way):
+                if time.monotonic() - paused > _LONGEST_PAUSE_SECONDS:
+                    own_turn_until = time.monotonic() + _OWN_TURN_SECONDS
+                    return
                 time.sleep(_POLL_SECONDS)
                 stop_if_unwanted()
 

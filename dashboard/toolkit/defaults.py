@@ -25,7 +25,8 @@ def remember_defaults() -> None:
     if _get_default and _has_unstable_default and isinstance(_overridden_defaults, classmethod):
         _descriptor._get_default = _remembered_default
         _descriptor.has_unstable_default = _is_unstable
-        _has_props._overridden_defaults = classmethod(cache(_overridden_defaults.__func__))
+        by_class: Any = cache(_overridden_defaults.__func__)
+        _has_props._overridden_defaults = classmethod(by_class)
 
 
 def _remembered_default(descriptor: Any, model: Any) -> Any:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.prepare.cache import is_upload
@@ -86,9 +85,10 @@ class Inputs:
             return NOWHERE
         study = replace(self.study, method="", options={}, title="", origin="", folder=Path())
         layers = [(layer.name, layer.units, digest_of(layer.by_step)) for layer in self.layers]
-        readings = pd.util.hash_pandas_object(self.reference.to_frame()) if self.has_stations else []
-        of_readings = sha256(np.array(readings).tobytes()).hexdigest()
-        return Shelf.of(study, self.grid, self.transform, self.files, layers, of_readings)
+        readings = sha256()
+        for column in (self.reference.step, self.reference.lon, self.reference.lat, self.reference.value):
+            readings.update(np.ascontiguousarray(column).data)
+        return Shelf.of(study, self.grid, self.transform, self.files, layers, readings.hexdigest())
 
     def xyz(self, places: Places) -> Floats:
         """Kilometres east, north and up from the region's centre."""

@@ -11,6 +11,7 @@ import pandas as pd
 from fusion_core import geography
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit, Method
+from fusion_core.methods.variography import is_tuned
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.shelf import NOWHERE, Shelf
 from fusion_core.support.arrays import Floats, Integers
@@ -34,7 +35,10 @@ class TimedFit:
     def of(cls, method: Method, inputs: Inputs, progress: Progress) -> "TimedFit":
         start = perf_counter()
         fit = refits.fitted(method, inputs, progress)
-        return cls(fit, perf_counter() - start)
+        seconds = perf_counter() - start
+        # A fit that is read from the shelf is still compared with others by what it first took.
+        shelf = NOWHERE if is_tuned(method.held) else method.shelf(inputs).within("seconds to fit")
+        return cls(fit, shelf.get(float, lambda: seconds))
 
 
 @dataclass(frozen=True, eq=False)

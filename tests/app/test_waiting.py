@@ -12,7 +12,7 @@ from bokeh.models import Title
 from bokeh.plotting import figure
 from playwright.sync_api import expect
 
-from dashboard.state import State, loading
+from dashboard.state import State, loading, work
 from dashboard.state.attention import ATTENTION
 from dashboard.state.work import WorkQueue
 from dashboard.toolkit.defaults import remember_defaults
@@ -115,6 +115,14 @@ def test_background_work_pauses_while_the_screen_is_awaited():
         queue.submit("Refitting", lambda progress: map_threads(done.append, range(3)), lambda: True)
         assert not queue.wait(0.2) and done == []
     assert queue.wait(30) and sorted(done) == [0, 1, 2]
+
+
+def test_background_work_is_not_paused_for_good(monkeypatch):
+    monkeypatch.setattr(work, "_LONGEST_PAUSE_SECONDS", 0.05)
+    monkeypatch.setattr(ATTENTION, "is_free", lambda for_seconds: False)
+    queue = WorkQueue(None, pytest.fail, gives_way=0.0)
+    queue.submit("Refitting", lambda progress: map_threads(str, range(1000)), lambda: True)
+    assert queue.wait(10)
 
 
 def test_the_commands_start_without_panel():

@@ -22,6 +22,7 @@ from fusion_core.support.progress import Progress
 from fusion_core.validation import FOLDS
 from fusion_core.validation.predictions import TimedFit
 
+_GIVES_WAY_SECONDS = 0.4
 _NOTHING_YET = Comparison("", "", pending=tuple(METHODS))
 
 
@@ -59,7 +60,7 @@ class ComparePage(CardPage):
     follows_time = True
 
     def __init__(self, state: State) -> None:
-        self._running = state.new_queue()
+        self._running = state.new_queue(gives_way=_GIVES_WAY_SECONDS)
         super().__init__(state)
         self.watch(self._refresh, "folds")
 
