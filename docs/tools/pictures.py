@@ -105,7 +105,7 @@ PICTURES: dict[str, Figure | Screenshot | Example] = {
     "overview": Screenshot("us-east-aod"),
     "sensors": Screenshot("us-east-aod", tab="Sensors"),
     "decide": Screenshot("us-east-aod", tab="Decide", ready="text=All districts"),
-    "place": Screenshot("us-east-aod", ready=".terms", query="place=-78.5,38.2"),
+    "place": Screenshot("us-east-aod", ready=".terms", query="place=-78.1,41.1"),
     "tutorial-maps": Figure(plot.maps, "us-west-aod"),
     "validation": Figure(plot.validation, "us-east-aod"),
     "variogram": Figure(plot.variogram, "india-aod", "uk"),
