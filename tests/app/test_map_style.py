@@ -229,6 +229,9 @@ def test_the_maps_are_restyled_and_gain_detail_in_the_browser(open_tab, real_ser
     page.wait_for_function(f"{texts}.includes('Zagreb')")
     assert "Šibenik" not in page.evaluate(texts)
 
+    kept = tab.maps("view.computed_renderer_views.filter(layer => layer.is_kept_still).length")
+    assert kept == [8] * 4
+
     before = tab.maps(f"{mapper}.high")
     page.get_by_text("Map style").click()
     with tab.changing():
@@ -240,12 +243,20 @@ def test_the_maps_are_restyled_and_gain_detail_in_the_browser(open_tab, real_ser
     expect(page.locator(".map-style [role=alert]")).to_contain_text("270, must be below the upper, 260")
 
     tab.control("contours").click()
-    page.wait_for_function(f"{sources}.find(source => source.name == 'contour labels')?.data.text.length")
+    page.wait_for_function(f"{sources}.find(source => source.name == 'contour labels')?.data.text[0]")
     tab.control("relief").click()
     page.wait_for_function(f"{sources}.filter(source => source.data.image?.length).length == 2")
     tab.control("anomaly").click()
     expect(page.locator(".map-key")).to_contain_text("its own mean over all 6 steps")
     page.wait_for_function("location.search.includes('anomaly')")
+
+    # The outlines are copied from a canvas of their own, which must follow a change to them alone.
+    pixels = f"{MAP_VIEWS}[0].canvas_view.primary.canvas.toDataURL()"
+    for name in ("names", "borders"):
+        painted = page.evaluate(pixels)
+        tab.control(name).click()
+        page.wait_for_function(f"painted => {pixels} != painted", arg=painted, polling=200)
+    tab.control("names").click()
 
     look_at = f"""([lon, lat]) => {{
         const map = {MAP_VIEWS}[0].model

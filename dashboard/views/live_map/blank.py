@@ -102,7 +102,7 @@ def _style(figure: Any) -> None:
         aspect_ratio=None,
         match_aspect=False,
         min_border=4,
-        min_border_top=0,
+        min_border_top=2,
         min_border_bottom=0,
         min_border_left=18,
         min_border_right=6,

@@ -14,7 +14,6 @@ class ColourScale:
         """The bar's colour mapper is also that of the map's cells and stations."""
         self._bar = bar
         self._mapper = bar.color_mapper
-        self._ticker = bar.ticker
         self._scale: Scale | None = None
 
     def show(self, scale: Scale) -> None:
@@ -22,14 +21,15 @@ class ColourScale:
             return
         self._scale = scale
         self._mapper.update(low=scale.low, high=scale.high, palette=scale_colours(scale))
-        self._bar.title = literal(scale.label)
+        # A second line would make this map shorter than its neighbours.
+        self._bar.title = literal(scale.label.replace("\n", ". "))
         if scale.classes is None:
-            self._bar.update(color_mapper=self._mapper, ticker=self._ticker, major_label_overrides={})
+            self._bar.update(color_mapper=self._mapper, major_label_overrides={})
             return
         # Each class gets the same length of the bar, or the lowest would be slivers.
+        count = len(CLASS_COLOURS)
         edges = {number: f"{edge:g}" for number, edge in enumerate(scale.classes.edges, 1)}
         self._bar.update(
-            color_mapper=models.LinearColorMapper(palette=CLASS_COLOURS, low=0, high=len(CLASS_COLOURS)),
-            ticker=models.FixedTicker(ticks=list(edges)),
-            major_label_overrides=edges,
+            color_mapper=models.LinearColorMapper(palette=CLASS_COLOURS, low=0, high=count),
+            major_label_overrides=edges | {0: "0", count: " "},
         )

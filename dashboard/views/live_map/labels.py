@@ -12,6 +12,8 @@ from dashboard.toolkit.in_place import set_data
 
 
 def label_columns(labels: Sequence[Label], enlargement: float = 1) -> dict[str, Any]:
+    """Never empty, since Bokeh reads the first row's font whether there is one or not."""
+    labels = labels or [Label("", 0, 0, TOWN)]
     return {
         "x": [float(label.x) for label in labels],
         "y": [float(label.y) for label in labels],

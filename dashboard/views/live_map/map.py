@@ -12,6 +12,7 @@ from dashboard.plots.maps.layers import OUTLINES, RELIEF_COLOURS, casing_group
 from dashboard.state.map_catalogue import Scale, units_in
 from dashboard.toolkit.in_place import LiveLayer, set_data
 from dashboard.toolkit.rendering import render
+from dashboard.toolkit.still_layers import keep_still
 from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.live_map.blank import blank_map
 from dashboard.views.live_map.colour_scale import ColourScale
@@ -36,6 +37,8 @@ class LiveMap:
         self.figure.js_on_event("doubletap", basemap.view.fitting(self.figure))
         basemap.view.join(self.figure)
         basemap.viewport.measure(self.figure)
+        for groups in ([*map(casing_group, OUTLINES), *OUTLINES], ["Halo", "Names"]):
+            keep_still(self.figure, [self.renderers[group] for group in groups])
         self._colours = ColourScale(self.colour_bar)
         self._contours: Contours | None = None
         self._enlarged = False

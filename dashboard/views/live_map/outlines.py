@@ -16,8 +16,8 @@ from fusion_core.support.arrays import Floats
 ENLARGED_TYPE = 1.5
 
 # Of the view's longer side: how far around it all is drawn, and how near to that edge it may come.
-_MARGIN = 0.6
-_LEAST_MARGIN = 0.15
+_MARGIN = 0.4
+_LEAST_MARGIN = 0.12
 # How far the view may zoom, in and out, before the lines are drawn again.
 _LINE_ZOOM = 1.6
 # Names are placed as if the map were this much smaller, so they stay apart until it is.
