@@ -60,8 +60,8 @@ def contour_levels(image: Floats, scale: Scale) -> list[float]:
     if scale.classes:
         return list(scale.classes.edges)
     length = scale.high - scale.low
-    first = np.ceil(max(np.nanmin(image), scale.low - length) / scale.contour_interval)
-    last = np.floor(min(np.nanmax(image), scale.high + length) / scale.contour_interval)
+    first = np.ceil(max(float(np.nanmin(image)), scale.low - length) / scale.contour_interval)
+    last = np.floor(min(float(np.nanmax(image)), scale.high + length) / scale.contour_interval)
     return (scale.contour_interval * np.arange(first, last + 1, dtype=float)).tolist()
 
 
