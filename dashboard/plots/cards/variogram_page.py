@@ -105,7 +105,7 @@ def cloud_card(cloud: Cloud, chosen: Integers, current: Dots, study: Study) -> C
 
     expected = hv.Curve((current.curve_km, current.curves.whole), label="Expected", datatype=QUICK)
     layers = [
-        dots(points(slice(None), "Pairs"), MUTED, 4, alpha=0.4),
+        dots(points(slice(None), "Pairs"), MUTED, 4, alpha=0.6),
         line(expected, ACCENT, 2.5),
         dots(points(chosen, "On the map"), TUNED, 7),
     ]
@@ -174,6 +174,6 @@ def quantiles_card(validation: Validation | None, problem: str) -> Card:
         ylim=padded(quantiles.observed, limits),
     )
     within = np.mean(np.abs(errors) < _WITHIN_95)
-    said = f"Of {len(errors):,} errors, {within:.1%} are within their 95% interval. Their sd is {errors.std():.2f}."
+    said = f"{within:.1%} of {len(errors):,} are within their 95% interval."
     title = "Held-out errors, provisional" if validation.quick else card.title
     return replace(card, title=title, figure=figure, html=caption(said))

@@ -98,6 +98,8 @@ class TuningControls(View):
         gains = any(change.is_clear and change.share < 0 for change in changes)
         verdict = "Grey is within noise." if gains else "Grey is within noise, and so is every gain."
         text = f"Under the sliders: change in held-out RMSE, provisional. {verdict}"
+        if self._compact:
+            text = "Provisional change in RMSE. Grey is within noise."
         return tag("p", escape(text), class_="caption about-scores", title=_SCORES_HELP)
 
     def _pairing(self, drawing: Drawing) -> list[str]:
@@ -172,4 +174,4 @@ def _percent(share: float) -> str:
     """
     if abs(share) < 0.0005:
         return "0%"
-    return (f"{share:+.0%}" if abs(share) >= 0.01 else f"{share:+.1%}").replace("-", "−")
+    return (f"{share:+.0%}" if abs(share) >= 0.0095 else f"{share:+.1%}").replace("-", "−")

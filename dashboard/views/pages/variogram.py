@@ -21,7 +21,7 @@ from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress
 
 _NAME = "Variogram"
-_TUNING_HEIGHT = 520
+_TUNING_HEIGHT = 570
 
 
 class VariogramPage(View):
