@@ -12,7 +12,7 @@ const CARDS = {
   validation: {width: 370, height: 290, share: 1},
 }
 const BENEATH = {least: 290, share: 0.33, most: 500}
-const BESIDE = {least: 450, share: 0.29, most: 760}
+const BESIDE = {least: 450, share: 0.32, most: 760}
 // A card this low and this wide has its table beside its chart, for which the scores take a larger share.
 const TABLE_BESIDE = {height: 350, width: 560, share: 3.4}
 const SCROLLED_HEIGHT = 340

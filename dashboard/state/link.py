@@ -39,6 +39,8 @@ class Link:
     probing: Probing = field(default_factory=Probing)
     look: Look = field(default_factory=Look, kw_only=True)
     pairing: Pairing = field(default_factory=Pairing)
+    maps: tuple[str, ...] = ()
+    """What the Overview's maps show, if a person has picked any."""
     slides: Slides = STORY
     filling: tuple[int, ...] = ()
     """The maps that fill the window."""
@@ -66,6 +68,7 @@ class Link:
             "sites": sites,
             "kept": kept,
             "changes": changes,
+            "maps": self.maps,
             "look": look_document(self.look),
         }
         written = {
@@ -118,6 +121,7 @@ class Link:
             look=read_look(_json(query, "look", dict)),
             probing=Probing.read(query),
             pairing=Pairing.read(query),
+            maps=tuple(map(str, _json(query, "maps", list))),
             slides=unpacked(query.get("slides", "")),
             filling=_filling(query.get("fill", "")),
         )

@@ -179,7 +179,9 @@ class State(param.Parameterized):
             self.param.update(slides=link.slides, filling=link.filling)
             self.param.update(
                 choices=link.choices,
-                viewing=replace(with_look(self.viewing, link.look), step=link.step, mask=link.mask),
+                viewing=replace(
+                    with_look(self.viewing, link.look), step=link.step, mask=link.mask, maps=link.maps
+                ),
                 page=link.page,
                 questions=link.questions,
                 probing=link.probing,

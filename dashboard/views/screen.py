@@ -138,6 +138,7 @@ class Screen(View):
                 look=viewing,
                 probing=state.probing,
                 pairing=state.variogram.pairing,
+                maps=viewing.maps,
                 slides=state.slides,
                 filling=state.filling,
             )

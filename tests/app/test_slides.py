@@ -124,9 +124,9 @@ def test_slides_are_moved_removed_and_brought_back(state):
 def test_a_link_holds_the_longest_presentation_and_the_swipe(state):
     view = SavedView.of(state.frame, (10.5, 11.0, 45.0, 45.5))
     slide = Slide(view, Words("é" * LONGEST["title"], "a"), Words("<&>" * 100, "b", view.step))
-    link = Link(state.choices, slides=(slide,) * MOST_SLIDES, filling=(0, 2))
+    link = Link(state.choices, maps=("sd", "estimate"), slides=(slide,) * MOST_SLIDES, filling=(0, 2))
     found = Link.read(dict(parse_qsl(link.query(""))), state.choices.case, open_study)
-    assert (found.slides, found.filling) == (link.slides, link.filling)
+    assert (found.maps, found.slides, found.filling) == (link.maps, link.slides, link.filling)
 
 
 def _packed(**slide):

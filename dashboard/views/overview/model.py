@@ -18,7 +18,7 @@ class ModelCard(View):
 
     def __init__(self, state: State) -> None:
         super().__init__(state)
-        self._head = self.markup(height=28)
+        self._head = self.markup(height=28, css_classes=["model-title"])
         self._queue = state.new_queue()
         self._chosen = ""
         self._bodies: dict[type, CardBody] = {}
