@@ -131,8 +131,9 @@ class _CardRow(View):
 
     def build(self, view: CardView) -> None:
         """The first map to be built decides the view, so the others must be of its size."""
-        if sum(each.has_map for each in self.views) > 1 and len(set(self.shape[1])) == 1:
-            self.panel.css_classes = ["linked-maps"]
+        if sum(each.has_map for each in self.views) > 1:
+            are_equal = len(set(self.shape[1])) == 1
+            self.panel.css_classes = ["linked-maps", "equal" if are_equal else "mixed"]
         view.build(
             leading=not any(each.body and each.body.leading for each in self.views if each is not view)
         )

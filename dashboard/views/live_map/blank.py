@@ -111,6 +111,7 @@ def _style(figure: Any) -> None:
     figure.toolbar = models.Toolbar()
     style_axes(figure)
     figure.grid.visible = False
+    figure.yaxis.ticker.desired_num_ticks = 4
     figure.axis.major_label_policy = models.NoOverlap(min_distance=12)
     for axis, across in ((figure.xaxis[0], True), (figure.yaxis[0], False)):
         formatter = models.CustomJSTickFormatter(args={"across": across}, code=_DEGREES)

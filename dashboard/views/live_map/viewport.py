@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import panel as pn
 from bokeh import models
 
 from dashboard.plots.maps.window import Window
@@ -43,4 +44,7 @@ class Viewport:
             return
         left, right, bottom, top, columns, rows = new
         if left < right and bottom < top and min(columns, rows) > 1:
-            self._on_report(Window(left, right, bottom, top, (right - left) / columns, (top - bottom) / rows))
+            window = Window(left, right, bottom, top, (right - left) / columns, (top - bottom) / rows)
+            # Bokeh alone would send the changes at once, ahead of maps that still wait in Panel's queue.
+            with pn.io.hold(self._reported.document):
+                self._on_report(window)
