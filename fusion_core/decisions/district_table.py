@@ -62,7 +62,7 @@ def _weighed(area: Area, grid: Grid, population: Population | None) -> WeighedDi
         return WeighedDistrict(area.name, cells, weights, size, inside, unknown, (OUTSIDE,))
     notes = []
     if inside < NEARLY_ALL:
-        notes.append(f"only the {_percent(inside)} inside the region")
+        notes.append(f"only {_percent(inside)} is inside the region")
     if size < 1 - 1e-9:
         notes.append("smaller than a cell: has the values of the cells that it lies in")
     if population is None:

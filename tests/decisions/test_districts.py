@@ -138,7 +138,7 @@ def test_awkward_districts_say_so(tmp_path):
         table = fused.districts(collection(**boxes), threshold=12).set_index("district")
     assert table["note"][["Plain", "Half", "Away"]].tolist() == [
         "",
-        "only the 50% inside the region",
+        "only 50% is inside the region",
         "outside the region",
     ]
     cell = fused.run().sel(lon=10.25, lat=42.25).squeeze()

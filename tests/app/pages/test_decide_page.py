@@ -177,6 +177,12 @@ def test_a_mask_reaches_the_captions_the_story_and_the_link(stations_only):
     link = Link.read(query, state.choices.case, state.files.open_study)
     assert link.mask is Area.of("Italy") and link.questions == asked
 
+    for name, value in (("region state", "Roma"), ("as region", "")):
+        sidebar.panel._handle_msg({"name": name, "value": value})
+    assert state.choices.study.region == Region(11.5, 13.5, 41, 42.5, 0.5)
+    assert state.viewing.mask is state.questions.area is Area.of("Roma")
+    state.wait()
+
 
 def test_a_link_names_places_and_never_files(stations_only, tmp_path):
     (tmp_path / "own.json").write_text(TRIANGLE)
