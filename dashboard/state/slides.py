@@ -117,8 +117,13 @@ def fingerprint(analysis: Analysis) -> str:
 
     def compute() -> str:
         inputs = analysis.inputs()
-        data = [digest_of({0: inputs.reference}), *(digest_of(layer.by_step) for layer in inputs.layers)]
-        return sha256(f"{study_text(analysis.study)}{data}".encode()).hexdigest()[:10]
+        readings = inputs.reference
+        digest = sha256(study_text(analysis.study).encode())
+        for column in (readings.lon, readings.lat, readings.step, readings.value):
+            digest.update(column.tobytes())
+        for layer in inputs.layers:
+            digest.update(digest_of(layer.by_step).encode())
+        return digest.hexdigest()[:10]
 
     return analysis.memo.get("fingerprint", compute)
 

@@ -7,7 +7,7 @@ from dashboard.toolkit.markup import WEB, icon, tag
 
 
 class FullScreen(JSComponent):
-    maps: param.List[int] = param.List(
+    maps: param.List[list[int]] = param.List(
         doc="Which of the Overview's maps fill the window: none, one, or a swipe's left and right."
     )
     _esm = (WEB / "full_screen.js").read_text(encoding="utf-8")

@@ -31,8 +31,8 @@ if (!zoomed) x.fitted = x.start
 
 class SharedView:
     def __init__(self) -> None:
-        self.x_range = models.Range1d()
-        self.y_range = models.Range1d()
+        self.x_range: Any = models.Range1d()
+        self.y_range: Any = models.Range1d()
         self._resized = self.fitting(None, keep_zoom=True)
 
     def set_home(self, extent: tuple[float, float, float, float], narrowing: float = 1) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TypeGuard
 
 from dashboard.plots.card import Card
 from dashboard.plots.cards.diagnostics import diagnostic_card, map_card, worded_diagnostic
@@ -10,7 +11,7 @@ from dashboard.toolkit.markup import line, tag, why
 from dashboard.views.card_grid import CardBody
 from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.parts import View, card, card_head
-from fusion_core.methods.diagnostics import Coefficients, Diagnostic, VariogramDiagnostic
+from fusion_core.methods.diagnostics import Bars, Coefficients, Diagnostic, Lines, Table, VariogramDiagnostic
 
 
 class ModelCard(View):
@@ -87,7 +88,7 @@ class ModelCard(View):
         self._refresh()
 
 
-def _fills_a_card(shown: Diagnostic) -> bool:
+def _fills_a_card(shown: Diagnostic) -> TypeGuard[Coefficients | Table | Bars | Lines]:
     """The variogram has a card of its own, and a trend that is only a constant is left to the Model page."""
     if isinstance(shown, Coefficients):
         return len(shown.rows) > 1
