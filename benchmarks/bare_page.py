@@ -13,7 +13,7 @@ from fusion_core.analysis import Analysis, open_study
 
 
 def main() -> None:
-    analysis = Analysis(open_study(sys.argv[1], "uk"))
+    analysis = Analysis(open_study(sys.argv[1], "ok"))  # The quickest method: only the images' size matters.
     inputs, field = analysis.inputs(), analysis.field(0)
     seen = [layer.gridded(0).reshape(inputs.grid.shape) for layer in inputs.with_role("satellite")]
     images = [image.astype(np.float32) for image in (*seen, field.estimate, field.sd)]

@@ -3,17 +3,21 @@
 What it finds depends only on the class, unless a theme sets the property, so here it is remembered.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from bokeh.core.has_props import HasProps
 from bokeh.core.property.descriptors import PropertyDescriptor
+from bokeh.model import util
 
 _descriptor: Any = PropertyDescriptor
 _has_props: Any = HasProps
 _get_default: Any = getattr(_descriptor, "_get_default", None)
 _has_unstable_default: Any = getattr(_descriptor, "has_unstable_default", None)
 _overridden_defaults: Any = vars(HasProps).get("_overridden_defaults")
+_util: Any = util
+_visit_references: Any = getattr(util, "visit_immediate_value_references", None)
 
 _UNCHANGING = (type(None), bool, int, float, str)
 _DEFAULTS: dict[tuple[type, str], Any] = {}
@@ -27,6 +31,8 @@ def remember_defaults() -> None:
         _descriptor.has_unstable_default = _is_unstable
         by_class: Any = cache(_overridden_defaults.__func__)
         _has_props._overridden_defaults = classmethod(by_class)
+        if _visit_references and hasattr(util, "visit_value_and_its_immediate_references"):
+            _util.visit_immediate_value_references = _visit_what_is_set
 
 
 def _remembered_default(descriptor: Any, model: Any) -> Any:
@@ -39,6 +45,22 @@ def _remembered_default(descriptor: Any, model: Any) -> Any:
     if isinstance(default, _UNCHANGING) and not _is_unstable(descriptor, model):
         _DEFAULTS[key] = default
     return default
+
+
+def _visit_what_is_set(model: Any, visitor: Callable[[Any], None]) -> None:
+    """Bokeh's search for the models that one refers to, passing over plain defaults and empty containers."""
+    if not isinstance(model, HasProps) or model.themed_values():
+        _visit_references(model, visitor)
+        return
+    kind = type(model)
+    given = model._property_values
+    for name in model.properties_with_refs():
+        if name not in given and (kind, name) in _DEFAULTS:
+            continue
+        value = getattr(model, name)
+        is_empty = isinstance(value, (list, dict)) and not value
+        if not (is_empty or isinstance(value, _UNCHANGING)):
+            _util.visit_value_and_its_immediate_references(value, visitor)
 
 
 def _is_unstable(descriptor: Any, model: Any) -> bool:

@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 from bokeh.core.property.descriptors import PropertyDescriptor
+from bokeh.model import util
 from bokeh.models import Title
 from bokeh.plotting import figure
 from playwright.sync_api import expect
@@ -158,6 +159,7 @@ def test_remembered_defaults_are_bokehs_own(monkeypatch):
     before = described()
     for name in ("_get_default", "has_unstable_default"):
         monkeypatch.setattr(PropertyDescriptor, name, vars(PropertyDescriptor)[name])
+    monkeypatch.setattr(util, "visit_immediate_value_references", util.visit_immediate_value_references)
     remember_defaults()
     assert described() == described() == before
     assert Title().tags is not Title().tags
