@@ -128,10 +128,9 @@ class _InDegrees:
         self.subgrid = subgrid = _subgrid(grid, min(abs(affine.a), abs(affine.e)))
         lon_edges = affine.c + affine.a * np.arange(raster.width + 1)
         lat_edges = affine.f + affine.e * np.arange(raster.height + 1)
-        self._across: sparse.csr_array = sum(
-            _overlaps((lon_edges + turn - subgrid.west) / subgrid.resolution, subgrid.columns)
-            for turn in (-360, 0, 360, 720)
-        )
+        self._across = sparse.csr_array((raster.width, subgrid.columns))
+        for turn in (-360, 0, 360, 720):
+            self._across += _overlaps((lon_edges + turn - subgrid.west) / subgrid.resolution, subgrid.columns)
         self._up = _overlaps((lat_edges - subgrid.south) / subgrid.resolution, subgrid.rows)
         middles = (lat_edges[:-1] + lat_edges[1:]) / 2
         self._km2 = abs(affine.a * affine.e) * _km2_a_square_degree(middles)
