@@ -22,4 +22,16 @@
       if (this.is_layout_root || !this.model.esm) afterResize.call(this)
     }
   }
+
+  // A figure that was measured since it changed size takes itself for laid out, and would keep its old canvas.
+  const plot = prototypeOf("models/plots/plot_canvas", "PlotView")
+  const resized = plot.after_resize
+  if (afterResize && resized) {
+    plot.after_resize = function () {
+      resized.call(this)
+      const drawn = this.canvas_view.bbox
+      const isStale = Math.abs(drawn.width - this.bbox.width) > 1 || Math.abs(drawn.height - this.bbox.height) > 1
+      if (isStale && this.is_displayed && this._was_built) this.compute_layout()
+    }
+  }
 })()
