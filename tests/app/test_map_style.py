@@ -246,6 +246,8 @@ def test_the_maps_are_restyled_and_gain_detail_in_the_browser(open_tab, real_ser
     page.wait_for_function(f"{sources}.find(source => source.name == 'contour labels')?.data.text[0]")
     tab.control("relief").click()
     page.wait_for_function(f"{sources}.filter(source => source.data.image?.length).length == 2")
+    levels = tab.maps("view.model.renderers.filter(r => r.glyph.type == 'Image').map(r => r.level)")
+    assert levels[-2] == ["image", "image"]  # Or the cells would cover the relief and the contours.
     tab.control("anomaly").click()
     expect(page.locator(".map-key")).to_contain_text("its own mean over all 6 steps")
     page.wait_for_function("location.search.includes('anomaly')")

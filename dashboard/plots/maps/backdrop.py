@@ -16,7 +16,8 @@ from fusion_core.support.arrays import Floats, Integers
 TOWN_MARK = "▪"
 
 _KM_A_DEGREE = 111.2
-_COARSEST_WITH_STATES_KM = 25
+# The largest pixels, in km, at which these are still drawn. On a small globe they would hide the values.
+_COARSEST_KM = {"states": 25, "countries": 90, "names": 90}
 # A town is named once it has this many people for each kilometre that a pixel spans.
 _PEOPLE_A_PIXEL_KM = 30_000
 # Towns this many times larger still are placed before the countries.
@@ -47,7 +48,7 @@ class Backdrop:
     def outlines(self, kind: OutlineKind, window: Window) -> tuple[Floats, Floats]:
         """With NaN between the lines."""
         west, east, south, north = self._degrees_around(window)
-        too_far = kind == "states" and self.pixel_km(window) > _COARSEST_WITH_STATES_KM
+        too_far = self.pixel_km(window) > _COARSEST_KM.get(kind, np.inf)
         if too_far or west >= east or south >= north:
             return np.empty(0), np.empty(0)
         pixel = self.pixel_km(window) / _KM_A_DEGREE
@@ -55,6 +56,8 @@ class Backdrop:
 
     def names(self, window: Window, in_view: Window | None = None) -> list[Label]:
         """Of countries, and of as many towns as have room, each with its mark."""
+        if self.pixel_km(window) > _COARSEST_KM["names"]:
+            return []
         lettering = Lettering(window, in_view=in_view)
         fewest_people = _PEOPLE_A_PIXEL_KM * self.pixel_km(window)
         self._name_towns(lettering, window, _LEADING * fewest_people, np.inf)

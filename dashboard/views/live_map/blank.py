@@ -73,6 +73,8 @@ def _rendered() -> MapModels:
     drawn = render(styled(hv.Overlay(shown), show_legend=False, projection=shown[0].crs))
     figure = drawn.state
     renderers = {layer.group: renderer for layer, renderer in zip(shown, figure.renderers, strict=True)}
+    # Relief and contours are added later, and their levels put them just above this one.
+    renderers["Image"].level = "image"
     renderers["Region"] = _add_region(figure)
     renderers["Halo"], renderers["Names"] = add_labels(figure, models.ColumnDataSource(label_columns([])))
     colour_bar = figure.select_one(ColorBar)
