@@ -37,8 +37,8 @@ def sketch(inputs: Inputs, step: int) -> Floats:
 
 def _designs(inputs: Inputs, places: Places) -> tuple[Floats, Floats]:
     """At the places and at the cells. No covariate goes beyond the range that it has at the places."""
-    at_places = [np.ones(len(places))]
-    at_cells = [np.ones(inputs.grid.size)]
+    at_places: list[Floats] = [np.ones(len(places))]
+    at_cells: list[Floats] = [np.ones(inputs.grid.size)]
     layers = [layer for layer in inputs.with_role("covariate") if TIMELESS in layer.by_step]
     for layer in layers[: len(places) // _READINGS_A_COVARIATE]:
         own = covariate_at(layer, 0, places)
