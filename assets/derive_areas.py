@@ -18,7 +18,7 @@ import numpy as np
 import shapely
 from shapely.geometry import shape
 
-from fusion_core.decisions.atlas import STEPS_PER_DEGREE, plain
+from fusion_core.decisions.gazetteer import STEPS_PER_DEGREE, plain
 
 HERE = Path(__file__).parent
 TOLERANCE_DEGREES = 0.008

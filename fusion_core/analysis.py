@@ -17,7 +17,7 @@ from fusion_core.outputs.extremes import Extremes
 from fusion_core.outputs.field import Field
 from fusion_core.prepare import Inputs, Layer, prepare
 from fusion_core.prepare.files import from_home
-from fusion_core.prepare.shelf import NOWHERE
+from fusion_core.prepare.result_store import NOWHERE
 from fusion_core.prepare.wording import worded
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Study, load_study, study_from_dict
@@ -172,7 +172,8 @@ class Analysis:
 
     def notes(self, progress: Progress = silent) -> tuple[str, ...]:
         """What was worked around in reading and fitting."""
-        notes, fit = self.inputs(progress).notes, self.fit(progress)
+        notes = self.inputs(progress).notes
+        fit = self.fit(progress)
         unused = f"[{fit.method.name}.variogram] is not used: this method has no variogram to hold."
         of_fit = (worded(note, fit.inputs) for note in fit.notes)
         return *notes, *of_fit, *([unused] if fit.method.held and fit.variogram is None else [])
@@ -191,19 +192,21 @@ class Analysis:
         """The true map of a simulated case; None for real data."""
         if self.study.simulation is None:
             return None
-        inputs, world = self.inputs(), simulate(self.study.simulation.world, self.study.simulation.seed)
+        inputs = self.inputs()
+        world = simulate(self.study.simulation.world, self.study.simulation.seed)
         values = world.truth(inputs.cells.lon, inputs.cells.lat, *inputs.steps.bounds[step])
         return values.reshape(inputs.grid.shape)
 
     def _prediction(self, step: int, progress: Progress = silent) -> Prediction:
         fit = self.fit(progress)
         # A slider seldom comes back to the same place, so maps that were tuned by hand are not stored.
-        shelf = NOWHERE if is_tuned(fit.method.held) else fit.method.shelf(self.inputs()).within("map", step)
-        predict = partial(shelf.get, Prediction, partial(fit.predict_grid, step))
+        store = NOWHERE if is_tuned(fit.method.held) else fit.method.store(self.inputs()).within("map", step)
+        predict = partial(store.get, Prediction, partial(fit.predict_grid, step))
         return self._predictions.shared(step, predict, lambda: progress("Mapping", 0.0))
 
     def _fit(self, progress: Progress) -> Fit:
-        method, inputs = method_for(self.study), self.inputs(progress)
+        method = method_for(self.study)
+        inputs = self.inputs(progress)
         if obstacle := method.obstacle(inputs):
             raise SkyfuseError(f"{self.study.origin}: '{method.name}' does not apply. {obstacle}")
         timed = TimedFit.of(method, inputs, progress)
@@ -211,7 +214,8 @@ class Analysis:
         return timed.fit
 
     def _given_data(self) -> dict[str, Any]:
-        data, simulation = {}, self.study.simulation
+        data = {}
+        simulation = self.study.simulation
         for source in self.study.sources:
             if source.path and source.path.startswith(_SIMULATED):
                 if simulation is None:

@@ -89,9 +89,13 @@ def elevation(lon: ArrayLike, lat: ArrayLike) -> Floats:
     metres = _load("elevation", "metres")
     rows, columns = metres.shape
     row, column, known = _position(lon, lat, rows)
-    row, column = np.clip(row - 0.5, 0, rows - 1), column - 0.5
-    south, west = np.minimum(row.astype(np.intp), rows - 2), np.floor(column).astype(np.intp)
-    up, across, east = row - south, column - west, (west + 1) % columns
+    row = np.clip(row - 0.5, 0, rows - 1)
+    column = column - 0.5
+    south = np.minimum(row.astype(np.intp), rows - 2)
+    west = np.floor(column).astype(np.intp)
+    up = row - south
+    across = column - west
+    east = (west + 1) % columns
     below, above = ((1 - across) * metres[r, west] + across * metres[r, east] for r in (south, south + 1))
     height = np.where(_in_mask("sea", lon, lat), 0.0, (1 - up) * below + up * above)
     return np.where(known, height, np.nan)
@@ -125,9 +129,11 @@ def _clip(lines: shapely.STRtree, box: tuple[float, float, float, float], pixel:
 
 def _position(lon: ArrayLike, lat: ArrayLike, rows: int) -> tuple[Floats, Floats, Mask]:
     """Fractional row and column on a global grid, and which points have a place at all."""
-    lon, lat = np.asarray(lon, float), np.asarray(lat, float)
+    lon = np.asarray(lon, float)
+    lat = np.asarray(lat, float)
     known = np.isfinite(lon) & (np.abs(lat) <= 90)
-    row, column = np.where(known, lat + 90, 0), np.where(known, lon + 180, 0) % 360
+    row = np.where(known, lat + 90, 0)
+    column = np.where(known, lon + 180, 0) % 360
     return row * (rows / 180), column * (rows / 180), known
 
 

@@ -117,7 +117,8 @@ def conversion(origin: str, target: str) -> tuple[float, float]:
     """
     if _squeezed(canonical(origin)) == _squeezed(canonical(target)):
         return 1.0, 0.0
-    old, new = _UNITS.get(canonical(origin)), _UNITS.get(canonical(target))
+    old = _UNITS.get(canonical(origin))
+    new = _UNITS.get(canonical(target))
     if old is None or new is None or old[0] != new[0]:
         raise SkyfuseError(f"cannot convert from '{origin}' to '{target}'.")
     return old[1] / new[1], (old[2] - new[2]) / new[1]

@@ -12,7 +12,7 @@ from fusion_core.analysis import Analysis, open_study
 from fusion_core.methods.joint import imagery
 from fusion_core.methods.joint import stations as station_model
 from fusion_core.methods.joint.method import JointFit
-from fusion_core.prepare import cache, loading, records, shelf
+from fusion_core.prepare import cache, loading, records, result_store
 from fusion_core.support.memo import Memo
 from fusion_core.validation import refits
 from tests.builders import GROUND, SATELLITE, cloudy, document, image, stations
@@ -93,7 +93,7 @@ def test_a_satellite_alone_opens_again_too(study, opened):
     assert opened.work == set()
     np.testing.assert_array_equal(again.fit().predict_grid(1).mean, first.fit().predict_grid(1).mean)
     inputs = again.inputs()
-    assert replace(inputs, reference=inputs.reference.take(slice(9))).shelf != inputs.shelf
+    assert replace(inputs, reference=inputs.reference.take(slice(9))).store != inputs.store
 
 
 def test_a_refit_takes_nothing_from_the_stored_fit_and_adds_nothing(study, opened, folder):
@@ -112,7 +112,7 @@ def test_a_refit_takes_nothing_from_the_stored_fit_and_adds_nothing(study, opene
 def test_whatever_shapes_a_fit_changes_its_key(study, opened, folder, monkeypatch):
     def key(study):
         analysis = opened(study)
-        return analysis.inputs().shelf.key
+        return analysis.inputs().store.key
 
     ground, satellite = study.sources
     keys = [
@@ -131,7 +131,7 @@ def test_whatever_shapes_a_fit_changes_its_key(study, opened, folder, monkeypatc
     os.utime(table, ns=(before.st_atime_ns, before.st_mtime_ns))
     shutil.rmtree(folder)
     keys.append(key(study))
-    monkeypatch.setattr(shelf, "_code_digest", lambda: "another release")
+    monkeypatch.setattr(result_store, "_code_digest", lambda: "another release")
     keys.append(key(study))
     assert len(set(keys)) == len(keys)
 

@@ -11,7 +11,7 @@ import shapely
 
 from dashboard.state.choices import with_bounds
 from dashboard.state.files import Files
-from fusion_core.decisions import atlas
+from fusion_core.decisions import gazetteer
 from fusion_core.decisions.areas import Area, grid_of
 from fusion_core.decisions.cover import on_grid
 from fusion_core.errors import SkyfuseError
@@ -62,7 +62,7 @@ def home_country(inputs: Inputs) -> Area | None:
         readings = inputs.reference
         lon, lat = np.unique(np.stack([readings.lon, readings.lat]), axis=1)
         inside = inputs.grid.contains(lon, lat)
-        country = atlas.country_of_most(lon[inside], lat[inside])
+        country = gazetteer.country_of_most(lon[inside], lat[inside])
         return Area.named(country) if country else None
 
     return inputs.memo.get("home country", compute) if inputs.has_stations else None

@@ -7,7 +7,7 @@ from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from fusion_core.decisions import atlas
+from fusion_core.decisions import gazetteer
 from fusion_core.decisions.areas import Area
 from fusion_core.decisions.districts import COUNTRIES, Districts
 from fusion_core.decisions.stations import MOST_STATIONS
@@ -81,4 +81,4 @@ def _read(written: Any) -> Area | None:
     """A name is looked up among the bundled places, and never as a file."""
     if written is None:
         return None
-    return Area.named(atlas.find(written)) if isinstance(written, str) else Area.box(*map(float, written))
+    return Area.named(gazetteer.find(written)) if isinstance(written, str) else Area.box(*map(float, written))

@@ -9,7 +9,7 @@ import panel as pn
 
 from dashboard.state import State
 from dashboard.state.link import UNSAVED, Link
-from dashboard.toolkit.board import Board
+from dashboard.toolkit.arrangement import Arrangement
 from dashboard.toolkit.full_screen import FullScreen
 from dashboard.toolkit.markup import WEB
 from dashboard.toolkit.shell import Shell
@@ -60,7 +60,7 @@ class Screen(View):
         self._deeper = column()
         self._shell = Shell(lambda key: state.dispatch(partial(presentation.press, key)))
         self._pages: dict[str, Any] = {}
-        self._board = Board(margin=0)
+        self._arrangement = Arrangement(margin=0)
         full_screen = FullScreen(maps=list(state.filling), margin=0)
         full_screen.param.watch(self._note_filling, "maps")
         self._cards = {
@@ -69,7 +69,7 @@ class Screen(View):
             "validation": ValidationCard(state).panel,
         }
         roots = {
-            "board": self._board,
+            "arrangement": self._arrangement,
             "full_screen": full_screen,
             "shell": self._shell,
             "header": Header(state, ["Overview", *_PAGES], Exports(state, self._shell), self._shell).panel,
@@ -102,7 +102,7 @@ class Screen(View):
         self.state.publish(filling=tuple(event.new))
 
     def _arrange(self) -> None:
-        self._board.contents = {
+        self._arrangement.contents = {
             "maps": self._maps.count,
             "aspect": self._maps.aspect,
             "cards": [name for name, card in self._cards.items() if card.visible],

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from fusion_core.decisions import atlas
+from fusion_core.decisions import gazetteer
 from fusion_core.decisions.boundaries import Feature, features_of, read_features
 from fusion_core.decisions.cover import cover, on_grid, spherical_area
 from fusion_core.decisions.error_field import cell_areas
@@ -34,7 +34,7 @@ class Area:
 
     name: str
     shape: Any
-    division: atlas.Division | None = None
+    division: gazetteer.Division | None = None
     """The bundled country or state that it is, if any."""
     edges: tuple[float, float, float, float] | None = None
     """West, east, south and north, if it is a box."""
@@ -46,7 +46,7 @@ class Area:
         if isinstance(given, Area):
             return given
         if isinstance(given, str) and not is_file_name(given):
-            return cls.named(atlas.find(given, grid))
+            return cls.named(gazetteer.find(given, grid))
         if isinstance(given, str | os.PathLike):
             return cls.read(Path(given))
         if isinstance(given := getattr(given, "__geo_interface__", given), Mapping):
@@ -61,7 +61,7 @@ class Area:
 
     @staticmethod
     @cache
-    def named(division: atlas.Division) -> "Area":
+    def named(division: gazetteer.Division) -> "Area":
         """The same object each time, so that what is computed for it is found again."""
         return Area(division.full_name, division.shape, division)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from fusion_core.decisions import atlas
+from fusion_core.decisions import gazetteer
 from fusion_core.decisions.areas import Area, is_file_name
 from fusion_core.decisions.boundaries import Feature, features_of, read_features
 from fusion_core.errors import SkyfuseError, suggestion
@@ -40,7 +40,9 @@ class Districts:
                 raise SkyfuseError(
                     f"{given}: is no file, so it has no property '{names}' to take names from."
                 )
-            return cls.countries(grid) if given.lower() == COUNTRIES else cls.states(atlas.find(given, grid))
+            return (
+                cls.countries(grid) if given.lower() == COUNTRIES else cls.states(gazetteer.find(given, grid))
+            )
         if isinstance(given, str | os.PathLike):
             return cls.from_features(str(given), read_features(Path(given), str(given)), names)
         if isinstance(given := getattr(given, "__geo_interface__", given), Mapping):
@@ -49,15 +51,15 @@ class Districts:
 
     @classmethod
     def countries(cls, grid: Grid) -> "Districts":
-        areas = tuple(map(Area.named, atlas.countries(grid)))
+        areas = tuple(map(Area.named, gazetteer.countries(grid)))
         if not areas:
             raise SkyfuseError("There is no country in the study's region.")
         return cls("Countries in the region", areas)
 
     @classmethod
-    def states(cls, division: atlas.Division) -> "Districts":
+    def states(cls, division: gazetteer.Division) -> "Districts":
         """A state, or a country that has none, is its own one district."""
-        states = () if division.country else atlas.states_of(division.name)
+        states = () if division.country else gazetteer.states_of(division.name)
         return cls(division.full_name, tuple(Area(each.name, each.shape) for each in states or [division]))
 
     @classmethod

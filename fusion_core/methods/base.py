@@ -12,7 +12,7 @@ from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
 from fusion_core.methods.scales import FIRST, Scale
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
-from fusion_core.prepare.shelf import NOWHERE, Shelf
+from fusion_core.prepare.result_store import NOWHERE, ResultStore
 from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.support.options import Option
@@ -77,11 +77,11 @@ class Method(ABC):
         """Why the method cannot work on these inputs, as a sentence; None if it can."""
         return None
 
-    def shelf(self, inputs: Inputs) -> Shelf:
+    def store(self, inputs: Inputs) -> ResultStore:
         """For its results with these inputs. A method from elsewhere has none, since its code may change unseen."""
         if not type(self).__module__.startswith("fusion_core."):
             return NOWHERE
-        return inputs.shelf.within(self.name, self.settings, sorted(self.held.items()))
+        return inputs.store.within(self.name, self.settings, sorted(self.held.items()))
 
     @abstractmethod
     def fit(self, inputs: Inputs, progress: Progress = silent) -> "Fit":

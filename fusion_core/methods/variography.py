@@ -57,7 +57,8 @@ _FEWEST_FOR_SILL = 10
 
 def reference_sample(inputs: Inputs, drift: Floats) -> Sample:
     """The reference readings in transformed units, with a constant before the drifts."""
-    readings, transform = inputs.reference, inputs.transform
+    readings = inputs.reference
+    transform = inputs.transform
     return Sample(
         xyz=inputs.memo.get("reference xyz", lambda: inputs.xyz(readings.places)),
         value=transform.forward(readings.value),

@@ -17,8 +17,8 @@ from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.loading import Loader
 from fusion_core.prepare.matchups import at_overpasses
 from fusion_core.prepare.readings import Places, Readings, satellite_readings, station_readings
+from fusion_core.prepare.result_store import NOWHERE, ResultStore
 from fusion_core.prepare.sampling import place_codes
-from fusion_core.prepare.shelf import NOWHERE, Shelf
 from fusion_core.prepare.steps import Steps
 from fusion_core.prepare.transform import Transform, default_offset
 from fusion_core.prepare.uploaded import without_upload_folders
@@ -79,7 +79,7 @@ class Inputs:
         return Places.of_cells(self.grid)
 
     @cached_property
-    def shelf(self) -> Shelf:
+    def store(self) -> ResultStore:
         """Where results are stored, under the content of these very inputs."""
         if not self.stores:
             return NOWHERE
@@ -88,7 +88,7 @@ class Inputs:
         readings = sha256()
         for column in (self.reference.step, self.reference.lon, self.reference.lat, self.reference.value):
             readings.update(np.ascontiguousarray(column).data)
-        return Shelf.of(study, self.grid, self.transform, self.files, layers, readings.hexdigest())
+        return ResultStore.of(study, self.grid, self.transform, self.files, layers, readings.hexdigest())
 
     def xyz(self, places: Places) -> Floats:
         """Kilometres east, north and up from the region's centre."""

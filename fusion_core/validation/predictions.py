@@ -13,7 +13,7 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit, Method
 from fusion_core.methods.variography import is_tuned
 from fusion_core.prepare import Inputs
-from fusion_core.prepare.shelf import NOWHERE, Shelf
+from fusion_core.prepare.result_store import NOWHERE, ResultStore
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent
@@ -36,9 +36,9 @@ class TimedFit:
         start = perf_counter()
         fit = refits.fitted(method, inputs, progress)
         seconds = perf_counter() - start
-        # A fit that is read from the shelf is still compared with others by what it first took.
-        shelf = NOWHERE if is_tuned(method.held) else method.shelf(inputs).within("seconds to fit")
-        return cls(fit, shelf.get(float, lambda: seconds))
+        # A fit that is read from the store is still compared with others by what it first took.
+        store = NOWHERE if is_tuned(method.held) else method.store(inputs).within("seconds to fit")
+        return cls(fit, store.get(float, lambda: seconds))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ def predictions(
         return _Outcome(columns, timed.seconds, perf_counter() - start, note, held.failure)
 
     def compute() -> Predictions:
-        found = _shelf(method, inputs, kind, quick).get(_Outcome, hold_out)
+        found = _store(method, inputs, kind, quick).get(_Outcome, hold_out)
         rows = pd.DataFrame(_observed(inputs) | found.columns)
         return Predictions(rows, found.fit_seconds, found.seconds, found.note, found.failure)
 
@@ -148,14 +148,14 @@ def held_out_rows(
 
 def is_stored(method: Method, inputs: Inputs, kind: str) -> bool:
     """Whether the predictions from whole refits can be read from disk."""
-    return _shelf(method, inputs, kind, quick=False).holds(_Outcome)
+    return _store(method, inputs, kind, quick=False).holds(_Outcome)
 
 
-def _shelf(method: Method, inputs: Inputs, kind: str, quick: bool) -> Shelf:
+def _store(method: Method, inputs: Inputs, kind: str, quick: bool) -> ResultStore:
     # Quick scores follow a slider, which seldom comes back to the same place.
     if quick and method.held:
         return NOWHERE
-    return method.shelf(inputs).within("held out", folds_of(inputs, kind)[0], quick)
+    return method.store(inputs).within("held out", folds_of(inputs, kind)[0], quick)
 
 
 def _observed(inputs: Inputs) -> dict[str, Any]:

@@ -135,12 +135,12 @@ def test_the_old_maps_are_dimmed_until_the_new_ones_come(open_tab, real_server):
     tab = open_tab(real_server)
     tab.page.evaluate("""() => new MutationObserver(() => {
       if (document.documentElement.dataset.loading == "true")
-        window.dimming ??= getComputedStyle(document.querySelector(".board")).transitionProperty
+        window.dimming ??= getComputedStyle(document.querySelector(".overview")).transitionProperty
     }).observe(document.documentElement, {attributes: true})""")
     with tab.changing():
         tab.page.locator("aside").get_by_label("MODIS night").first.uncheck()
     assert tab.page.evaluate("window.dimming") == "opacity, filter"
-    expect(tab.page.locator("main > .board")).to_have_css("opacity", "1")
+    expect(tab.page.locator("main > .overview")).to_have_css("opacity", "1")
 
 
 def test_remembered_defaults_are_bokehs_own(monkeypatch):

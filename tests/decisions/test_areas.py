@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from fusion_core import SkyfuseError
-from fusion_core.decisions import atlas
+from fusion_core.decisions import gazetteer
 from fusion_core.decisions.areas import Area
 from fusion_core.decisions.cover import cover
 from fusion_core.decisions.districts import Districts
@@ -104,9 +104,9 @@ def test_named_areas_have_their_known_size_and_place(name, km2, lon, lat):
 
 
 def test_every_bundled_name_finds_its_own_place():
-    for country in atlas.countries():
-        for division in (country, *atlas.states_of(country.name)):
-            assert atlas.find(division.full_name) is division
+    for country in gazetteer.countries():
+        for division in (country, *gazetteer.states_of(country.name)):
+            assert gazetteer.find(division.full_name) is division
 
 
 def test_a_county_that_the_source_misnames_holds_its_own_seat():
@@ -130,7 +130,7 @@ def test_a_country_across_the_date_line_has_cells_on_both_sides():
     lon, _ = grid.centres()
     inside = Area.of("Fiji").mask(grid)
     assert lon[inside].min() < 178 and lon[inside].max() > 180
-    assert [country.name for country in atlas.countries(grid)] == ["Fiji"]
+    assert [country.name for country in gazetteer.countries(grid)] == ["Fiji"]
 
 
 def zipped_shapefile(folder, shapes, crs, without=(), **columns):

@@ -136,7 +136,10 @@ class Backdrop:
         if self.projection:
             west, east, south, north = self.projection.degrees_around(window)
         else:
-            west, east, south, north = window.left, window.right, window.bottom, window.top
+            west = window.left
+            east = window.right
+            south = window.bottom
+            north = window.top
         # A point on the far meridian could be drawn on either side of the map.
         middle = self.grid.centre[0]
         return max(west, middle - 179.9999), min(east, middle + 179.9999), max(south, -90), min(north, 90)

@@ -26,15 +26,15 @@ class Projection:
         height = grid.north - grid.south
         lon = (lon + 180) % 360 - 180
         if grid.near_global and abs(lat) < 60:
-            self.name, crs = "Equal Earth", ccrs.EqualEarth(lon)
+            self.name = "Equal Earth"
+            crs = ccrs.EqualEarth(lon)
         elif 20 <= abs(lat) < 65:
             parallels = grid.south + height / 6, grid.north - height / 6
-            self.name, crs = (
-                "Albers equal-area conic",
-                ccrs.AlbersEqualArea(lon, lat, standard_parallels=parallels),
-            )
+            self.name = "Albers equal-area conic"
+            crs = ccrs.AlbersEqualArea(lon, lat, standard_parallels=parallels)
         else:
-            self.name, crs = "Lambert azimuthal equal-area", ccrs.LambertAzimuthalEqualArea(lon, lat)
+            self.name = "Lambert azimuthal equal-area"
+            crs = ccrs.LambertAzimuthalEqualArea(lon, lat)
             self._reach_km = _FARTHEST_KM
         self._project = pyproj.Proj(crs.to_wkt())
 

@@ -10,7 +10,7 @@ from typing import Any
 from dashboard.state import State
 from dashboard.state.areas import MOST_UPLOAD_BYTES, home_country, in_data_directory, region_around, uploaded
 from dashboard.toolkit.markup import Markup, Upload, caption, line, tag
-from fusion_core.decisions import atlas
+from fusion_core.decisions import gazetteer
 from fusion_core.decisions.areas import Area, grid_of
 from fusion_core.errors import SkyfuseError
 from fusion_core.spatial.geometry.grid import Grid
@@ -30,13 +30,13 @@ def place_pickers(
 ) -> list[str]:
     """The countries on the grid, and the states of the one that is picked. `nothing` is what None is called."""
     division = area.division if area else None
-    country = Area.named(atlas.find(division.country or division.name)) if division else area
+    country = Area.named(gazetteer.find(division.country or division.name)) if division else area
     countries: dict[str, Area | None] = {nothing: None}
-    countries |= {each.name: Area.named(each) for each in atlas.countries(grid)}
+    countries |= {each.name: Area.named(each) for each in gazetteer.countries(grid)}
     if country and country not in countries.values():
         countries[country.name] = country
     pickers = [form.dropdown(f"{name} country", label, countries, country, take)]
-    if country and division and (states := atlas.states_of(country.name, grid)):
+    if country and division and (states := gazetteer.states_of(country.name, grid)):
         options = {"All": country} | {each.name: Area.named(each) for each in states}
         if area and division.country:
             options[division.name] = area

@@ -15,7 +15,7 @@ from dashboard.state.frame import Frame, fullest_step, map_scale
 from dashboard.state.map_catalogue import FUSED, Scale, available_maps, result_name
 from dashboard.state.questions import WHOLE_REGION, Questions
 from dashboard.views.card_feed import Lane, Part
-from fusion_core.decisions import atlas
+from fusion_core.decisions import gazetteer
 from fusion_core.decisions.area_mean import area_mean
 from fusion_core.decisions.areas import Area
 from fusion_core.decisions.district_table import step_table, weighed
@@ -58,11 +58,11 @@ def area_for(asked: Questions, inputs: Inputs) -> Area | None:
     return home_country(inputs)
 
 
-def country_for(asked: Questions, inputs: Inputs) -> atlas.Division | None:
+def country_for(asked: Questions, inputs: Inputs) -> gazetteer.Division | None:
     """The one whose states are the usual districts: the area's, or else the stations'."""
     for area in (area_for(asked, inputs), home_country(inputs)):
         if area and area.division:
-            return atlas.find(area.division.country or area.division.name)
+            return gazetteer.find(area.division.country or area.division.name)
     return None
 
 
@@ -91,7 +91,7 @@ class Answers:
         return area_for(self.asked, self.inputs) or region
 
     @property
-    def which_districts(self) -> Districts | atlas.Division | str:
+    def which_districts(self) -> Districts | gazetteer.Division | str:
         return self.asked.districts or country_for(self.asked, self.inputs) or COUNTRIES
 
     def parts(self) -> list[list[Part]]:
@@ -226,7 +226,7 @@ class Answers:
         which = self.which_districts
         return (
             Districts.states(which)
-            if isinstance(which, atlas.Division)
+            if isinstance(which, gazetteer.Division)
             else Districts.of(which, self.inputs.grid)
         )
 

@@ -14,7 +14,8 @@ _FEWEST_PIXELS = 2000
 _PIXELS_TESTED = 6000
 _RING = 20
 """The distance to this neighbour is the same all over an image, but for where gaps are near."""
-_THINNING, _SURROUNDING = 16, 30
+_THINNING = 16
+_SURROUNDING = 30
 _TILES_A_SIDE = 6
 _CONVINCING = 5.0
 """Standard errors, from the disagreement between tiles."""

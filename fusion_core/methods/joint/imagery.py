@@ -8,7 +8,7 @@ import numpy as np
 
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import adjacent
-from fusion_core.prepare.shelf import Shelf
+from fusion_core.prepare.result_store import ResultStore
 from fusion_core.spatial.geometry.pyramid import Pyramid
 from fusion_core.spatial.vecchia.conditional import Conditional
 from fusion_core.spatial.vecchia.conditioning import condition
@@ -22,7 +22,9 @@ from fusion_core.support.threads import map_threads
 
 _ISOTROPIC = Kernel((), ())
 _IMAGE_BYTES = 1e8
-_FEWEST_FRAMES, _MOST_FRAMES, _PIXELS_IN_SAMPLED_FRAMES = 10, 200, 500_000
+_FEWEST_FRAMES = 10
+_MOST_FRAMES = 200
+_PIXELS_IN_SAMPLED_FRAMES = 500_000
 _ELONGATED = 0.8
 
 
@@ -70,7 +72,7 @@ class Imagery:
     _images: Memo = field(init=False, default_factory=lambda: Memo(_IMAGE_BYTES, _image_bytes))
 
     def fit(
-        self, family: Family, terms: int, shelf: Shelf, progress: Progress
+        self, family: Family, terms: int, store: ResultStore, progress: Progress
     ) -> tuple["Imagery", Estimate, Neighbourhoods]:
         """From a sample of about so many pixels of each source, which is returned too."""
         searched = [self]
@@ -85,8 +87,8 @@ class Imagery:
             estimate = maximize(family, sample, rough.position, progress=progress)
             return _Maximum(searched[-1].metric, estimate, sample)
 
-        found = shelf.within("kernel").get(_Maximum, search)
-        # The imagery that was searched last has images ready, unless the result came from the shelf.
+        found = store.within("kernel").get(_Maximum, search)
+        # The imagery that was searched last has images ready, unless the result came from the store.
         imagery = searched[-1] if searched[-1].metric == found.metric else replace(self, metric=found.metric)
         return imagery, found.estimate, found.sample
 

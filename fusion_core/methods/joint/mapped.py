@@ -18,7 +18,7 @@ from fusion_core.methods.joint.spreads import obstacle_to_fitting, standardized
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import Series
 from fusion_core.prepare import Inputs, Places
-from fusion_core.prepare.shelf import Shelf
+from fusion_core.prepare.result_store import ResultStore
 from fusion_core.spatial.vecchia.conditioning import condition, error_covariance, noise_variance
 from fusion_core.spatial.vecchia.kernel import Kernel
 from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
@@ -42,7 +42,7 @@ class MappedSatellite:
     """
 
     def __init__(
-        self, series: Series, groups: Sequence[Satellites], shelf: Shelf, progress: Progress
+        self, series: Series, groups: Sequence[Satellites], store: ResultStore, progress: Progress
     ) -> None:
         self.series = series
         self.satellites = satellites = groups[0]
@@ -66,9 +66,9 @@ class MappedSatellite:
         if self.obstacle:
             self.kernel = kernel_at(satellites.family, {})
         elif not satellites.family.options.held and gaps_are_informative(images):
-            self._do_not_revert(shelf, progress)
+            self._do_not_revert(store, progress)
 
-    def _do_not_revert(self, shelf: Shelf, progress: Progress) -> None:
+    def _do_not_revert(self, store: ResultStore, progress: Progress) -> None:
         family = self.satellites.family
         held: dict[str, Any] = {
             "model": "exponential",
@@ -76,7 +76,7 @@ class MappedSatellite:
         }
         plain = replace(family, options=replace(family.options, scales=1, held=held))
         search = partial(maximize, plain, self.satellites.sample, progress=progress)
-        found = shelf.within("not reverting").get(Estimate, search)
+        found = store.within("not reverting").get(Estimate, search)
         self.image_variance = 2 * sum(part.loadings[0] ** 2 for part in self.kernel.components)
         self.kernel = found.kernel
         self.history = found.history
@@ -130,7 +130,8 @@ class MappedSatellite:
 
     def error_covariance(self, step: int, places: Places) -> Floats:
         """Dense, given as many of the pixels nearest to the places as are affordable."""
-        xyz, frame = self.inputs.xyz(places), self.satellites.frame(step)
+        xyz = self.inputs.xyz(places)
+        frame = self.satellites.frame(step)
         near = max(1, _PIXELS_FOR_COVARIANCE // len(xyz))
         around = self.satellites.imagery.around(frame, xyz, Quota(near, far=1, adjacent=1))
         by_nearness = around.sets.T[around.sets.T >= 0]

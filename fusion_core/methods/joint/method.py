@@ -58,7 +58,8 @@ class JointModel(Method):
         self, inputs: Inputs, known: Mapping[Series, Predictors], progress: Progress
     ) -> "JointFit":
         """With the satellites' side already known from a fit to other stations."""
-        held, notes = dict(self.held), []
+        held = dict(self.held)
+        notes = []
         if inputs.grid.near_global and held.pop("anisotropy_ratio", 1) != 1:
             notes.append(
                 "The region is too large for directions to be compared, so the variogram is isotropic."
@@ -79,13 +80,13 @@ class JointModel(Method):
         notes = (*covariates.check(), *(each.note for each in at_sites))
         models: list[Model] = []
         for series in Series.of(inputs):
-            shelf = inputs.shelf.within(self.name, self.settings["covariates"], series)
-            own = shelf.within(self.settings, sorted(held.items()))
+            store = inputs.store.within(self.name, self.settings["covariates"], series)
+            own = store.within(self.settings, sorted(held.items()))
             groups = partial(Satellites.groups, covariates, series, self.settings)
             if not inputs.has_stations:
-                models.append(MappedSatellite(series, groups(held, shelf, progress), own, progress))
+                models.append(MappedSatellite(series, groups(held, store, progress), own, progress))
                 continue
-            predictors = known.get(series) or Predictors(covariates, at_sites, groups({}, shelf, progress))
+            predictors = known.get(series) or Predictors(covariates, at_sites, groups({}, store, progress))
             models.append(StationModel.fit(inputs, series, predictors, self.settings, held, own, progress))
         found = (note for model in models for note in notes_on(model))
         return _Fitted(tuple(models), tuple(dict.fromkeys([*notes, *found, *empty_steps(inputs)])))

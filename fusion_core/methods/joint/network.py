@@ -17,7 +17,8 @@ from fusion_core.support.memo import Memo
 MOST_SITES = 3000
 """The persistent field is solved at so many places. Any others take its value at the nearest of them."""
 _LEAST_VISITS = 2
-_IN_STEP, _IN_ADJACENT_STEP = 24, 7
+_IN_STEP = 24
+_IN_ADJACENT_STEP = 7
 _EARLIER_IN_STEP = 18
 _SOLVED_WHOLE = 64
 
@@ -86,7 +87,8 @@ class Network:
 
     def earlier(self, rows: Integers) -> Integers:
         """What each row is conditioned on in the likelihood."""
-        xyz, time = self.xyz[rows], self.time[rows]
+        xyz = self.xyz[rows]
+        time = self.time[rows]
         in_step = nearest(self.xyz, xyz, self._count(_EARLIER_IN_STEP), starts=self._starts[time], stops=rows)
         return np.hstack([in_step, self._nearest(xyz, self._adjacent[-1][time], _IN_ADJACENT_STEP)])
 

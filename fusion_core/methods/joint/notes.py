@@ -26,7 +26,8 @@ def notes_on(model: StationModel | MappedSatellite) -> list[str]:
 
 
 def empty_steps(inputs: Inputs) -> list[str]:
-    steps, seen = len(inputs.steps), np.count_nonzero(np.bincount(inputs.reference.step))
+    steps = len(inputs.steps)
+    seen = np.count_nonzero(np.bincount(inputs.reference.step))
     if seen == steps:
         return []
     sources = "the satellites, " if inputs.has_stations and inputs.with_role("satellite") else ""
@@ -53,7 +54,8 @@ def _of_stations(model: StationModel) -> list[str]:
 
 def _beats_the_mean(model: StationModel) -> bool:
     """Whether readings are predicted clearly better than by the mean of the others in their step."""
-    time, values = model.network.time, model.points.value
+    time = model.network.time
+    values = model.points.value
     rows, estimates = model.from_other_places()
     count = np.bincount(time)[time]
     of_others = (mean_by_label(time, values) * count - values) / np.maximum(count - 1, 1)

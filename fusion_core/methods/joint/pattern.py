@@ -15,8 +15,8 @@ from fusion_core.methods.joint.imagery import Imagery, Quota
 from fusion_core.methods.joint.pixels import Frame, Pixels
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.prepare import Places
+from fusion_core.prepare.result_store import ResultStore
 from fusion_core.prepare.sampling import place_codes
-from fusion_core.prepare.shelf import Shelf
 from fusion_core.spatial.geometry.places import extent_km
 from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.vecchia.conditioning import error_covariance
@@ -28,7 +28,8 @@ _FEWEST_FRAMES = 4
 _FEWEST_PLACES = 3
 _LEAST_VISITS = 1.5
 _MANY_VALUES = 2_000_000
-_SWEEPS, _SWEEPS_OF_MANY = 6, 2
+_SWEEPS = 6
+_SWEEPS_OF_MANY = 2
 _TERMS = 1200
 _QUOTA = Quota(near=16, far=2, adjacent=0)
 
@@ -51,9 +52,9 @@ class Parts:
 
 class Pattern:
     def __init__(
-        self, pixels: Pixels, supports: "_Supports", means: "_Means", shelf: Shelf, progress: Progress
+        self, pixels: Pixels, supports: "_Supports", means: "_Means", store: ResultStore, progress: Progress
     ) -> None:
-        self._shelf = shelf
+        self._store = store
         self._inputs = pixels.inputs
         self._supports = supports
         places = supports.places.take(means.supports)
@@ -67,18 +68,18 @@ class Pattern:
         options = Options(max(1.0, extent_km(points.xyz)), anisotropy=False, through_time=False)
         family = SatelliteFamily(options, truth=0, real_nugget=True)
         imagery = Imagery(partial(_only_image, points.take(order)), [frozenset([0])])
-        self._imagery, estimate, _ = imagery.fit(family, _TERMS, shelf, progress)
+        self._imagery, estimate, _ = imagery.fit(family, _TERMS, store, progress)
         self._kernel = estimate.kernel
         self.sd = float(np.sqrt(max(0.0, means.value.var() - means.variance.mean())))
 
     @classmethod
-    def of(cls, pixels: Pixels, shelf: Shelf, progress: Progress) -> "Pattern | None":
+    def of(cls, pixels: Pixels, store: ResultStore, progress: Progress) -> "Pattern | None":
         """None where the record is too short, or places are not seen again."""
         if len(pixels.steps) < _FEWEST_FRAMES:
             return None
         supports = _Supports(pixels)
-        means = shelf.within("means").get(_Means, lambda: _Means.of(pixels, supports, progress))
-        return cls(pixels, supports, means, shelf, progress) if means else None
+        means = store.within("means").get(_Means, lambda: _Means.of(pixels, supports, progress))
+        return cls(pixels, supports, means, store, progress) if means else None
 
     def at(self, places: Places) -> Parts:
         if places.cells:
@@ -96,7 +97,7 @@ class Pattern:
 
     @cached_property
     def _on_grid(self) -> Parts:
-        return self._shelf.within("on the grid").get(Parts, lambda: self._kriged(self._inputs.cells))
+        return self._store.within("on the grid").get(Parts, lambda: self._kriged(self._inputs.cells))
 
     @cached_property
     def _on_supports(self) -> Floats:

@@ -6,14 +6,15 @@ import numpy as np
 
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
-from fusion_core.prepare.shelf import Shelf
+from fusion_core.prepare.result_store import ResultStore
 from fusion_core.prepare.transform import Transform
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo
 
 _FEW_POINTS = 1000
 _MOST_POINTS_MAPPED = 300_000
-_FRAMES_FOR_TREND, _VALUES_FOR_TREND = 12, 20_000
+_FRAMES_FOR_TREND = 12
+_VALUES_FOR_TREND = 20_000
 _FEWEST_FOR_SLOPES = 50
 _OFFSET_SHARE = 0.2
 _KEPT_BYTES = 3e8
@@ -46,7 +47,7 @@ class _Regression:
 class Pixels:
     """It owes nothing to any station."""
 
-    def __init__(self, layer: Layer, covariates: Drifts, steps: dict[int, int], shelf: Shelf) -> None:
+    def __init__(self, layer: Layer, covariates: Drifts, steps: dict[int, int], store: ResultStore) -> None:
         """`steps` gives a step of each frame in which the layer has data."""
         self.layer = layer
         self.steps = steps
@@ -57,9 +58,9 @@ class Pixels:
         self.covariates = covariates
         self._frames = Memo(_KEPT_BYTES, _frame_bytes)
         finer = map(self._is_finer_than_needed, self._sampled_frames(4))
-        self.averaged = shelf.within("averaged").get(bool, lambda: any(finer))
+        self.averaged = store.within("averaged").get(bool, lambda: any(finer))
         """Whether its values are taken as cell means."""
-        self._regression = shelf.within("trend").get(_Regression, self._fitted_trend)
+        self._regression = store.within("trend").get(_Regression, self._fitted_trend)
         self.mean = self._regression.mean
         self.sd = self._regression.sd
 
@@ -104,11 +105,9 @@ class Pixels:
         return bool(2 * cells < len(points))
 
     def _raw(self, frame: int) -> Frame:
-        points, grid, transform = (
-            self.layer.points(self.steps[frame]),
-            self.inputs.grid,
-            self.transform,
-        )
+        points = self.layer.points(self.steps[frame])
+        grid = self.inputs.grid
+        transform = self.transform
         lon = grid.unwrap(points.lon.astype(float))
         lat = points.lat.astype(float)
         value = transform.forward(points.value.astype(float))
@@ -132,7 +131,8 @@ class Pixels:
         """Least squares on a sample of the pixels."""
         wanted = max(_FRAMES_FOR_TREND, _VALUES_FOR_TREND * len(self.layer.by_step) // self.layer.count)
         frames = self._sampled_frames(min(wanted, len(self.steps)))
-        term_parts, value_parts = [], []
+        term_parts = []
+        value_parts = []
         for frame in frames:
             raw = self._raw(frame)
             some = np.random.default_rng(0).permutation(len(raw.value))[

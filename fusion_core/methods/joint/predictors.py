@@ -184,7 +184,8 @@ def _has_images(satellite: Satellite) -> bool:
 
 def _left_in_pixel(satellite: Satellite, step: int, places: Places, explained: Floats | float) -> Floats:
     """What the pixel at each place reads beyond the smooth parts. It is mostly noise, and zero in a gap."""
-    layer, pixels = satellite.layer, satellite.pixels
+    layer = satellite.layer
+    pixels = satellite.pixels
     seen = layer.gridded(step) if places.cells else layer.sample(step, places.lon, places.lat)
     if np.isnan(seen).all():
         return np.zeros(len(places))

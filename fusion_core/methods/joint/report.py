@@ -46,7 +46,8 @@ def source_table(model: Model) -> Table | None:
 
 def _beside_stations(model: StationModel, satellite: Satellite, noise: float) -> tuple[Cell, ...]:
     """From the regression of what the satellite saw on the readings, whose own error is allowed for."""
-    inputs, layer = model.inputs, satellite.layer
+    inputs = model.inputs
+    layer = satellite.layer
     seen = satellite.pixels.transform.forward(inputs.seen_by(layer)[model.network.numbers])
     both = np.isfinite(seen)
     read = inputs.transform.forward(model.network.readings.value[both])
@@ -63,7 +64,8 @@ def _beside_stations(model: StationModel, satellite: Satellite, noise: float) ->
 
 def _beside_mapped(satellites: Satellites, source: int) -> tuple[Cell, ...]:
     """From the kernel: the regression of a satellite's signal on the mapped one's."""
-    mapped, other = satellites.members[0], satellites.members[source]
+    mapped = satellites.members[0]
+    other = satellites.members[source]
     loadings = satellites.kernel.compiled.loadings
     truth = mapped.scale * loadings[:, 0]
     signal = other.scale * loadings[:, source]

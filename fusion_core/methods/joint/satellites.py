@@ -20,7 +20,7 @@ from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import Series
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
-from fusion_core.prepare.shelf import Shelf
+from fusion_core.prepare.result_store import ResultStore
 from fusion_core.spatial.geometry.places import extent_km
 from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.geometry.sphere import local_xyz
@@ -29,16 +29,17 @@ from fusion_core.spatial.vecchia.points import Points
 from fusion_core.support.arrays import Floats
 from fusion_core.support.progress import Progress
 
-_TERMS, _TERMS_MAPPED = 1500, 6000
+_TERMS = 1500
+_TERMS_MAPPED = 6000
 _FRAMES_FOR_SCALE = 40
 
 
 class Satellite:
-    def __init__(self, pixels: Pixels, shelf: Shelf, progress: Progress) -> None:
+    def __init__(self, pixels: Pixels, store: ResultStore, progress: Progress) -> None:
         self.pixels = pixels
         self.layer = pixels.layer
-        self.pattern = Pattern.of(pixels, shelf.within("pattern"), progress)
-        self.spreads = shelf.within("spreads").get(Spreads, self._spreads)
+        self.pattern = Pattern.of(pixels, store.within("pattern"), progress)
+        self.spreads = store.within("spreads").get(Spreads, self._spreads)
 
     @property
     def scale(self) -> float:
@@ -87,10 +88,10 @@ class Satellites:
         series: Series,
         settings: Mapping[str, Any],
         held: Mapping[str, Any],
-        shelf: Shelf,
+        store: ResultStore,
         progress: Progress,
     ) -> None:
-        shelf = shelf.within([member.layer.name for member in members], settings, sorted(held.items()))
+        store = store.within([member.layer.name for member in members], settings, sorted(held.items()))
         self.members = tuple(members)
         self._series = series
         first = members[0]
@@ -101,7 +102,7 @@ class Satellites:
         self.quota = _quota(len(members), mapped).times(self.neighbours)
         imagery = Imagery(self._points, [frozenset(each.pixels.steps) for each in members])
         options = Options(
-            extent_km=shelf.within("extent").get(float, lambda: _extent_km(members)),
+            extent_km=store.within("extent").get(float, lambda: _extent_km(members)),
             scales=settings["scales"] if mapped else 2,
             anisotropy=settings["anisotropy"] and not self._inputs.grid.near_global,
             through_time=self._frames[-1] > 0,
@@ -112,7 +113,7 @@ class Satellites:
         family = SatelliteFamily(options, len(members), 0 if mapped else None, real_nugget=stated)
         terms = _TERMS_MAPPED // len(members) if mapped else _TERMS
         self.family = family
-        self.imagery, self.estimate, self.sample = imagery.fit(family, terms, shelf, progress)
+        self.imagery, self.estimate, self.sample = imagery.fit(family, terms, store, progress)
 
     @classmethod
     def groups(
@@ -121,10 +122,10 @@ class Satellites:
         series: Series,
         settings: Mapping[str, Any],
         held: Mapping[str, Any],
-        shelf: Shelf,
+        store: ResultStore,
         progress: Progress,
     ) -> list["Satellites"]:
-        """`shelf` is particular to the inputs, the covariates and the series."""
+        """`store` is particular to the inputs, the covariates and the series."""
         clocks: dict[tuple[int, ...], list[Satellite]] = {}
         for layer in satellite_layers(covariates.inputs):
             frames = series.frames(layer)
@@ -132,10 +133,10 @@ class Satellites:
                 frame: step for frame, step in zip(frames, series.steps, strict=True) if step in layer.by_step
             }
             if steps:
-                own = shelf.within(layer.name)
+                own = store.within(layer.name)
                 pixels = Pixels(layer, covariates, steps, own)
                 clocks.setdefault(frames, []).append(Satellite(pixels, own, progress))
-        return [cls(members, series, settings, held, shelf, progress) for members in clocks.values()]
+        return [cls(members, series, settings, held, store, progress) for members in clocks.values()]
 
     @property
     def kernel(self) -> Kernel:

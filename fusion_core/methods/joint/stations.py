@@ -31,7 +31,7 @@ from fusion_core.methods.joint.trend import Trend
 from fusion_core.methods.joint.whitening import Design, Whitened, sparse_rows
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
-from fusion_core.prepare.shelf import Shelf
+from fusion_core.prepare.result_store import ResultStore
 from fusion_core.spatial.kriging.error_covariance import rescaled
 from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM
 from fusion_core.spatial.variogram.sample import rows_by_label
@@ -48,7 +48,8 @@ from fusion_core.support.threads import chunks, map_threads
 _NEAREST_SITES = 32
 _MOST_DELETIONS = 300
 _MISSES_FOR_DISPERSION = 12_000
-_FEWEST_SITES_LEFT_OUT, _FOLDS_LEFT_OUT = 25, 100
+_FEWEST_SITES_LEFT_OUT = 25
+_FOLDS_LEFT_OUT = 100
 _ROWS_AT_ONCE = 50_000
 _ROWS_FOR_COVARIANCE = 1500
 
@@ -106,12 +107,12 @@ class StationModel:
         predictors: Predictors,
         settings: Mapping[str, Any],
         held: Mapping[str, Any],
-        shelf: Shelf,
+        store: ResultStore,
         progress: Progress,
     ) -> "StationModel":
         network = Network(inputs, series, settings["neighbours"])
         at_readings = partial(predictors.at_readings, network.readings, progress)
-        values = shelf.within("predictors").get(np.ndarray, at_readings)
+        values = store.within("predictors").get(np.ndarray, at_readings)
         predictors.remember(network.readings, values)
         with_parameters = partial(cls, inputs, series, predictors, network)
         fitted = []
@@ -128,12 +129,13 @@ class StationModel:
             fitted.append(model)
             return model.parameters
 
-        parameters = shelf.within("parameters").get(Parameters, fit)
+        parameters = store.within("parameters").get(Parameters, fit)
         return fitted[0] if fitted else with_parameters(parameters)
 
     def _fit_dispersion(self) -> None:
         """Its form comes from the residual's misses, and its size from those at whole sites that are left out."""
-        units, optimism = self.parameters.units, self.parameters.optimism
+        units = self.parameters.units
+        optimism = self.parameters.optimism
         noise = noise_variance(self.kernel, self.points)
         rows, kriged = self._apart_from_own_place
         miss = self.points.value[rows] - np.maximum(kriged.mean, units.standard_floor)
@@ -251,8 +253,10 @@ class StationModel:
 
     def error_covariance(self, step: int, places: Places) -> Floats:
         """Dense, given the step's stations that are nearest to the places."""
-        network, trend = self.network, self.parameters.trend
-        xyz, time = self.inputs.xyz(places), int(self.series.time(step))
+        network = self.network
+        trend = self.parameters.trend
+        xyz = self.inputs.xyz(places)
+        time = int(self.series.time(step))
         values = self.predictors.at(step, places)
         rows = network.rows_at(time)
         rows = rows[np.argsort(KDTree(xyz).query(network.xyz[rows])[0])[:_ROWS_FOR_COVARIANCE]]
@@ -309,7 +313,8 @@ class StationModel:
 
     def _finished(self, mean: Floats, kriged: _Kriged, of_linear: Floats) -> Prediction:
         """In transformed units."""
-        units, dispersion = self.parameters.units, self.parameters.dispersion
+        units = self.parameters.units
+        dispersion = self.parameters.dispersion
         factor = dispersion.factor(replace(kriged.around, estimate=mean))
         factor *= dispersion.overall * self.parameters.optimism
         variance = factor * (kriged.variance + of_linear / dispersion.mean_factor)
@@ -363,7 +368,8 @@ class StationModel:
 
     def _site_weights(self, xyz: Floats) -> SiteWeights:
         """Simple kriging from the nearest sites. A place at a site has all of that site's own."""
-        sites, persistent = self.network.sites, self.parameters.prior.persistent
+        sites = self.network.sites
+        persistent = self.parameters.prior.persistent
         if not len(sites):
             return SiteWeights(np.empty((len(xyz), 0), int), np.empty((len(xyz), 0)), np.zeros(len(xyz)))
         field = Component("Field", (sqrt(persistent.partial_sill),), persistent.model, persistent.range_km)

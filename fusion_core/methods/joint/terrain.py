@@ -13,7 +13,8 @@ from fusion_core.prepare.sampling import KM_PER_DEGREE
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.support.arrays import Floats
 
-RELIEF, COAST = "Height above the surroundings", "Nearness of the coast"
+RELIEF = "Height above the surroundings"
+COAST = "Nearness of the coast"
 _SURROUNDINGS_KM = 10.0
 _COAST_KM = 20.0
 
@@ -29,7 +30,8 @@ class Terrain:
     @classmethod
     def of(cls, covariates: Drifts) -> "Terrain | None":
         """For air temperature only. With aerosols these terms gain nothing, and mislead at sea."""
-        inputs, grid = covariates.inputs, covariates.inputs.grid
+        inputs = covariates.inputs
+        grid = covariates.inputs.grid
         layer = next(filter(is_elevation, covariates.layers), None)
         if layer is None or grid.near_global or inputs.study.quantity != "temperature":
             return None

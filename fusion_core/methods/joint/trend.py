@@ -15,7 +15,8 @@ from fusion_core.support.arrays import Floats, Integers
 _VAGUE = 1e6
 _EXPECTED_WEIGHT = 0.6
 """Shared among the satellites of the study's own quantity, in sd of the truth for an sd of the satellite."""
-_WEIGHT_SD, _DETAIL_SD = 0.4, 0.3
+_WEIGHT_SD = 0.4
+_DETAIL_SD = 0.3
 _PIXEL_SD = 0.3
 """A pixel's own departure is mostly noise, so its weight can be far from its satellite's."""
 _FEWEST_FOR_VARYING = 100

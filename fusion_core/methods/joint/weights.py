@@ -58,7 +58,8 @@ def shares(model: StationModel) -> dict[str, float]:
 
     With one station a step, it is of the differences between steps.
     """
-    time, trend = model.network.time, model.parameters.trend
+    time = model.network.time
+    trend = model.parameters.trend
     if len(np.unique(time)) == len(time):
         time = np.zeros_like(time)
     departures = model.points.value - mean_by_label(time, model.points.value)
@@ -78,7 +79,8 @@ def _summaries(model: StationModel) -> list[_Summary]:
 
     The constant is the estimate where every covariate and satellite reads zero, as in universal kriging.
     """
-    trend, scale = model.parameters.trend, model.scale
+    trend = model.parameters.trend
+    scale = model.scale
     units = {layer.name: symbol(layer.units) for layer in model.inputs.layers}
     pixels = {each.layer.name: each.pixels for each in model.predictors.satellites}
     centred = (model.design.terms[:, 1:] * trend.unit).T

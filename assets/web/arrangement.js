@@ -95,43 +95,43 @@ function withHole(grid, maps, names) {
   return hole ? {maps, model: hole} : {maps}
 }
 
-function beneath(grid, board, names) {
-  const least = Math.max(BENEATH.least, BENEATH.share * board.height)
-  const wanted = clamp(grid.heightFor(board.width), board.height - GAP - BENEATH.most, board.height - GAP - least)
+function beneath(grid, space, names) {
+  const least = Math.max(BENEATH.least, BENEATH.share * space.height)
+  const wanted = clamp(grid.heightFor(space.width), space.height - GAP - BENEATH.most, space.height - GAP - least)
   const height = Math.max(wanted, joined(LEAST_MAP_CARD.height, grid.rows))
-  const boxes = withHole(grid, {left: 0, top: 0, width: board.width, height}, names)
-  const row = {left: 0, top: height + GAP, width: board.width, height: Math.max(least, board.height - height - GAP)}
-  const shown = fitting(without(names, boxes), board.width, "width")
-  const overflows = row.top + row.height > board.height + 1
+  const boxes = withHole(grid, {left: 0, top: 0, width: space.width, height}, names)
+  const row = {left: 0, top: height + GAP, width: space.width, height: Math.max(least, space.height - height - GAP)}
+  const shown = fitting(without(names, boxes), space.width, "width")
+  const overflows = row.top + row.height > space.height + 1
   return {boxes: {...boxes, ...divide(shown, row, "width")}, worth: overflows ? WORTH.scrolled ** 2 : 1}
 }
 
-function beside(grid, board, names) {
-  const least = Math.max(BESIDE.least, BESIDE.share * board.width)
-  const width = clamp(grid.widthFor(board.height), board.width - GAP - BESIDE.most, board.width - GAP - least)
-  const boxes = withHole(grid, {left: 0, top: 0, width, height: board.height}, names)
+function beside(grid, space, names) {
+  const least = Math.max(BESIDE.least, BESIDE.share * space.width)
+  const width = clamp(grid.widthFor(space.height), space.width - GAP - BESIDE.most, space.width - GAP - least)
+  const boxes = withHole(grid, {left: 0, top: 0, width, height: space.height}, names)
   // Very wide maps leave room under them, which the model's card takes.
-  const under = board.height - grid.heightFor(width) - GAP
+  const under = space.height - grid.heightFor(width) - GAP
   const crowded = without(names, boxes).length === Object.keys(CARDS).length
   if (crowded && under >= 0.85 * CARDS.model.height) {
     const height = clamp(under, CARDS.model.height, BENEATH.most)
     boxes.maps.height -= height + GAP
-    boxes.model = {left: 0, top: board.height - height, width, height}
+    boxes.model = {left: 0, top: space.height - height, width, height}
   }
-  const column = {left: width + GAP, top: 0, width: board.width - width - GAP, height: board.height}
-  const shown = fitting(without(names, boxes), board.height, "height")
+  const column = {left: width + GAP, top: 0, width: space.width - width - GAP, height: space.height}
+  const shown = fitting(without(names, boxes), space.height, "height")
   return {boxes: {...boxes, ...divide(shown, column, "height")}, worth: WORTH.beside}
 }
 
-function alone(grid, board) {
-  return {boxes: {maps: {left: 0, top: 0, ...board}}, worth: 1}
+function alone(grid, space) {
+  return {boxes: {maps: {left: 0, top: 0, ...space}}, worth: 1}
 }
 
 // The cards that found no place go below, a row each.
-function completed({boxes, worth}, grid, board, names) {
+function completed({boxes, worth}, grid, space, names) {
   let top = Math.max(...Object.values(boxes).map((box) => box.top + box.height)) + GAP
   for (const name of without(names, boxes)) {
-    boxes[name] = {left: 0, top, width: board.width, height: SCROLLED_HEIGHT}
+    boxes[name] = {left: 0, top, width: space.width, height: SCROLLED_HEIGHT}
     top += SCROLLED_HEIGHT + GAP
     worth *= name === "model" ? WORTH.scrolled : WORTH.scrolled ** 2
   }
@@ -145,10 +145,10 @@ function grids(count, aspect, chrome) {
   return all.filter((grid) => grid.columns === Math.ceil(count / grid.rows))
 }
 
-function arranged(board, count, aspect, names, chrome) {
+function arranged(space, count, aspect, names, chrome) {
   const ways = names.length ? [beneath, beside] : [alone]
   const plans = grids(count, aspect, chrome).flatMap((grid) =>
-    ways.map((way) => completed(way(grid, board, names), grid, board, names)))
+    ways.map((way) => completed(way(grid, space, names), grid, space, names)))
   return plans.reduce((best, plan) => plan.merit > best.merit ? plan : best)
 }
 
@@ -156,20 +156,20 @@ function arranged(board, count, aspect, names, chrome) {
 function wordsOfSlide(count, aspect) {
   if (innerWidth < innerHeight) return "above"
   const room = (across, down) => ({width: across * innerWidth, height: down * innerHeight})
-  const merit = (board) => arranged(board, count, aspect, [], SLIDE_CHROME).merit
+  const merit = (space) => arranged(space, count, aspect, [], SLIDE_CHROME).merit
   return merit(room(0.67, 0.85)) > merit(room(0.95, 0.68)) ? "beside" : "above"
 }
 
 export function render({model}) {
   const page = document.documentElement
-  const element = document.querySelector(".board")
+  const element = document.querySelector(".overview")
 
   function arrange() {
     const {maps, aspect, cards, presenting} = model.contents
     if (presenting) page.dataset.words = wordsOfSlide(maps, aspect)
-    const board = {width: element.clientWidth, height: element.clientHeight}
-    if (!board.width) return
-    const plan = arranged(board, maps, aspect, presenting ? [] : cards, presenting ? SLIDE_CHROME : CHROME)
+    const space = {width: element.clientWidth, height: element.clientHeight}
+    if (!space.width) return
+    const plan = arranged(space, maps, aspect, presenting ? [] : cards, presenting ? SLIDE_CHROME : CHROME)
     element.style.setProperty("--map-columns", plan.columns)
     element.style.setProperty("--map-rows", Math.ceil(maps / plan.columns))
     for (const slot of element.querySelectorAll("[data-slot]")) {

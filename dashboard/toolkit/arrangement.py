@@ -6,9 +6,9 @@ from panel.custom import JSComponent
 from dashboard.toolkit.markup import WEB
 
 
-class Board(JSComponent):
+class Arrangement(JSComponent):
     contents = param.Dict(
         {},
         doc="The number of `maps`, their `aspect`, the `cards` of diagnostics, and whether it is `presenting`.",
     )
-    _esm = (WEB / "board.js").read_text(encoding="utf-8")
+    _esm = (WEB / "arrangement.js").read_text(encoding="utf-8")

@@ -22,21 +22,21 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class Shelf:
+class ResultStore:
     """The place of one result, and the root of the places `within` it. With no folder, nothing is kept."""
 
     folder: Path | None = None
     key: str = ""
 
     @classmethod
-    def of(cls, *causes: object) -> "Shelf":
+    def of(cls, *causes: object) -> "ResultStore":
         """For what this code makes of these causes, whose `repr` must tell all about them."""
         return cls(cache_folder(), _code_digest()).within(*causes)
 
-    def within(self, *causes: object) -> "Shelf":
+    def within(self, *causes: object) -> "ResultStore":
         if self.folder is None:
             return self
-        return Shelf(self.folder, hashlib.sha256(repr((self.key, causes)).encode()).hexdigest()[:40])
+        return ResultStore(self.folder, hashlib.sha256(repr((self.key, causes)).encode()).hexdigest()[:40])
 
     def get(self, kind: Any, compute: Callable[[], Value]) -> Value:
         """The stored value, of the type `kind`; or else the computed one, which is then stored."""
@@ -69,7 +69,7 @@ class Shelf:
         return folder / f"{self.key}.npz"
 
 
-NOWHERE = Shelf()
+NOWHERE = ResultStore()
 
 
 @cache
