@@ -25,9 +25,10 @@ from dashboard.state.pin import Pin
 from dashboard.state.probing import Probing
 from dashboard.state.questions import Questions
 from dashboard.state.results import Result, Scores
+from dashboard.state.scoring import HEAD_START_SECONDS, Scoring
 from dashboard.state.slider_scores import SliderScores
 from dashboard.state.slides import STORY, Slides
-from dashboard.state.station import StationSeries, station_series
+from dashboard.state.station import StationSeries
 from dashboard.state.variogram import VariogramState
 from dashboard.state.wording import in_screen_words
 from dashboard.state.work import Abandoned, Status, WorkQueue, only_while
@@ -40,10 +41,6 @@ from fusion_core.study import Study
 from fusion_core.support.options import check_table
 from fusion_core.support.progress import Progress
 
-# The maps reach the screen sooner when nothing else competes for the processor meanwhile.
-_HEAD_START_SECONDS = 0.15
-# Refits are dear, so they wait to see whether a slider has come to rest.
-_REST_SECONDS = 0.4
 # Long enough for the rough maps to be painted, and for a slider that is dragged to move again.
 _BEFORE_REFINING_SECONDS = 0.08
 _SECONDS_TO_DRAW_A_PAGE = 1.5
@@ -103,8 +100,7 @@ class State(param.Parameterized):
         self._queues: list[WorkQueue] = []
         self._maps = self.new_queue()
         self._details = self.new_queue()
-        self._scoring = self.new_queue(gives_way=_HEAD_START_SECONDS)
-        self._refitting = self.new_queue(gives_way=_REST_SECONDS)
+        self._scoring = Scoring(self, lambda: self._on_screen)
         # Whatever goes wrong ahead is met again, and shown, when its turn comes.
         self._ahead = WorkQueue(None, lambda message: None)
         self._loading = Loading(self, lambda: self._on_screen)
@@ -115,12 +111,11 @@ class State(param.Parameterized):
         self._has_stepped = False
         self._on_screen = on_screen
         self._computed = Result(self.choices, opening, opening)
-        self._scored: tuple[Any, ...] = ()
         self._mapped = self._closed = False
         self.variogram = VariogramState(self)
         self.slider_scores = SliderScores(self)
         self.param.watch(lambda *events: self.refresh(), ["choices", "viewing"])
-        self.param.watch(lambda *events: self._request_scores(), ["folds", "station"])
+        self.param.watch(lambda *events: self._scoring.request(), ["folds", "station"])
         self.param.watch(lambda *events: self._look_ahead(), ["playing"])
         self.param.watch(
             lambda *events: ATTENTION.claim_for(_SECONDS_TO_DRAW_A_PAGE * self._on_screen), ["page"]
@@ -201,7 +196,7 @@ class State(param.Parameterized):
                     held | changes, variogram_keys(METHODS[self.choices.study.method]), "The variogram"
                 )
             except SkyfuseError as error:
-                self.error = str(error)
+                self.error = in_screen_words(str(error), replace(self.choices, tuning=held | changes))
             else:
                 self.choices = replace(self.choices, tuning=held | changes)
 
@@ -229,14 +224,14 @@ class State(param.Parameterized):
 
     def settle(self) -> None:
         """Replace provisional scores with those from whole refits, also after a cancel."""
-        self._scored = ()
-        self._request_scores()
+        self._scoring.forget()
+        self._scoring.request()
 
     def cancel(self) -> None:
         """Stop what is under way, and go back to the choices of the result on the screen."""
         for queue in self._queues:
             queue.cancel()
-        self._scored = ()
+        self._scoring.forget()
         if self.result is None:
             self._loading.end(self.choices)
             self.error = "Cancelled. Change a setting or pick a case to start again."
@@ -245,7 +240,7 @@ class State(param.Parameterized):
         elif self.scores is None or self.scores.result is not self.result:
             self.scores = Scores(self.result, self.folds, problem="Cross-validation was cancelled.")
         else:
-            self._stop_refits(self.result, "The refits were cancelled.")
+            self._scoring.stop_refits(self.result, "The refits were cancelled.")
 
     def close(self) -> None:
         self._closed = True
@@ -339,10 +334,10 @@ class State(param.Parameterized):
         self.dispatch(partial(self._loading.end, result.choices))
         self._details.submit("Mapping", lambda _: self._describe(result, frame, notes), lambda: True)
         self._look_ahead()
-        self._request_scores()
+        self._scoring.follow(result)
 
     def _describe(self, result: Result, frame: Frame, notes: tuple[str, ...]) -> None:
-        time.sleep(_HEAD_START_SECONDS)
+        time.sleep(HEAD_START_SECONDS)
         notes = (*notes, *result.analysis.map_notes())
         self.publish(diagnostics=result.analysis.fit().diagnostics(frame.step), described=True, notes=notes)
 
@@ -355,7 +350,7 @@ class State(param.Parameterized):
     def _prepare_next(self, result: Result, frame: Frame, progress: Progress) -> None:
         """Get ready for the variogram's sliders, and for the next steps if time is being stepped through."""
         if not self.playing:
-            time.sleep(_HEAD_START_SECONDS)
+            time.sleep(HEAD_START_SECONDS)
         stepping = self.playing or frame.viewing.step is not None
         viewings = viewings_after(frame, self.playing or self._has_stepped) if stepping else []
 
@@ -369,64 +364,3 @@ class State(param.Parameterized):
                     self._frames.prepare(result, viewing)
             if wanted() and not self.playing:
                 result.analysis.prepare_preview(frame.step)
-
-    def _request_scores(self) -> None:
-        result, folds, station = request = self._computed, self.folds, self.station
-        if self._mapped and request != self._scored:
-            self._scored = request
-            self._scoring.submit(
-                "Cross-validating",
-                lambda progress: self._score(result, folds, station, progress),
-                lambda: self._scored[:2] == request[:2],
-            )
-
-    def _score(self, result: Result, folds: str, station: tuple[str, str] | None, progress: Progress) -> None:
-        """The quick scores come first, unless those from whole refits are at hand."""
-        time.sleep(_HEAD_START_SECONDS)
-        quick = not all(analysis.is_validated(folds) for analysis in self._analyses(result))
-        try:
-            scores = self._scores(result, folds, progress, quick)
-        except SkyfuseError as error:
-            scores = Scores(result, folds, problem=str(error))
-        self.publish(scores=scores)
-        self.publish(
-            series=station and station_series(result.analysis, scores.validation, *station, progress)
-        )
-        if scores.provisional and self._on_screen:
-            wanted = partial(self._is_current, result, folds)
-            self._refitting.submit("Refitting", partial(self._refit_scores, result, folds), wanted)
-
-    def _refit_scores(self, result: Result, folds: str, progress: Progress) -> None:
-        time.sleep(_REST_SECONDS)
-        progress("Refitting", 0.0)
-        if not self._is_current(result, folds):
-            return
-        try:
-            self._scores(result, folds, lambda task, share: progress(f"Refits: {task.lower()}", share), False)
-        except SkyfuseError as error:
-            self.dispatch(partial(self._stop_refits, result, f"The refits failed: {error}"))
-        else:
-            # They are remembered now, and go out by the queue that keeps all scores in order.
-            self.settle()
-
-    def _stop_refits(self, result: Result, why: str) -> None:
-        if self.scores and self.scores.result is result and self.scores.provisional:
-            self.scores = replace(self.scores, stopped=why)
-
-    def _is_current(self, result: Result, folds: str) -> bool:
-        return self._computed is result and self.choices is result.choices and self.folds == folds
-
-    def _analyses(self, result: Result) -> list[Analysis]:
-        """Those whose scores stand beside each other, and so must be of one kind."""
-        pin = self.viewing.pin
-        return [result.analysis, result.untuned, *([pin.result.analysis] if pin else [])]
-
-    def _scores(self, result: Result, folds: str, progress: Progress, quick: bool) -> Scores:
-        own = result.analysis.validation(folds, progress, quick)
-        untuned = result.untuned.validation(folds, progress, quick)
-        pin = self.viewing.pin
-        if pin is None:
-            return Scores(result, folds, own, untuned)
-        pinned = pin.result.analysis.validation(folds, progress, quick)
-        against = "" if pin.result is result else pin.verdict(own, pinned)
-        return Scores(result, folds, own, untuned, against_pin=against)

@@ -51,7 +51,9 @@ def in_screen_words(message: str, choices: Choices) -> str:
 
     def label(word: re.Match[str]) -> str:
         key = word[1] or word[2]
-        return f"“{labels[key]}”" if key in labels else word[0]
+        # The other scales' keys, such as `second_range_km`, are under the same labels.
+        known = labels.get(key) or (_LABELS.get(key.partition("_")[2]) if word[1] else None)
+        return f"“{known}”" if known else word[0]
 
     message = _QUOTED_OR_JOINED.sub(label, message)
     is_name = any(message.startswith(source.name) for source in study.sources)

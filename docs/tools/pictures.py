@@ -102,7 +102,7 @@ class Example:
 
 
 PICTURES: dict[str, Figure | Screenshot | Example] = {
-    "overview": Screenshot("us-east-aod"),
+    "overview": Screenshot("us-east-aod", query="method=joint"),
     "sensors": Screenshot("us-east-aod", tab="Sensors"),
     "decide": Screenshot("us-east-aod", tab="Decide", ready="text=All districts"),
     "place": Screenshot("us-east-aod", ready=".terms", query="place=-78.1,41.1"),

@@ -10,6 +10,7 @@ import pytest
 import tomli_w
 
 from dashboard.state import State
+from dashboard.state.scoring import Scoring
 from dashboard.views.controls.sidebar import Sidebar
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.support.spans import Span
@@ -79,7 +80,7 @@ def state(tmp_path):
 
 @pytest.fixture(autouse=True)
 def _no_scores(monkeypatch):
-    monkeypatch.setattr(State, "_request_scores", lambda state: None)
+    monkeypatch.setattr(Scoring, "request", lambda scoring: None)
 
 
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.slow) for n in range(2, 12))])
@@ -112,6 +113,14 @@ def test_a_source_that_the_methods_table_names_can_be_switched_off(state, method
     state.wait()
     assert state.error == ""
     assert name not in [layer.name for layer in state.frame.analysis.inputs().layers]
+
+
+def test_an_impossible_variogram_is_refused_by_the_sliders_name(state):
+    state.revise(method="joint")
+    state.wait()
+    for key in ("range_km", "second_range_km"):
+        state.tune(**{key: -1.0})
+        assert "“Range” must be above zero" in state.error
 
 
 def test_a_misspelt_drift_in_a_study_is_still_reported_by_its_key():

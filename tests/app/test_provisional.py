@@ -9,6 +9,7 @@ from dashboard.state import State
 from dashboard.state.map_catalogue import Scale
 from dashboard.state.story import story
 from dashboard.views.controls.header import Headline
+from dashboard.views.live_map.view import SharedView
 from dashboard.views.overview.presentation import Presentation
 from dashboard.views.overview.validation import ValidationCard
 from fusion_core.validation import refits
@@ -22,7 +23,7 @@ def opening():
 
 def test_quick_scores_are_labelled_kept_from_the_room_and_replaced(opening):
     state = State(opening, on_screen=False)
-    headline, card, slides = Headline(state), ValidationCard(state), Presentation(state)
+    headline, card, slides = Headline(state), ValidationCard(state), Presentation(state, SharedView())
     state.refresh()
     state.wait()
     state.presenting = True
@@ -30,15 +31,15 @@ def test_quick_scores_are_labelled_kept_from_the_room_and_replaced(opening):
     assert state.scores.validation is opening.validation(quick=True)
     assert not opening.is_validated("site")
     assert "Provisional" in headline.panel.html and "Provisional" in card._table.html
-    assert "%" not in slides._chapters[-1].text
+    assert "%" not in slides._told.chapters["proof"].text
     state.appear()
     state.wait()
     assert state.scores.validation is opening.validation()
     assert "Provisional" not in headline.panel.html + card._table.html
-    assert slides._chapters[-1].text == opening.validation().headline
+    assert slides._told.chapters["proof"].text == opening.validation().headline
     state.tune(range_km=50.0)
     state.wait()
-    assert "Tuned by hand" in headline.panel.html and "flatters" in slides._chapters[-1].text
+    assert "Tuned by hand" in headline.panel.html and "flatters" in slides._told.chapters["proof"].text
 
 
 def test_refits_hold_up_no_map_and_can_be_cancelled_and_finished(opening, monkeypatch):
