@@ -22,7 +22,7 @@ install = $(PIP) --only-binary :all: -c constraints.txt -e '$(1)' || { \
 	echo "The pinned versions did not install on this Python. Trying the newest ones." && \
 	$(PIP) --prefer-binary -e '$(1)'; }
 
-.PHONY: app test test-slow lint docs pictures benchmarks
+.PHONY: install app test test-slow lint docs pictures benchmarks
 
 app: $(VENV)/.app-installed
 	$(BIN)/skyfuse app $(STUDY)
@@ -32,6 +32,8 @@ test: $(VENV)/.dev-installed
 
 test-slow: $(VENV)/.dev-installed
 	$(BIN)/python -m pytest -n 2 -m slow
+
+install: $(VENV)/.dev-installed
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check

@@ -24,6 +24,7 @@ def test_universal_kriging_matches_the_reference(real_data, case, rows, referenc
     assert 0.90 <= fused.within_2sd <= 0.98
 
 
+@pytest.mark.slow
 def test_a_mostly_missing_satellite_of_another_quantity_serves_as_a_drift(real_data):
     fused = Fusion(real_data / "cases" / "po-valley-pm25", method="uk").validate().scores[0]
     assert fused.n == 10_766 and fused.rmse <= 1.03 * 10.4

@@ -143,10 +143,12 @@ class Draft(param.Parameterized):
             self._show(self._files.open_study(name))
 
     def save(self, name: str) -> None:
-        """Save the result on the screen, and carry on from the saved file."""
+        """Save the study on the screen, and carry on from the saved file."""
         if result := self._state.result:
             try:
-                study = save_study(self._files, result.analysis.study, name)
+                # While a study loads, the result is still that of the one before.
+                shown = self._state.choices.tuned() if self._state.loading else result.analysis.study
+                study = save_study(self._files, shown, name)
             except SkyfuseError as error:
                 self.saved = f"Not saved: {error}"
             else:

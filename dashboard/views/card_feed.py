@@ -13,7 +13,7 @@ from dashboard.views.card_grid import CardGrid
 from fusion_core.errors import SkyfuseError
 from fusion_core.support.progress import Progress
 
-Lane = Literal["at once", "soon", "long"]
+Urgency = Literal["at once", "soon", "long"]
 """Each has its own queue. The others start when the first is done, so that nothing holds it up."""
 
 _WORKING = "Computing…"
@@ -29,7 +29,7 @@ class Part:
     """Their titles and widths, which stand in for them meanwhile."""
     depends_on: Hashable
     make: Callable[[Progress], Iterable[Sequence[Card]]]
-    lane: Lane
+    urgency: Urgency
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +46,11 @@ class CardFeed:
         self._state = state
         self._grid = grid
         self._page = page
-        self._queues = {lane: state.new_queue() for lane in get_args(Lane)}
+        self._queues = {urgency: state.new_queue() for urgency in get_args(Urgency)}
         self._rows: Sequence[Sequence[Part]] = []
         self._made: dict[str, _Made] = {}
-        self._running: dict[Lane, Part] = {}
-        self._stopped: set[Lane] = set()
+        self._running: dict[Urgency, Part] = {}
+        self._stopped: set[Urgency] = set()
         self._drawing = RLock()
 
     def show(self, rows: Sequence[Sequence[Part]]) -> None:
@@ -66,34 +66,36 @@ class CardFeed:
         made = self._made.get(part.name)
         return made if made and made.depends_on == part.depends_on else None
 
-    def _next(self, lane: Lane) -> Part | None:
+    def _next(self, urgency: Urgency) -> Part | None:
         for part in self._parts():
             made = self._current(part)
-            if part.lane == lane and not (made and made.finished):
+            if part.urgency == urgency and not (made and made.finished):
                 return part
         return None
 
-    def _is_wanted(self, lane: Lane) -> bool:
-        """Whether the part that the lane is at is still asked for."""
-        running = self._running.get(lane)
+    def _is_wanted(self, urgency: Urgency) -> bool:
+        """Whether the part that this urgency's queue is at is still asked for."""
+        running = self._running.get(urgency)
         asked = {(part.name, part.depends_on) for part in self._parts()}
         return self._state.page == self._page and (not running or (running.name, running.depends_on) in asked)
 
-    def _start(self, lane: Lane) -> None:
-        self._queues[lane].submit(self._page, partial(self._work, lane), partial(self._is_wanted, lane))
+    def _start(self, urgency: Urgency) -> None:
+        self._queues[urgency].submit(
+            self._page, partial(self._work, urgency), partial(self._is_wanted, urgency)
+        )
 
-    def _work(self, lane: Lane, progress: Progress) -> None:
+    def _work(self, urgency: Urgency, progress: Progress) -> None:
         try:
-            while self._state.page == self._page and (part := self._next(lane)):
-                self._running[lane] = part
+            while self._state.page == self._page and (part := self._next(urgency)):
+                self._running[urgency] = part
                 progress(self._page, 0.0)
                 self._make(part, progress)
         except BaseException:
-            if self._is_wanted(lane):
-                self._stopped.update(self._queues if lane == "at once" else [lane])
+            if self._is_wanted(urgency):
+                self._stopped.update(self._queues if urgency == "at once" else [urgency])
                 self._state.dispatch(self._draw)
             raise
-        if lane == "at once":
+        if urgency == "at once":
             self._start("soon")
             self._start("long")
 
@@ -109,12 +111,12 @@ class CardFeed:
         self._state.dispatch(self._draw)
 
     def _draw(self) -> None:
-        # With no page behind the state, calls are made at once on the lanes' own threads.
+        # With no page behind the state, calls are made at once on the queues' own threads.
         with self._drawing:
             self._grid.show([[card for part in parts for card in self._cards(part)] for parts in self._rows])
 
     def _cards(self, part: Part) -> Sequence[Card]:
         if made := self._current(part):
             return made.cards
-        text = caption(_STOPPED if part.lane in self._stopped else _WORKING)
+        text = caption(_STOPPED if part.urgency in self._stopped else _WORKING)
         return [replace(place, html=text, pending=True) for place in part.places]

@@ -155,7 +155,9 @@ def test_the_screen_fits_a_large_display_and_reflows_on_a_small_one(tab):
             assert side_by_side or a["top"] >= b["bottom"] or b["top"] >= a["bottom"]
 
 
-@pytest.mark.parametrize("case", ["west-africa-aod", "north-america-matchups"])
+@pytest.mark.parametrize(
+    "case", [pytest.param("west-africa-aod", marks=pytest.mark.slow), "north-america-matchups"]
+)
 def test_a_real_study_opens(case, open_tab, real_data):
     with serving(*skyfuse_app(str(real_data / "cases" / case / "study.toml"))) as server:
         tab = open_tab(server)

@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from dashboard.state import State
 from dashboard.state.draft import Draft
 from dashboard.state.files import Files
 from dashboard.state.uploads import Uploads
+from dashboard.views.controls.export import Exports
 from fusion_core.analysis import Analysis, open_study
 from fusion_core.errors import SkyfuseError
 from fusion_core.prepare.cache import UPLOADS
@@ -213,3 +215,22 @@ def test_what_is_exported_from_uploads_names_the_files_without_their_temporary_f
     np.testing.assert_allclose(beside_the_files.field(0).estimate, subject.analysis.field(0).estimate)
     note = f"{subject.analysis.study.sources[0].path}, line 3: is odd."
     assert "/" not in without_upload_folders(note, subject.analysis.study)
+
+
+def test_while_a_study_loads_the_one_before_is_neither_saved_nor_exported_in_its_name(
+    state, root, monkeypatch
+):
+    state.refresh()
+    state.wait()
+    monkeypatch.setattr(State, "_map", lambda *arguments: None)
+    state.open(open_study("us-west-aod"))
+    state.wait()
+    assert state.loading and state.result.analysis.study == CASE
+    downloads = []
+    Exports(state, SimpleNamespace(download=lambda *file: downloads.append(file)))._export(
+        ".toml", writers.study_file
+    )
+    Draft(state).save("mine")
+    state.wait()
+    assert downloads == [] and "Nothing was exported" in state.notice
+    assert open_study(root / "mine.toml").simulation.world == "us-west-aod"

@@ -56,6 +56,9 @@ class Exports:
         state = self._state
         if (result := state.result) is None:
             return
+        if state.loading:
+            state.notice = "Nothing was exported, since this study has no result yet. Try again when it has."
+            return
         subject = Subject(
             result.analysis, result.untuned if result.tuned else None, state.viewing, state.folds
         )

@@ -81,7 +81,7 @@ class DataPage(View):
         form = self._keeping
         result = self.state.result
         saved = self._draft.saved
-        title = result.analysis.study.title if result else ""
+        title = self.state.choices.study.title if result else ""
         usual = re.sub(r"\W+", "-", title.lower())[:40].strip("-") or "study"
         names = self.state.files.studies()
         options = {"Choose…" if names else "None in the data directory yet": ""} | {n: n for n in names}

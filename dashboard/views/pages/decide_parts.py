@@ -14,7 +14,7 @@ from dashboard.state.areas import home_country, shown_cells
 from dashboard.state.frame import Frame, fullest_step, map_scale
 from dashboard.state.map_catalogue import FUSED, Scale, available_maps, result_name
 from dashboard.state.questions import WHOLE_REGION, Questions
-from dashboard.views.card_feed import Lane, Part
+from dashboard.views.card_feed import Part, Urgency
 from fusion_core.decisions import gazetteer
 from fusion_core.decisions.area_mean import area_mean
 from fusion_core.decisions.areas import Area
@@ -95,7 +95,7 @@ class Answers:
         return self.asked.districts or country_for(self.asked, self.inputs) or COUNTRIES
 
     def parts(self) -> list[list[Part]]:
-        """Row by row: each one's way of making, its lane, its cards' titles and widths, and what it depends on."""
+        """Row by row: each one's way of making, its urgency, its cards' titles and widths, and what it depends on."""
         asked = self.asked
         threshold = self.threshold
         area = self.area
@@ -124,12 +124,12 @@ class Answers:
     def _part(
         self,
         make: Callable[[Progress], Versions],
-        lane: Lane,
+        urgency: Urgency,
         widths: dict[str, float],
         *depends_on: Hashable,
     ) -> Part:
         places = [Card(title, "", width=width) for title, width in widths.items()]
-        return Part(make.__name__, places, (self.frame.analysis, self.frame.step, *depends_on), make, lane)
+        return Part(make.__name__, places, (self.frame.analysis, self.frame.step, *depends_on), make, urgency)
 
     def _masked(self, *made: Card) -> list[Card]:
         """Only the pictures. Captions name the area that they describe."""

@@ -29,6 +29,7 @@ def test_from_upload_to_a_map_that_is_saved_and_reopened(open_tab, tmp_path):
         tab.control("fuse").click()
         expect(page.locator(".bar .name")).to_contain_text("from Satellite and Stations")
         expect(page.locator(".badge")).to_have_count(0)
+        expect(page.locator("html")).to_have_attribute("data-loading", "false")
         page.wait_for_function(f"Math.abs({tab._total(-2)} / (16 * 24) - 0.4) < 0.1")
         fused = tab.total()
 
