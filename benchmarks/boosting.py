@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.ensemble import HistGradientBoostingRegressor
 
 from fusion_core.methods import Fit, Method, Prediction
+from fusion_core.methods.base import HeldOut, is_one_fold
 from fusion_core.methods.variography import reference_sample
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.spatial.kriging.universal import krige
@@ -68,10 +69,13 @@ class BoostingFit(Fit):
         prior = np.mean([tree.predict(features) for tree in self._trees], axis=0)
         return Prediction(prior + result.mean, result.variance)
 
-    def hold_out_with(self, refitted, folds, progress=silent):
-        prior = refitted._unseen_prior(self._features, self.inputs.reference.site)
-        mean, variance = krige(refitted.variogram, self._residuals(prior)).leave_out(folds)
-        return Prediction(prior + mean, variance)
+    def hold_out(self, folds, progress=silent, rest=None):
+        if rest is None or is_one_fold(folds):
+            return super().hold_out(folds, progress, rest)
+        refit = self.method.fit(rest, progress)
+        prior = refit._unseen_prior(self._features, self.inputs.reference.site)
+        mean, variance = krige(refit.variogram, self._residuals(prior)).leave_out(folds)
+        return HeldOut(prior + mean, variance, refit)
 
     def _unseen_prior(self, features, sites):
         """From the trees that were not trained on each site: one set, or all of them."""

@@ -9,7 +9,7 @@ from benchmarks.timing import Row, best_time
 from fusion_core import Fusion
 from fusion_core.spatial.geometry.sphere import EARTH_RADIUS_KM
 from fusion_core.spatial.kriging.universal import krige
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample
 from fusion_core.support.arrays import Floats
 
@@ -89,7 +89,7 @@ def _problem(count: int) -> tuple[Sample, Floats, Floats]:
     stations = random.uniform(0, [2400, 1000, 0], (count, 3))
     east, north = np.meshgrid(np.arange(5.0, 2400, 10), np.arange(5.0, 1000, 10))
     cells = np.column_stack([east.ravel(), north.ravel(), np.zeros(east.size)])
-    residual = np.linalg.cholesky(VARIOGRAM.covariance(stations, stations)) @ random.normal(size=count)
+    residual = np.linalg.cholesky(VARIOGRAM.kernel.covariance(stations, stations)) @ random.normal(size=count)
     value = _drift(stations) @ [1.0, 2.0, -1.0] + residual
     return (
         Sample(stations, value, np.zeros(count), _drift(stations), np.zeros(count, int)),

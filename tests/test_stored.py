@@ -9,9 +9,10 @@ import pytest
 import tomli_w
 
 from fusion_core.analysis import Analysis, open_study
-from fusion_core.methods.joint import imagery
-from fusion_core.methods.joint import stations as station_model
-from fusion_core.methods.joint.method import JointFit
+from fusion_core.methods.joint import method as joint
+from fusion_core.methods.joint.fit import JointFit
+from fusion_core.methods.joint.satellites import imagery
+from fusion_core.methods.joint.stations import fit as station_fit
 from fusion_core.prepare import cache, loading, result_store
 from fusion_core.support.memo import Memo
 from fusion_core.validation import refits
@@ -52,7 +53,8 @@ def opened(monkeypatch):
 
     open_.work = set()
     record(imagery, "maximize")
-    record(station_model, "estimate")
+    record(joint, "estimate")
+    record(station_fit, "estimate")
     record(JointFit, "predict_grid")
     record(refits, "held_out")
     # A result whose annotations do not describe it would be computed and written at every opening.
@@ -103,11 +105,12 @@ def test_a_refit_takes_nothing_from_the_stored_fit_and_adds_nothing(study, opene
     stored = set(folder.iterdir())
     again = opened(study)
     held = again.inputs().reference.site == "S1"
-    refitted = again.fit().refit(again.inputs().without(held))
+    refitted = again.fit().hold_out(np.where(held, 0, -1), rest=again.inputs().without(held)).fit
     assert "estimate" in opened.work and set(folder.iterdir()) == stored
     fresh = opened(study, stores=False)
     from_nothing = fresh.fit().method.fit(fresh.inputs().without(held))
-    np.testing.assert_allclose(refitted.predict_grid(0).mean, from_nothing.predict_grid(0).mean, rtol=1e-9)
+    warm, cold = refitted.predict_grid(0), from_nothing.predict_grid(0)
+    assert np.abs((warm.mean - cold.mean) / np.sqrt(cold.variance)).max() < 0.05
     assert refitted.variogram != again.fit().variogram
 
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fusion_core.methods.scales import FIRST, Scale
+from fusion_core.methods.scales import FIRST, Scale, with_held
 from fusion_core.methods.variogram_dots import Dots
-from fusion_core.spatial.variogram.parts import Field
+from fusion_core.spatial.variogram.structure import Structure
 from fusion_core.support.arrays import Floats
 
 Limits = tuple[float, float, float]
@@ -47,15 +47,14 @@ def handles(dots: Dots, scale: Scale, values: Mapping[str, Any]) -> list[Handle]
     if scale not in dots.shown.tunable or not distance_km[-1]:
         return []
     curve = curve_with(dots, values)
-    field = _with_values(dots.shown.tunable[scale], scale, values)
-    unit_field = replace(field, variogram=replace(field.variogram, partial_sill=1.0))
-    unit_curve = unit_field.curve(distance_km, None)
-    correlation = 1 - replace(unit_field, multiplier=None).curve(distance_km, None)
+    range_key = scale.keys["range_km"]
+    sill_key = scale.keys["partial_sill"]
+    with_unit_sill = _with_values(dots, {**values, sill_key: 1.0})
+    unit_curve = with_unit_sill.curves(distance_km)[scale.name]
+    correlation = 1 - replace(with_unit_sill, covariates=None).curves(distance_km)[scale.name]
     nearest_km, furthest_km = distance_km[-1] * np.array(_RANGE_HANDLE_SHARES)
     half_km = float(np.clip(np.interp(-0.5, -correlation, distance_km), nearest_km, furthest_km))
     sill_gain = float(unit_curve[-1] * _share_left_by_trend(dots)[-1])
-    range_key = scale.keys["range_km"]
-    sill_key = scale.keys["partial_sill"]
     found = [
         Handle("Nugget", "nugget", values["nugget"], 0.0, float(curve[0]), gain=1.0),
         Handle("Range", range_key, values[range_key], half_km, float(np.interp(half_km, distance_km, curve))),
@@ -69,10 +68,11 @@ def curve_with(dots: Dots, values: Mapping[str, Any]) -> Floats:
     drawn = dots.shown.parameters
     if all(values[key] == value for key, value in drawn.items()):
         return dots.curves.whole
-    change = np.full(len(dots.curve_km), values["nugget"] - drawn["nugget"])
-    for scale, field in dots.shown.tunable.items():
-        change += _with_values(field, scale, values).curve(dots.curve_km, None)
-        change -= field.curve(dots.curve_km, None)
+    new = _with_values(dots, values).curves(dots.curve_km)
+    old = dots.shown.structure.curves(dots.curve_km)
+    change = values["nugget"] - drawn["nugget"]
+    for scale in dots.shown.tunable:
+        change += new[scale.name] - old[scale.name]
     return np.maximum(dots.curves.whole + change * _share_left_by_trend(dots), 0)
 
 
@@ -104,12 +104,9 @@ def sliders_in_use(automatic: Dots, scale: Scale, values: Mapping[str, Any]) -> 
     return {key: limits for key, limits in slider_limits(automatic, scale).items() if applies.get(key, True)}
 
 
-def _with_values(field: Field, scale: Scale, values: Mapping[str, Any]) -> Field:
-    shared = ["anisotropy_ratio", "anisotropy_angle"]
-    if scale == FIRST or "smoothness" not in scale.parameters:
-        shared += ["model", "smoothness"]
-    changes = {key: values[key] for key in shared} | scale.held(values)
-    return replace(field, variogram=replace(field.variogram, **changes))
+def _with_values(dots: Dots, values: Mapping[str, Any]) -> Structure:
+    structure = dots.shown.structure
+    return replace(structure, kernel=with_held(structure.kernel, values, dots.shown.scales))
 
 
 def _share_left_by_trend(dots: Dots) -> Floats:

@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from fusion_core.decisions.error_field import correlation
 from fusion_core.methods import Fit
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.support.arrays import Floats, Integers
 
 _PROBES = 60
@@ -94,7 +94,7 @@ def _distances(fit: Fit, size: tuple[int, int]) -> Floats:
     grid = fit.inputs.grid
     north, east = np.meshgrid(*(fft.fftfreq(count, 1 / count) for count in size), indexing="ij")
     lags = np.stack([east * np.cos(np.radians(grid.centre[1])), north, 0 * north], axis=-1)
-    return np.linalg.norm((fit.variogram or Variogram()).stretch(lags), axis=-1)
+    return np.linalg.norm((fit.variogram or Variogram()).kernel.stretch(lags), axis=-1)
 
 
 def _probed(fit: Fit, step: int, sd: Floats) -> tuple[Integers, Integers, Floats]:

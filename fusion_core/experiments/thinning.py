@@ -12,7 +12,6 @@ from fusion_core.errors import SkyfuseError
 from fusion_core.fitting import fitted, vet
 from fusion_core.methods import Fit, Prediction, method_for
 from fusion_core.prepare import Inputs
-from fusion_core.prepare.drifts import thinned
 from fusion_core.study import Study
 from fusion_core.support.arrays import Floats, Mask
 from fusion_core.support.memo import Memo
@@ -80,14 +79,17 @@ class Thinning:
         """Each method on the first draw, for mapping."""
 
         def compute() -> dict[str, Fit]:
-            inputs = thinned(self.inputs, self.kept(size, 0), progress)
+            inputs = self._with_only(self.kept(size, 0))
             return {name: fitted(method, inputs, progress) for name, method in self.methods.items()}
 
         return self._fits.get(size, compute)
 
+    def _with_only(self, kept: Mask) -> Inputs:
+        return self.inputs if kept.all() else self.inputs.without(~kept)
+
     def _trial(self, size: int, draw: int, progress: Progress) -> list[dict[str, Any]]:
         kept = self.kept(size, draw)
-        inputs = thinned(self.inputs, kept, progress)
+        inputs = self._with_only(kept)
         results: dict[str, _Estimates] = {}
         problems: dict[str, str] = {}
         for name, method in self.methods.items():

@@ -8,13 +8,14 @@ from time import perf_counter
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import METHODS, method_for
+from fusion_core.methods.registry import ORDINARY
 from fusion_core.outputs.field import fused_field
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.study import Study
 from fusion_core.support.arrays import Floats
 from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent
-from fusion_core.validation.baseline import ORDINARY, inputs_without, study_without
+from fusion_core.validation.baseline import inputs_without, study_without
 from fusion_core.validation.predictions import TimedFit, kept_fit, predictions
 from fusion_core.validation.ranking import Trial
 

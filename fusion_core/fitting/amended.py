@@ -10,7 +10,7 @@ from fusion_core.fitting.amendments import Amendment, CalibrationError, Change, 
 from fusion_core.fitting.vetting import Vetting, vet
 from fusion_core.methods import Fit, Method, Prediction
 from fusion_core.methods.attribution import Attribution, Contribution
-from fusion_core.methods.base import Extra, Slider
+from fusion_core.methods.base import Extra, HeldOut, Slider
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
@@ -127,11 +127,5 @@ class AmendedFit(Fit):
     def fitted_error_variance(self) -> float:
         return self._fit.fitted_error_variance
 
-    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
-        return self._fit.refit(inputs, progress)
-
-    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        return self._fit.hold_out(folds, progress)
-
-    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
-        return self._fit.hold_out_with(refitted, folds, progress)
+    def hold_out(self, folds: Integers, progress: Progress = silent, rest: Inputs | None = None) -> HeldOut:
+        return self._fit.hold_out(folds, progress, rest)

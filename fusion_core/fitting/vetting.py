@@ -26,7 +26,7 @@ class Vetting:
         """What a method is fitted to."""
         if not self.screening.doubtful.any():
             return self.inputs
-        return replace(self.inputs.without(self.screening.doubtful), stores=self.inputs.stores)
+        return self.inputs.without(self.screening.doubtful, stores=self.inputs.stores)
 
     @cached_property
     def events(self) -> Readings:

@@ -14,7 +14,7 @@ from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import offered_drifts
 from fusion_core.prepare.readings import Readings
 from fusion_core.prepare.result_store import NOWHERE, ResultStore
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.support.options import Option
 from fusion_core.support.progress import Progress, silent, tracked
@@ -37,6 +37,18 @@ class Prediction:
         """Overwrite these rows."""
         self.mean[rows] = part.mean
         self.variance[rows] = part.variance
+
+
+@dataclass(frozen=True)
+class HeldOut(Prediction):
+    """Of each reference reading; NaN where it was not held out."""
+
+    fit: "Fit"
+    """Whose parameters made it."""
+
+    @classmethod
+    def of(cls, prediction: Prediction, fit: "Fit") -> "HeldOut":
+        return cls(prediction.mean, prediction.variance, fit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +79,8 @@ class Method(ABC):
     options: ClassVar[tuple[Option, ...]] = ()
     scales: ClassVar[tuple[Scale, ...]] = (FIRST,)
     """Those whose keys its variogram table takes."""
+    is_spot_checked: ClassVar[bool] = False
+    """Whether a map comes with a quick check against the stations alone."""
 
     def __init__(self, settings: Mapping[str, Any], held: Mapping[str, Any]) -> None:
         """`settings` has a value for every option, and `held` the variogram's keys that stay as given."""
@@ -88,6 +102,10 @@ class Method(ABC):
                 layer for layer in layers if layer.source.role != "covariate" or layer.name in covariates
             ]
         return layers
+
+    def same_as(self, inputs: Inputs) -> "Method | None":
+        """A plainer method that gives the same maps of these inputs, if there is one."""
+        return None
 
     def store(self, inputs: Inputs) -> ResultStore:
         """For its results with these inputs. A method from elsewhere has none, since its code may change unseen."""
@@ -177,29 +195,17 @@ class Fit(ABC):
         """The reference instrument's error, in transformed units, where the method had to estimate it."""
         return self.variogram.error_variance if self.variogram else 0.0
 
-    def refit(self, inputs: Inputs, progress: Progress = silent) -> "Fit":
-        """A whole new fit to some of the same readings.
-
-        A method may reuse what owes nothing to the readings left out, and may start its search from this fit.
-        """
-        return self.method.fit(inputs, progress)
-
-    def hold_out_with(self, refitted: "Fit", folds: Integers, progress: Progress = silent) -> Prediction:
-        """Like `hold_out`, with the parameters of a fit that saw none of the readings in folds 0 and up.
-
-        Each fold should be predicted from all the others. This default leaves them all out together, which
-        is honest but pessimistic.
-        """
-        result = Prediction.blank(len(folds))
-        result.put(folds >= 0, refitted.predict_readings(self.inputs.reference.take(folds >= 0)))
-        return result
-
-    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
+    def hold_out(self, folds: Integers, progress: Progress = silent, rest: Inputs | None = None) -> HeldOut:
         """Predict each reference reading without its fold. Readings in fold -1 are never held out.
 
-        A method overrides this with a quick way that keeps its fitted parameters. That flatters it, so the
-        scores that are reported come from `validation.refits`.
+        `rest` lacks every fold, and the parameters must then come from it alone. A method may reuse what owes
+        nothing to the folds, and may start its search from this fit. Each fold should still be predicted from all
+        the others. Without `rest`, a method may keep this fit's parameters, which is quick and flatters it.
+
+        This default fits anew to `rest`, which is honest but pessimistic, or else without each fold.
         """
+        if rest is not None:
+            return self.held_out_together(self.method.fit(rest, progress), folds)
         result = Prediction.blank(len(folds))
         labels = np.unique(folds[folds >= 0]).tolist()
         job = self, folds, silent if on_cluster() else progress
@@ -207,22 +213,24 @@ class Fit(ABC):
             tracked(labels, "Cross-validating", progress), spread(_fold, job, labels), strict=True
         ):
             result.put(folds == fold, found)
-        return result
+        return HeldOut.of(result, self)
 
-    def predict_held(self, held: Mask, progress: Progress) -> Prediction:
-        """Some reference readings, from all the rest."""
-        return self.at_readings(self.method.fit(self.inputs.without(held), progress).predict, held)
+    def held_out_together(self, refit: "Fit", folds: Integers) -> HeldOut:
+        """Every fold, from a fit that has seen none of them."""
+        result = Prediction.blank(len(folds))
+        if (held := folds >= 0).any():
+            result.put(held, refit.predict_readings(self.inputs.reference.take(held)))
+        return HeldOut.of(result, refit)
 
-    def at_readings(self, predict: Callable[[int, Places], Prediction], chosen: Mask) -> Prediction:
-        """What any `predict` gives at the places and steps of the chosen reference readings."""
-        readings = self.inputs.reference.take(chosen)
-        result = Prediction.blank(len(readings))
-        for step, rows in readings.by_step().items():
-            result.put(rows, predict(step, readings.places.take(rows)))
-        return result
+
+def is_one_fold(folds: Integers) -> bool:
+    """Whether no fold has another to be predicted from."""
+    return len(np.unique(folds[folds >= 0])) <= 1
 
 
 def _fold(job: tuple[Fit, Integers, Progress], fold: int) -> Prediction:
     fit, folds, progress = job
-    share = np.mean(np.unique(folds[folds >= 0]) < fold)
-    return fit.predict_held(folds == fold, lambda task, done: progress("Cross-validating", float(share)))
+    share = float(np.mean(np.unique(folds[folds >= 0]) < fold))
+    held = folds == fold
+    refit = fit.method.fit(fit.inputs.without(held), lambda task, done: progress("Cross-validating", share))
+    return refit.predict_readings(fit.inputs.reference.take(held))

@@ -9,9 +9,10 @@ import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from fusion_core.methods.scales import FIRST, Scale
-from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.spatial.variogram.parts import Field, Structure
+from fusion_core.spatial.kernel import Component
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.residuals import Residuals
+from fusion_core.spatial.variogram.structure import Structure
 from fusion_core.support.arrays import Floats, Times
 
 
@@ -32,17 +33,18 @@ class VariogramDiagnostic:
     """Those that the method can have."""
 
     @property
-    def tunable(self) -> dict[Scale, Field]:
+    def tunable(self) -> dict[Scale, Component]:
         """The scales that this model has."""
-        fields = {part.name: part for part in self.structure.parts if isinstance(part, Field)}
-        return {scale: fields[scale.name] for scale in self.scales if scale.name in fields}
+        kernel = self.structure.kernel
+        return {scale: found for scale in self.scales if (found := kernel.component(scale.name))}
 
     @property
     def parameters(self) -> dict[str, Any]:
         """Of every scale, by the keys of a study's variogram table."""
         table = self.variogram.as_table() if self.variogram else {}
-        for scale, field in self.tunable.items():
-            table |= {key: float(getattr(field.variogram, name)) for name, key in scale.keys.items()}
+        for scale, component in self.tunable.items():
+            for name, key in scale.keys.items():
+                table.setdefault(key, float(getattr(component, name)))
         return table
 
 

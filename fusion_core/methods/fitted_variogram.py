@@ -11,10 +11,11 @@ from fusion_core.methods.base import Fit
 from fusion_core.methods.diagnostics import VariogramDiagnostic
 from fusion_core.methods.scales import FIRST
 from fusion_core.prepare.wording import worded
+from fusion_core.spatial.kernel import NUGGET
 from fusion_core.spatial.variogram.empirical import BINS, default_cutoff_km, empirical_variogram
 from fusion_core.spatial.variogram.expected import expectation_of_all_pairs
-from fusion_core.spatial.variogram.parts import ERROR, NUGGET, Noise
 from fusion_core.spatial.variogram.sample import rows_for_pairs
+from fusion_core.spatial.variogram.structure import ERROR
 from fusion_core.support.display import Summary
 
 _MOST_PAIRS = 2e7
@@ -75,7 +76,7 @@ def _points(shown: VariogramDiagnostic) -> pd.DataFrame:
     )
     edges = np.linspace(0, default_cutoff_km(xyz), BINS + 1)
     expected = expectation_of_all_pairs(shown.structure, residuals, rows, edges)
-    error = sum(part.variance.mean() for part in shown.structure.parts if isinstance(part, Noise))
+    error = shown.structure.error_variance.mean()
     if len(shown.scales) > 1:
         kept = sum(expected.parts.get(name, 0.0) for name in (FIRST.name, NUGGET, ERROR)) - error
     else:

@@ -11,7 +11,7 @@ from fusion_core.methods.joint import JointModel
 from fusion_core.methods.kriging import OrdinaryKriging, UniversalKriging
 from fusion_core.methods.rkml import ResidualKriging
 from fusion_core.methods.ssdf import SpatialFusion
-from fusion_core.spatial.variogram.covariance import MODELS, Variogram
+from fusion_core.spatial.variogram.model import MODELS, Variogram
 from fusion_core.study import Study
 from fusion_core.support.options import Option, check_table
 
@@ -25,6 +25,10 @@ _REGISTRY: tuple[type[Method], ...] = (
     Coregionalization,
 )
 METHODS = {method.name: method for method in _REGISTRY}
+ORDINARY = OrdinaryKriging.name
+"""What the readings give alone. Every method is set against it."""
+STAND_IN = UniversalKriging.name
+"""For a method that cannot run without satellites, when their gain is measured."""
 
 _PLAIN_KEYS = (
     Option("model", "choice", choices=tuple(MODELS)),

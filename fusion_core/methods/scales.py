@@ -1,10 +1,10 @@
 """The scales of a nested variogram, and the keys of a study's variogram table that hold each."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from fusion_core.spatial.variogram.parts import SCALE_NAMES
+from fusion_core.spatial.kernel import LEVEL, NUGGET, SCALE_NAMES, Kernel
 
 UNSEEN_FIELD = "Unseen in the images"
 
@@ -35,6 +35,30 @@ DCM_SCALES = (
     Scale(SCALE_NAMES[2], "third_", ("partial_sill", "range_km")),
 )
 """They share the first one's smoothness."""
+
+
+def with_held(kernel: Kernel, held: Mapping[str, Any], scales: tuple[Scale, ...]) -> Kernel:
+    """The kernel with a variogram table's keys imposed on its scales, level, nugget and first source's noise."""
+    if not held:
+        return kernel
+    for key, name in (("step_variance", LEVEL), ("nugget", NUGGET)):
+        if key in held and (part := kernel.component(name)):
+            kernel = kernel.with_component(part.with_partial_sill(held[key]))
+    for scale in scales:
+        if part := kernel.component(scale.name):
+            if scale == FIRST or "smoothness" not in scale.parameters:
+                smoothness = held.get("smoothness", part.smoothness)
+                part = replace(part, shape=held.get("model", part.shape), smoothness=smoothness)
+            own = scale.held(held)
+            if "partial_sill" in own:
+                part = part.with_partial_sill(own.pop("partial_sill"))
+            kernel = kernel.with_component(replace(part, **own))
+    return replace(
+        kernel,
+        noise=(held.get("error_variance", kernel.noise[0]), *kernel.noise[1:]),
+        anisotropy_ratio=held.get("anisotropy_ratio", kernel.anisotropy_ratio),
+        anisotropy_angle=held.get("anisotropy_angle", kernel.anisotropy_angle),
+    )
 
 
 def absent_scale_notes(held: Mapping[str, Any], possible: tuple[Scale, ...], present: list[str]) -> list[str]:

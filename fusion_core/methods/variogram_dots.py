@@ -69,7 +69,7 @@ class Dots:
         reach_km = self.pairs.residuals.reach_km
         return [
             scale
-            for scale, field in self.shown.tunable.items()
-            if field.variogram.practical_range_km > reach_km
+            for scale, component in self.shown.tunable.items()
+            if component.practical_range_km > reach_km
             and (self.expected.parts[scale.name] > _TELLING_SHARE * self.expected.whole).any()
         ]

@@ -12,15 +12,16 @@ from fusion_core.methods.diagnostics import VariogramDiagnostic
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import gap_filler
 from fusion_core.prepare.sampling import place_codes
+from fusion_core.spatial.kernel import SAME_PLACE_KM
 from fusion_core.spatial.kriging.persistence import coefficient_covariance
 from fusion_core.spatial.kriging.universal import Kriging
-from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM, Variogram
 from fusion_core.spatial.variogram.criteria import VariogramFit
 from fusion_core.spatial.variogram.fitting import fit_variogram
-from fusion_core.spatial.variogram.parts import FittedTrend, Structure, parts_of
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.residuals import Residuals
 from fusion_core.spatial.variogram.sample import Sample
 from fusion_core.spatial.variogram.screening import spacing_and_extent_km
+from fusion_core.spatial.variogram.structure import FittedTrend, Structure
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.options import Option
 from fusion_core.support.progress import Progress, silent
@@ -172,12 +173,12 @@ class Variography:
             ratio = self._satellite_ratio(sample, own)
             shown = Residuals(pixels.xyz, pixels.step, np.sqrt(ratio) * pixels.value)
             error = np.full(len(pixels), ratio * own.error_variance)
-            structure = Structure(parts_of(replace(variogram, error_variance=0.0), error))
+            structure = Structure(replace(variogram, error_variance=0.0).kernel, error)
             origin = f"{self._satellite}, scaled to the stations"
         else:
             shown = Residuals(sample.xyz, sample.step, residuals)
             trend = None if trend_covariance is None else FittedTrend(sample.drift, trend_covariance)
-            structure = Structure(parts_of(variogram, sample.error_variance), trend)
+            structure = Structure(variogram.kernel, sample.error_variance, trend)
             origin = "stations" if self.inputs.has_stations else self.inputs.reference_layer.name
             origin = f"residuals of {origin}" if sample.drift.shape[1] > 1 else origin
         directed = not self.inputs.grid.near_global

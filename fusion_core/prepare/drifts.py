@@ -12,7 +12,7 @@ from fusion_core.prepare.gaps import GapFiller
 from fusion_core.prepare.inputs import Inputs
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.readings import Places
-from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.arrays import Floats
 from fusion_core.support.progress import Progress, silent, tracked
 
 
@@ -101,47 +101,19 @@ class Drifts:
         values = np.zeros((len(self.inputs.reference), len(self.layers)))
         variance = np.zeros_like(values)
         for column, layer in enumerate(self.layers):
-            filled = _at_reference(self.inputs, layer, progress)
-            values[:, column] = filled.values
-            variance[:, column] = filled.variance
+            filled = self.inputs.by_reading("drift", layer, partial(_at_reference, layer, progress))
+            values[:, column], variance[:, column] = filled.T
         return values, variance
 
 
-@dataclass(frozen=True, eq=False)
-class _Filled:
-    """One layer at each reference reading, and the variance that filling a gap there adds."""
-
-    values: Floats
-    variance: Floats
-
-    def take(self, rows: Mask) -> "_Filled":
-        return _Filled(self.values[rows], self.variance[rows])
-
-
-def _at_reference(inputs: Inputs, layer: Layer, progress: Progress) -> _Filled:
-    def compute() -> _Filled:
-        readings = inputs.reference
-        alone = Drifts(inputs, (layer,))
-        filled = _Filled(np.zeros(len(readings)), np.zeros(len(readings)))
-        for step, rows in tracked(list(readings.by_step().items()), f"Filling {layer.name}", progress):
-            values, variance = alone.at(step, readings.places.take(rows))
-            filled.values[rows] = values.ravel()
-            filled.variance[rows] = variance.ravel()
-        return filled
-
-    return inputs.memo.get(("drift", layer), compute)
-
-
-def thinned(inputs: Inputs, kept: Mask, progress: Progress = silent) -> Inputs:
-    """The inputs with only some stations' readings. A fill owes nothing to stations, so it is carried over."""
-    if kept.all():
-        return inputs
-    fewer = inputs.without(~kept)
-    for layer in offered_drifts(fewer):
-        if layer.source.used_as == "satellite" and layer.count:
-            filled = _at_reference(inputs, layer, progress)
-            fewer.memo.get(("drift", layer), partial(filled.take, kept))
-    return fewer
+def _at_reference(layer: Layer, progress: Progress, inputs: Inputs) -> Floats:
+    """A column for one layer's value at each reference reading, and one for the variance that filling adds."""
+    readings = inputs.reference
+    alone = Drifts(inputs, (layer,))
+    filled = np.zeros((len(readings), 2))
+    for step, rows in tracked(list(readings.by_step().items()), f"Filling {layer.name}", progress):
+        filled[rows] = np.hstack(alone.at(step, readings.places.take(rows)))
+    return filled
 
 
 def _check(inputs: Inputs, layer: Layer) -> list[str]:

@@ -12,8 +12,8 @@ from fusion_core.prepare.transform import Transform
 from fusion_core.spatial.geometry.sphere import local_xyz
 from fusion_core.spatial.kriging.error_covariance import nearest_rows, rescaled
 from fusion_core.spatial.kriging.universal import Kriging, krige
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.fitting import fit_variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample, independent_columns
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.threads import serial_blas
@@ -71,7 +71,7 @@ class GapFiller:
                 engine, trend = self._engine(near, terms, None)
                 among = engine.error_covariance(step, xyz, trend)
             else:
-                among = self.variogram().covariance(xyz, xyz)
+                among = self.variogram().kernel.covariance(xyz, xyz)
             covariance[np.ix_(gaps, gaps)] = rescaled(among, variance[gaps])
         return covariance
 

@@ -36,6 +36,7 @@ from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent
 
 _NO_LOGARITHM = "too low for log_offset"
+_WHOLE = "the inputs that these were taken from, and which readings"
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,20 +129,33 @@ class Inputs:
     def seen_by(self, layer: Layer) -> Floats:
         """What a layer saw at each reference reading's place and step; NaN where it saw nothing."""
 
-        def compute() -> Floats:
-            readings = self.reference
+        def compute(inputs: Inputs) -> Floats:
+            readings = inputs.reference
             seen = np.full(len(readings), np.nan)
             for step, rows in readings.by_step().items():
                 seen[rows] = layer.sample(step, readings.lon[rows], readings.lat[rows])
             return seen
 
-        return self.memo.get(("seen", layer), compute)
+        return self.by_reading("seen", layer, compute)
 
-    def without(self, held_out: Mask) -> "Inputs":
+    def by_reading(self, name: str, layer: Layer, compute: Callable[["Inputs"], Floats]) -> Floats:
+        """A row for each reference reading, which owes nothing to the others. It is computed once, for all folds."""
+
+        def own() -> Floats:
+            whole, kept = self.memo.get(_WHOLE, lambda: (None, None))
+            if whole is None or layer not in whole.layers:
+                return compute(self)
+            return whole.by_reading(name, layer, compute)[kept]
+
+        return self.memo.get((name, layer), own)
+
+    def without(self, held_out: Mask, stores: bool = False) -> "Inputs":
         """The inputs as they would be had some reference readings never been made."""
         gone = self.reference.take(held_out)
         layers = tuple(_without(layer, gone.take(gone.source == layer.name)) for layer in self.layers)
-        return replace(self, layers=layers, reference=self.reference.take(~held_out), stores=False)
+        fewer = replace(self, layers=layers, reference=self.reference.take(~held_out), stores=stores)
+        fewer.memo.get(_WHOLE, lambda: (self, ~held_out))
+        return fewer
 
 
 def _without(layer: Layer, gone: Readings) -> Layer:

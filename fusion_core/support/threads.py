@@ -48,17 +48,24 @@ def paced(check: Callable[[], None], most_threads: int | None = None) -> Iterato
         _PACE.reset(token)
 
 
-def map_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """The results in order. This gains time only where `work` releases the interpreter lock."""
+def map_threads(
+    work: Callable[[Item], Result], items: Sequence[Item], most: int | None = None
+) -> list[Result]:
+    """The results in order, from at `most` so many threads. Calls within `work` share the cores that are left.
+
+    This gains time only where `work` releases the interpreter lock.
+    """
     pace = _PACE.get() or _Pace()
+    cores = pace.most_threads or core_count()
+    workers = max(1, min(cores, len(items), most or cores))
 
     def checked(item: Item) -> Result:
         pace.check()
-        return work(item)
+        with paced(pace.check, cores // workers):
+            return work(item)
 
-    workers = min(pace.most_threads or core_count(), len(items))
     with serial_blas():
-        if workers <= 1:
+        if workers == 1:
             return [checked(item) for item in items]
         with ThreadPoolExecutor(workers) as pool:
             return list(pool.map(checked, items))

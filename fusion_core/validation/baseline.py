@@ -4,13 +4,11 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 from fusion_core.methods import METHODS, Method, method_for
+from fusion_core.methods.registry import STAND_IN
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.drifts import offered_drifts
 from fusion_core.prepare.wording import listed, worded
 from fusion_core.study import Study
-
-ORDINARY = "ok"
-UNIVERSAL = "uk"
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,18 +52,16 @@ def baseline_for(study: Study, inputs: Inputs) -> Baseline | None:
         changed = study_without(study, name, satellites).with_options(name, variogram=None, **options)
         return method_for(changed, name)
 
-    own = method(study.method)
-    needs_drifts = "drifts" in own.settings and study.method != UNIVERSAL
-    stands_in = bool(own.obstacle(fewer)) or (needs_drifts and not covariates)
-    if not stands_in and study.method != UNIVERSAL:
-        return Baseline(f"{own.name} {lacking}", label, own, fewer)
-    kriging = method(UNIVERSAL, drifts=covariates)
-    name = f"{UNIVERSAL} {lacking}"
-    if covariates:
-        return Baseline(name, "universal kriging on the covariates" if stands_in else label, kriging, fewer)
-    # With no drift it is ordinary kriging, which is scored on these inputs anyway.
-    settings = {key: value for key, value in kriging.settings.items() if key != "drifts"}
-    return Baseline(name, alone_label(inputs), METHODS[ORDINARY](settings, {}), inputs)
+    rival = method(study.method)
+    unused = [layer.name for layer in fewer.with_role("covariate") if layer.name not in covariates]
+    if rival.obstacle(inputs_without(fewer, unused)):
+        rival = method(STAND_IN, drifts=covariates)
+        label = f"{rival.title.lower()} on the covariates"
+    name = f"{rival.name} {lacking}"
+    if plainer := rival.same_as(fewer):
+        # It uses no other source, and is scored on the whole inputs anyway.
+        return Baseline(name, alone_label(inputs), plainer, inputs)
+    return Baseline(name, label, rival, fewer)
 
 
 def _without_named(layers: list[Layer], lacking: str) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.fitting import vet
 from fusion_core.methods import method_for
+from fusion_core.methods.registry import ORDINARY
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.wording import listed, worded
 from fusion_core.study import Study
@@ -17,7 +18,6 @@ from fusion_core.support.arrays import Floats, Mask
 from fusion_core.support.display import Summary
 from fusion_core.support.progress import Progress, silent
 from fusion_core.validation import breakdown, distributions
-from fusion_core.validation.baseline import ORDINARY
 from fusion_core.validation.folds import twins_note
 from fusion_core.validation.headline import headline, stand_in_note
 from fusion_core.validation.predictions import Predictions, TimedFit, folds_of, held_out_rows, predictions

@@ -1,10 +1,12 @@
 """The verdict in words: whether the satellites helped, and whether the uncertainty holds."""
 
+from fusion_core.methods import method_for
+from fusion_core.methods.registry import ORDINARY
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.wording import listed
 from fusion_core.quantities import symbol
 from fusion_core.study import Study
-from fusion_core.validation.baseline import ORDINARY, UNIVERSAL, covariates_in_use
+from fusion_core.validation.baseline import covariates_in_use
 from fusion_core.validation.ranking import Gain
 from fusion_core.validation.scores import Score
 from fusion_core.validation.verdict import Verdict
@@ -68,7 +70,7 @@ def _unfused(study: Study, inputs: Inputs) -> str:
     source = "the stations" if inputs.has_stations else inputs.reference_layer.name
     if covariates_in_use(study, inputs):
         return f"The map from {source} and covariates"
-    if study.method in (ORDINARY, UNIVERSAL):
+    if study.method == ORDINARY or method_for(study).same_as(inputs):
         return f"Kriging {source} alone"
     return f"The map from {source}"
 

@@ -6,6 +6,7 @@ without a group, and each of its folds is then predicted from all the other read
 """
 
 from dataclasses import dataclass, field, replace
+from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,11 @@ from fusion_core.faults import screen
 from fusion_core.fitting import Vetting, amended, vet
 from fusion_core.fitting.amendments import near_events
 from fusion_core.methods import Fit, Method, Prediction
+from fusion_core.methods.base import is_one_fold
 from fusion_core.prepare import Inputs
-from fusion_core.prepare.drifts import thinned
 from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.support.progress import Progress, silent, tracked
+from fusion_core.support.threads import map_threads
 from fusion_core.support.workers import on_cluster, spread
 
 _FEWEST_GROUPS = 5
@@ -26,6 +28,8 @@ _FOLDS_TIMES_GROUPS = 800
 """Twenty groups just above forty folds, where a few sites still matter, and five from 160 folds up."""
 _LONG_RECORD = 5000
 """So many readings set the parameters firmly, and make each refit dear."""
+_MOST_AT_ONCE = 4
+"""Each refit takes as much memory as the fit did."""
 _CAUSES_NAMED = 2
 _TASK = "Cross-validating"
 
@@ -42,7 +46,7 @@ _LONG_LIMITS = _Limits(single_refits=20, groups=10)
 
 
 @dataclass(frozen=True)
-class HeldOut:
+class Outcome:
     """For each reference reading, in transformed units; NaN where it was not held out or cannot be predicted."""
 
     prediction: Prediction
@@ -52,35 +56,39 @@ class HeldOut:
     """The cause of each refit that could not be made."""
 
     @classmethod
-    def blank(cls, size: int) -> "HeldOut":
+    def blank(cls, size: int) -> "Outcome":
         return cls(Prediction.blank(size), np.zeros(size))
 
-    def put(self, rows: Mask, part: "HeldOut") -> None:
+    def put(self, rows: Mask, part: "Outcome") -> None:
         self.prediction.put(rows, part.prediction)
         self.error_variance[rows] = part.error_variance
         self.failures.extend(part.failures)
 
 
-def held_out(inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = silent) -> HeldOut:
+def held_out(inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = silent) -> Outcome:
     """Predict each of the inputs' readings, doubtful ones too, from a new fit without its fold."""
     if is_quick_exact(inputs, fit):
         return quickly_held_out(inputs, fit, folds, progress)
     groups = refit_groups(folds)
     labels = np.unique(groups[groups >= 0]).tolist()
-    job = _Job(inputs, fit, folds, groups, silent if on_cluster() else progress)
-    result = HeldOut.blank(len(folds))
-    parts = spread(_without, job, labels)
-    for label, part in zip(tracked(labels, _TASK, progress), parts, strict=True):
+    job = _Job(inputs, fit, folds, groups)
+    if on_cluster():
+        found = spread(_without, job, labels)
+        parts = [part for _, part in zip(tracked(labels, _TASK, progress), found, strict=True)]
+    else:
+        parts = _on_threads(job, labels, progress)
+    result = Outcome.blank(len(folds))
+    for label, part in zip(labels, parts, strict=True):
         result.put(groups == label, part)
     return result
 
 
-def quickly_held_out(inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = silent) -> HeldOut:
+def quickly_held_out(inputs: Inputs, fit: Fit, folds: Integers, progress: Progress = silent) -> Outcome:
     """With the parameters that all the readings gave, which flatters the method. Doubtful readings get NaN."""
     trusted = ~screen(inputs).doubtful
     prediction = Prediction.blank(len(folds))
     prediction.put(trusted, fit.hold_out(folds[trusted], progress))
-    return HeldOut(prediction, np.full(len(folds), fit.fitted_error_variance))
+    return Outcome(prediction, np.full(len(folds), fit.fitted_error_variance))
 
 
 def is_quick_exact(inputs: Inputs, fit: Fit) -> bool:
@@ -151,43 +159,59 @@ class _Job:
     fit: Fit
     folds: Integers
     groups: Integers
-    progress: Progress
 
 
-def _without(job: _Job, group: int) -> HeldOut:
-    """The readings of one group, from a fit that has seen none of them."""
-    held = job.groups == group
+def _on_threads(job: _Job, labels: list[int], progress: Progress) -> list[Outcome]:
+    """`progress` is called by one thread at a time, with the share of the refits that are done."""
+    done: list[int] = []
+    reporting = Lock()
 
     def report(task: str, share: float) -> None:
-        job.progress(_TASK, group / (job.groups.max() + 1))
+        with reporting:
+            progress(_TASK, len(done) / len(labels))
 
+    def one(label: int) -> Outcome:
+        report(_TASK, 0.0)
+        part = _without(job, label, report)
+        done.append(label)
+        return part
+
+    return map_threads(one, labels, _MOST_AT_ONCE)
+
+
+def _without(job: _Job, group: int, report: Progress = silent) -> Outcome:
+    """The readings of one group, from a fit that has seen none of them."""
+    held = job.groups == group
     if held.all():
-        return HeldOut.blank(len(held))
+        return Outcome.blank(len(held))
+    whole = vet(job.inputs)
+    trusted = ~whole.screening.doubtful
+    # A group of one fold needs no more than the refit's own predictions.
+    in_closed_form = held & trusted & (not is_one_fold(job.folds[held]))
     try:
-        rest = vet(thinned(job.inputs, ~held, report))
+        rest = vet(job.inputs.without(held))
         if obstacle := job.fit.method.obstacle(rest.trusted):
             raise SkyfuseError(obstacle)
-        _check_calibrated(vet(job.inputs), rest)
-        refitted = job.fit.refit(rest.trusted, report)
+        _check_calibrated(whole, rest)
+        host = job.fit
+        if whole.calibrations and in_closed_form.any():
+            # Every reading, but calibrated without the group.
+            recalibrated = replace(whole, calibrations=rest.calibrations).trusted
+            host = host.hold_out(np.full(len(host.inputs.reference), -1), report, recalibrated).fit
+        found = host.hold_out(np.where(in_closed_form, job.folds, -1)[trusted], report, rest.trusted)
     except SkyfuseError as error:
-        failed = HeldOut.blank(int(held.sum()))
+        failed = Outcome.blank(int(held.sum()))
         failed.failures.append(str(error))
         return failed
+    refitted = found.fit
     prediction = Prediction.blank(len(held))
-    remaining = held
-    if len(np.unique(job.folds[held])) > 1:
-        # Every reading, but calibrated without the group.
-        whole = replace(vet(job.inputs), calibrations=rest.calibrations)
-        host = job.fit.refit(whole.trusted, report) if vet(job.inputs).calibrations else job.fit
-        doubtful = whole.screening.doubtful
-        own_folds = np.where(held, job.folds, -1)[~doubtful]
-        prediction.put(~doubtful, host.hold_out_with(refitted, own_folds, report))
-        remaining = held & (doubtful | near_events(job.inputs, rest.events, job.inputs.reference))
+    prediction.put(trusted, found)
+    remaining = held & (~in_closed_form | near_events(job.inputs, rest.events, job.inputs.reference))
     if remaining.any():
         readings = job.inputs.reference.take(remaining)
         prediction.put(remaining, amended(refitted, rest).predict_readings(readings))
     own = Prediction(prediction.mean[held], prediction.variance[held])
-    return HeldOut(own, np.full(len(own.mean), refitted.fitted_error_variance))
+    return Outcome(own, np.full(len(own.mean), refitted.fitted_error_variance))
 
 
 def _check_calibrated(whole: Vetting, rest: Vetting) -> None:

@@ -6,14 +6,14 @@ import numpy as np
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit, Prediction, method_for
+from fusion_core.methods.registry import ORDINARY
 from fusion_core.prepare import Inputs
 from fusion_core.study import Study
 from fusion_core.support.arrays import Integers, Mask
 from fusion_core.support.progress import Progress, silent
-from fusion_core.validation.baseline import ORDINARY, alone_label
+from fusion_core.validation.baseline import alone_label
 from fusion_core.validation.ranking import Gain, Scorer, Trial
 
-CHECKED = ("joint",)
 MOST_SITES = 40
 MOST_STEPS = 60
 _MOST_READINGS = 20_000
@@ -24,7 +24,7 @@ _TASK = "Checking against the stations"
 
 def spot_check_notes(study: Study, fit: Fit, progress: Progress = silent) -> tuple[str, ...]:
     """A warning if the paired interval of the verdict puts the fit behind ordinary kriging."""
-    if fit.method.name not in CHECKED or not fit.inputs.has_stations:
+    if not fit.method.is_spot_checked or not fit.inputs.has_stations:
         return ()
     try:
         gain = spot_check(study, fit, lambda task, share: progress(_TASK, share))

@@ -7,11 +7,12 @@ import numpy as np
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import method_for
+from fusion_core.methods.registry import ORDINARY
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.prepare.wording import worded
 from fusion_core.study import Study
 from fusion_core.support.progress import Progress, silent
-from fusion_core.validation.baseline import ORDINARY, alone_label, baseline_for
+from fusion_core.validation.baseline import alone_label, baseline_for
 from fusion_core.validation.predictions import is_stored, predictions
 from fusion_core.validation.ranking import Gain, Scorer, Trial
 

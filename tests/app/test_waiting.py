@@ -20,7 +20,7 @@ from dashboard.toolkit.defaults import remember_defaults
 from dashboard.views.controls.header import Headline
 from dashboard.views.overview.glimpse import GlimpseView
 from fusion_core.analysis import Analysis
-from fusion_core.methods.joint import method as joint
+from fusion_core.methods.joint import fit as joint
 from fusion_core.methods.sketch import sketch
 from fusion_core.support.threads import map_threads
 from tests.builders import GROUND, SATELLITE, analysis, cloudy, document, image, stations

@@ -10,7 +10,7 @@ from fusion_core.spatial.fixed_rank.footprint_model import FootprintModel
 from fusion_core.spatial.fixed_rank.low_rank import Precision
 from fusion_core.spatial.kriging.error_covariance import rescaled
 from fusion_core.spatial.kriging.universal import krige
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample
 from tests.builders import GROUND, HELD, REGION, SATELLITE, analysis, cloudy, document, image, stations
 
@@ -29,13 +29,13 @@ def problem(count, steps):
 
 def bordered(variogram, sample, step, xyz, drift):
     """From the weights of the textbook system, with all steps in one matrix."""
-    among = variogram.covariance(sample.xyz, sample.xyz) * (sample.step[:, None] == sample.step)
+    among = variogram.kernel.covariance(sample.xyz, sample.xyz) * (sample.step[:, None] == sample.step)
     among += np.diag(sample.error_variance)
-    towards = variogram.covariance(sample.xyz, xyz) * (sample.step[:, None] == step)
+    towards = variogram.kernel.covariance(sample.xyz, xyz) * (sample.step[:, None] == step)
     system = np.block([[among, sample.drift], [sample.drift.T, np.zeros((2, 2))]])
     weights = np.linalg.solve(system, np.vstack([towards, drift.T]))[:-2]
     return (
-        variogram.covariance(xyz, xyz)
+        variogram.kernel.covariance(xyz, xyz)
         - weights.T @ towards
         - towards.T @ weights
         + weights.T @ among @ weights

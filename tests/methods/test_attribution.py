@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fusion_core.methods.joint.network import Network
-from fusion_core.methods.joint.stations import StationModel
+from fusion_core.methods.joint.stations.model import StationModel
+from fusion_core.methods.joint.stations.network import Network
 from fusion_core.methods.rkml.attribution import shapley_values
 from fusion_core.spatial.kriging.universal import krige
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample
 from tests.builders import (
     GROUND,

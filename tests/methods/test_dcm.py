@@ -13,7 +13,7 @@ from fusion_core.methods.dcm.evaluation import Evaluation
 from fusion_core.methods.dcm.model import Day, Design
 from fusion_core.methods.dcm.parameters import Parameters
 from fusion_core.methods.dcm.standard_errors import estimated_values, standard_errors
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.support.progress import silent
 from tests.builders import GROUND, SATELLITE, analysis, cloudy, document, image, stations
 

@@ -169,8 +169,9 @@ def test_holding_out_and_refitting_equal_a_whole_new_fit():
     fit = two_sensors(ground=stations(12, DAYS)).fit()
     sites = fit.inputs.reference.site_numbers()
     held = sites == 3
-    whole = fit.at_readings(fit.method.fit(fit.inputs.without(held)).predict, held)
-    refitted = fit.at_readings(fit.refit(fit.inputs.without(held)).predict, held)
+    rest, readings = fit.inputs.without(held), fit.inputs.reference.take(held)
+    whole = fit.method.fit(rest).predict_readings(readings)
+    refitted = fit.hold_out(np.where(held, 0, -1), rest=rest).fit.predict_readings(readings)
     quick = fit.hold_out(sites)
     assert fit.hold_out_is_exact
     for mean, variance in ((refitted.mean, refitted.variance), (quick.mean[held], quick.variance[held])):

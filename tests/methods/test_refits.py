@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fusion_core.prepare.drifts import thinned
 from tests.builders import GROUND, HELD, SATELLITE, analysis, document, image, stations
 
 CASES = [("ok", {}), ("uk", {}), ("uk", {"steps": "separate"}), ("dcm", {"most_pixels": 50}), ("rkml", {})]
@@ -21,15 +20,17 @@ def test_a_refit_forgets_a_spoilt_site_as_a_new_fit_does(method, options):
     known = stations(20, 5)
     fit = fitted(method, options, known.assign(value=known.value + 4 * (known.site == "S3")))
     held = fit.inputs.reference.site == "S3"
-    refitted = fit.refit(thinned(fit.inputs, ~held))
-    warm = fit.at_readings(refitted.predict, held)
-    cold = fit.at_readings(fitted(method, options, known[known.site != "S3"]).predict, held)
+    readings = fit.inputs.reference.take(held)
+    # A second fold, which the refit has seen, calls for the closed form.
+    folds = np.select([held, fit.inputs.reference.site == "S4"], [0, 1], -1)
+    closed = fit.hold_out(folds, rest=fit.inputs.without(held))
+    warm = closed.fit.predict_readings(readings)
+    cold = fitted(method, options, known[known.site != "S3"]).predict_readings(readings)
     assert np.abs((warm.mean - cold.mean) / np.sqrt(cold.variance)).max() < 0.15
     assert_allclose(np.sqrt(warm.variance), np.sqrt(cold.variance), rtol=0.05)
-    closed = fit.hold_out_with(refitted, np.where(held, 0, -1))
     assert_allclose(closed.mean[held], warm.mean, atol=1e-6)
     assert_allclose(closed.variance[held], warm.variance, rtol=0.02)
-    assert np.isnan(closed.mean[~held]).all()
+    assert np.isnan(closed.mean[folds < 0]).all()
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,6 @@ from fusion_core.methods import method_for
 from fusion_core.methods.rkml import learners
 from fusion_core.methods.rkml.learners import Model, candidates
 from fusion_core.prepare import Places
-from fusion_core.prepare.drifts import thinned
 from fusion_core.validation.folds import assign_folds
 from tests.builders import (
     EXACT,
@@ -47,8 +46,7 @@ def test_a_held_out_sites_readings_cannot_change_its_prediction(learner, folds):
         _, fold = assign_folds(inputs, folds)
         own = inputs.reference.site == "S3"
         held = np.isin(fold, fold[own])
-        refitted = fit.refit(thinned(inputs, ~held))
-        quick, whole = fit.hold_out(fold), fit.hold_out_with(refitted, np.where(held, 0, -1))
+        quick, whole = fit.hold_out(fold), fit.hold_out(np.where(held, fold, -1), rest=inputs.without(held))
         found.append(np.array([quick.mean, quick.variance, whole.mean, whole.variance]))
     before, after = found
     assert_allclose(after[:, own], before[:, own], rtol=1e-9, equal_nan=False)

@@ -81,8 +81,8 @@ def test_folds_held_out_with_a_refit_match_a_new_solution_for_each():
     fit = analysis(study, Stations=table, Satellite=noisy(image(3, 0.25), 0.2) + 2).fit()
     sites = fit.inputs.reference.site_numbers()
     group = sites < 4
-    refitted = fit.refit(fit.inputs.without(group))
-    found = fit.hold_out_with(refitted, np.where(group, sites, -1))
+    found = fit.hold_out(np.where(group, sites, -1), rest=fit.inputs.without(group))
+    refitted = found.fit
     assert np.isnan(found.mean[~group]).all()
     readings = fit.inputs.reference
     for site, step in product(range(4), range(3)):

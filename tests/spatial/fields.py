@@ -18,7 +18,7 @@ def simulate(variogram, steps, stations, seed=0, error_variance=0.0, kept=1.0):
     """A sample in shuffled order with steps 0, 3, 6 and so on, and the site of each row."""
     random = np.random.default_rng(seed)
     places, count = plane(stations, random), steps * stations
-    factor = np.linalg.cholesky(variogram.covariance(places, places))
+    factor = np.linalg.cholesky(variogram.kernel.covariance(places, places))
     errors, drift = error_variance * random.uniform(0.5, 1.5, count), drifts(count, random)
     value = drift @ [1.0, 2.0, -0.001] + (factor @ random.normal(size=(stations, steps))).T.ravel()
     value += random.normal(0, np.sqrt(errors + variogram.error_variance))
@@ -36,7 +36,9 @@ def level_only(xyz, value, error_variance=0.0, step=0):
 
 
 def dense_covariance(variogram, sample):
-    within_step = variogram.covariance(sample.xyz, sample.xyz) * np.equal.outer(sample.step, sample.step)
+    within_step = variogram.kernel.covariance(sample.xyz, sample.xyz) * np.equal.outer(
+        sample.step, sample.step
+    )
     return within_step + np.diag(sample.error_variance + variogram.error_variance)
 
 
@@ -46,7 +48,9 @@ def dense_kriging(variogram, sample, step, xyz, drift):
     system = np.block(
         [[dense_covariance(variogram, sample), sample.drift], [sample.drift.T, np.zeros((terms, terms))]]
     )
-    right = np.vstack([variogram.covariance(sample.xyz, xyz) * (sample.step[:, None] == step), drift.T])
+    right = np.vstack(
+        [variogram.kernel.covariance(sample.xyz, xyz) * (sample.step[:, None] == step), drift.T]
+    )
     solution = np.linalg.solve(system, right)
     prior = variogram.nugget + variogram.partial_sill + variogram.step_variance
     return sample.value @ solution[:-terms], prior - np.sum(solution * right, axis=0)

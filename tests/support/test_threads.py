@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from threadpoolctl import threadpool_info
 
 from fusion_core.spatial.kriging.universal import krige
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from tests.spatial.fields import drifts, plane, simulate
 
 

@@ -91,14 +91,14 @@ def test_grouped_refits_are_as_sure_as_whole_ones(grouped_and_whole):
 
 
 def test_the_cause_of_a_failed_refit_reaches_the_notes(monkeypatch):
-    original = KrigingFit.refit
+    original = KrigingFit.hold_out
 
-    def refit(fit, inputs, progress):
-        if "S0" not in inputs.reference.site:
+    def hold_out(fit, folds, progress, rest):
+        if "S0" not in rest.reference.site:
             raise SkyfuseError("It cannot do without S0.")
-        return original(fit, inputs, progress)
+        return original(fit, folds, progress, rest)
 
-    monkeypatch.setattr(KrigingFit, "refit", refit)
+    monkeypatch.setattr(KrigingFit, "hold_out", hold_out)
     validation = case("uk", stations(8, DAYS)).validation()
     assert validation.scores[0].n == 7 * DAYS
     assert "in 1 of the refits. It cannot do without S0." in " ".join(validation.notes)

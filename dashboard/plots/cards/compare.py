@@ -24,9 +24,9 @@ from dashboard.plots.tables import number, table
 from dashboard.state.map_catalogue import with_units
 from fusion_core.experiments.comparison import Comparison
 from fusion_core.methods import METHODS
+from fusion_core.methods.registry import ORDINARY
 from fusion_core.prepare import Inputs
 from fusion_core.support.arrays import Floats
-from fusion_core.validation.baseline import ORDINARY
 from fusion_core.validation.ranking import Standing
 from fusion_core.validation.scores import EXPLANATIONS
 

@@ -10,7 +10,8 @@ from dashboard.plots.tables import number
 from dashboard.state.variogram import Drawing
 from fusion_core.methods.variogram_dots import Dots
 from fusion_core.quantities import symbol
-from fusion_core.spatial.variogram.parts import ERROR, LEVEL, NUGGET
+from fusion_core.spatial.kernel import LEVEL, NUGGET
+from fusion_core.spatial.variogram.structure import ERROR
 from fusion_core.study import Study
 from fusion_core.support.arrays import Floats
 
@@ -76,7 +77,7 @@ def _range_warning(drawing: Drawing) -> str:
         return ""
     tunable = current.shown.tunable
     ranges = " and ".join(
-        f"{number(tunable[scale].variogram.practical_range_km)} km"
+        f"{number(tunable[scale].practical_range_km)} km"
         + (f" ({scale.name.lower()})" if len(tunable) > 1 else "")
         for scale in scales
     )

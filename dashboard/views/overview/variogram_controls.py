@@ -12,8 +12,8 @@ from dashboard.state.variogram import Drawing
 from dashboard.toolkit.markup import caption, line, tag
 from dashboard.views.parts import View
 from fusion_core.methods.scales import FIRST
-from fusion_core.spatial.variogram.covariance import MODELS
 from fusion_core.spatial.variogram.lags import MOST_BINS
+from fusion_core.spatial.variogram.model import MODELS
 from fusion_core.validation.tuning import Change
 
 _MODELS = {"Matérn" if name == "matern" else name.capitalize(): name for name in MODELS}
@@ -78,7 +78,7 @@ class TuningControls(View):
             self._slider(key, limits) if key in in_use else tag("div", hidden=True)
             for key, limits in slider_limits(drawing.automatic, scale).items()
         ]
-        practical_km = drawing.shown.tunable[scale].variogram.practical_range_km
+        practical_km = drawing.shown.tunable[scale].practical_range_km
         isotropic = "" if drawing.shown.directed else " A near-global region is isotropic."
         practical = caption(f"Practical range {number(practical_km)} km.{isotropic}")
         return [line(*choices), *sliders, self._about_scores(), practical]

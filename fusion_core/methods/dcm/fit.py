@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fusion_core.methods.attribution import Attribution
-from fusion_core.methods.base import Extra, Fit, Method, Prediction, Slider
+from fusion_core.methods.base import Extra, Fit, HeldOut, Method, Prediction, Slider, is_one_fold
 from fusion_core.methods.dcm import missing_data, prediction, report, trend
 from fusion_core.methods.dcm.attribution import attribute
 from fusion_core.methods.dcm.data import Variable
@@ -84,26 +84,21 @@ class CoregionalFit(Fit):
         extrapolation = self._extrapolation(REFERENCE, step, places)
         return variable.scale**2 * (covariance + extrapolation @ extrapolation.T)
 
-    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
-        """A new fit, whose EM starts from this one's maximum."""
-        return CoregionalFit(self.method, inputs, progress, earlier=self._maximum)
-
     @serial_blas()
-    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
-        """Each fold from all other readings, with a refit's parameters."""
-        assert isinstance(refitted, CoregionalFit)
-        if refitted._data.layout != self._data.layout:
-            return super().hold_out_with(refitted, folds, progress)
-        data = self._data.standardized_like(refitted._data)
+    def hold_out(self, folds: Integers, progress: Progress = silent, rest: Inputs | None = None) -> HeldOut:
+        """Each fold from all other readings. A refit's EM starts from this fit's maximum."""
+        if rest is None:
+            return HeldOut.of(
+                held_out_readings(self._data, self._days, self._evaluation, folds, progress), self
+            )
+        refit = CoregionalFit(self.method, rest, progress, earlier=self._maximum)
+        if is_one_fold(folds) or refit._data.layout != self._data.layout:
+            return self.held_out_together(refit, folds)
+        data = self._data.standardized_like(refit._data)
         days = data.days()
-        evaluation = Evaluation.of(refitted._evaluation.parameters, days, derivatives=False)
-        evaluation = replace(evaluation, excess=refitted._evaluation.excess)
-        return held_out_readings(data, days, evaluation, folds, progress)
-
-    @serial_blas()
-    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        """Each fold from all other readings, with this fit's parameters."""
-        return held_out_readings(self._data, self._days, self._evaluation, folds, progress)
+        evaluation = Evaluation.of(refit._evaluation.parameters, days, derivatives=False)
+        evaluation = replace(evaluation, excess=refit._evaluation.excess)
+        return HeldOut.of(held_out_readings(data, days, evaluation, folds, progress), refit)
 
     @serial_blas()
     def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution:

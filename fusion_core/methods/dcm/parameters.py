@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fusion_core.spatial.fixed_rank.kalman import Dynamics
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.support.arrays import Floats, Integers
 
 REFERENCE = 0
@@ -118,11 +118,11 @@ class Parameters:
 
     def distances(self, first: Floats, second: Floats) -> Floats:
         """Between two sets of positions, in km, after the anisotropy's stretch."""
-        return cdist(self.shape.stretch(first), self.shape.stretch(second))
+        return cdist(self.shape.kernel.stretch(first), self.shape.kernel.stretch(second))
 
     def correlations(self, distance_km: Floats, stretch: float = 1.0) -> list[Floats]:
         """ρ(h, θ) for each component, with every range multiplied by `stretch`."""
-        models = [replace(self.shape, range_km=range_km * stretch) for range_km in self.ranges_km]
+        models = [replace(self.shape.scale, range_km=range_km * stretch) for range_km in self.ranges_km]
         return [model.correlation(distance_km) for model in models]
 
     def covariance(self, correlations: list[Floats], first: Integers, second: Integers) -> Floats:

@@ -8,7 +8,7 @@ from fusion_core.methods.dcm.model import Day, Design, day_precision
 from fusion_core.methods.dcm.parameters import REFERENCE, Parameters
 from fusion_core.methods.dcm.smoother import Smoothed
 from fusion_core.spatial.fixed_rank.low_rank import quadratic_forms
-from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM
+from fusion_core.spatial.kernel import SAME_PLACE_KM
 from fusion_core.support.arrays import Floats
 from fusion_core.support.threads import chunks, map_threads
 

@@ -10,7 +10,7 @@ from fusion_core.methods.dcm.data import Data
 from fusion_core.methods.dcm.model import Day
 from fusion_core.methods.dcm.parameters import REFERENCE, Parameters, SpatialEntries, positive_part
 from fusion_core.methods.scales import DCM_SCALES
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.support.arrays import Floats, Mask
 
 _PRIVATE_SHARE = 0.98

@@ -14,9 +14,9 @@ from fusion_core.methods.dcm.parameters import REFERENCE, Parameters
 from fusion_core.methods.dcm.tuning import as_variogram, diagonal_km
 from fusion_core.methods.diagnostics import Line, Lines, VariogramDiagnostic
 from fusion_core.methods.scales import DCM_SCALES
-from fusion_core.spatial.variogram.covariance import Variogram
-from fusion_core.spatial.variogram.parts import NUGGET, SCALE_NAMES, Field, FittedTrend, Noise, Structure
+from fusion_core.spatial.kernel import SCALE_NAMES
 from fusion_core.spatial.variogram.residuals import Residuals
+from fusion_core.spatial.variogram.structure import FittedTrend, Structure
 from fusion_core.support.arrays import Floats
 
 _BINS = 12
@@ -66,15 +66,13 @@ class ResidualVariograms:
         unit = scale**2
         first = as_variogram(parameters, scale)
         sills = unit * parameters.coregionalization[:, REFERENCE, REFERENCE]
-        fields = [
-            Field(
-                name, replace(parameters.shape, partial_sill=max(float(sill), 0.0), range_km=float(range_km))
-            )
+        first_scale, nugget, _ = first.kernel.components
+        scales = [
+            replace(first_scale, name=name, range_km=float(range_km)).with_partial_sill(max(float(sill), 0.0))
             for name, sill, range_km in zip(SCALE_NAMES, sills, parameters.ranges_km, strict=False)
         ]
-        nugget = Field(NUGGET, Variogram(nugget=first.nugget, partial_sill=0.0))
         trend = FittedTrend(self.covariates, unit * evaluation.smoothed.coefficient_covariance)
-        structure = Structure((*fields, nugget, Noise(unit * self.error_variance)), trend)
+        structure = Structure(first.kernel.with_only([*scales, nugget]), unit * self.error_variance, trend)
         return VariogramDiagnostic(first, self.residuals, structure, "stations' residuals", scales=DCM_SCALES)
 
     def direct_and_cross(self, parameters: Parameters, data: Data) -> Lines:

@@ -10,8 +10,9 @@ from fusion_core.methods.fixed_rank.satellites import fused_layers
 from fusion_core.prepare import Inputs
 from fusion_core.spatial.fixed_rank.basis import Basis, basis_for, bisquare
 from fusion_core.spatial.fixed_rank.levels import Detrended, possible_levels
-from fusion_core.spatial.variogram.parts import BasisField, Noise, Structure
+from fusion_core.spatial.kernel import Kernel
 from fusion_core.spatial.variogram.residuals import Residuals
+from fusion_core.spatial.variogram.structure import BasisField, Structure
 from fusion_core.support.arrays import Floats
 
 _POINTS_SHOWN = 1000
@@ -75,8 +76,8 @@ def implied_variogram(basis: Basis, weight_covariance: Floats, example: ExampleS
     fields = [
         BasisField(name, design[:, block], weight_covariance[block, block]) for name, block in blocks.items()
     ]
-    white = Noise(np.full(len(rows), example.white_variance), "Fine scale and noise")
-    structure = Structure((*fields, white))
+    white = np.full(len(rows), example.white_variance)
+    structure = Structure(Kernel(()), white, bases=tuple(fields), error_name="Fine scale and noise")
     origin = "detrended values of one step"
     return VariogramDiagnostic(
         None, residuals, structure, origin, directed=not basis.grid.near_global, scales=()

@@ -1,14 +1,15 @@
 """A fitted fixed-rank smoother, with the threshold that marks its reliable cells."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fusion_core.methods.attribution import Attribution
-from fusion_core.methods.base import Extra, Fit, Method, Prediction, Slider
+from fusion_core.methods.base import Extra, Fit, HeldOut, Method, Prediction, Slider
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
 from fusion_core.methods.fixed_rank.report import basis_map, completeness
-from fusion_core.methods.fixed_rank.satellites import fused_layers, within_cell_variance
+from fusion_core.methods.fixed_rank.satellites import within_cell_variance
 from fusion_core.methods.frs import report
 from fusion_core.methods.frs.attribution import BySensor
 from fusion_core.methods.frs.calibration import CalibratedModel
@@ -73,30 +74,22 @@ class SmoothedFit(Fit):
         explained = self._calibrated.model.error_covariance(step, places)
         return self._calibrated.shared.added_to(explained, self.inputs.xyz(places))
 
-    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
-        """The model is kept if the satellites are the same, since it owes nothing to stations."""
-        if fused_layers(inputs) != fused_layers(self.inputs):
-            return super().refit(inputs, progress)
-        model = replace(self._calibrated.model, inputs=inputs)
-        return SmoothedFit(self.method, CalibratedModel(model, progress))
-
-    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
-        """The same as `hold_out`, which is exact."""
-        return self.hold_out(folds, progress)
-
-    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        """Only the unexplained variance changes from one fold of stations to the next."""
+    def hold_out(self, folds: Integers, progress: Progress = silent, rest: Inputs | None = None) -> HeldOut:
+        """The model owes nothing to stations, so only the unexplained variance changes from one fold to the next."""
         if not self.inputs.has_stations:
-            refitted = super().hold_out
+            whole_refits = partial(super().hold_out, folds, progress, rest)
             key = ("held out", self._calibrated.model.parameters, folds.tobytes())
-            return self.inputs.memo.get(key, lambda: refitted(folds, progress))
+            return self.inputs.memo.get(key, whole_refits) if rest is None else whole_refits()
         found = self._calibrated.at_stations
         result = Prediction.blank(len(folds))
         for fold in np.unique(folds[folds >= 0]).tolist():
             held = folds == fold
             unexplained = self._calibrated.unexplained_at(~held)
             result.put(held, Prediction(found.mean[held], found.variance[held] + unexplained))
-        return result
+        if rest is None:
+            return HeldOut.of(result, self)
+        model = replace(self._calibrated.model, inputs=rest)
+        return HeldOut.of(result, SmoothedFit(self.method, CalibratedModel(model, progress)))
 
     def reliable(self, step: int) -> Mask:
         """Whether each cell was seen, or has a variance within the threshold."""

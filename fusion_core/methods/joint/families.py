@@ -8,17 +8,11 @@ from dataclasses import dataclass, field, replace
 from math import atan2, degrees, exp, hypot, log, sqrt
 from typing import Any
 
-from fusion_core.methods import scales
-from fusion_core.spatial.variogram import parts
-from fusion_core.spatial.vecchia.kernel import Component, Kernel
+from fusion_core.methods.scales import JOINT_SCALES, UNSEEN_FIELD, with_held
+from fusion_core.spatial.kernel import CONSTANT, LEVEL, NUGGET, SCALE_NAMES, WHITE, Component, Kernel
 from fusion_core.spatial.vecchia.scoring import Free
-from fusion_core.spatial.vecchia.tables import CONSTANT, NUGGET
 
-FIRST_SCALE = parts.SCALE_NAMES[0]
-SECOND_SCALE = parts.SCALE_NAMES[1]
-LEVEL = parts.LEVEL
-LOCAL = parts.NUGGET
-UNSEEN_FIELD = scales.UNSEEN_FIELD
+FIRST_SCALE, SECOND_SCALE, _ = SCALE_NAMES
 UNSEEN_LEVEL = "Level with no image"
 ROUGHEST = 0.3
 SMOOTHEST = 6.0
@@ -26,18 +20,6 @@ SMOOTHEST = 6.0
 _LOG_SD_SPREAD = 1.25
 _LOG_RANGE_SPREAD = 1.5
 _LONGEST_MEMORY = 0.995
-
-
-def bias_name(source: int) -> str:
-    return f"Bias {source}"
-
-
-def offset_name(source: int) -> str:
-    return f"Offset {source}"
-
-
-def slope_name(term: str) -> str:
-    return f"Slope on {term}"
 
 
 @dataclass(frozen=True)
@@ -80,16 +62,16 @@ class SatelliteFamily:
             white = _sd(free, f"white {source}", 0.35)
             if source == self.truth:
                 local = white if self.real_nugget else 0.0
-                components.append(self._only(source, Component(LOCAL, (local,), NUGGET)))
+                components.append(self._only(source, Component(NUGGET, (local,), WHITE)))
                 white -= local
             elif self.sources > 1:
                 components.append(
-                    self._only(source, _field(free, options, bias_name(source), 0.45, 0.05, 0.7))
+                    self._only(source, _field(free, options, f"Bias {source}", 0.45, 0.05, 0.7))
                 )
                 if options.through_time:
-                    components.append(self._only(source, _level(free, options, offset_name(source), 0.3)))
+                    components.append(self._only(source, _level(free, options, f"Offset {source}", 0.3)))
             noise.append(white**2)
-        return with_held(_kernel(free, options, components, noise), options.held)
+        return with_held(_kernel(free, options, components, noise), options.held, JOINT_SCALES)
 
     def _only(self, source: int, component: Component) -> Component:
         loadings = tuple(component.loadings[0] * (k == source) for k in range(self.sources))
@@ -111,7 +93,9 @@ class StationFamily:
 
     def __call__(self, free: Free) -> Kernel:
         options = self.options
-        local = Component(LOCAL, (_sd(free, LOCAL, 0.3),), NUGGET, persistence=_memory(free, options, LOCAL))
+        local = Component(
+            NUGGET, (_sd(free, NUGGET, 0.3),), WHITE, persistence=_memory(free, options, NUGGET)
+        )
         components = [*_shared_parts(free, options), local]
         for column, name in enumerate(self.varying, start=1):
             if name == UNSEEN_FIELD:
@@ -119,40 +103,10 @@ class StationFamily:
             elif name == UNSEEN_LEVEL:
                 part = _level(free, options, name, options.level_sd)
             else:
-                part = _level(free, options, slope_name(name), 0.15)
+                part = _level(free, options, f"Slope on {name}", 0.15)
             components.append(replace(part, covariate=column))
         noise = _sd(free, "error", 0.2) ** 2 if self.fitted_error else 0.0
-        return with_held(_kernel(free, options, components, [noise]), options.held)
-
-
-def with_held(kernel: Kernel, held: Mapping[str, Any]) -> Kernel:
-    """The kernel with a variogram's keys imposed on its scales, level, nugget and first source's noise."""
-    if not held:
-        return kernel
-    for key, name in (("step_variance", LEVEL), ("nugget", LOCAL)):
-        if key in held and (part := kernel.component(name)):
-            kernel = kernel.with_component(_with_variance(part, held[key]))
-    for scale in scales.JOINT_SCALES:
-        if part := kernel.component(scale.name):
-            own = scale.held(held)
-            if "partial_sill" in own:
-                part = _with_variance(part, own.pop("partial_sill"))
-            kernel = kernel.with_component(replace(part, **own))
-    if "model" in held:
-        kernel = kernel.with_component(replace(kernel.components[0], shape=held["model"]))
-    return replace(
-        kernel,
-        noise=(held.get("error_variance", kernel.noise[0]), *kernel.noise[1:]),
-        anisotropy_ratio=held.get("anisotropy_ratio", kernel.anisotropy_ratio),
-        anisotropy_angle=held.get("anisotropy_angle", kernel.anisotropy_angle),
-    )
-
-
-def _with_variance(part: Component, variance: float) -> Component:
-    """For the first source. The others keep their gains."""
-    first, *others = part.loadings
-    factor = sqrt(variance) / first if first else 0.0
-    return replace(part, loadings=(sqrt(variance), *(factor * loading for loading in others)))
+        return with_held(_kernel(free, options, components, [noise]), options.held, JOINT_SCALES)
 
 
 def _shared_parts(free: Free, options: Options) -> list[Component]:

@@ -1,35 +1,30 @@
-"""What the joint model shows about itself, in transformed units."""
+"""What the joint model shows about itself with stations and without, in transformed units."""
+
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from fusion_core.methods.diagnostics import Table
-from fusion_core.methods.joint.families import FIRST_SCALE
-from fusion_core.methods.joint.mapped import MappedSatellite
-from fusion_core.methods.joint.satellites import Satellite, Satellites
-from fusion_core.methods.joint.stations import StationModel
-from fusion_core.methods.joint.weights import shares
+from fusion_core.methods.attribution import Attribution, Contribution
+from fusion_core.methods.diagnostics import Diagnostic, Table, likelihood
+from fusion_core.methods.joint.families import FIRST_SCALE, ROUGHEST, SMOOTHEST
+from fusion_core.methods.joint.floor import floor
+from fusion_core.prepare import Inputs
+from fusion_core.spatial.kernel import Kernel
+from fusion_core.support.arrays import Floats
 
-Model = StationModel | MappedSatellite
-Cell = str | float
+Row = tuple[str | float, ...]
 
-_FEWEST_MATCHUPS = 3
+WHITE_NOISE = (
+    "The values show no clear spatial correlation: at the spacing of these readings they look like white noise. "
+    "The range is poorly known, and away from the readings the map is mostly the trend."
+)
+_NEAR_A_BOUND = 0.01
 
 
-def source_table(model: Model) -> Table | None:
-    """None with a single source."""
-    if isinstance(model, MappedSatellite):
-        share: dict[str, float] = {}
-        rows = [
-            _beside_mapped(model.satellites, source) for source in range(1, len(model.satellites.members))
-        ]
-    else:
-        share = shares(model)
-        rows = [
-            _beside_stations(model, member, member.scale * np.sqrt(noise))
-            for group in model.predictors.groups
-            for member, noise in zip(group.members, group.kernel.noise, strict=True)
-        ]
-        rows += [(name, "", "", "", "") for name in share if name not in [row[0] for row in rows]]
+def source_table(rows: Sequence[Row], share: Mapping[str, float]) -> Table | None:
+    """From each satellite's name, offset, gain, noise and bias. None with a single source."""
+    named = [row[0] for row in rows]
+    rows = [*rows, *((name, "", "", "", "") for name in share if name not in named)]
     if not rows:
         return None
     shown = [(*row, f"{share[str(row[0])]:.0%}" if row[0] in share else "") for row in rows]
@@ -44,61 +39,41 @@ def source_table(model: Model) -> Table | None:
     )
 
 
-def _beside_stations(model: StationModel, satellite: Satellite, noise: float) -> tuple[Cell, ...]:
-    """From the regression of what the satellite saw on the readings, whose own error is allowed for."""
-    inputs = model.inputs
-    layer = satellite.layer
-    seen = satellite.pixels.transform.forward(inputs.seen_by(layer)[model.network.numbers])
-    both = np.isfinite(seen)
-    read = inputs.transform.forward(model.network.readings.value[both])
-    seen = seen[both]
-    if len(seen) < _FEWEST_MATCHUPS or not read.var():
-        return layer.name, "", "", float(noise), ""
-    stated = model.scale**2 * model.points.error_variance[both].mean()
-    true_variance = max(read.var() - stated, read.var() / 2)
-    gain = np.mean((seen - seen.mean()) * (read - read.mean())) / true_variance
-    bias = np.sqrt(max(seen.var() - gain**2 * true_variance - noise**2, 0))
-    offset: Cell = float(np.mean(seen - read)) if layer.quantity == inputs.study.quantity else ""
-    return layer.name, offset, float(gain), float(noise), float(bias)
-
-
-def _beside_mapped(satellites: Satellites, source: int) -> tuple[Cell, ...]:
-    """From the kernel: the regression of a satellite's signal on the mapped one's."""
-    mapped = satellites.members[0]
-    other = satellites.members[source]
-    loadings = satellites.kernel.compiled.loadings
-    truth = mapped.scale * loadings[:, 0]
-    signal = other.scale * loadings[:, source]
-    gain = signal @ truth / (truth @ truth or 1)
-    offset: Cell = (
-        other.pixels.mean - mapped.pixels.mean if other.layer.quantity == mapped.layer.quantity else ""
-    )
-    noise = other.scale * np.sqrt(satellites.kernel.noise[source])
-    return other.layer.name, offset, float(gain), float(noise), float(np.linalg.norm(signal - gain * truth))
-
-
-def field_table(model: Model) -> Table:
-    sizes = np.mean(model.points.covariates**2, axis=0) if isinstance(model, StationModel) else np.ones(1)
-    timed = len(model.series.steps) > 1
-    rows: list[tuple[Cell, ...]] = []
-    for part in model.kernel.components:
-        sd = float(model.scale * abs(part.loadings[0]) * np.sqrt(sizes[part.covariate]))
+def field_table(kernel: Kernel, covariates: Floats, through_time: bool, persistent: Sequence[Row]) -> Table:
+    mean_square = np.mean(covariates**2, axis=0)
+    rows: list[Row] = []
+    for part in kernel.components:
+        sd = float(np.sqrt(part.partial_sill * mean_square[part.covariate]))
         if sd or part.name == FIRST_SCALE:
-            rows.append(
-                (part.name, sd, part.range_km if part.is_spatial else "", part.persistence if timed else "")
-            )
-    if isinstance(model, MappedSatellite):
-        if model.satellite.pattern:
-            rows.append(("Persistent pattern", model.satellite.pattern.sd, "", 1.0))
-    elif len(model.network.sites):
-        persistent = model.parameters.prior.persistent
-        rows.append(
-            ("Persistent pattern", model.scale * persistent.partial_sill**0.5, persistent.range_km, 1.0)
-        )
-        rows.append(("Persistent at a site", model.scale * persistent.nugget**0.5, "", 1.0))
+            range_km = part.range_km if part.is_spatial else ""
+            rows.append((part.name, sd, range_km, part.persistence if through_time else ""))
     return Table(
         "The true field",
         "The parts of its variation about the trend. Persistence is the correlation from one step to the next.",
         ("", "Standard deviation", "Range, km", "Persistence"),
-        tuple(rows),
+        (*rows, *persistent),
     )
+
+
+def likelihood_chart(history: tuple[float, ...]) -> Diagnostic | None:
+    return likelihood(history, "Of a sample of the readings, with the weak priors.") if history else None
+
+
+def bound_notes(kernel: Kernel) -> list[str]:
+    notes = []
+    for part in kernel.components:
+        for bound, word in ((ROUGHEST, "roughest"), (SMOOTHEST, "smoothest")):
+            if part.shape == "matern" and abs(part.smoothness / bound - 1) < _NEAR_A_BOUND:
+                notes.append(
+                    f"The {part.name.lower()} is the {word} that is allowed, {bound:g}, and may be more so."
+                )
+    return notes
+
+
+def above_floor(inputs: Inputs, found: Attribution) -> Attribution:
+    shortfall = floor(inputs) - found.mean
+    if shortfall <= 0:
+        return found
+    raised = Contribution("Floor", "model", shortfall, "The estimate is raised to the least that it can be.")
+    caveat = "The estimate is at its floor here, so a small change in a reading does not move it."
+    return Attribution(found.level, (*found.contributions, raised), None, caveat)

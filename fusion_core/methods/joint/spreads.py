@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from fusion_core.spatial.points import Points
 from fusion_core.spatial.variogram import screening
-from fusion_core.spatial.variogram.covariance import VARIANCES
+from fusion_core.spatial.variogram.model import VARIANCES
 from fusion_core.spatial.variogram.sample import Sample, mean_by_label
-from fusion_core.spatial.vecchia.points import Points
 from fusion_core.support.arrays import Floats, Integers
 
 _ROUNDING = 1e-9

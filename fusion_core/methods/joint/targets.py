@@ -19,6 +19,7 @@ from fusion_core.prepare.sampling import KM_PER_DEGREE
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.spatial.geometry.sphere import local_xyz
 from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import lazy
 from fusion_core.support.threads import chunks
 
 _SETS_IN_A_MAP = 5000
@@ -83,6 +84,15 @@ class Targets:
             place=place,
             shares=sparse.csr_array((share, (place, np.arange(len(place)))), (len(xyz), len(place))),
             cells_apart=cells_apart,
+        )
+
+    @lazy
+    def shares_of_sets(self) -> Any:
+        """Like `shares`, with a column a set."""
+        of_target = self.by_target(np.arange(len(self.centres)))
+        columns = of_target[self.shares.indices]
+        return sparse.csr_array(
+            (self.shares.data, columns, self.shares.indptr), (len(self.xyz), len(self.centres))
         )
 
     def by_target(self, by_set: np.ndarray) -> np.ndarray:

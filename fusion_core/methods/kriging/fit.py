@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fusion_core.methods.attribution import Attribution
-from fusion_core.methods.base import Fit, Method, Prediction
+from fusion_core.methods.base import Fit, HeldOut, Method, Prediction, is_one_fold
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic
 from fusion_core.methods.kriging.attribution import attribute
 from fusion_core.methods.kriging.drifts import SPARE_READINGS, slopes, usable_drifts, variance_from_filling
@@ -129,28 +129,21 @@ class KrigingFit(Fit):
         )
         return covariance + self._drifts.fill_covariance(step, places, slopes(system.engine.coefficients))
 
-    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
-        """With the same drifts on offer, and the variogram's search starting from this fit."""
-        drifts = Drifts.named(inputs, _names(self._offered))
-        return KrigingFit(self.method, drifts, progress, earlier=self)
-
-    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
-        """Each fold from all other readings, with the refit's variograms."""
-        assert isinstance(refitted, KrigingFit)
-        if _names(refitted._drifts) != _names(self._drifts):
-            return super().hold_out_with(refitted, folds, progress)
-        systems = [self._plain.with_variogram(refitted._pooled.fitted).widened(refitted._excess_in_maps)]
+    def hold_out(self, folds: Integers, progress: Progress = silent, rest: Inputs | None = None) -> HeldOut:
+        """In closed form. A refit has the same drifts on offer, and starts its variogram's search from this fit."""
+        if rest is None:
+            return HeldOut.of(self._left_out([self._pooled, *self._separate.values()], folds, progress), self)
+        refit = KrigingFit(self.method, Drifts.named(rest, _names(self._offered)), progress, earlier=self)
+        if is_one_fold(folds) or _names(refit._drifts) != _names(self._drifts):
+            return self.held_out_together(refit, folds)
+        systems = [self._plain.with_variogram(refit._pooled.fitted).widened(refit._excess_in_maps)]
         for step in np.unique(self.inputs.reference.step[folds >= 0]).tolist():
             if step in self._separate:
                 own = self._separate[step]
-                systems.append(_System.of_step(own.rows, own.sample, refitted._system(step).fitted))
-        return self._hold_out(systems, folds, progress)
+                systems.append(_System.of_step(own.rows, own.sample, refit._system(step).fitted))
+        return HeldOut.of(self._left_out(systems, folds, progress), refit)
 
-    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        """In closed form, with this fit's variograms."""
-        return self._hold_out([self._pooled, *self._separate.values()], folds, progress)
-
-    def _hold_out(self, systems: list[_System], folds: Integers, progress: Progress) -> Prediction:
+    def _left_out(self, systems: list[_System], folds: Integers, progress: Progress) -> Prediction:
         """A later system's predictions replace an earlier one's."""
         result = Prediction.blank(len(folds))
         for system in systems:

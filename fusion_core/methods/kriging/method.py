@@ -53,6 +53,11 @@ class UniversalKriging(Method):
         *OrdinaryKriging.options,
     )
 
+    def same_as(self, inputs: Inputs) -> Method | None:
+        """With no drift, it is ordinary kriging."""
+        settings = {key: value for key, value in self.settings.items() if key != "drifts"}
+        return None if self.layers_in_use(inputs) else OrdinaryKriging(settings, self.held)
+
     def fit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
         """Estimate the variogram of the residuals, and the drifts' coefficients."""
         fit = KrigingFit(self, Drifts.named(inputs, self.settings["drifts"]), progress)

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from fusion_core.methods.attribution import Attribution
-from fusion_core.methods.base import Fit, Method, Prediction
+from fusion_core.methods.base import Fit, HeldOut, Method, Prediction, is_one_fold
 from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnostic, Map
 from fusion_core.methods.rkml.attribution import attribute
 from fusion_core.methods.rkml.examples import (
@@ -100,14 +100,18 @@ class ResidualFit(Fit):
         slopes = self._model(step).slopes[: len(self._drifts.layers)]
         return covariance + self._drifts.fill_covariance(step, places, slopes)
 
-    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
-        """The learner is tuned and trained anew, and the variogram's search starts from this fit."""
-        drifts = Drifts.named(inputs, [layer.name for layer in self._drifts.layers])
-        return ResidualFit(self.method, drifts, progress, earlier=self)
+    def hold_out(self, folds: Integers, progress: Progress = silent, rest: Inputs | None = None) -> HeldOut:
+        """A refit's learner is tuned and trained anew, and its variogram's search starts from this fit."""
+        if rest is None:
+            return HeldOut.of(self._by_unseen_learners(folds, progress), self)
+        drifts = Drifts.named(rest, [layer.name for layer in self._drifts.layers])
+        refit = ResidualFit(self.method, drifts, progress, earlier=self)
+        if is_one_fold(folds):
+            return self.held_out_together(refit, folds)
+        return HeldOut.of(self._by_refit(refit, folds, progress), refit)
 
-    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
+    def _by_refit(self, refitted: "ResidualFit", folds: Integers, progress: Progress) -> Prediction:
         """Each fold from all other readings, with the refit's learner and variogram."""
-        assert isinstance(refitted, ResidualFit)
         features = self._trainer.examples.features
         _, fill_variance = self._drifts.at_reference()
         prior = np.empty(len(folds))
@@ -122,7 +126,7 @@ class ResidualFit(Fit):
         mean, variance = engine.leave_out(folds, progress)
         return Prediction(prior + mean, variance + from_filling)
 
-    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
+    def _by_unseen_learners(self, folds: Integers, progress: Progress) -> Prediction:
         """Each group of sites from the learner that never saw it, with this fit's variogram."""
         sites = self.inputs.reference.site_numbers()
         size = len(folds)

@@ -1,12 +1,11 @@
 """A fitted SSDF model: its maps, its cross-validation and what it shows."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from fusion_core.methods.attribution import Attribution
-from fusion_core.methods.base import Fit, Method, Prediction
+from fusion_core.methods.base import Fit, HeldOut, Method, Prediction, is_one_fold
 from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map, likelihood
 from fusion_core.methods.fixed_rank.report import basis_cost_table, basis_map, completeness, implied_variogram
 from fusion_core.methods.fixed_rank.satellites import fused_layers
@@ -24,7 +23,7 @@ from fusion_core.methods.ssdf.sample_steps import sample_steps
 from fusion_core.methods.ssdf.sensors import FEWEST_MATCHUPS, Sensors
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.drifts import Drifts
-from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent, tracked
 
@@ -85,14 +84,19 @@ class SpatialFit(Fit):
             self.inputs, self._calibration.errors, self._calibration.variance, self._explained, spacing
         )
 
-    def refit(self, inputs: Inputs, progress: Progress = silent) -> Fit:
-        """A whole new fit, whose EM starts from this one's variances."""
-        return SpatialFit(self.method, inputs, progress, self._model.parameters)
+    def hold_out(self, folds: Integers, progress: Progress = silent, rest: Inputs | None = None) -> HeldOut:
+        """A refit is a whole new fit, whose EM starts from this one's variances."""
+        if rest is None:
+            quickly = self._in_groups if self.inputs.has_stations else self._by_block
+            return HeldOut.of(quickly(folds, progress), self)
+        refit = SpatialFit(self.method, rest, progress, self._model.parameters)
+        if is_one_fold(folds) or not self.inputs.has_stations:
+            return self.held_out_together(refit, folds)
+        found = without_each_fold(refit._model, self._sensors, folds, progress)
+        return HeldOut(found.mean, found.variance + refit._calibration.variance, refit)
 
-    def hold_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        """Each fold has its own bias, and each group of folds its own noise and unexplained variance."""
-        if not self.inputs.has_stations:
-            return super().hold_out(folds, progress)
+    def _in_groups(self, folds: Integers, progress: Progress) -> Prediction:
+        """Each fold of stations has its own bias, and each group of folds its own noise and unexplained variance."""
         _, fold_number = np.unique(folds, return_inverse=True)
         group = fold_number % FOLD_GROUPS
         result = Prediction.blank(len(folds))
@@ -104,28 +108,17 @@ class SpatialFit(Fit):
             result.put(held, Prediction(found.mean[held], found.variance[held] + unexplained))
         return result
 
-    def hold_out_with(self, refitted: Fit, folds: Integers, progress: Progress = silent) -> Prediction:
-        """Each fold from all other readings, with a refit's variances."""
-        assert isinstance(refitted, SpatialFit)
-        if self.inputs.has_stations:
-            found = without_each_fold(refitted._model, self._sensors, folds, progress)
-            return Prediction(found.mean, found.variance + refitted._calibration.variance)
+    def _by_block(self, folds: Integers, progress: Progress) -> Prediction:
+        """Each fold of a satellite's pixels from all the others."""
         result = Prediction.blank(len(folds))
-        for fold in np.unique(folds[folds >= 0]).tolist():
-            result.put(folds == fold, self._from_the_rest(refitted, folds == fold, progress))
+        for fold in tracked(np.unique(folds[folds >= 0]).tolist(), "Cross-validating", progress):
+            held = folds == fold
+            within = _standing_at(fold / (folds.max() + 1), progress)
+            others = self._sensors.without(held)
+            found = at_readings(self._model, others, self.inputs.reference, held, "Fusing", within)
+            unexplained = calibrate(self._model, self._sensors, held, within).variance
+            result.put(held, Prediction(found.mean[held], found.variance[held] + unexplained))
         return result
-
-    def predict_held(self, held: Mask, progress: Progress) -> Prediction:
-        """Some readings from all the others, with this fit's variances."""
-        found = self._from_the_rest(self, held, progress)
-        unexplained = calibrate(self._model, self._sensors, held, progress).variance
-        return Prediction(found.mean, found.variance + unexplained)
-
-    def _from_the_rest(self, fitted: "SpatialFit", held: Mask, progress: Progress) -> Prediction:
-        """Some readings from all the others, by a fit's model, with no unexplained variance."""
-        sensors = replace(self._sensors, own_noise=fitted._sensors.own_noise).without(held)
-        found = at_readings(fitted._model, sensors, self.inputs.reference, held, "Fusing", progress)
-        return Prediction(found.mean[held], found.variance[held])
 
     def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution:
         """By source."""

@@ -7,7 +7,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM
+from fusion_core.spatial.kernel import SAME_PLACE_KM
 from fusion_core.support.arrays import Floats, Integers
 
 # A unit vector that lines up with no grid, so that few distinct points project to one spot.

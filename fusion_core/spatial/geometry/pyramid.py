@@ -58,17 +58,16 @@ class Pyramid:
         if level not in self._trees:
             self._trees[level] = KDTree(self._xyz[:size], balanced_tree=False, compact_nodes=False)
         count = min(count, size)
-        workers = -1 if len(xyz) > 2000 else 1
-        _, found = self._trees[level].query(xyz, count, workers=workers)
+        _, found = self._trees[level].query(xyz, count)
         return found.reshape(len(xyz), count)
 
 
-def spread_order(x: Floats, y: Floats, random: np.random.Generator) -> Integers:
+def spread_order(x: Floats, y: Floats, order: Integers) -> Integers:
     """An order in which any first part covers the plane evenly, so that a lone pixel in a gap comes early.
 
     Each square of a quadtree chooses one of its points, and those that larger squares choose come first.
+    `order` is one at random, which settles the choices.
     """
-    order = random.permutation(len(x))
     if len(x) <= _SMALLEST:
         return order
     extent = max(np.ptp(x), np.ptp(y)) * 1.001 or 1.0

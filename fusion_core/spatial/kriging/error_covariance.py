@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fusion_core.spatial.cholesky import inverse_factor
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample
 from fusion_core.support.arrays import Floats, Integers
 
@@ -20,13 +20,13 @@ def kriging_covariance(
 
         V = Q_ss - Q_zs' Q_zz⁻¹ Q_zs + U V_β U',  where U = X_s - Q_zs' Q_zz⁻¹ X_z.
     """
-    covariance = variogram.covariance(xyz, xyz)
+    covariance = variogram.kernel.covariance(xyz, xyz)
     unexplained_drift = drift
     if len(readings):
-        among_readings = variogram.covariance(readings.xyz, readings.xyz)
+        among_readings = variogram.kernel.covariance(readings.xyz, readings.xyz)
         among_readings[np.diag_indices(len(readings))] += readings.error_variance + variogram.error_variance
         whitener, _ = inverse_factor(among_readings)
-        whitened_cross = whitener @ variogram.covariance(readings.xyz, xyz)
+        whitened_cross = whitener @ variogram.kernel.covariance(readings.xyz, xyz)
         whitened_drift = whitener @ readings.drift
         covariance -= whitened_cross.T @ whitened_cross
         unexplained_drift = drift - whitened_cross.T @ whitened_drift

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from fusion_core.spatial.cholesky import inverse_factor, jitter_notes
 from fusion_core.spatial.kriging.error_covariance import kriging_covariance
 from fusion_core.spatial.kriging.projection import Scores, project
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample, numbered_groups, rows_by_label, sum_by_label
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked
@@ -64,7 +64,7 @@ class ExactKriging:
     def __init__(self, variogram: Variogram, sample: Sample, notes: tuple[str, ...] = ()) -> None:
         self._variogram = variogram
         self._sample = sample
-        self._points = variogram.stretch(sample.xyz)
+        self._points = variogram.kernel.stretch(sample.xyz)
         self._noise = sample.error_variance + variogram.error_variance
         self._rows = rows_by_label(sample.step)
         self._kept_whiteners: dict[int, Floats] = {}
@@ -114,7 +114,7 @@ class ExactKriging:
             rows = self._rows[step]
             whitener = self._whitener(step)
             scores = self._scores(rows, whitener)
-            targets = self._variogram.stretch(xyz)
+            targets = self._variogram.kernel.stretch(xyz)
             kriged = project(self._variogram, self._points[rows], whitener, scores, targets)
             mean += kriged.residual
             variance -= kriged.explained_variance
@@ -131,7 +131,7 @@ class ExactKriging:
         if step in self._rows:
             rows = self._rows[step]
             whitener = self._whitener(step)
-            covariances = self._variogram.covariance(self._sample.xyz[rows], xyz[None])[:, 0]
+            covariances = self._variogram.kernel.covariance(self._sample.xyz[rows], xyz[None])[:, 0]
             simple[rows] = whitener.T @ (whitener @ covariances)
         unexplained_drift = drift - simple @ self._sample.drift
         return simple + self._kept_coefficient_weights @ unexplained_drift
@@ -209,7 +209,7 @@ class ExactKriging:
 
     def _factor(self, rows: Integers) -> tuple[Floats, float]:
         points = self._points[rows]
-        covariance = self._variogram.covariance_at(cdist(points, points), overwrite=True)
+        covariance = self._variogram.kernel.covariance_at(cdist(points, points), overwrite=True)
         covariance[np.diag_indices(len(rows))] += self._noise[rows]
         return inverse_factor(covariance)
 

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fusion_core.errors import SkyfuseError
-from fusion_core.spatial.cholesky import JITTERS, NOT_POSITIVE, SMALLEST_PIVOT, jitter_notes
 from fusion_core.spatial.geometry.places import evenly_spread
-from fusion_core.spatial.kriging import local_kernels
+from fusion_core.spatial.kernel import Kernel
 from fusion_core.spatial.kriging.error_covariance import kriging_covariance, nearest_rows
 from fusion_core.spatial.kriging.exact import ExactKriging
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.points import Neighbourhoods, Points, sparse_rows
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import (
     Sample,
     independent_columns,
@@ -22,6 +21,8 @@ from fusion_core.spatial.variogram.sample import (
     rows_by_label,
     sum_by_label,
 )
+from fusion_core.spatial.vecchia.conditioning import condition
+from fusion_core.spatial.vecchia.tables import LEAST_NOISE
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.support.threads import chunks, map_threads, serial_blas
@@ -30,7 +31,6 @@ _TILE_ROWS = 64
 _TREND_ROWS = 6_000
 _FEWEST_FOR_COVARIANCE = 800
 _TARGETS_A_TASK = 2_048
-_CHUNK_ENTRIES = 40_000
 # Up to this size it is quicker to search past a held-out group than to build a tree without it.
 _SMALL_GROUP = 64
 # Far from any reading, the few nearest ones would paint their own level in streaks across the map.
@@ -79,26 +79,20 @@ class LocalKriging:
         self._variogram = variogram
         self._sample = sample
         self._neighbours = neighbours
-        # Weights that sum to one cancel the step's level.
-        self._within_step = replace(variogram, step_variance=0.0)
-        self._points = variogram.stretch(sample.xyz)
-        self._noise = sample.error_variance + variogram.error_variance
-        self._value = np.ascontiguousarray(sample.value)
-        self._drift = np.ascontiguousarray(sample.drift)
+        self._stretched_kernel = _within_step(variogram, sample.error_variance.min())
+        self._points = variogram.kernel.stretch(sample.xyz)
+        self._ones = Points.of(self._points, error_variance=sample.error_variance, value=1.0)
+        self._value_and_drift = np.column_stack([sample.value, sample.drift])
+        self._value = sample.value
+        self._drift = sample.drift
         self._rows = rows_by_label(sample.step)
         self._trees = {step: _tree(self._points[rows]) for step, rows in self._rows.items()}
         self._trend_rows, tile = self._trend_tiles()
         tiles_as_steps = replace(sample.take(self._trend_rows), step=tile)
         self._trend = ExactKriging(variogram, tiles_as_steps, notes)
-        self._jitters = {0.0}
+        self.notes = self._trend.notes
         self.coefficients = self._trend.coefficients
         self.coefficient_covariance = self._trend.coefficient_covariance
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What had to be worked around so far, in plain language."""
-        notes = self._trend.notes + jitter_notes(max(self._jitters))
-        return tuple(dict.fromkeys(notes))
 
     def widened(self, excess: Floats) -> "LocalKriging":
         """The same estimates, from coefficients whose covariance is larger by `excess`."""
@@ -118,7 +112,7 @@ class LocalKriging:
         mean     = λ'z + u'β,  where u = x - X'λ
         variance = the local kriging variance + u'Vu
         """
-        kriged = self._interpolate(step, self._variogram.stretch(xyz))
+        kriged = self._interpolate(step, self._variogram.kernel.stretch(xyz))
         unexplained_drift = drift - kriged.drift
         mean = kriged.value + unexplained_drift @ self.coefficients
         trend_variance = np.einsum(
@@ -132,11 +126,11 @@ class LocalKriging:
         weights = np.zeros(len(self._sample))
         if step in self._rows:
             rows = self._rows[step]
-            target = self._variogram.stretch(xyz[None])
+            target = self._variogram.kernel.stretch(xyz[None])
             count = min(self._neighbours, len(rows))
             _, found = self._trees[step].query(target, count)
-            neighbours = rows[found.reshape(count, 1)]
-            local, _ = self._local_weights(neighbours, target, _FADE_BELOW if count < len(rows) else 0.0)
+            neighbours = rows[found.reshape(1, count)]
+            local, _ = self._ordinary_weights(neighbours, target, _FADE_BELOW if count < len(rows) else 0.0)
             weights[neighbours] = local
             weights[rows] += (1 - local.sum()) / len(rows)
         unexplained_drift = drift - weights @ self._drift
@@ -147,7 +141,7 @@ class LocalKriging:
         """Of the errors of `predict`, from the nearest readings only."""
         rows = self._rows.get(step, np.empty(0, int))
         most = max(_FEWEST_FOR_COVARIANCE, len(xyz))
-        nearest = nearest_rows(self._points[rows], self._variogram.stretch(xyz), most)
+        nearest = nearest_rows(self._points[rows], self._variogram.kernel.stretch(xyz), most)
         readings = self._sample.take(rows[nearest])
         return kriging_covariance(self._variogram, readings, self.coefficient_covariance, xyz, drift)
 
@@ -255,32 +249,40 @@ class LocalKriging:
         )
 
     def _solve(self, near: Integers, targets: Floats, fade_below: float) -> _Kriged:
-        """Ordinary kriging of each target from its row of `near`, in chunks that stay in the cache."""
-        systems_in_cache = 2 * _CHUNK_ENTRIES // (near.shape[1] + 1) ** 2
-        # A multiple of 32 fills the vector instructions.
-        size = max(32, systems_in_cache // 32 * 32)
-        parts = [
-            self._solve_chunk(near[chunk], targets[chunk], fade_below) for chunk in chunks(len(near), size)
-        ]
-        return _Kriged.concatenate(parts)
+        """Each target from its row of `near`."""
+        weights, variance = self._ordinary_weights(near, targets, fade_below)
+        sums = sparse_rows(near, weights, len(self._sample)) @ self._value_and_drift
+        return _Kriged(sums[:, 0], sums[:, 1:], variance)
 
-    def _solve_chunk(self, near: Integers, targets: Floats, fade_below: float) -> _Kriged:
-        neighbours = np.ascontiguousarray(near.T)
-        weights, variance = self._local_weights(neighbours, targets, fade_below)
-        value, drift = local_kernels.weighted_sums(weights, neighbours, self._value, self._drift)
-        return _Kriged(value, drift, variance)
+    def _ordinary_weights(self, near: Integers, targets: Floats, fade_below: float) -> tuple[Floats, Floats]:
+        """Weights that sum to one, and their kriging variance.
 
-    def _local_weights(
-        self, neighbours: Integers, targets: Floats, fade_below: float
-    ) -> tuple[Floats, Floats]:
-        """The weights, which like the `neighbours` have a column a target, and each target's variance."""
-        for jitter in JITTERS:
-            distances = local_kernels.packed_distances(self._points, neighbours, targets)
-            packed = self._within_step.covariance_at(distances, overwrite=True)
-            if local_kernels.factor(packed, self._noise[neighbours], jitter, SMALLEST_PIVOT):
-                self._jitters = self._jitters | {jitter}
-                return local_kernels.ordinary_weights(packed, len(neighbours), fade_below)
-        raise SkyfuseError(NOT_POSITIVE)
+        With the shortfall s = 1 - 1'Q⁻¹c of the simple kriging weights, and the level's precision p = 1'Q⁻¹1,
+
+            weights  = Q⁻¹(c + 1 s / p)
+            variance = the simple kriging variance + s² / p.
+
+        Where the simple kriging weights sum to less than `fade_below`, the target is far from its neighbours, and
+        the weights fade towards those simple ones.
+        """
+        sets = Neighbourhoods(self._ones, near)
+        simple = condition(self._stretched_kernel, Points.of(targets), sets, weights=True, least_noise=0.0)
+        shortfall = 1 - simple.mean
+        if fade_below:
+            shortfall *= np.clip(simple.mean / fade_below, 0, 1)
+        precision = np.einsum("ij,ij->i", simple.innovations, simple.innovations)
+        weights = simple.weights + simple.solved * (shortfall / precision)[:, None]
+        return weights, simple.variance + shortfall**2 / precision
+
+
+def _within_step(variogram: Variogram, least_error: float) -> Kernel:
+    """For stretched points. Weights that sum to one cancel the step's level.
+
+    The engine's tables need some white variance. As a nugget, it leaves exact readings reproduced.
+    """
+    lacking = LEAST_NOISE * variogram.sill - variogram.error_variance - least_error
+    scale, nugget, _ = replace(variogram, nugget=max(variogram.nugget, lacking)).kernel.components
+    return Kernel((scale, nugget), (variogram.error_variance,))
 
 
 def _tree(points: Floats) -> KDTree:

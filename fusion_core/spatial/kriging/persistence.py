@@ -10,7 +10,7 @@ import numpy as np
 
 from fusion_core.spatial.kriging.exact import ExactKriging
 from fusion_core.spatial.kriging.universal import Kriging
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample, sum_by_label
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.threads import serial_blas
@@ -113,6 +113,6 @@ def _between_steps(engine: ExactKriging, variogram: Variogram, sample: Sample, s
     xyz = sample.xyz[first_rows]
     mean_error_variance = np.bincount(site, sample.error_variance) / np.bincount(site)
     noise = mean_error_variance + variogram.error_variance
-    among_sites = variogram.covariance(xyz, xyz) - variogram.step_variance + np.diag(noise)
+    among_sites = variogram.kernel.covariance(xyz, xyz) - variogram.step_variance + np.diag(noise)
     within_steps = engine.coefficient_covariance - variogram.step_variance * by_step.T @ by_step
     return by_site.T @ among_sites @ by_site - within_steps

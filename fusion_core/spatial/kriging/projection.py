@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.support.arrays import Floats
 from fusion_core.support.threads import chunks, map_threads
 
@@ -67,7 +67,7 @@ def project(
 
 
 def _plain(variogram: Variogram, points: Floats, targets: Floats) -> Floats:
-    return variogram.covariance_at(cdist(points, targets), overwrite=True)
+    return variogram.kernel.covariance_at(cdist(points, targets), overwrite=True)
 
 
 def _compiled(variogram: Variogram, points: Floats, targets: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM
+from fusion_core.spatial.kernel import SAME_PLACE_KM
 from fusion_core.support.arrays import Floats
 
 

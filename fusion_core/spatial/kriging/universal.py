@@ -8,7 +8,8 @@ import numpy as np
 from fusion_core.errors import SkyfuseError
 from fusion_core.spatial.geometry.places import coincident
 from fusion_core.spatial.kriging.exact import ExactKriging
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.kriging.local import LocalKriging
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample, independent_columns, mean_by_label
 from fusion_core.spatial.variogram.screening import duplicate_note
 from fusion_core.support.arrays import Floats, Integers
@@ -26,10 +27,8 @@ class Kriging(Protocol):
 
     coefficients: Floats
     coefficient_covariance: Floats
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What had to be worked around, in plain language."""
+    notes: tuple[str, ...]
+    """What had to be worked around, in plain language."""
 
     def predict(self, step: int, xyz: Floats, drift: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of the true value at each target.
@@ -73,9 +72,6 @@ def krige(variogram: Variogram, sample: Sample, *, neighbours: int | None = None
     _, step_sizes = np.unique(sample.step, return_counts=True)
     if neighbours is None and step_sizes.max() <= MAX_EXACT_ROWS:
         return ExactKriging(variogram, sample, notes)
-    # Importing numba takes longer than solving a small study.
-    from fusion_core.spatial.kriging.local import LocalKriging
-
     return LocalKriging(variogram, sample, neighbours or DEFAULT_NEIGHBOURS, notes)
 
 

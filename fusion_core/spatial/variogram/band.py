@@ -10,9 +10,9 @@ import numpy as np
 
 from fusion_core.spatial.variogram.empirical import cressie_semivariance
 from fusion_core.spatial.variogram.lags import Pairs
-from fusion_core.spatial.variogram.parts import FittedTrend, Structure, autoregressive
 from fusion_core.spatial.variogram.residuals import MISSING, Panel, Residuals, rows_in
 from fusion_core.spatial.variogram.sample import rows_by_label
+from fusion_core.spatial.variogram.structure import FittedTrend, Structure, autoregressive
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent
 from fusion_core.support.threads import chunks
@@ -107,9 +107,9 @@ def _simulated(
     """A row for each of the panel's residuals, and a column a draw."""
     drawn = panel if memory == Memory() else _with_spare_step(panel)
     total = np.zeros((*drawn.rows.shape, _DRAWS), np.float32)
-    for part, own_random in zip(structure.parts, random.spawn(len(structure.parts)), strict=True):
+    for part in structure.draws(drawn, _DRAWS, random):
         progress("Simulating", 0.0)
-        total += part.draws(drawn, _DRAWS, own_random)
+        total += part
     values = total if drawn is panel else memory.imposed(total, panel.times)
     return values[panel.rows != MISSING]
 

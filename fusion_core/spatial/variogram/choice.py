@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.likelihood import Likelihood
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.support.arrays import Floats, Integers
 
 _SMOOTHNESS = {"exponential": 0.5, "spherical": 0.5, "gaussian": np.inf}

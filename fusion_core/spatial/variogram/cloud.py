@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from fusion_core.spatial.variogram.lags import Pairs
-from fusion_core.spatial.variogram.parts import Structure
 from fusion_core.spatial.variogram.residuals import MISSING, Residuals
+from fusion_core.spatial.variogram.structure import Structure
 from fusion_core.support.arrays import Floats, Integers
 
 _MOST_POINTS = 3000

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from fusion_core.spatial.variogram.choice import roughest_of_the_best
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.least_squares import Misfit
 from fusion_core.spatial.variogram.likelihood import Likelihood
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample
 from fusion_core.spatial.variogram.search import Scored, Search, maximize_likelihood
 from fusion_core.support.progress import Progress, tracked
@@ -16,7 +16,7 @@ from fusion_core.support.progress import Progress, tracked
 _CLEAR_AIC = 4.0
 _CLEAR_MISFIT = 0.6
 _AIC_A_PARAMETER = 2
-# From an earlier fit to much the same readings, a search gains less deviance than this.
+# From an earlier fit to much the same readings, no model's search gains this much more deviance than is expected.
 _OUT_OF_REACH = 10.0
 
 
@@ -110,13 +110,13 @@ def _fit_again(likelihood: Likelihood, search: Search, starts: list[Variogram]) 
     if any(likelihood.deviance(fresh) < at_start for fresh in search.starts(preferred)):
         return []
     first_fit = maximize_likelihood(likelihood, search, [preferred])
-    if first_fit.score < at_start - _OUT_OF_REACH:
-        return []
+    # Another model stands to gain about as much from its search as the first did.
+    reach = _OUT_OF_REACH + 2 * (at_start - first_fit.score)
     to_beat = first_fit.score - _CLEAR_AIC
     fits = [first_fit]
     for start in others:
         deviance = likelihood.deviance(start)
-        if deviance < to_beat + _OUT_OF_REACH:
+        if deviance < to_beat + reach:
             fits.append(maximize_likelihood(likelihood, search, [start]))
         else:
             fits.append(Scored(start, deviance))

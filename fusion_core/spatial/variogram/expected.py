@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from fusion_core.spatial.variogram.lags import Pairs
-from fusion_core.spatial.variogram.parts import Structure
 from fusion_core.spatial.variogram.residuals import Residuals
 from fusion_core.spatial.variogram.sample import rows_by_label
+from fusion_core.spatial.variogram.structure import Structure
 from fusion_core.support.arrays import Floats, Integers
 
 _PAIRS_AT_ONCE = 500_000
@@ -45,16 +45,17 @@ def curves_through(
 ) -> Expectation:
     """Lines that meet the expectation at each dot, and follow the model's own shape between dots and to zero."""
     knots_km = np.append(0.0, dots_km)
+    shapes = structure.curves(distance_km, azimuth)
+    shapes_at_dots = structure.curves(dots_km, azimuth)
 
-    def through(at_dots: Floats, name: str | None) -> Floats:
-        parts = [part for part in structure.parts if name in (None, part.name)]
-        shape = sum(part.curve(distance_km, azimuth) for part in parts)
-        shape_at_dots = sum(part.curve(dots_km, azimuth) for part in parts)
+    def through(at_dots: Floats, names: list[str]) -> Floats:
+        shape = sum(shapes[name] for name in names)
+        shape_at_dots = sum(shapes_at_dots[name] for name in names)
         excess = np.append(0.0, at_dots - shape_at_dots)
         return np.maximum(shape + np.interp(distance_km, knots_km, excess), 0)
 
-    parts = {name: through(values, name) for name, values in expected.parts.items()}
-    return Expectation(through(expected.whole, None), parts)
+    parts = {name: through(values, [name]) for name, values in expected.parts.items()}
+    return Expectation(through(expected.whole, list(shapes)), parts)
 
 
 def expectation_of_all_pairs(
@@ -64,7 +65,7 @@ def expectation_of_all_pairs(
     bins = len(edges) - 1
     counts = np.zeros(bins)
     whole = np.zeros(bins)
-    parts = {part.name: np.zeros(bins) for part in structure.parts}
+    parts = {name: np.zeros(bins) for name in structure.curves(edges)}
     for pairs in _in_batches(residuals, rows, edges):
         batch = expectation(structure, pairs)
         counts[pairs.groups] += pairs.counts

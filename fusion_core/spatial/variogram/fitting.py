@@ -8,10 +8,10 @@ import numpy as np
 
 from fusion_core.errors import SkyfuseError, suggestion
 from fusion_core.spatial.variogram import screening
-from fusion_core.spatial.variogram.covariance import MODELS, VARIANCES, Variogram
 from fusion_core.spatial.variogram.criteria import VariogramFit, by_least_squares, by_likelihood
 from fusion_core.spatial.variogram.empirical import ESTIMATORS
 from fusion_core.spatial.variogram.likelihood import Likelihood, likelihood_blocks
+from fusion_core.spatial.variogram.model import MODELS, VARIANCES, Variogram
 from fusion_core.spatial.variogram.notes import correlation_notes, limit_notes
 from fusion_core.spatial.variogram.sample import Sample, mean_by_label
 from fusion_core.spatial.variogram.search import (

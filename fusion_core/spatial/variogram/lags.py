@@ -6,7 +6,6 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM
 from fusion_core.spatial.variogram.empirical import BINS, cressie_semivariance
 from fusion_core.spatial.variogram.residuals import MISSING, Panel, Residuals
 from fusion_core.spatial.variogram.sample import rows_by_label
@@ -56,10 +55,6 @@ class Pairs:
     @cached_property
     def distance_km(self) -> Floats:
         return np.sqrt(np.einsum("ij,ij->i", self.lag, self.lag))
-
-    @cached_property
-    def same_place(self) -> np.ndarray:
-        return self.distance_km < SAME_PLACE_KM
 
     @cached_property
     def steps_apart(self) -> Integers:

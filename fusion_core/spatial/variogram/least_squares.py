@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from fusion_core.spatial.geometry.places import extent_km
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.empirical import directional_variograms, empirical_variogram
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample
 from fusion_core.spatial.variogram.search import Scored, Search
 from fusion_core.support.arrays import Floats
@@ -56,6 +56,6 @@ class Misfit:
         error = self._known_error + variogram.error_variance + 1e-12
         terms = []
         for curve in self._curves:
-            expected = variogram.semivariance(curve.distance_km, curve.azimuth) + error
+            expected = variogram.kernel.semivariance(curve.distance_km, curve.azimuth) + error
             terms.append(np.sqrt(curve.pairs) * (curve.semivariance / expected - 1))
         return np.concatenate(terms)

@@ -7,7 +7,8 @@ import numpy as np
 
 from fusion_core.spatial.cholesky import inverse_factor
 from fusion_core.spatial.geometry.places import evenly_spread, tiles
-from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM, Variogram
+from fusion_core.spatial.kernel import SAME_PLACE_KM
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample, independent_columns, rows_by_label
 from fusion_core.support.arrays import Floats, Integers
 
@@ -153,14 +154,14 @@ class Likelihood:
     def _distance_km(self, variogram: Variogram) -> Floats:
         if variogram.anisotropy_ratio == 1:
             return self._isotropic_km
-        stretched = variogram.stretch(self._pairs.offsets)
+        stretched = variogram.kernel.stretch(self._pairs.offsets)
         return np.sqrt(np.einsum("ij,ij->i", stretched, stretched))
 
     def _correlation(self, variogram: Variogram) -> Floats:
-        return variogram.correlation(self._distance_km(variogram))
+        return variogram.scale.correlation(self._distance_km(variogram))
 
     def _solve(self, variogram: Variogram) -> _Solution:
-        by_pair = variogram.covariance_at(self._distance_km(variogram))
+        by_pair = variogram.kernel.covariance_at(self._distance_km(variogram))
         entries = by_pair.take(self._pairs.of_entry)
         entries[self._pairs.diagonal] += self._noise + variogram.error_variance
 

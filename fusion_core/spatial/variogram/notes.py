@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.likelihood import Likelihood
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.search import LEAST_LONE_WHITE, WHITE_TERMS, Search, maximize_likelihood
 
 _SIZES = ("partial_sill", "step_variance", *WHITE_TERMS)

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fusion_core.spatial.geometry.places import coincident, extent_km
-from fusion_core.spatial.variogram.covariance import SAME_PLACE_KM, Variogram
+from fusion_core.spatial.kernel import SAME_PLACE_KM
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample, independent_columns, mean_by_label, rows_by_label
 from fusion_core.support.arrays import Floats
 

@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.likelihood import Likelihood
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.support.arrays import Floats
 
 WHITE_TERMS = ("nugget", "error_variance")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.lags import NO_GROUP, pairs_within_steps
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.residuals import Residuals
 from fusion_core.support.arrays import Floats, Integers
 

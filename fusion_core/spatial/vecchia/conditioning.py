@@ -3,29 +3,17 @@
 The loops are imported when first used, since importing numba takes longer than fitting a small study.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from fusion_core.spatial.vecchia.conditional import Conditional
-from fusion_core.spatial.vecchia.kernel import Kernel, Slopes
-from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
+from fusion_core.spatial.fisher_scoring import Likelihood
+from fusion_core.spatial.kernel import Kernel
+from fusion_core.spatial.points import Neighbourhoods, Points
+from fusion_core.spatial.vecchia import tables
+from fusion_core.spatial.vecchia.tables import Conditional, Slopes
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.threads import chunks, map_threads
 
-_SETS_A_TASK = 256
-
-
-def covariances(kernel: Kernel, points: Points) -> Floats:
-    """Among the points' signals, without noise."""
-    from fusion_core.spatial.vecchia import loops
-
-    return loops.covariances(kernel.compiled, points)
-
-
-def noise_variance(kernel: Kernel, points: Points) -> Floats:
-    """Each point's stated error variance, plus its source's."""
-    return points.error_variance + np.array(kernel.noise)[points.source]
+_SETS_A_TASK = 512
 
 
 def condition(
@@ -34,30 +22,36 @@ def condition(
     on: Neighbourhoods,
     *,
     edges: Integers | None = None,
+    served: Integers | None = None,
     weights: bool = False,
     latent: bool = False,
+    least_noise: float = tables.LEAST_NOISE,
 ) -> Conditional:
-    """Simple kriging of each target from its set. With `edges`, set g serves targets edges[g] up to edges[g + 1]."""
+    """Simple kriging of each target from its own set.
+
+    With `edges` and `served`, set g serves the targets served[edges[g]:edges[g + 1]], and results go by `served`.
+    """
     from fusion_core.spatial.vecchia import loops
 
     sets = np.ascontiguousarray(on.sets)
-    compiled = kernel.compiled
+    compiled = tables.compiled(kernel)._replace(least_noise=least_noise)
     bounds = np.arange(len(sets) + 1) if edges is None else edges
-    weight_columns = sets.shape[1] if weights else 0
-    latent_columns = len(kernel.components) if latent else 0
+    rows = np.arange(targets.size) if served is None else served
     result = Conditional(
-        mean=np.empty(targets.size),
-        variance=np.empty(targets.size),
-        weights=np.zeros((targets.size, weight_columns)),
-        latent=np.empty((targets.size, latent_columns)),
+        mean=np.empty(len(rows)),
+        variance=np.empty(len(rows)),
+        weights=np.zeros((sets.shape[1] if weights else 0, len(rows))),
+        latent=np.empty((len(rows), len(kernel.components) if latent else 0)),
         innovations=np.zeros(sets.shape),
+        solved=np.zeros((len(sets), sets.shape[1] if weights else 0)),
     )
 
     def fill(chunk: slice) -> None:
-        loops.condition(compiled, on.points, sets, targets, bounds, chunk.start, chunk.stop, result)
+        own = result._replace(innovations=result.innovations[chunk], solved=result.solved[chunk])
+        loops.condition(compiled, on.points, sets[chunk], targets, bounds[chunk.start :], rows, own)
 
     map_threads(fill, chunks(len(sets), _SETS_A_TASK))
-    return result
+    return result._replace(weights=result.weights.T)
 
 
 def error_covariance(kernel: Kernel, targets: Points, given: Points) -> tuple[Floats, Floats]:
@@ -65,66 +59,61 @@ def error_covariance(kernel: Kernel, targets: Points, given: Points) -> tuple[Fl
 
     With g for given and t for targets, the weights are W = K_tg K_gg⁻¹, and the covariance is K_tt - W K_gt.
     """
-    from fusion_core.spatial.vecchia.loops import JITTER
-
-    whole = covariances(kernel, Points.concatenate([given, targets]))
-    among_given = whole[: given.size, : given.size]
-    cross = whole[: given.size, given.size :]
-    among_targets = whole[given.size :, given.size :]
-    noise = noise_variance(kernel, given) + 5 * JITTER * among_given.diagonal() + 1e-12
+    among_given = kernel.between(given, given)
+    cross = kernel.between(given, targets)
+    noise = np.maximum(kernel.noise_variance(given), tables.LEAST_NOISE * among_given.diagonal() + 1e-300)
     weights = np.linalg.solve(among_given + np.diag(noise), cross).T
-    return among_targets - weights @ cross, weights
-
-
-@dataclass(frozen=True)
-class Likelihood:
-    """Of each set's last member given its others. Slopes are laid out like `Kernel.parameters.flat()`."""
-
-    value: float
-    gradient: Floats
-    information: Floats
+    return kernel.between(targets, targets) - weights @ cross, weights
 
 
 def likelihood(kernel: Kernel, terms: Neighbourhoods) -> Likelihood:
-    """Vecchia's (1988) likelihood, from conditional variances v and prediction errors e.
+    """Vecchia's (1988) likelihood of each set's last member given its others, with slopes in `tables.parameters`.
 
-    log L       = -½ Σ (log 2πv + e²/v)
-    gradient    = Σ ((e²/v - 1) dv / 2v - e de / v)
-    information = Σ (dv dv' / 2v² + de de' / v), which is never indefinite.
+    From the conditional variances v and the prediction errors e,
+
+        log L       = -½ Σ (log 2πv + e²/v)
+        gradient    = Σ ((e²/v - 1) dv / 2v - e de / v)
+        information = Σ (dv dv' / 2v² + de de' / v), which is never indefinite.
     """
     from fusion_core.spatial.vecchia import loops
 
-    count = len(terms.sets)
-    compiled = kernel.compiled
-    variance = np.empty(count)
-    error = np.empty(count)
-    of_variance = _zero_slopes(kernel, count)
-    of_error = _zero_slopes(kernel, count)
+    compiled = tables.compiled(kernel)
+    table_slopes = tables.table_slopes(kernel)
+    parameters = tables.parameters(kernel)
+    # The loops' slopes in loadings and persistences are in their logarithms.
+    rates = (
+        Slopes._make(np.ones_like(each) for each in parameters)
+        ._replace(loadings=_reciprocal(parameters.loadings), persistence=_reciprocal(parameters.persistence))
+        .flat()
+    )
 
-    def fill(chunk: slice) -> None:
+    def of_some(chunk: slice) -> Likelihood:
+        sets = terms.sets[chunk]
+        count = len(sets)
+        variance, error = np.empty((2, count))
+        of_variance, of_error = (
+            Slopes._make(np.zeros((count, *each.shape)) for each in parameters) for _ in range(2)
+        )
         loops.last_given_others(
-            compiled,
-            terms.points,
-            terms.sets,
-            chunk.start,
-            chunk.stop,
-            variance,
-            error,
-            of_variance,
-            of_error,
+            compiled, table_slopes, terms.points, sets, variance, error, of_variance, of_error
+        )
+        sd = np.sqrt(variance)
+        innovation = error / sd
+        of_log_variance = of_variance.flat((count,)) * rates / variance[:, None]
+        of_scaled_error = of_error.flat((count,)) * rates / sd[:, None]
+        return Likelihood(
+            value=-0.5 * float(np.sum(np.log(2 * np.pi * variance) + innovation**2)),
+            gradient=(innovation**2 - 1) @ of_log_variance / 2 - innovation @ of_scaled_error,
+            information=of_log_variance.T @ of_log_variance / 2 + of_scaled_error.T @ of_scaled_error,
         )
 
-    map_threads(fill, chunks(count, _SETS_A_TASK))
-    sd = np.sqrt(variance)
-    innovation = error / sd
-    of_log_variance = of_variance.flat((count,)) / variance[:, None]
-    of_scaled_error = of_error.flat((count,)) / sd[:, None]
+    parts = map_threads(of_some, chunks(len(terms.sets), _SETS_A_TASK))
     return Likelihood(
-        value=-0.5 * float(np.sum(np.log(2 * np.pi * variance) + innovation**2)),
-        gradient=(innovation**2 - 1) @ of_log_variance / 2 - innovation @ of_scaled_error,
-        information=of_log_variance.T @ of_log_variance / 2 + of_scaled_error.T @ of_scaled_error,
+        value=sum(part.value for part in parts),
+        gradient=np.sum([part.gradient for part in parts], axis=0),
+        information=np.sum([part.information for part in parts], axis=0),
     )
 
 
-def _zero_slopes(kernel: Kernel, count: int) -> Slopes:
-    return Slopes._make(np.zeros((count, *parameter.shape)) for parameter in kernel.parameters)
+def _reciprocal(values: Floats) -> Floats:
+    return np.divide(1, values, out=np.zeros_like(values), where=values != 0)

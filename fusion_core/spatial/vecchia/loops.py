@@ -1,6 +1,11 @@
-"""The compiled loops behind `conditioning`. Each set is gathered into a workspace, and factored there.
+"""The compiled loops behind `conditioning`: the one engine for kriging from neighbours.
 
-They share one file because numba's cache does not notice a change to a function that another file holds.
+A set is laid out as a matrix with a row a member. Its columns are the members, then their values, then some targets:
+
+    [K  y  k]  becomes  [U  U⁻ᵀy  U⁻ᵀk],  where K = U'U.
+
+Every loop runs along a row, so vector instructions serve members and targets alike. The loops share one file because
+numba's cache does not notice a change to a function that another file holds.
 """
 
 from typing import NamedTuple
@@ -8,219 +13,290 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from fusion_core.spatial.vecchia.conditional import Conditional
-from fusion_core.spatial.vecchia.kernel import (
+from fusion_core.spatial.kernel import SAME_PLACE_KM
+from fusion_core.spatial.points import NONE, Points
+from fusion_core.spatial.vecchia.tables import (
+    BITS_WITHIN_PIECE,
     EAST_EAST,
     EAST_NORTH,
-    LONGEST_LAG,
+    FIRST_PIECE,
+    IS_CONSTANT,
+    IS_WHITE,
+    LAST_PIECE,
     NORTH_NORTH,
     Compiled,
+    Conditional,
     Slopes,
 )
-from fusion_core.spatial.vecchia.points import NONE, Points
-from fusion_core.spatial.vecchia.tables import ENTRIES
 from fusion_core.support.arrays import Floats, Integers
 
 _compiled = njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
 # Counting references to arrays, and passing them, costs more than the arithmetic. These allocate none.
 _inlined = njit(nogil=True, fastmath=True, error_model="numpy", _nrt=False, forceinline=True)  # type: ignore[call-overload]
 
-_SAME_PLACE_SQUARED_KM = 1e-12
-JITTER = 2e-6
-"""As a share of a value's variance. It outweighs the tables' error, and lets two readings share a place."""
+_LANES = 8
+"""The floats in a vector, and in a line of the processor's cache."""
+_TARGETS_AT_ONCE = 8 * _LANES - 1
+_LONGEST_LAG = 7
+"""In steps. No set spans more."""
 
 
 class _Workspace(NamedTuple):
-    """One set, with room for one more point: a target."""
+    """One set. Member i has both row i and column i, and the members end at a multiple of `_LANES`."""
 
-    column: Integers
+    position: Integers
     """Where in the set each member stood."""
     row: Integers
-    xyz: Floats
-    """By axis, then by member."""
-    time: Integers
-    loading: Floats
-    """By component, then by member."""
-    root_km: Floats
-    """The square root of each pair's distance."""
-    last_time: Integers
-    """That of the member that was placed last, alone in an array."""
-    lagged: Floats
-    """The loadings, times their correlation with that time."""
-    towards: Floats
-    """The covariance of each member with each component's W at that member's place and time."""
-    lower: Floats
-    """The Cholesky factor, with the reciprocals of its diagonal in `over_sd`."""
+    """Among the points."""
+    value: Floats
+    noise: Floats
     over_sd: Floats
+    """The reciprocals of U's diagonal, which the matrix does not hold."""
+    xyz: Floats
+    """By axis and column."""
+    time: Integers
+    source: Integers
+    loading: Floats
+    """By component and column."""
+    lag: Integers
+    """This and the next two are from the member in hand to each column."""
+    squared_km: Floats
+    piece: Integers
+    towards: Floats
+    """A row for each member and component: its covariance with that W at each column's place and time."""
+    matrix: Floats
+    """A last row stays zero."""
 
 
 @_compiled
-def _workspace(width: int, components: int) -> _Workspace:
-    room = width + 1
+def _workspace(width: int, components: int, with_towards: bool) -> _Workspace:
+    members = _padded(width)
+    # Rows of an odd number of lines do not compete for the same places in the cache.
+    columns = (members + 1 + _TARGETS_AT_ONCE) | _LANES
     return _Workspace(
-        column=np.empty(room, np.int64),
-        row=np.empty(room, np.int64),
-        xyz=np.empty((3, room)),
-        time=np.empty(room, np.int64),
-        loading=np.empty((components, room)),
-        root_km=np.empty((room, room)),
-        last_time=np.zeros(1, np.int64),
-        lagged=np.empty((components, room)),
-        towards=np.empty((components, room)),
-        lower=np.empty((room, room)),
-        over_sd=np.empty(room),
+        position=np.zeros(members, np.int64),
+        row=np.zeros(members, np.int64),
+        value=np.zeros(members),
+        noise=np.zeros(members),
+        over_sd=np.zeros(members),
+        xyz=_aligned(3, columns),
+        time=np.zeros(columns, np.int64),
+        source=np.zeros(columns, np.int64),
+        loading=_aligned(components, columns),
+        lag=np.zeros(columns, np.int64),
+        squared_km=_aligned(1, columns)[0],
+        piece=np.zeros(columns, np.uint64),
+        towards=_aligned(components * (members if with_towards else 1), columns),
+        matrix=_aligned(members + 1, columns),
     )
 
 
+@_compiled
+def _aligned(rows: int, columns: int) -> Floats:
+    """Zeros that start on a line of the cache. A vector that straddles two lines loads at half the speed."""
+    spare = np.zeros(rows * columns + _LANES)
+    start = -(np.int64(spare.ctypes.data) // spare.itemsize) % _LANES
+    return spare[start : start + rows * columns].reshape(rows, columns)
+
+
 @_inlined
-def _place(kernel: Compiled, points: Points, row: int, work: _Workspace, i: int) -> None:
-    """Make a point member i, with its distances and lags to the members before it and to itself."""
+def _padded(column: int) -> int:
+    return (column + _LANES - 1) // _LANES * _LANES
+
+
+@_inlined
+def _vectors(start: int, stop: int) -> range:
+    """Some columns, widened to whole vectors. What is computed in the extra ones is never read.
+
+    An unsigned index, here and below, needs no test for counting from the end.
+    """
+    return range(np.uint64(start // _LANES * _LANES), np.uint64(_padded(stop)))
+
+
+@_inlined
+def _take(values: np.ndarray, rows: Integers, out: np.ndarray) -> None:
+    for j in range(len(rows)):
+        out[j] = values[np.uint64(rows[j])]
+
+
+@_inlined
+def _place(kernel: Compiled, points: Points, rows: Integers, work: _Workspace, start: int) -> None:
+    """Some points, in the columns from `start` on."""
     for axis in range(3):
-        work.xyz[axis, i] = points.xyz[row, axis]
-    work.time[i] = points.time[row]
-    first = i if work.time[i] == work.last_time[0] else 0
-    work.last_time[0] = work.time[i]
+        _take(points.xyz[:, axis], rows, work.xyz[axis, start:])
+    _take(points.time, rows, work.time[start:])
+    _take(points.source, rows, work.source[start:])
     for component in range(len(kernel.loadings)):
-        covariate = points.covariates[row, kernel.covariate[component]]
-        work.loading[component, i] = kernel.loadings[component, points.source[row]] * covariate
-        for j in range(first, i + 1):
-            in_time = kernel.lag_correlation[component, _lag(work, i, j)]
-            work.lagged[component, j] = work.loading[component, j] * in_time
-    east_east, east_north, north_north = kernel.metric[0, 0], kernel.metric[0, 1], kernel.metric[1, 1]
-    x, y, z = work.xyz[0, i], work.xyz[1, i], work.xyz[2, i]
-    for j in range(i + 1):
+        loading = work.loading[component, start:]
+        _take(kernel.loadings[component], work.source[start : start + len(rows)], loading)
+        covariate = points.covariates[:, kernel.covariate[component]]
+        for j in range(len(rows) if kernel.covariate[component] else 0):
+            loading[j] *= covariate[np.uint64(rows[j])]
+
+
+@_inlined
+def _gather(kernel: Compiled, points: Points, chosen: Integers, work: _Workspace) -> tuple[int, int]:
+    """Place a set's distinct points. Returns the first one's column, and that of the values, after the last."""
+    size = 0
+    for position in range(len(chosen)):
+        repeats = 0
+        for earlier in range(position):
+            repeats += chosen[earlier] == chosen[position]
+        if chosen[position] != NONE and not repeats:
+            work.position[size] = position
+            size += 1
+    end = _padded(size)
+    first = end - size
+    for i in range(end - 1, first - 1, -1):
+        work.position[i] = work.position[i - first]
+        work.row[i] = chosen[work.position[i]]
+    rows = work.row[first:end]
+    _place(kernel, points, rows, work, first)
+    _take(points.value, rows, work.value[first:])
+    _take(points.error_variance, rows, work.noise[first:])
+    for i in range(first, end):
+        variance = 0.0
+        for component in range(len(kernel.loadings)):
+            variance += work.loading[component, i] ** 2
+        work.noise[i] = max(
+            work.noise[i] + kernel.noise[work.source[i]], kernel.least_noise * variance, 1e-100
+        )
+    return first, end
+
+
+@_inlined
+def _measure(kernel: Compiled, work: _Workspace, i: int, start: int, stop: int) -> None:
+    """Member i's squared distances and lags to some columns."""
+    east_east, east_north, north_north = kernel.metric[0], kernel.metric[1], kernel.metric[2]
+    x, y, z, time = work.xyz[0, i], work.xyz[1, i], work.xyz[2, i], work.time[i]
+    for j in _vectors(start, stop):
         east = x - work.xyz[0, j]
         north = y - work.xyz[1, j]
         up = z - work.xyz[2, j]
         squared = east_east * east**2 + 2 * east_north * east * north + north_north * north**2 + up**2
-        work.root_km[i, j] = np.sqrt(np.sqrt(squared)) if squared > _SAME_PLACE_SQUARED_KM else 0.0
+        work.squared_km[j] = squared if squared > SAME_PLACE_KM**2 else 0.0
+    for j in _vectors(start, stop):
+        work.lag[j] = min(abs(work.time[j] - time), _LONGEST_LAG)
 
 
 @_inlined
-def _lag(work: _Workspace, i: int, j: int) -> np.uint64:
-    return np.uint64(min(abs(work.time[i] - work.time[j]), LONGEST_LAG))
+def _in_time(persistence: float, lag: int) -> float:
+    """persistence^lag, by the lag's three bits."""
+    square = persistence**2
+    return (persistence if lag & 1 else 1.0) * (square if lag & 2 else 1.0) * (square**2 if lag & 4 else 1.0)
 
 
 @_inlined
-def _read(tables: Floats, component: int, position: float) -> float:
-    """Between two entries of a component's table, so that what is read changes continuously."""
-    position = min(position, ENTRIES - 2)
-    entry = np.uint32(position)
-    below = tables[component, entry]
-    above = tables[component, entry + np.uint32(1)]
-    return below + (position - entry) * (above - below)
+def _read(table: Floats, per_squared_km: float, squared_km: Floats, piece: Integers, out: Floats) -> None:
+    """A table's cubic pieces, at each of some distances."""
+    for j in range(len(squared_km)):
+        leading_bits = np.float64(per_squared_km * squared_km[j]).view(np.int64) >> BITS_WITHIN_PIECE
+        piece[j] = 4 * (min(max(leading_bits, FIRST_PIECE), LAST_PIECE) - FIRST_PIECE)
+    linear, quadratic, cubic = table[1:], table[2:], table[3:]
+    for j in range(len(squared_km)):
+        x = per_squared_km * squared_km[j]
+        at = piece[j]
+        out[j] = table[at] + x * (linear[at] + x * (quadratic[at] + x * cubic[at]))
 
 
 @_inlined
-def _in_space(kernel: Compiled, component: int, root_km: float) -> float:
-    """A component's correlation. That of a level needs no table."""
-    entries_per_root_km = kernel.entries_per_root_km[component]
-    return _read(kernel.correlation, component, root_km * entries_per_root_km) if entries_per_root_km else 1.0
+def _in_space(kernel: Compiled, component: int, squared_km: Floats, piece: Integers, out: Floats) -> None:
+    """A component's correlation, at each of some distances."""
+    table = kernel.table[component]
+    if table in (IS_CONSTANT, IS_WHITE):
+        for j in range(len(squared_km)):
+            out[j] = (table == IS_CONSTANT) | (squared_km[j] == 0)
+    else:
+        _read(kernel.correlations[table], kernel.per_squared_km[component], squared_km, piece, out)
 
 
 @_inlined
-def _covariances(kernel: Compiled, work: _Workspace, i: int, out: Floats, every: bool = False) -> None:
-    """Of member i with those before it and with itself, without noise.
-
-    With `every`, `work.towards` is also filled for the components that the member does not load on.
-    """
-    for j in range(i + 1):
+def _covariances(kernel: Compiled, work: _Workspace, i: int, start: int, stop: int) -> None:
+    """Of member i with some columns, into its row; and into `work.towards`, if there is room for it."""
+    components = len(kernel.loadings)
+    _measure(kernel, work, i, start, stop)
+    out = work.matrix[i]
+    for j in _vectors(start, stop):
         out[j] = 0.0
-    for component in range(len(kernel.loadings)):
+    for component in range(components):
         loading = work.loading[component, i]
-        entries_per_root_km = kernel.entries_per_root_km[component]
-        if loading == 0 and not every:
+        if loading == 0:
             continue
-        if entries_per_root_km == 0:
-            for j in range(i + 1):
-                work.towards[component, j] = work.lagged[component, j]
+        persistence = kernel.persistence[component]
+        towards = work.towards[component + (i * components if len(work.towards) > components else 0)]
+        is_level = kernel.table[component] == IS_CONSTANT
+        if not is_level:
+            _in_space(kernel, component, work.squared_km[start:stop], work.piece, towards[start:])
+        for j in _vectors(start, stop):
+            towards[j] = loading * _in_time(persistence, work.lag[j]) * (1.0 if is_level else towards[j])
+            out[j] += towards[j] * work.loading[component, j]
+
+
+@_inlined
+def _subtract_rows(
+    matrix: Floats, factors: Floats, i: int, first: int, last: int, start: int, stop: int
+) -> None:
+    """From rows i and i + 1, take factors[k, i] and factors[k, i + 1] times each row k from `first` up to `last`.
+
+    Going four rows at a time saves loads and stores.
+    """
+    in_fours = last - (last - first) % 4
+    for k in range(first, in_fours, 4):
+        a0, a1, a2, a3 = factors[k, i], factors[k + 1, i], factors[k + 2, i], factors[k + 3, i]
+        b0, b1, b2, b3 = (
+            factors[k, i + 1],
+            factors[k + 1, i + 1],
+            factors[k + 2, i + 1],
+            factors[k + 3, i + 1],
+        )
+        for j in _vectors(start, stop):
+            x0, x1, x2, x3 = matrix[k, j], matrix[k + 1, j], matrix[k + 2, j], matrix[k + 3, j]
+            matrix[i, j] -= a0 * x0 + a1 * x1 + a2 * x2 + a3 * x3
+            matrix[i + 1, j] -= b0 * x0 + b1 * x1 + b2 * x2 + b3 * x3
+    for k in range(in_fours, last):
+        a0, b0 = factors[k, i], factors[k, i + 1]
+        for j in _vectors(start, stop):
+            matrix[i, j] -= a0 * matrix[k, j]
+            matrix[i + 1, j] -= b0 * matrix[k, j]
+
+
+@_inlined
+def _finish_row(work: _Workspace, i: int, factor: float, partner: int, start: int, stop: int) -> None:
+    """row i ← (row i - factor · its partner's row) / U_ii. A partner of `NONE` is the row of zeros."""
+    over_sd = work.over_sd[i]
+    for j in _vectors(start, stop):
+        work.matrix[i, j] = (work.matrix[i, j] - factor * work.matrix[partner, j]) * over_sd
+
+
+@_inlined
+def _forward(kernel: Compiled, work: _Workspace, first: int, end: int, stop: int, factored: bool) -> None:
+    """Cholesky's elimination, of the columns up to `stop`. Once `factored`, the members' own are left alone."""
+    matrix = work.matrix
+    for i in range(first, end):
+        _covariances(kernel, work, i, end if factored else i, stop)
+        matrix[i, end] = work.value[i]
+    for i in range(first, end):
+        start = end if factored else i
+        # Rows go in pairs. The second of a pair then lacks only the first's share.
+        if i % 2 == 0:
+            _subtract_rows(matrix, matrix, i, first, i, start, stop)
+        partner = i - 1 if i % 2 and i > first else NONE
+        factor = matrix[partner, i]
+        if not factored:
+            work.over_sd[i] = 1 / np.sqrt(max(matrix[i, i] - factor**2, 0) + work.noise[i])
+        _finish_row(work, i, factor, partner, start, stop)
+
+
+@_inlined
+def _backward(work: _Workspace, first: int, end: int, stop: int) -> None:
+    """Multiply the columns from the values' up to `stop` by U⁻¹."""
+    matrix = work.matrix
+    for i in range(end - 1, first - 1, -1):
+        if i % 2:
+            _subtract_rows(matrix, matrix.T, i - 1, i + 1, end, end, stop)
+            _finish_row(work, i, 0.0, NONE, end, stop)
         else:
-            for j in range(i + 1):
-                in_space = _read(kernel.correlation, component, work.root_km[i, j] * entries_per_root_km)
-                work.towards[component, j] = work.lagged[component, j] * in_space
-        for j in range(i + 1):
-            out[j] += loading * work.towards[component, j]
-
-
-@_inlined
-def _factor(kernel: Compiled, points: Points, chosen: Integers, work: _Workspace) -> int:
-    """Gather a set's distinct points, and factor their covariance. Returns their count."""
-    size = 0
-    for column in range(len(chosen)):
-        row = chosen[column]
-        fresh = row != NONE
-        for earlier in range(size):
-            fresh &= work.row[earlier] != row
-        if not fresh:
-            continue
-        work.column[size] = column
-        work.row[size] = row
-        _place(kernel, points, row, work, size)
-        # The factor grows by a row: L⁻¹k, and then the sd given the members so far.
-        new_row = work.lower[size]
-        _covariances(kernel, work, size, new_row)
-        noise = kernel.noise[points.source[row]] + points.error_variance[row]
-        variance = new_row[size] * (1 + JITTER) + noise + 1e-12
-        _forward(work, size, new_row)
-        conditional_variance = variance - _dot(new_row, new_row, size)
-        new_row[size] = np.sqrt(max(conditional_variance, 1e-7 * variance))
-        work.over_sd[size] = 1 / new_row[size]
-        size += 1
-    return size
-
-
-@_inlined
-def _dot(first: Floats, second: Floats, size: int) -> float:
-    total = 0.0
-    for index in range(size):
-        total += first[index] * second[index]
-    return total
-
-
-@_inlined
-def _forward(work: _Workspace, size: int, vector: Floats) -> None:
-    """vector ← L⁻¹ vector. Four rows go at a time, so that their sums need not wait for each other."""
-    lower = work.lower
-    in_fours = size - size % 4
-    for i in range(0, in_fours, 4):
-        first, second, third, fourth = vector[i], vector[i + 1], vector[i + 2], vector[i + 3]
-        for j in range(i):
-            first -= lower[i, j] * vector[j]
-            second -= lower[i + 1, j] * vector[j]
-            third -= lower[i + 2, j] * vector[j]
-            fourth -= lower[i + 3, j] * vector[j]
-        first *= work.over_sd[i]
-        second = (second - lower[i + 1, i] * first) * work.over_sd[i + 1]
-        third = (third - lower[i + 2, i] * first - lower[i + 2, i + 1] * second) * work.over_sd[i + 2]
-        fourth -= lower[i + 3, i] * first + lower[i + 3, i + 1] * second + lower[i + 3, i + 2] * third
-        vector[i], vector[i + 1], vector[i + 2] = first, second, third
-        vector[i + 3] = fourth * work.over_sd[i + 3]
-    for i in range(in_fours, size):
-        vector[i] = (vector[i] - _dot(lower[i], vector, i)) * work.over_sd[i]
-
-
-@_inlined
-def _backward(work: _Workspace, size: int, vector: Floats) -> None:
-    """vector ← L⁻ᵀ vector"""
-    for i in range(size - 1, -1, -1):
-        solved = vector[i] * work.over_sd[i]
-        vector[i] = solved
-        for j in range(i):
-            vector[j] -= work.lower[i, j] * solved
-
-
-@_compiled
-def covariances(kernel: Compiled, points: Points) -> Floats:
-    """Among all the points, without noise."""
-    size = len(points.value)
-    work = _workspace(size, len(kernel.loadings))
-    result = np.empty((size, size))
-    for i in range(size):
-        _place(kernel, points, i, work, i)
-        _covariances(kernel, work, i, result[i])
-        for j in range(i):
-            result[j, i] = result[i, j]
-    return result
+            _finish_row(work, i, matrix[i, i + 1], i + 1, end, stop)
 
 
 @_compiled
@@ -230,50 +306,122 @@ def condition(
     sets: Integers,
     targets: Points,
     edges: Integers,
-    first: int,
-    last: int,
+    served: Integers,
     out: Conditional,
 ) -> None:
-    """Simple kriging for the sets from `first` up to `last`. Set g serves targets edges[g] up to edges[g + 1].
+    """Simple kriging. Set g serves the rows served[edges[g]:edges[g + 1]] of `targets`.
 
-    A set has values y and covariance K = LL', and a target has covariances k with it. The innovations are
-    L⁻¹y, the mean is k'K⁻¹y, the explained variance is k'K⁻¹k, and the weights are K⁻¹k.
+    The innovations are U⁻ᵀy, the mean is k'K⁻¹y, the explained variance is k'K⁻¹k, and the weights are K⁻¹k.
+    Those are written with a column a target.
     """
-    width = sets.shape[1]
-    work = _workspace(width, len(kernel.loadings))
-    innovations = np.empty(width + 1)
-    solved = np.empty(width + 1)  # K⁻¹y
-    cross = np.empty(width + 1)  # k, then L⁻¹k, then K⁻¹k
-    for group in range(first, last):
-        size = _factor(kernel, points, sets[group], work)
-        for i in range(size):
-            innovations[i] = points.value[work.row[i]]
-        _forward(work, size, innovations)
-        for i in range(size):
-            out.innovations[group, work.column[i]] = innovations[i]
-            solved[i] = innovations[i]
-        _backward(work, size, solved)
-        for target in range(edges[group], edges[group + 1]):
-            _place(kernel, targets, target, work, size)
-            _covariances(kernel, work, size, cross, out.latent.shape[1] > 0)
-            _forward(work, size, cross)
-            out.mean[target] = _dot(cross, innovations, size)
-            out.variance[target] = max(0.0, cross[size] - _dot(cross, cross, size))
+    with_latent = out.latent.shape[1] > 0
+    with_weights = len(out.weights) > 0
+    work = _workspace(sets.shape[1], len(kernel.loadings), with_latent)
+    mean = _aligned(1, work.matrix.shape[1])[0]
+    variance = _aligned(1, work.matrix.shape[1])[0]
+    for group in range(len(sets)):
+        first, end = _gather(kernel, points, sets[group], work)
+        for batch in range(edges[group], edges[group + 1], _TARGETS_AT_ONCE):
+            count = min(_TARGETS_AT_ONCE, edges[group + 1] - batch)
+            stop = end + 1 + count
+            _place(kernel, targets, served[batch : batch + count], work, end + 1)
+            _forward(kernel, work, first, end, stop, batch > edges[group])
+            for i in range(first, end):
+                out.innovations[group, work.position[i]] = work.matrix[i, end]
+            _moments(work, first, end, stop, mean, variance)
+            _copy(mean[end + 1 : stop], out.mean[batch:])
+            _copy(variance[end + 1 : stop], out.variance[batch:])
+            if with_weights or with_latent:
+                _backward(work, first, end, stop if with_weights else end + 1)
+            for i in range(first, end if with_weights else first):
+                out.solved[group, work.position[i]] = work.matrix[i, end]
+                _copy(work.matrix[i, end + 1 : stop], out.weights[work.position[i], batch:])
             for component in range(out.latent.shape[1]):
-                out.latent[target, component] = _dot(work.towards[component], solved, size)
-            if out.weights.shape[1]:
-                _backward(work, size, cross)
-                for i in range(size):
-                    out.weights[target, work.column[i]] = cross[i]
+                _latent(work, component, first, end, stop, mean)
+                _copy(mean[end + 1 : stop], out.latent[batch:, component])
+
+
+@_inlined
+def _copy(values: Floats, out: Floats) -> None:
+    for j in range(len(values)):
+        out[j] = values[j]
+
+
+@_inlined
+def _moments(work: _Workspace, first: int, end: int, stop: int, mean: Floats, variance: Floats) -> None:
+    """Of the targets, after `_forward`."""
+    for j in _vectors(end, stop):
+        mean[j] = 0.0
+        variance[j] = 0.0
+    for component in range(len(work.loading)):
+        for j in _vectors(end, stop):
+            variance[j] += work.loading[component, j] ** 2
+    for i in range(first, end):
+        innovation = work.matrix[i, end]
+        for j in _vectors(end, stop):
+            mean[j] += innovation * work.matrix[i, j]
+            variance[j] = max(variance[j] - work.matrix[i, j] ** 2, 0.0)
+
+
+@_inlined
+def _latent(work: _Workspace, component: int, first: int, end: int, stop: int, mean: Floats) -> None:
+    """The mean of a component's W at the targets, after `_backward`."""
+    for j in _vectors(end, stop):
+        mean[j] = 0.0
+    for i in range(first, end):
+        if work.loading[component, i] != 0:
+            solved = work.matrix[i, end]
+            for j in _vectors(end, stop):
+                mean[j] += solved * work.towards[i * len(work.loading) + component, j]
+
+
+class _Pairs(NamedTuple):
+    """Of one set's members, with i before j. The last axis of each array runs over them."""
+
+    i: Integers
+    j: Integers
+    lag: Integers
+    squared_km: Floats
+    piece: Integers
+    of_source: Floats
+    """By source: how many of the two members are of it."""
+    by_metric: Floats
+    """The slope of the log distance in each entry of the metric."""
+    in_variance: Floats
+    """How the last member's conditional variance changes with the pair's covariance; and next, its error."""
+    in_error: Floats
+    lagged_sill: Floats
+    """Of the component in hand, as is the next."""
+    change: Floats
+    by_log_range: Floats
+    """The covariance's slope, summed over the components so far."""
+
+
+@_compiled
+def _pairs(members: int, sources: int) -> _Pairs:
+    count = members**2 // 2
+    return _Pairs(
+        i=np.zeros(count, np.uint32),
+        j=np.zeros(count, np.uint32),
+        lag=np.zeros(count, np.int64),
+        squared_km=np.zeros(count),
+        piece=np.zeros(count, np.uint64),
+        of_source=np.zeros((sources, count)),
+        by_metric=np.zeros((3, count)),
+        in_variance=np.zeros(count),
+        in_error=np.zeros(count),
+        lagged_sill=np.zeros(count),
+        change=np.zeros(count),
+        by_log_range=np.zeros(count),
+    )
 
 
 @_compiled
 def last_given_others(
     kernel: Compiled,
+    table_slopes: Floats,
     points: Points,
     sets: Integers,
-    first: int,
-    last: int,
     variance: Floats,
     error: Floats,
     of_variance: Slopes,
@@ -282,152 +430,123 @@ def last_given_others(
     """For each set, its last member's conditional variance and prediction error, and their slopes in every parameter.
 
     With kriging weights w, the contrast is c = (-w, 1). With a = (K⁻¹y, 0) over the others, a change dK in the
-    set's covariance changes the variance by c'dK c, and the error by -a'dK c.
+    set's covariance changes the variance by c'dK c, and the error by -a'dK c. The slopes in loadings and
+    persistences are in their logarithms.
     """
-    width = sets.shape[1]
-    work = _workspace(width, len(kernel.loadings))
-    contrast = np.empty(width)
-    solved = np.empty(width)
-    along_contrast = np.empty(width)
-    along_solved = np.empty(width)
-    by_log_distance = np.empty((width, width))
-    for term in range(first, last):
-        size = _factor(kernel, points, sets[term], work)
-        others = size - 1
-        for i in range(others):
-            contrast[i] = -work.lower[others, i]
-            solved[i] = points.value[work.row[i]]
-        _forward(work, others, solved)
-        variance[term] = work.lower[others, others] ** 2
-        error[term] = points.value[work.row[others]] + _dot(contrast, solved, others)
-        _backward(work, others, contrast)
-        _backward(work, others, solved)
-        contrast[others] = 1.0
-        solved[others] = 0.0
+    work = _workspace(sets.shape[1], len(kernel.loadings), False)
+    pairs = _pairs(len(work.row), len(kernel.noise))
+    solved = np.empty(len(work.row))
+    contrast = np.empty(len(work.row))
+    for term in range(len(sets)):
+        first, end = _gather(kernel, points, sets[term], work)
+        last = end - 1
+        _forward(kernel, work, first, end, end + 1, False)
+        sd = 1 / work.over_sd[last]
+        variance[term] = sd**2
+        error[term] = sd * work.matrix[last, end]
+        # a is U⁻¹ times the others' innovations, and c is U⁻¹ times (0, sd).
+        work.matrix[last, end] = 0.0
+        for i in range(first, end):
+            work.matrix[i, end + 1] = sd * (i == last)
+        _backward(work, first, end, end + 2)
+        _copy(work.matrix[first:end, end], solved[first:])
+        _copy(work.matrix[first:end, end + 1], contrast[first:])
 
-        for i in range(size):
-            source = points.source[work.row[i]]
-            of_variance.noise[term, source] += contrast[i] ** 2
-            of_error.noise[term, source] -= solved[i] * contrast[i]
-            for j in range(i):
-                by_log_distance[i, j] = 0.0
+        for i in range(first, end):
+            source = np.uint64(work.source[i])
+            in_variance, in_error = contrast[i] ** 2, -solved[i] * contrast[i]
+            of_variance.noise[term, source] += in_variance
+            of_error.noise[term, source] += in_error
+            for component in range(len(kernel.loadings)):
+                by_log_loading = 2 * work.loading[component, i] ** 2
+                of_variance.loadings[term, component, source] += by_log_loading * in_variance
+                of_error.loadings[term, component, source] += by_log_loading * in_error
+        count = _list_pairs(kernel, work, first, end, contrast, solved, pairs)
         for component in range(len(kernel.loadings)):
-            _correlate(kernel, component, work, size, contrast, solved, along_contrast, along_solved)
-            for i in range(size):
-                source = points.source[work.row[i]]
-                covariate = points.covariates[work.row[i], kernel.covariate[component]]
-                of_variance.loadings[term, component, source] += (
-                    covariate * 2 * contrast[i] * along_contrast[i]
-                )
-                of_error.loadings[term, component, source] -= covariate * (
-                    solved[i] * along_contrast[i] + contrast[i] * along_solved[i]
-                )
-            _shape_slopes(
-                kernel, component, work, size, contrast, solved, by_log_distance, term, of_variance, of_error
-            )
-        _metric_slopes(
-            work, size, contrast, solved, by_log_distance, of_variance.metric[term], of_error.metric[term]
-        )
+            _pair_slopes(kernel, table_slopes, component, work, pairs, count, term, of_variance, of_error)
+        for entry in range(3):
+            slopes = _effects(pairs, count, pairs.by_log_range, pairs.by_metric[entry])
+            of_variance.metric[term, entry], of_error.metric[term, entry] = -slopes[0], -slopes[1]
 
 
 @_inlined
-def _correlate(
-    kernel: Compiled,
-    component: int,
-    work: _Workspace,
-    size: int,
-    contrast: Floats,
-    solved: Floats,
-    along_contrast: Floats,
-    along_solved: Floats,
-) -> None:
-    """R(l ∘ c) and R(l ∘ a), for a component's correlation matrix R and loadings l."""
-    for i in range(size):
-        loaded_contrast = work.loading[component, i] * contrast[i]
-        loaded_solved = work.loading[component, i] * solved[i]
-        total_contrast = loaded_contrast
-        total_solved = loaded_solved
-        for j in range(i):
-            in_time = kernel.lag_correlation[component, _lag(work, i, j)]
-            correlation = in_time * _in_space(kernel, component, work.root_km[i, j])
-            total_contrast += correlation * work.loading[component, j] * contrast[j]
-            total_solved += correlation * work.loading[component, j] * solved[j]
-            along_contrast[j] += correlation * loaded_contrast
-            along_solved[j] += correlation * loaded_solved
-        along_contrast[i] = total_contrast
-        along_solved[i] = total_solved
+def _list_pairs(
+    kernel: Compiled, work: _Workspace, first: int, end: int, contrast: Floats, solved: Floats, pairs: _Pairs
+) -> int:
+    """Returns their count."""
+    count = 0
+    for i in range(first, end):
+        _measure(kernel, work, i, i, end)
+        for j in range(i + 1, end):
+            at, other = np.uint64(count), np.uint64(j)
+            pairs.i[at], pairs.j[at] = i, j
+            pairs.lag[at], pairs.squared_km[at] = work.lag[other], work.squared_km[other]
+            count += 1
+    for pair in range(count):
+        one, two = pairs.i[pair], pairs.j[pair]
+        pairs.in_variance[pair] = 2 * contrast[one] * contrast[two]
+        pairs.in_error[pair] = -(solved[one] * contrast[two] + solved[two] * contrast[one])
+        pairs.by_log_range[pair] = 0.0
+        east = work.xyz[0, one] - work.xyz[0, two]
+        north = work.xyz[1, one] - work.xyz[1, two]
+        by_squared_km = 0.5 / max(pairs.squared_km[pair], SAME_PLACE_KM**2)
+        pairs.by_metric[EAST_EAST, pair] = by_squared_km * east**2
+        pairs.by_metric[EAST_NORTH, pair] = by_squared_km * 2 * east * north
+        pairs.by_metric[NORTH_NORTH, pair] = by_squared_km * north**2
+        for source in range(len(pairs.of_source)):
+            pairs.of_source[source, pair] = (work.source[one] == source) + (work.source[two] == source)
+    return count
 
 
 @_inlined
-def _shape_slopes(
+def _effects(pairs: _Pairs, count: int, change: Floats, factor: np.ndarray) -> tuple[float, float]:
+    """On the variance and on the error, of each pair's covariance changing by the product of these two."""
+    on_variance = 0.0
+    on_error = 0.0
+    for pair in range(count):
+        on_variance += change[pair] * factor[pair] * pairs.in_variance[pair]
+        on_error += change[pair] * factor[pair] * pairs.in_error[pair]
+    return on_variance, on_error
+
+
+@_inlined
+def _pair_slopes(
     kernel: Compiled,
+    table_slopes: Floats,
     component: int,
     work: _Workspace,
-    size: int,
-    contrast: Floats,
-    solved: Floats,
-    by_log_distance: Floats,
+    pairs: _Pairs,
+    count: int,
     term: int,
     of_variance: Slopes,
     of_error: Slopes,
 ) -> None:
-    """In a component's range, smoothness and persistence. The slopes in distance are kept for the metric's."""
-    entries_per_root_km = kernel.entries_per_root_km[component]
-    variance_by_range = 0.0
-    error_by_range = 0.0
-    variance_by_smoothness = 0.0
-    error_by_smoothness = 0.0
-    variance_by_persistence = 0.0
-    error_by_persistence = 0.0
-    for i in range(size):
-        if work.loading[component, i] == 0:
-            continue
-        for j in range(i):
-            sill = work.loading[component, i] * work.loading[component, j]
-            in_variance = 2 * contrast[i] * contrast[j]
-            in_error = -(solved[i] * contrast[j] + solved[j] * contrast[i])
-            in_space = _in_space(kernel, component, work.root_km[i, j])
-            by_persistence = sill * in_space * kernel.by_persistence[component, _lag(work, i, j)]
-            variance_by_persistence += by_persistence * in_variance
-            error_by_persistence += by_persistence * in_error
-            if not entries_per_root_km:
-                continue
-            position = work.root_km[i, j] * entries_per_root_km
-            lagged_sill = sill * kernel.lag_correlation[component, _lag(work, i, j)]
-            by_distance = lagged_sill * _read(kernel.by_distance, component, position)
-            by_smoothness = lagged_sill * _read(kernel.by_smoothness, component, position)
-            by_log_distance[i, j] += by_distance
-            variance_by_range -= by_distance * in_variance
-            error_by_range -= by_distance * in_error
-            variance_by_smoothness += by_smoothness * in_variance
-            error_by_smoothness += by_smoothness * in_error
-    of_variance.log_range[term, component] = variance_by_range
-    of_error.log_range[term, component] = error_by_range
-    of_variance.log_smoothness[term, component] = variance_by_smoothness
-    of_error.log_smoothness[term, component] = error_by_smoothness
-    of_variance.persistence[term, component] = variance_by_persistence
-    of_error.persistence[term, component] = error_by_persistence
+    """In one component's parameters. A pair's covariance is its lagged sill times its correlation in space."""
+    loading = work.loading[component]
+    persistence = kernel.persistence[component]
+    lagged_sill, change, squared_km = pairs.lagged_sill, pairs.change, pairs.squared_km[:count]
+    for pair in range(count):
+        lagged_sill[pair] = loading[pairs.i[pair]] * loading[pairs.j[pair]]
+    _in_space(kernel, component, squared_km, pairs.piece, change)
+    for pair in range(count):
+        lagged_sill[pair] *= _in_time(persistence, pairs.lag[pair])
+        change[pair] *= lagged_sill[pair]
+    slopes = _effects(pairs, count, change, pairs.lag)
+    of_variance.persistence[term, component], of_error.persistence[term, component] = slopes
+    for source in range(len(pairs.of_source)):
+        slopes = _effects(pairs, count, change, pairs.of_source[source])
+        of_variance.loadings[term, component, source] += slopes[0]
+        of_error.loadings[term, component, source] += slopes[1]
 
-
-@_inlined
-def _metric_slopes(
-    work: _Workspace,
-    size: int,
-    contrast: Floats,
-    solved: Floats,
-    by_log_distance: Floats,
-    of_variance: Floats,
-    of_error: Floats,
-) -> None:
-    """In the metric's entries, through the squared distance, in which they are linear."""
-    for i in range(size):
-        for j in range(i):
-            by_squared_distance = by_log_distance[i, j] / (2 * work.root_km[i, j] ** 4 + 1e-100)
-            in_variance = by_squared_distance * 2 * contrast[i] * contrast[j]
-            in_error = -by_squared_distance * (solved[i] * contrast[j] + solved[j] * contrast[i])
-            east = work.xyz[0, i] - work.xyz[0, j]
-            north = work.xyz[1, i] - work.xyz[1, j]
-            products = ((EAST_EAST, east**2), (EAST_NORTH, 2 * east * north), (NORTH_NORTH, north**2))
-            for entry, product in products:
-                of_variance[entry] += product * in_variance
-                of_error[entry] += product * in_error
+    table = kernel.table[component]
+    if table in (IS_CONSTANT, IS_WHITE):
+        return
+    by_log_range, by_log_smoothness = table_slopes[0, table], table_slopes[1, table]
+    _read(by_log_smoothness, kernel.per_squared_km[component], squared_km, pairs.piece, change)
+    slopes = _effects(pairs, count, lagged_sill, change)
+    of_variance.log_smoothness[term, component], of_error.log_smoothness[term, component] = slopes
+    _read(by_log_range, kernel.per_squared_km[component], squared_km, pairs.piece, change)
+    slopes = _effects(pairs, count, lagged_sill, change)
+    of_variance.log_range[term, component], of_error.log_range[term, component] = slopes
+    for pair in range(count):
+        pairs.by_log_range[pair] += lagged_sill[pair] * change[pair]

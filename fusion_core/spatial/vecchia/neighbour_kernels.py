@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from fusion_core.spatial.vecchia.points import NONE
+from fusion_core.spatial.points import NONE
 from fusion_core.support.arrays import Floats, Integers
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fusion_core.spatial.vecchia.points import NONE
+from fusion_core.spatial.points import NONE
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.threads import chunks, map_threads
 

@@ -6,16 +6,14 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from fusion_core.spatial.vecchia.conditioning import Likelihood, likelihood
-from fusion_core.spatial.vecchia.kernel import Kernel
-from fusion_core.spatial.vecchia.points import Neighbourhoods
+from fusion_core.spatial.fisher_scoring import TOLERANCE, Likelihood, posterior_mode
+from fusion_core.spatial.kernel import Kernel
+from fusion_core.spatial.points import Neighbourhoods
+from fusion_core.spatial.vecchia.conditioning import likelihood
+from fusion_core.spatial.vecchia.tables import parameters
 from fusion_core.support.arrays import Floats
 from fusion_core.support.progress import Progress, silent
 
-TOLERANCE = 0.3
-"""Twice the gain in log-likelihood that one more step promises: far less than chance moves it by."""
-_MOST_ITERATIONS = 25
-_LONGEST_STEP = 1.5
 _NUDGE = 1e-6
 
 Position: TypeAlias = Mapping[str, float]
@@ -36,10 +34,9 @@ class Estimate:
 
     kernel: Kernel
     position: Position
-    history: tuple[float, ...]
+    history: tuple[float, ...] = ()
     """The log-likelihood with its prior, at each iteration."""
     effective_parameters: float = 0.0
-    """Each counts as far as the data, and not its prior, have set it."""
 
 
 def kernel_at(family: Family, position: Position) -> Kernel:
@@ -56,62 +53,31 @@ def maximize(
     tolerance: float = TOLERANCE,
     progress: Progress = silent,
 ) -> Estimate:
-    """The posterior mode. `weight` is what each term counts for.
-
-    The objective is weight · log L(θ) - ½ Σ (θ / prior sd)². With its gradient g and information I, each step
-    solves (I + D) step = g, where the diagonal D grows after a step that fails, as in Marquardt's method.
-    """
+    """The posterior mode. `weight` is what each term counts for."""
     prior_sds = _prior_sds(family)
-    precision = np.array(list(prior_sds.values())) ** -2.0
 
     def named(point: Floats) -> Position:
         return dict(zip(prior_sds, point.tolist(), strict=True))
 
-    def posterior(point: Floats) -> Likelihood:
+    def likelihood_at(point: Floats) -> Likelihood:
         kernel = kernel_at(family, named(point))
         found = likelihood(kernel, terms)
         # The slopes of the kernel's parameters in the family's, by forward differences.
-        nudged_parameters = []
-        for nudge in _NUDGE * np.eye(len(point)):
-            nudged = kernel_at(family, named(point + nudge))
-            nudged_parameters.append(nudged.parameters.flat())
-        jacobian = (np.array(nudged_parameters) - kernel.parameters.flat()) / _NUDGE
+        nudged = [kernel_at(family, named(point + nudge)) for nudge in _NUDGE * np.eye(len(point))]
+        changes = np.array([parameters(each).flat() for each in nudged]) - parameters(kernel).flat()
+        jacobian = changes / _NUDGE
         return Likelihood(
-            value=weight * found.value - float(precision @ point**2) / 2,
-            gradient=weight * jacobian @ found.gradient - precision * point,
-            information=weight * jacobian @ found.information @ jacobian.T + np.diag(precision),
+            value=weight * found.value,
+            gradient=weight * jacobian @ found.gradient,
+            information=weight * jacobian @ found.information @ jacobian.T,
         )
 
     point = np.array([(start or {}).get(name, 0.0) for name in prior_sds])
     if not len(point) or not len(terms.sets):
-        return Estimate(kernel_at(family, named(point)), named(point), ())
-    current = posterior(point)
-    history = [current.value]
-    damping = 0.0
-    for iteration in range(_MOST_ITERATIONS):
-        progress("Maximizing the likelihood", 1 - 0.8**iteration)
-        # Damping each parameter by its own slope bounds its step.
-        added_diagonal = (0.5 + damping) * np.abs(current.gradient) + damping * current.information.diagonal()
-        step = np.linalg.solve(current.information + np.diag(added_diagonal), current.gradient)
-        if step @ current.gradient < tolerance:
-            break
-        step /= max(1, np.abs(step).max() / _LONGEST_STEP)
-        trial = posterior(point + step)
-        if trial.value > current.value:
-            point = point + step
-            current = trial
-            damping /= 5
-            history.append(current.value)
-        else:
-            damping = max(0.05, 6 * damping)
-    from_prior = np.linalg.inv(current.information).diagonal() @ precision
-    position = named(point)
-    return Estimate(
-        kernel=kernel_at(family, position),
-        position=position,
-        history=tuple(history),
-        effective_parameters=len(point) - float(from_prior),
-    )
+        return Estimate(kernel_at(family, named(point)), named(point))
+    mode = posterior_mode(likelihood_at, point, np.array(list(prior_sds.values())), tolerance, progress)
+    position = named(mode.point)
+    return Estimate(kernel_at(family, position), position, mode.history, mode.effective_parameters)
 
 
 def _prior_sds(family: Family) -> dict[str, float]:

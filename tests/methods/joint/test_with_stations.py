@@ -9,10 +9,9 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 from fusion_core import Fusion
-from fusion_core.methods.joint import network
+from fusion_core.methods.joint.stations import network
 from fusion_core.prepare import Places
-from fusion_core.spatial.vecchia.conditioning import covariances, noise_variance
-from fusion_core.spatial.vecchia.points import Points
+from fusion_core.spatial.points import Points
 from tests.builders import GROUND, HELD, SATELLITE, analysis, cloudy, document, image, points, stations
 
 pytestmark = pytest.mark.filterwarnings("ignore::fusion_core.SkyfuseWarning")
@@ -128,16 +127,16 @@ def test_it_is_the_dense_posterior_where_every_reading_is_a_neighbour():
     both = Points.concatenate([model.points, Points.of(xyz, time=1, covariates=trend.multipliers(values))])
     terms = np.vstack([model.design.terms, trend.design(values)])
     covariance = (
-        covariances(model.kernel, both)
-        + terms @ trend.prior_covariance(prior.shrinkage) @ terms.T
-        + prior.persistent.covariance(both.xyz, both.xyz)
+        model.kernel.between(both, both)
+        + terms @ trend.prior_covariance(prior.covariate_sd, prior.terrain_sd, prior.part_sd) @ terms.T
+        + prior.of_long_records.covariance(both.xyz, both.xyz)
     )
     mean = terms @ trend.expected
     weights = np.linalg.solve(
-        covariance[:40, :40] + np.diag(noise_variance(model.kernel, model.points)), covariance[:40, 40:]
+        covariance[:40, :40] + np.diag(model.kernel.noise_variance(model.points)), covariance[:40, 40:]
     ).T
     expected = mean[40:] + weights @ (model.points.value - mean[:40])
-    variance = (covariance[40:, 40:] - weights @ covariance[:40, 40:]).diagonal() * model.parameters.optimism
+    variance = (covariance[40:, 40:] - weights @ covariance[:40, 40:]).diagonal() * model.dispersion.optimism
     found = fit.predict(1, places)
     assert len(sites) == 20
     assert found.mean == pytest.approx(model.parameters.units.mean + model.scale * expected, abs=1e-3)
@@ -152,17 +151,20 @@ def test_leaving_a_fold_out_in_closed_form_is_solving_without_it(fold_of):
     folds = fold_of(readings.site_numbers())
     rest = fit.inputs.without(folds == 1)
     fewer = network.Network(rest, model.series, 1.0)
-    solved = type(model)(rest, model.series, model.predictors, fewer, model.parameters)
+    solved = type(model)(rest, model.series, model.predictors, fewer, model.parameters, model.dispersion)
     expected, found = solved.predict_readings(readings.take(folds == 1)), fit.hold_out(folds)
     assert found.mean[folds == 1] == pytest.approx(expected.mean, abs=1e-3)
     assert found.variance[folds == 1] == pytest.approx(expected.variance, rel=1e-2)
 
 
-def test_a_refit_that_shares_the_satellites_is_a_fit_from_nothing():
+def test_a_refit_that_starts_from_the_whole_fit_ends_where_one_from_nothing_does():
     readings = stations(16, 6)
     fit, fresh = fitted(readings), fitted(readings[readings.site != "S3"])
-    refit = fit.refit(fit.inputs.without(fit.inputs.reference.site == "S3"))
-    assert refit.predict_grid(2).mean == pytest.approx(fresh.predict_grid(2).mean, abs=1e-6)
+    held = fit.inputs.reference.site == "S3"
+    warm = fit.hold_out(np.where(held, 0, -1), rest=fit.inputs.without(held)).fit.predict_grid(2)
+    cold = fresh.predict_grid(2)
+    assert np.abs((warm.mean - cold.mean) / np.sqrt(cold.variance)).max() < 0.05
+    assert np.sqrt(warm.variance) == pytest.approx(np.sqrt(cold.variance), rel=0.02)
 
 
 def with_memory(sites=25, days=60):

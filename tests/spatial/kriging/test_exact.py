@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from fusion_core.spatial.geometry.sphere import EARTH_RADIUS_KM, local_xyz
 from fusion_core.spatial.kriging import exact
 from fusion_core.spatial.kriging.universal import krige
-from fusion_core.spatial.variogram.covariance import MODELS, Variogram
+from fusion_core.spatial.variogram.model import MODELS, Variogram
 from tests.spatial.fields import dense_covariance, dense_kriging, drifts, plane, simulate
 
 POOLED = Variogram(nugget=0.5, partial_sill=0.5, range_km=200, step_variance=0.3, error_variance=0.02)

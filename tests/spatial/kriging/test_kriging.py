@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fusion_core.errors import SkyfuseError
 from fusion_core.spatial.kriging.universal import krige
-from fusion_core.spatial.variogram.covariance import MODELS, Variogram
+from fusion_core.spatial.variogram.model import MODELS, Variogram
 from tests.spatial.fields import level_only, plane, simulate
 
 both_engines = pytest.mark.parametrize("neighbours", [None, 16])
@@ -134,9 +134,9 @@ def test_a_small_study_does_not_load_numba():
     script = """
 import sys
 from fusion_core.spatial.kriging import universal
-from fusion_core.spatial.variogram import covariance, fitting
+from fusion_core.spatial.variogram import fitting, model
 from tests.spatial.fields import simulate
-sample, site = simulate(covariance.Variogram(), 13, 10)
+sample, site = simulate(model.Variogram(), 13, 10)
 fit = fitting.fit_variogram(sample, held={}, criterion="wls")
 universal.krige(fit.variogram, sample).leave_out(site)
 assert "numba" not in sys.modules

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fusion_core.spatial.kriging.universal import krige
-from fusion_core.spatial.variogram.covariance import MODELS, Variogram
+from fusion_core.spatial.variogram.model import MODELS, Variogram
 from tests.spatial.fields import dense_kriging, drifts, level_only, plane, simulate
 
 TRUTH = Variogram(nugget=0.1, range_km=80, step_variance=0.5, error_variance=0.02)
@@ -19,7 +19,7 @@ def test_is_ordinary_kriging_from_the_nearest_in_stretched_space(model):
     xyz, second = plane(40, np.random.default_rng(1)), sample.take(sample.step == 3)
     found = np.array(krige(variogram, sample, neighbours=12).predict(3, xyz, np.ones((40, 1))))
     for row, target in enumerate(xyz):
-        near = np.argsort(np.linalg.norm(variogram.stretch(second.xyz - target), axis=1))[:12]
+        near = np.argsort(np.linalg.norm(variogram.kernel.stretch(second.xyz - target), axis=1))[:12]
         ordinary = np.ravel(dense_kriging(variogram, second.take(near), 3, target[None], np.ones((1, 1))))
         assert_allclose(found[:, row], faded(ordinary, variogram, second, near, target), atol=1e-9)
 
@@ -28,8 +28,8 @@ def faded(ordinary, variogram, step, near, target):
     """Ordinary kriging, giving way to simple kriging about the step's mean where the latter's weights sum to little."""
     within, level = replace(variogram, step_variance=0), step.value.mean()
     noise = np.diag(step.error_variance[near] + variogram.error_variance)
-    towards = within.covariance(step.xyz[near], target[None])[:, 0]
-    weights = np.linalg.solve(within.covariance(step.xyz[near], step.xyz[near]) + noise, towards)
+    towards = within.kernel.covariance(step.xyz[near], target[None])[:, 0]
+    weights = np.linalg.solve(within.kernel.covariance(step.xyz[near], step.xyz[near]) + noise, towards)
     simple = np.array([level + weights @ (step.value[near] - level), within.sill - weights @ towards])
     share = np.clip(weights.sum() / 0.5, 0, 1)
     return simple + np.array([share, share**2]) * (ordinary - simple)

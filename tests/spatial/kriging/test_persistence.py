@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from fusion_core.spatial.kriging.persistence import _between_steps, coefficient_covariance
 from fusion_core.spatial.kriging.universal import krige
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.likelihood import Likelihood, likelihood_blocks
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample
 
 VARIOGRAM = Variogram(nugget=0.1, range_km=200, step_variance=0.5)
@@ -24,7 +24,7 @@ def network(random):
 
 
 def dense_covariance(sample, site, share):
-    within = replace(VARIOGRAM, step_variance=0).covariance(sample.xyz, sample.xyz)
+    within = replace(VARIOGRAM, step_variance=0).kernel.covariance(sample.xyz, sample.xyz)
     within += 0.05 * (site[:, None] == site)
     return np.where(sample.step[:, None] == sample.step, within + VARIOGRAM.step_variance, share * within)
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from fusion_core.spatial.kriging import projection
 from fusion_core.spatial.kriging.universal import krige
-from fusion_core.spatial.variogram.covariance import Variogram
+from fusion_core.spatial.variogram.model import Variogram
 from tests.spatial.fields import dense_kriging, drifts, plane, simulate
 
 

@@ -8,15 +8,16 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.spatial.distance import cdist
 
+from fusion_core.spatial.kernel import WHITE, Component
 from fusion_core.spatial.variogram.band import sampling_band
 from fusion_core.spatial.variogram.cloud import variogram_cloud
-from fusion_core.spatial.variogram.covariance import Variogram
 from fusion_core.spatial.variogram.empirical import empirical_variogram
 from fusion_core.spatial.variogram.expected import curves_through, expectation, expectation_of_all_pairs
 from fusion_core.spatial.variogram.in_time import pairs_in_time
 from fusion_core.spatial.variogram.lags import MOST_BINS, Lags, pairs_by_distance
-from fusion_core.spatial.variogram.parts import Field, FittedTrend, Noise, Structure, parts_of
+from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.residuals import Residuals
+from fusion_core.spatial.variogram.structure import FittedTrend, Structure
 from fusion_core.spatial.variogram.surface import ellipse, variogram_surface
 
 SCALE = Variogram(range_km=120, anisotropy_ratio=0.4, anisotropy_angle=60)
@@ -51,13 +52,15 @@ class Network:
         of_readings = covariance + design @ prior @ design.T
         residual_maker = np.eye(len(design)) - design @ prior @ design.T @ np.linalg.inv(of_readings)
         posterior = np.linalg.inv(np.linalg.inv(prior) + design.T @ np.linalg.solve(covariance, design))
-        parts = (
-            Field("Scale", SCALE, 0.7),
-            Field("Nugget", Variogram(nugget=0.2, partial_sill=0), 0.3),
-            Field("Slope", Variogram(step_variance=0.1, partial_sill=0), 0.5, self.height),
-            Noise(self.error),
+        components = (
+            replace(SCALE.scale, persistence=0.7),
+            Component("Nugget", (0.2**0.5,), WHITE, persistence=0.3),
+            Component("Slope", (0.1**0.5,), persistence=0.5, covariate=2),
         )
-        structure = Structure(parts, FittedTrend(self.terms, posterior, self.site), through_time=True)
+        trend = FittedTrend(self.terms, posterior, self.site)
+        structure = Structure(
+            SCALE.kernel.with_only(components), self.error, trend, self.terms, through_time=True
+        )
         return structure, residual_maker @ of_readings @ residual_maker.T
 
     def pooled(self):
@@ -69,7 +72,7 @@ class Network:
         residual_maker = np.eye(len(assumed)) - self.terms @ of_trend @ weighted.T
         true = assumed + 0.6 * in_step * (self.apart > 0)
         structure = Structure(
-            parts_of(replace(SCALE, nugget=0.2), self.error), FittedTrend(self.terms, of_trend)
+            replace(SCALE, nugget=0.2).kernel, self.error, FittedTrend(self.terms, of_trend)
         )
         return structure, residual_maker @ true @ residual_maker.T
 
@@ -160,7 +163,7 @@ def test_readings_that_share_a_place_are_paired_and_share_the_nugget():
     pairs = pairs_by_distance(
         Residuals(xyz, np.zeros(3, int), np.array([1.0, 2, 4])), np.array([0, 10.0, 60])
     )
-    structure = Structure(parts_of(Variogram(nugget=1, partial_sill=0), np.full(3, 0.25)))
+    structure = Structure(Variogram(nugget=1, partial_sill=0).kernel, np.full(3, 0.25))
     assert pairs.semivariance().tolist() == [0.5, 3.25]
     assert expectation(structure, pairs).whole.tolist() == [0.25, 1.25]
     assert np.isfinite(sampling_band(structure, pairs).high).all()

@@ -6,9 +6,9 @@ import pytest
 from fusion_core.errors import SkyfuseError
 from fusion_core.spatial.kriging.universal import krige
 from fusion_core.spatial.variogram.choice import roughest_of_the_best
-from fusion_core.spatial.variogram.covariance import MODELS, VARIANCES, Variogram
 from fusion_core.spatial.variogram.fitting import fit_variogram
 from fusion_core.spatial.variogram.likelihood import Likelihood, likelihood_blocks
+from fusion_core.spatial.variogram.model import MODELS, VARIANCES, Variogram
 from tests.spatial.fields import level_only, plane, simulate
 
 both_criteria = pytest.mark.parametrize("criterion", ["reml", "wls"])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from fusion_core.spatial.variogram.covariance import MODELS, Variogram
 from fusion_core.spatial.variogram.likelihood import Likelihood, likelihood_blocks
+from fusion_core.spatial.variogram.model import MODELS, Variogram
 from tests.spatial.fields import dense_covariance, level_only, plane, simulate
 
 

@@ -10,18 +10,19 @@ from scipy.stats import multivariate_normal
 
 from fusion_core.methods.joint.families import Options, SatelliteFamily, StationFamily
 from fusion_core.spatial.geometry.pyramid import spread_order
+from fusion_core.spatial.kernel import Component, Kernel
+from fusion_core.spatial.points import NONE, Neighbourhoods, Points
 from fusion_core.spatial.vecchia.conditioning import condition, likelihood
-from fusion_core.spatial.vecchia.kernel import Component, Kernel
 from fusion_core.spatial.vecchia.neighbours import nearest
-from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
 from fusion_core.spatial.vecchia.scoring import kernel_at, maximize
+from fusion_core.spatial.vecchia.tables import parameters
 
 KERNEL = Kernel(
     (
         Component("broad", (1.0, 1.4), "matern", 60, 0.8, persistence=0.6),
         Component("bias", (0.0, 0.7), "exponential", 90, persistence=0.2),
         Component("slope", (0.5, 0.0), "constant", persistence=0.9, covariate=1),
-        Component("local", (0.3, 0.0), "nugget", persistence=0.5),
+        Component("local", (0.3, 0.0), "white", persistence=0.5),
     ),
     noise=(0.0, 0.15),
     anisotropy_ratio=0.5,
@@ -62,6 +63,33 @@ def drawn(places=20, seed=0):
     return points._replace(value=np.linalg.cholesky(covariance) @ random.normal(size=points.size)), covariance
 
 
+def test_the_kernel_is_its_equation():
+    points, _ = drawn()
+    assert KERNEL.between(points, points) == pytest.approx(dense(points, points), abs=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_sets_of_any_size_serve_any_number_of_targets(seed):
+    """With padding and repeats among the members, and more targets than are solved at once."""
+    points, covariance = drawn(seed=seed)
+    random = np.random.default_rng(seed)
+    sets = random.integers(NONE, points.size, (12, 45))
+    sets[np.arange(45) >= random.integers(0, 46, (12, 1))] = NONE
+    edges = np.cumsum([0, *random.choice([1, 2, 9, 63, 64, 150], 12)])
+    xyz = random.uniform(0, 200, (40, 3)) * [1, 1, 0]
+    targets = Points.of(xyz, time=random.integers(0, 4, 40), covariates=random.normal(size=(40, 1)))
+    served = random.integers(0, 40, edges[-1])
+    found = condition(KERNEL, targets, Neighbourhoods(points, sets), edges=edges, served=served, weights=True)
+    for chosen, start, stop in zip(sets, edges, edges[1:], strict=False):
+        rows, position = np.unique(chosen, return_index=True)
+        rows, position = rows[rows != NONE], position[rows != NONE]
+        towards = dense(targets.take(served[start:stop]), points.take(rows))
+        weights = np.zeros((stop - start, 45))
+        weights[:, position] = np.linalg.solve(covariance[np.ix_(rows, rows)], towards.T).T
+        assert found.weights[start:stop] == pytest.approx(weights, abs=1e-8)
+        assert found.mean[start:stop] == pytest.approx(weights @ points.value[chosen], abs=1e-8)
+
+
 def each_given_all_before(points):
     rows = np.arange(points.size)
     return Neighbourhoods(points, np.where(rows <= rows[:, None], rows, NONE))
@@ -70,7 +98,7 @@ def each_given_all_before(points):
 def test_with_all_neighbours_the_likelihood_is_the_dense_one():
     points, covariance = drawn()
     found = likelihood(KERNEL, each_given_all_before(points)).value
-    assert found == pytest.approx(multivariate_normal(cov=covariance).logpdf(points.value), abs=0.03)
+    assert found == pytest.approx(multivariate_normal(cov=covariance).logpdf(points.value), abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -85,8 +113,8 @@ def test_the_gradient_is_that_of_the_likelihood(family):
     for name, value in position.items():
         up, down = (kernel_at(family, position | {name: value + by}) for by in (3e-3, -3e-3))
         change = likelihood(up, terms).value - likelihood(down, terms).value
-        expected = gradient @ (up.parameters.flat() - down.parameters.flat())
-        assert expected == pytest.approx(change, rel=0.03, abs=3e-4), name
+        expected = gradient @ (parameters(up).flat() - parameters(down).flat())
+        assert expected == pytest.approx(change, rel=0.005, abs=1e-5), name
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -100,16 +128,16 @@ def test_conditioning_is_dense_cokriging(seed):
     found = condition(KERNEL, targets, everything, edges=np.array([0, 6]), weights=True, latent=True)
     towards = dense(targets, points)
     weights = np.linalg.solve(covariance, towards.T).T
-    assert found.weights == pytest.approx(weights, abs=2e-3)
-    assert found.mean == pytest.approx(weights @ points.value, abs=2e-3)
+    assert found.weights == pytest.approx(weights, abs=1e-8)
+    assert found.mean == pytest.approx(weights @ points.value, abs=1e-8)
     assert found.variance == pytest.approx(
-        (dense(targets, targets) - weights @ towards.T).diagonal(), rel=2e-3
+        (dense(targets, targets) - weights @ towards.T).diagonal(), rel=1e-8
     )
     assert found.mean == pytest.approx(
         found.latent[:, 0] + 0.5 * targets.covariates[:, 1] * found.latent[:, 2]
     )
     assert found.innovations[0] == pytest.approx(
-        np.linalg.solve(np.linalg.cholesky(covariance), points.value), abs=0.01
+        np.linalg.solve(np.linalg.cholesky(covariance), points.value), abs=1e-7
     )
 
 
@@ -142,7 +170,7 @@ def test_the_nearest_rows_keep_to_their_range_and_avoid_a_label():
 
 @pytest.mark.parametrize("name", ["First scale, range", "First scale, smoothness", "anisotropy, north"])
 def test_the_slope_in_a_parameter_has_no_jumps(name):
-    """Not at the tables' entries, the rungs of smoothness, or isotropy. A search would amplify them."""
+    """Not at the tables' entries or at isotropy. A search would amplify them."""
     points = Points.of(drawn()[0].xyz, value=drawn()[0].value)
     terms = Neighbourhoods(points, np.maximum(np.arange(points.size)[:, None] + np.arange(-10, 1), NONE))
     family = StationFamily(Options(200.0, through_time=False))
@@ -150,7 +178,7 @@ def test_the_slope_in_a_parameter_has_no_jumps(name):
     slopes = []
     for at in np.linspace(-0.3, 0.3, 121):
         kernel, nudged = kernel_at(family, {name: at}), kernel_at(family, {name: at + 1e-6})
-        direction = (nudged.parameters.flat() - kernel.parameters.flat()) / 1e-6
+        direction = (parameters(nudged).flat() - parameters(kernel).flat()) / 1e-6
         slopes.append(np.append(likelihood(kernel, terms).gradient @ direction, direction))
     steps = np.diff(slopes, axis=0)
     assert np.abs(np.diff(steps, axis=0)).max() < 0.2 * np.abs(steps).mean(axis=0).max()
@@ -158,6 +186,6 @@ def test_the_slope_in_a_parameter_has_no_jumps(name):
 
 def test_a_lone_pixel_in_a_gap_comes_early():
     x, y = np.append(np.random.default_rng(0).uniform(0, 1, (2, 5000)), [[2], [2]], axis=1)
-    order = spread_order(x, y, np.random.default_rng(1))
+    order = spread_order(x, y, np.random.default_rng(1).permutation(5001))
     assert sorted(order) == list(range(5001))
     assert 5000 in order[:5]

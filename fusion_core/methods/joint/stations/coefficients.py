@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusion_core.methods.diagnostics import Coefficient
-from fusion_core.methods.joint.stations import StationModel
+from fusion_core.methods.joint.stations.model import StationModel
 from fusion_core.quantities import symbol
 from fusion_core.spatial.variogram.sample import mean_by_label, rows_by_label
 from fusion_core.support.arrays import Floats
@@ -37,8 +37,8 @@ def coefficients(model: StationModel) -> list[Coefficient]:
     if site_count > 2:
         count = min(site_count, _MOST_DELETIONS, max(10, int(_READINGS_TIMES_DELETIONS / len(site))))
         groups = rows_by_label(site % count).values()
-        shifts = np.array([model.linear.without(rows, site[:0]).shift[:terms] for rows in groups])
-        variances = np.maximum(variances, (count - 1) * (shifts @ combinations.T).var(axis=0))
+        without = [next(model.linear.without_each([rows], [site[:0]])).mean[:terms] for rows in groups]
+        variances = np.maximum(variances, (count - 1) * (without @ combinations.T).var(axis=0))
     suffix = f", {model.series.name}" if model.series.name else ""
     return [
         Coefficient(

@@ -7,7 +7,7 @@ pixels beside gaps are unlike their surroundings, that mean is of the wrong plac
 import numpy as np
 from scipy.spatial import KDTree
 
-from fusion_core.spatial.vecchia.points import Points
+from fusion_core.spatial.points import Points
 from fusion_core.support.arrays import Floats
 
 _FEWEST_PIXELS = 2000

@@ -2,28 +2,27 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fusion_core.methods.base import Prediction
-from fusion_core.methods.joint.families import with_held
 from fusion_core.methods.joint.floor import floor
-from fusion_core.methods.joint.gaps import gaps_are_informative
-from fusion_core.methods.joint.imagery import Quota
+from fusion_core.methods.joint.mapped.gaps import gaps_are_informative
 from fusion_core.methods.joint.preview import Nodes
-from fusion_core.methods.joint.satellites import Satellites
+from fusion_core.methods.joint.satellites.imagery import Quota
+from fusion_core.methods.joint.satellites.model import Satellites, family_of
 from fusion_core.methods.joint.spreads import obstacle_to_fitting, standardized
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import Series
+from fusion_core.methods.scales import JOINT_SCALES, with_held
 from fusion_core.prepare import Inputs, Places
-from fusion_core.prepare.result_store import ResultStore
-from fusion_core.spatial.vecchia.conditioning import condition, error_covariance, noise_variance
-from fusion_core.spatial.vecchia.kernel import Kernel
-from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
-from fusion_core.spatial.vecchia.scoring import Estimate, kernel_at, maximize
+from fusion_core.spatial.kernel import Kernel
+from fusion_core.spatial.points import Neighbourhoods, Points
+from fusion_core.spatial.vecchia.conditioning import condition, error_covariance
+from fusion_core.spatial.vecchia.scoring import kernel_at, maximize
 from fusion_core.support.arrays import Floats
 from fusion_core.support.progress import Progress
 
@@ -31,6 +30,44 @@ _PIXELS_FOR_COVARIANCE = 2000
 _FRAMES_TESTED = 4
 _EXTENTS_IN_RANGE = 5
 _FROM_THE_EDGES = Quota(near=160, far=0, adjacent=6)
+
+
+@dataclass(frozen=True, eq=False)
+class MappedParameters:
+    kernel: Kernel
+    history: tuple[float, ...]
+    obstacle: str | None = None
+    """Why nothing could be estimated, so that the parameters are the centres of their priors."""
+    image_variance: float | None = None
+    """V, where gaps do not fall at random."""
+    slopes: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """Of the anomaly, a kilometre along each axis, beyond the satellite's least-squares trend."""
+
+
+def fit_mapped(
+    series: Series, satellites: Satellites, held: Mapping[str, Any], progress: Progress
+) -> MappedParameters:
+    """The satellites' own kernel, unless the gaps do not fall at random."""
+    satellite = satellites.members[0]
+    inputs = satellite.pixels.inputs
+    maximum = satellites.parameters.maximum
+    family = family_of(satellites.members, series, satellites.settings, held, satellites.parameters.extent_km)
+    if obstacle := _obstacle(inputs, series):
+        return MappedParameters(kernel_at(family, {}), maximum.estimate.history, obstacle)
+    frames = sorted(satellite.pixels.steps)
+    images = [satellite.points(0, frame) for frame in frames[:: 1 + len(frames) // _FRAMES_TESTED]]
+    if held or not gaps_are_informative(images):
+        return MappedParameters(satellites.kernel, maximum.estimate.history)
+    unbounded = {"model": "exponential", "range_km": _EXTENTS_IN_RANGE * family.options.extent_km}
+    plain = replace(family, options=replace(family.options, scales=1, held=unbounded))
+    found = maximize(plain, maximum.sample, progress=progress)
+    slopes = np.zeros(3) if inputs.grid.near_global else _generalized_slopes(found.kernel, maximum.sample)
+    return MappedParameters(
+        found.kernel,
+        found.history,
+        image_variance=2 * satellites.kernel.variance,
+        slopes=tuple(slopes.tolist()),
+    )
 
 
 class MappedSatellite:
@@ -42,55 +79,28 @@ class MappedSatellite:
     1 / (1/v + 1/V).
     """
 
-    def __init__(
-        self, series: Series, groups: Sequence[Satellites], store: ResultStore, progress: Progress
-    ) -> None:
+    def __init__(self, series: Series, groups: Sequence[Satellites], parameters: MappedParameters) -> None:
         self.series = series
+        self.parameters = parameters
         self.satellites = satellites = groups[0]
         self.satellite = satellites.members[0]
         self.left_out = [member.layer.name for group in groups[1:] for member in group.members]
         self.inputs = self.satellite.pixels.inputs
         self.scale = self.satellite.scale
-        self.kernel = satellites.kernel
-        self.history = satellites.estimate.history
-        self.image_variance: float | None = None
-        """V, where gaps do not fall at random."""
+        self.kernel = parameters.kernel
         self._imagery = satellites.imagery
         self._quota = satellites.quota
-        self._slopes: Floats = np.zeros(3)
-        """Of the anomaly, a kilometre along each axis, beyond the satellite's least-squares trend."""
+        self._slopes = np.array(parameters.slopes)
         self._floor = floor(self.inputs)
-
-        frames = sorted(self.satellite.pixels.steps)
-        images = [self.satellite.points(0, frame) for frame in frames[:: 1 + len(frames) // _FRAMES_TESTED]]
-        self.obstacle = _obstacle(self.inputs, series)
-        if self.obstacle:
-            self.kernel = kernel_at(satellites.family, {})
-        elif not satellites.family.options.held and gaps_are_informative(images):
-            self._do_not_revert(store, progress)
-
-    def _do_not_revert(self, store: ResultStore, progress: Progress) -> None:
-        family = self.satellites.family
-        held: dict[str, Any] = {
-            "model": "exponential",
-            "range_km": _EXTENTS_IN_RANGE * family.options.extent_km,
-        }
-        plain = replace(family, options=replace(family.options, scales=1, held=held))
-        search = partial(maximize, plain, self.satellites.sample, progress=progress)
-        found = store.within("not reverting").get(Estimate, search)
-        self.image_variance = 2 * sum(part.loadings[0] ** 2 for part in self.kernel.components)
-        self.kernel = found.kernel
-        self.history = found.history
-        if not self.inputs.grid.near_global:
-            self._slopes = _generalized_slopes(self.kernel, self.satellites.sample)
+        if parameters.image_variance is not None:
             pixels = partial(_less_slopes, self._imagery.pixels, self.kernel, self._slopes)
             self._imagery = replace(self._imagery, pixels=pixels)
-        self._quota = _FROM_THE_EDGES.times(self.satellites.neighbours / len(self.satellites.members))
+            self._quota = _FROM_THE_EDGES.times(satellites.settings.neighbours / len(satellites.members))
 
     def holding(self, held: Mapping[str, Any]) -> "MappedSatellite":
         """With the first scale changed by hand, and all else as it was fitted."""
         model = copy(self)
-        model.kernel = with_held(self.kernel, standardized(held, self.scale))
+        model.kernel = with_held(self.kernel, standardized(held, self.scale), JOINT_SCALES)
         return model
 
     def roughly(self, held: Mapping[str, Any], step: int, nodes: Nodes) -> Prediction:
@@ -106,8 +116,8 @@ class MappedSatellite:
         anomaly = self._imagery.krige(self.kernel, self.satellites.frame(step), targets, self._quota)
         sloping = anomaly.mean + targets.xyz @ self._slopes
         variance = anomaly.variance
-        if self.image_variance is not None:
-            variance *= self.image_variance / (self.image_variance + variance)
+        if (bound := self.parameters.image_variance) is not None:
+            variance *= bound / (bound + variance)
         return Prediction(self.scale * sloping, self.scale**2 * variance)
 
     def predict(self, step: int, places: Places) -> Prediction:
@@ -158,7 +168,7 @@ def _generalized_slopes(kernel: Kernel, sample: Neighbourhoods) -> Floats:
     targets = points.take(sets[:, -1])
     neighbours = sets[:, :-1]
     given = condition(kernel, targets, Neighbourhoods(points, neighbours), weights=True)
-    sd = np.sqrt(given.variance + noise_variance(kernel, targets))
+    sd = np.sqrt(given.variance + kernel.noise_variance(targets))
     position = _gains(kernel)[points.source, None] * points.xyz[:, :2]
     of_position = position[sets[:, -1]] - np.einsum("ij,ijk->ik", given.weights, position[neighbours])
     slopes = np.linalg.lstsq(of_position / sd[:, None], (targets.value - given.mean) / sd)[0]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from fusion_core.methods.joint.network import Network
-from fusion_core.spatial.vecchia.conditioning import condition, noise_variance
-from fusion_core.spatial.vecchia.kernel import Kernel
-from fusion_core.spatial.vecchia.points import NONE, Neighbourhoods, Points
+from fusion_core.methods.joint.stations.network import Network
+from fusion_core.spatial.kernel import Kernel
+from fusion_core.spatial.points import Neighbourhoods, Points, sparse_rows
+from fusion_core.spatial.vecchia.conditioning import condition
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.threads import chunks
 
@@ -26,13 +26,12 @@ class Design:
     site: Integers
     site_count: int
 
-    @property
-    def width(self) -> int:
-        return self.terms.shape[1] + self.site_count
-
     def times(self, coefficients: Floats) -> Floats:
         of_terms, of_sites = np.split(coefficients, [self.terms.shape[1]])
-        return self.terms @ of_terms + np.append(of_sites, 0.0)[self.site]
+        return self.terms @ of_terms + self.memberships @ of_sites
+
+    def rows(self, rows: Integers) -> Floats:
+        return np.hstack([self.terms[rows], self.memberships[rows].toarray()])
 
     @cached_property
     def memberships(self) -> Any:
@@ -60,10 +59,10 @@ class Whitened:
         """The rows of A for some of the readings."""
         parts = []
         for some in (rows[chunk] for chunk in chunks(len(rows), _ROWS_AT_ONCE)):
-            earlier = network.earlier(some)
+            earlier = network.earlier[some]
             targets = points.take(some)
             given = condition(kernel, targets, Neighbourhoods(points, earlier), weights=True)
-            sd = np.sqrt(given.variance + noise_variance(kernel, targets) + _LEAST_VARIANCE)
+            sd = np.sqrt(given.variance + kernel.noise_variance(targets) + _LEAST_VARIANCE)
             contrast = np.column_stack([-given.weights, np.ones(len(some))])
             parts.append(sparse_rows(np.column_stack([earlier, some]), contrast / sd[:, None], points.size))
         operator = sparse.vstack(parts, format="csr")
@@ -81,12 +80,3 @@ class Whitened:
     def evidence(self) -> Floats:
         """D'A'Ay"""
         return np.concatenate([self.terms.T @ self.values, self.sites.T @ self.values])
-
-
-def sparse_rows(columns: Integers, values: Floats, width: int) -> Any:
-    """A sparse matrix from each row's columns, which are padded with `NONE`, and its values there."""
-    real = columns != NONE
-    starts = np.append(0, np.cumsum(real.sum(axis=1))).astype(np.int32)
-    return sparse.csr_array(
-        (values[real], columns[real].astype(np.int32), starts), shape=(len(columns), width)
-    )

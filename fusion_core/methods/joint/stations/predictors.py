@@ -7,13 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from fusion_core.methods.joint.families import UNSEEN_FIELD, UNSEEN_LEVEL
-from fusion_core.methods.joint.lattice import Lattice
-from fusion_core.methods.joint.pattern import Pattern
-from fusion_core.methods.joint.satellites import Satellite, Satellites
-from fusion_core.methods.joint.site_covariates import SiteCovariate
+from fusion_core.methods.joint.families import UNSEEN_LEVEL
+from fusion_core.methods.joint.satellites.model import Satellite, Satellites
+from fusion_core.methods.joint.satellites.pattern import Pattern
+from fusion_core.methods.joint.stations.lattice import Lattice
+from fusion_core.methods.joint.stations.site_covariates import SiteCovariate
+from fusion_core.methods.joint.stations.terrain import Terrain
 from fusion_core.methods.joint.targets import Targets
-from fusion_core.methods.joint.terrain import Terrain
+from fusion_core.methods.scales import UNSEEN_FIELD
 from fusion_core.prepare import Places
 from fusion_core.prepare.covariates import covariate_at
 from fusion_core.prepare.drifts import Drifts

@@ -11,8 +11,8 @@ Gaussian one all are 0, which is where the fit is shrunk to. The mixture of vari
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
 
+from fusion_core.spatial.fisher_scoring import Likelihood, posterior_mode
 from fusion_core.support.arrays import Floats, Mask
 
 _FEWEST_MISSES = 150
@@ -53,6 +53,8 @@ class Dispersion:
     mean_factor: float = 1.0
     overall: float = 1.0
     """A further factor on every variance."""
+    optimism: float = 1.0
+    """How much larger squared errors are at new readings than at those which set the parameters (Akaike 1970)."""
 
     @classmethod
     def fitted(cls, around: Surroundings, miss: Floats, variance: Floats, noise: Floats) -> "Dispersion":
@@ -62,16 +64,19 @@ class Dispersion:
         blank = cls(np.unique(np.quantile(around.estimate, _KNOTS)), None).relative_to(around)
         features = blank._features(around)
 
-        def deviance(weights: Floats) -> tuple[float, Floats]:
+        def likelihood_at(weights: Floats) -> Likelihood:
             scaled = np.exp(features @ weights) * variance
             total = scaled + noise + 1e-6
-            value = np.sum(np.log(total) + miss**2 / total) + weights @ weights / _PRIOR_SD**2
-            slopes = (scaled * (total - miss**2) / total**2) @ features + 2 * weights / _PRIOR_SD**2
-            return float(value) / len(miss), slopes / len(miss)
+            of_log_total = features * (scaled / total)[:, None]
+            return Likelihood(
+                value=-float(np.sum(np.log(total) + miss**2 / total)) / 2,
+                gradient=(miss**2 / total - 1) @ of_log_total / 2,
+                information=of_log_total.T @ of_log_total / 2,
+            )
 
         start = np.zeros(features.shape[1])
-        found = minimize(deviance, start, jac=True, method="L-BFGS-B", bounds=[(-5, 5)] * len(start))
-        return replace(blank, weights=found.x, mean_factor=float(np.exp(features @ found.x).mean()))
+        weights = posterior_mode(likelihood_at, start, start + _PRIOR_SD).point
+        return replace(blank, weights=weights, mean_factor=float(np.exp(features @ weights).mean()))
 
     def covering(self, miss: Floats, variance: Floats, noise: Floats) -> "Dispersion":
         """Rescaled so that 95% of these misses are within two sd, as far as their count can be trusted.
@@ -86,10 +91,10 @@ class Dispersion:
     def relative_to(self, around: Surroundings) -> "Dispersion":
         return replace(self, ordinary=float(around.squares.sum() / max(around.counts.sum(), 1)) or 1.0)
 
-    def factor(self, around: Surroundings) -> Floats:
-        if self.weights is None:
-            return np.ones(len(around.estimate))
-        return np.exp(self._features(around) @ self.weights)
+    def variance(self, around: Surroundings, of_residual: Floats, of_linear: Floats) -> Floats:
+        """The linear part's variance follows the factor, but is left as large as it was on average."""
+        factor = 1.0 if self.weights is None else np.exp(self._features(around) @ self.weights)
+        return self.overall * self.optimism * factor * (of_residual + of_linear / self.mean_factor)
 
     def _features(self, around: Surroundings) -> Floats:
         size = (around.squares / self.ordinary + _PRIOR_COUNT) / (around.counts + _PRIOR_COUNT)

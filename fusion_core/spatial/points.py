@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from fusion_core.support.arrays import Floats, Integers
 
@@ -99,6 +100,15 @@ class Neighbourhoods(NamedTuple):
         new_row = np.full(len(is_used), NONE)
         new_row[used] = np.arange(len(used))
         return Neighbourhoods(self.points.take(used), new_row[self.sets])
+
+
+def sparse_rows(columns: Integers, values: Floats, width: int) -> Any:
+    """A sparse matrix from each row's columns, which are padded with `NONE`, and its values there."""
+    real = columns != NONE
+    starts = np.append(0, np.cumsum(real.sum(axis=1))).astype(np.int32)
+    return sparse.csr_array(
+        (values[real], columns[real].astype(np.int32), starts), shape=(len(columns), width)
+    )
 
 
 def _renumbered(parts: Sequence[Neighbourhoods]) -> tuple[Points, list[Integers]]:

@@ -10,13 +10,12 @@ from scipy.spatial import KDTree
 from fusion_core.methods.joint.targets import Targets, affordable_cells_apart, cell_km
 from fusion_core.methods.joint.timeline import adjacent
 from fusion_core.prepare import Inputs, Places
-from fusion_core.prepare.result_store import ResultStore
 from fusion_core.spatial.geometry.pyramid import Pyramid
-from fusion_core.spatial.vecchia.conditional import Conditional
+from fusion_core.spatial.kernel import Kernel
+from fusion_core.spatial.points import Neighbourhoods, Points
 from fusion_core.spatial.vecchia.conditioning import condition
-from fusion_core.spatial.vecchia.kernel import Kernel
-from fusion_core.spatial.vecchia.points import Neighbourhoods, Points
 from fusion_core.spatial.vecchia.scoring import Estimate, Family, maximize
+from fusion_core.spatial.vecchia.tables import Conditional
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo, lazy
 from fusion_core.support.progress import Progress, tracked
@@ -27,6 +26,7 @@ _IMAGE_BYTES = 1e8
 _FEWEST_FRAMES = 10
 _MOST_FRAMES = 200
 _PIXELS_IN_SAMPLED_FRAMES = 500_000
+_ROUGH_TOLERANCE = 2.0
 _ELONGATED = 0.8
 _RING = 12
 _MOST_SPARE_PIXELS = 15
@@ -59,7 +59,7 @@ class _Image:
 
 
 @dataclass(frozen=True, eq=False)
-class _Maximum:
+class Maximum:
     """Of the likelihood of a sample, whose neighbours were the nearest under `metric`."""
 
     metric: Kernel
@@ -77,26 +77,19 @@ class Imagery:
     """Neighbours are the nearest under its anisotropy."""
     _images: Memo = field(init=False, default_factory=lambda: Memo(_IMAGE_BYTES, _image_bytes))
 
-    def fit(
-        self, family: Family, terms: int, store: ResultStore, progress: Progress
-    ) -> tuple["Imagery", Estimate, Neighbourhoods]:
-        """From a sample of about so many pixels of each source, which is returned too."""
-        searched = [self]
+    def fit(self, family: Family, terms: int, progress: Progress) -> Maximum:
+        """From a sample of about so many pixels of each source. A rough fit first shows which way is near."""
+        metric = self.metric
+        sample = self._sample(terms, progress)
+        every_fourth = sample._replace(sets=sample.sets[::4].copy())
+        rough = maximize(family, every_fourth, tolerance=_ROUGH_TOLERANCE, progress=progress)
+        if rough.kernel.anisotropy_ratio < _ELONGATED:
+            metric = rough.kernel
+            sample = self.under(metric)._sample(terms, progress)
+        return Maximum(metric, maximize(family, sample, rough.position, progress=progress), sample)
 
-        def search() -> _Maximum:
-            sample = self._sample(terms, progress)
-            every_fourth = sample._replace(sets=sample.sets[::4].copy())
-            rough = maximize(family, every_fourth, tolerance=2, progress=progress)
-            if rough.kernel.anisotropy_ratio < _ELONGATED:
-                searched.append(replace(self, metric=rough.kernel))
-                sample = searched[-1]._sample(terms, progress)
-            estimate = maximize(family, sample, rough.position, progress=progress)
-            return _Maximum(searched[-1].metric, estimate, sample)
-
-        found = store.within("kernel").get(_Maximum, search)
-        # The imagery that was searched last has images ready, unless the result came from the store.
-        imagery = searched[-1] if searched[-1].metric == found.metric else replace(self, metric=found.metric)
-        return imagery, found.estimate, found.sample
+    def under(self, metric: Kernel) -> "Imagery":
+        return self if metric == self.metric else replace(self, metric=metric)
 
     def targets(self, inputs: Inputs, places: Places) -> Targets:
         """The nodes are no more than a few pixels apart, so that a set holds the pixels of the places it serves."""
@@ -111,9 +104,9 @@ class Imagery:
         self, kernel: Kernel, frame: int, targets: Targets, quota: Quota, source: int = 0
     ) -> Conditional:
         """The signal of a source, and each component, at the targets' places."""
-        points = Points.of(targets.xyz[targets.place], time=frame, source=source)
+        points = Points.of(targets.xyz, time=frame, source=source)
         sets = self.around_nodes(frame, targets, quota)
-        found = condition(kernel, points, sets, edges=targets.edges, latent=True)
+        found = condition(kernel, points, sets, edges=targets.edges, served=targets.place, latent=True)
         return found._replace(
             mean=targets.blended(found.mean),
             variance=targets.blended(found.variance),

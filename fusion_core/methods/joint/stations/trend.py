@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import block_diag
 
-from fusion_core.methods.joint.families import UNSEEN_FIELD, UNSEEN_LEVEL
-from fusion_core.methods.joint.predictors import Predictors, Term
+from fusion_core.methods.joint.families import UNSEEN_LEVEL
 from fusion_core.methods.joint.spreads import Spreads
+from fusion_core.methods.joint.stations.predictors import Predictors, Term
+from fusion_core.methods.scales import UNSEEN_FIELD
 from fusion_core.prepare.covariates import is_elevation
 from fusion_core.spatial.variogram.sample import independent_columns
 from fusion_core.support.arrays import Floats, Integers
@@ -21,16 +22,6 @@ _PIXEL_SD = 0.3
 """A pixel's own departure is mostly noise, so its weight can be far from its satellite's."""
 _FEWEST_FOR_VARYING = 100
 _MOST_VARYING = 4
-
-
-@dataclass(frozen=True)
-class Shrinkage:
-    """Prior standard deviations."""
-
-    covariates: float = 0.5
-    terrain: float = 0.1
-    parts: float = 0.1
-    """Of the weight of a satellite's part, about the weight of that satellite."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,23 +83,22 @@ class Trend:
         )
 
     def design(self, values: Floats) -> Floats:
-        return np.column_stack([np.ones(len(values)), (values[:, self.columns] - self.centre) / self.unit])
+        design = np.ones((len(values), 1 + len(self.columns)))
+        design[:, 1:] = (values[:, self.columns] - self.centre) / self.unit
+        return design
 
     def multipliers(self, values: Floats) -> Floats:
         """A column for each name in `varying`."""
         return (values - self._varying_centre) @ self._varying_weights
 
-    def prior_covariance(self, shrinkage: Shrinkage) -> Floats:
+    def prior_covariance(self, covariate_sd: float, terrain_sd: float, part_sd: float) -> Floats:
         """A part's weight is its satellite's, plus a departure of its own.
 
         Where there are smoothed parts, fine detail can lose weight and leave that of broad patterns as it was:
         whatever the other parts share of such a loss, the smoothed ones make up.
         """
-        own_sd = {"covariate": shrinkage.covariates, "terrain": shrinkage.terrain}
-        sds = [
-            _PIXEL_SD if term.part == "pixel" else own_sd.get(term.kind, shrinkage.parts)
-            for term in self.terms
-        ]
+        own_sd = {"covariate": covariate_sd, "terrain": terrain_sd}
+        sds = [_PIXEL_SD if term.part == "pixel" else own_sd.get(term.kind, part_sd) for term in self.terms]
         covariance = np.diag(np.square(sds))
         smoothed = np.array([term.is_smoothed for term in self.terms], bool)
         for name in {term.source for term in self.terms if term.of_satellite}:

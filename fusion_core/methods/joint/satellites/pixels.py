@@ -6,7 +6,6 @@ import numpy as np
 
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import Drifts
-from fusion_core.prepare.result_store import ResultStore
 from fusion_core.prepare.transform import Transform
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo
@@ -32,9 +31,11 @@ class Frame:
 
 
 @dataclass(frozen=True, eq=False)
-class _Regression:
+class Regression:
     """value = mean + (terms - centre) · slopes. `sd` is that of the values themselves."""
 
+    averaged: bool
+    """Whether the values are cells' means, as they are where pixels are finer than needed."""
     mean: float
     sd: float
     centre: Floats
@@ -47,8 +48,10 @@ class _Regression:
 class Pixels:
     """It owes nothing to any station."""
 
-    def __init__(self, layer: Layer, covariates: Drifts, steps: dict[int, int], store: ResultStore) -> None:
-        """`steps` gives a step of each frame in which the layer has data."""
+    def __init__(
+        self, layer: Layer, covariates: Drifts, steps: dict[int, int], regression: Regression | None = None
+    ) -> None:
+        """`steps` gives a step of each frame in which the layer has data. With no `regression`, one is fitted."""
         self.layer = layer
         self.steps = steps
         self.inputs = covariates.inputs
@@ -57,39 +60,36 @@ class Pixels:
         self.transform = _transform(covariates.inputs, layer)
         self.covariates = covariates
         self._frames = Memo(_KEPT_BYTES, _frame_bytes)
-        finer = map(self._is_finer_than_needed, self._sampled_frames(4))
-        self.averaged = store.within("averaged").get(bool, lambda: any(finer))
-        """Whether its values are taken as cell means."""
-        self._regression = store.within("trend").get(_Regression, self._fitted_trend)
-        self.mean = self._regression.mean
-        self.sd = self._regression.sd
+        self.regression = regression or self._fitted_trend()
+        self.mean = self.regression.mean
+        self.sd = self.regression.sd
 
     def frame(self, frame: int) -> Frame:
         """Less the trend."""
 
         def compute() -> Frame:
-            raw = self._raw(frame)
+            raw = self._raw(frame, self.regression.averaged)
             terms = self._pixel_terms(frame, raw, slice(None))
-            residual = raw.value - self.mean - self._regression.departure(terms)
+            residual = raw.value - self.mean - self.regression.departure(terms)
             return Frame(raw.lon, raw.lat, raw.cell, residual, raw.error_variance)
 
         return self._frames.get(frame, compute)
 
     def trend(self, step: int, places: Places) -> Floats:
         terms = self._terms(self.covariates.at(step, places)[0], places.lon, places.lat)
-        return self.mean + self._regression.departure(terms)
+        return self.mean + self.regression.departure(terms)
 
     def covariate_effects(self, step: int, cell: int) -> Floats:
         """Each covariate's term of the trend in one cell."""
         on_grid, _ = self.covariates.at(step, self.inputs.cells)
         count = len(self.covariates.layers)
-        return (on_grid[cell] - self._regression.centre[:count]) * self._regression.slopes[:count]
+        return (on_grid[cell] - self.regression.centre[:count]) * self.regression.slopes[:count]
 
     def slopes_in_cells(self, step: int, places: Places) -> Floats:
         """The trend less its mean, as pixels have it: from the covariates of the cell that holds each place."""
         on_grid = self.covariates.at(step, self.inputs.cells)[0]
         covariates = on_grid[self.inputs.grid.nearest_cell(places.lon, places.lat)]
-        return self._regression.departure(self._terms(covariates, places.lon, places.lat))
+        return self.regression.departure(self._terms(covariates, places.lon, places.lat))
 
     def _sampled_frames(self, count: int) -> list[int]:
         frames = sorted(self.steps)
@@ -104,7 +104,7 @@ class Pixels:
         cells = np.count_nonzero(np.bincount(self.inputs.grid.nearest_cell(points.lon, points.lat)))
         return bool(2 * cells < len(points))
 
-    def _raw(self, frame: int) -> Frame:
+    def _raw(self, frame: int, averaged: bool) -> Frame:
         points = self.layer.points(self.steps[frame])
         grid = self.inputs.grid
         transform = self.transform
@@ -117,7 +117,7 @@ class Pixels:
             error_variance = transform.forward_variance(points.value, points.error)
         else:
             error_variance = np.broadcast_to(0.0, len(value))
-        if not self.averaged:
+        if not averaged:
             return Frame(lon, lat, cell, value, error_variance)
         count = np.bincount(cell)
         seen = np.flatnonzero(count)
@@ -127,14 +127,15 @@ class Pixels:
 
         return Frame(mean(lon), mean(lat), seen, mean(value), mean(error_variance) / count[seen])
 
-    def _fitted_trend(self) -> _Regression:
+    def _fitted_trend(self) -> Regression:
         """Least squares on a sample of the pixels."""
+        averaged = any(map(self._is_finer_than_needed, self._sampled_frames(4)))
         wanted = max(_FRAMES_FOR_TREND, _VALUES_FOR_TREND * len(self.layer.by_step) // self.layer.count)
         frames = self._sampled_frames(min(wanted, len(self.steps)))
         term_parts = []
         value_parts = []
         for frame in frames:
-            raw = self._raw(frame)
+            raw = self._raw(frame, averaged)
             some = np.random.default_rng(0).permutation(len(raw.value))[
                 : _VALUES_FOR_TREND // len(frames) + 50
             ]
@@ -149,7 +150,7 @@ class Pixels:
         standard = (terms - centre)[:, usable] / spread[usable]
         slopes = np.zeros(len(spread))
         slopes[usable] = np.linalg.lstsq(standard, values - mean, rcond=1e-3)[0] / spread[usable]
-        return _Regression(mean, float(values.std()), centre, slopes)
+        return Regression(averaged, mean, float(values.std()), centre, slopes)
 
     def _pixel_terms(self, frame: int, raw: Frame, rows: Integers | slice) -> Floats:
         on_grid = self.covariates.at(self.steps[frame], self.inputs.cells)[0]

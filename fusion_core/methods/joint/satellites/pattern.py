@@ -11,15 +11,15 @@ from functools import cached_property, partial
 import numpy as np
 
 from fusion_core.methods.joint.families import Options, SatelliteFamily
-from fusion_core.methods.joint.imagery import Imagery, Quota
-from fusion_core.methods.joint.pixels import Frame, Pixels
-from fusion_core.prepare import Places
-from fusion_core.prepare.result_store import ResultStore
+from fusion_core.methods.joint.satellites.imagery import Imagery, Quota
+from fusion_core.methods.joint.satellites.pixels import Frame, Pixels
+from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.sampling import place_codes
 from fusion_core.spatial.geometry.places import extent_km
 from fusion_core.spatial.geometry.pyramid import spread_order
+from fusion_core.spatial.kernel import Kernel
+from fusion_core.spatial.points import Points
 from fusion_core.spatial.vecchia.conditioning import error_covariance
-from fusion_core.spatial.vecchia.points import Points
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress
 
@@ -49,36 +49,22 @@ class Parts:
         return Parts(self.broad[rows], self.fine[rows], self.variance[rows])
 
 
-class Pattern:
-    def __init__(
-        self, pixels: Pixels, supports: "_Supports", means: "_Means", store: ResultStore, progress: Progress
-    ) -> None:
-        self._store = store
-        self._inputs = pixels.inputs
-        self._supports = supports
-        places = supports.places.take(means.supports)
-        self._scale = max(float(means.value.std()), float(np.sqrt(means.variance.mean())))
-        points = Points.of(
-            self._inputs.xyz(places),
-            error_variance=means.variance / self._scale**2,
-            value=means.value / self._scale,
-        )
-        order = spread_order(self._inputs.grid.unwrap(places.lon), places.lat, np.random.default_rng(0))
-        options = Options(max(1.0, extent_km(points.xyz)), anisotropy=False, through_time=False)
-        family = SatelliteFamily(options, truth=0, real_nugget=True)
-        imagery = Imagery(partial(_only_image, points.take(order)), [frozenset([0])])
-        self._imagery, estimate, _ = imagery.fit(family, _TERMS, store, progress)
-        self._kernel = estimate.kernel
-        self.sd = float(np.sqrt(max(0.0, means.value.var() - means.variance.mean())))
+@dataclass(frozen=True, eq=False)
+class PatternParameters:
+    means: "_Means"
+    kernel: Kernel
+    """Of the means, in units of their `scale`."""
 
-    @classmethod
-    def of(cls, pixels: Pixels, store: ResultStore, progress: Progress) -> "Pattern | None":
-        """None where the record is too short, or places are not seen again."""
-        if len(pixels.steps) < _FEWEST_FRAMES:
-            return None
-        supports = _Supports(pixels)
-        means = store.within("means").get(_Means, lambda: _Means.of(pixels, supports, progress))
-        return cls(pixels, supports, means, store, progress) if means else None
+
+class Pattern:
+    def __init__(self, pixels: Pixels, parameters: PatternParameters) -> None:
+        self._inputs = pixels.inputs
+        self._supports = _Supports(pixels)
+        means = parameters.means
+        self._scale = means.scale
+        self._imagery = _as_image(means, self._supports, pixels.inputs)
+        self._kernel = parameters.kernel
+        self.sd = float(np.sqrt(max(0.0, means.value.var() - means.variance.mean())))
 
     def at(self, places: Places) -> Parts:
         if places.cells:
@@ -96,7 +82,7 @@ class Pattern:
 
     @cached_property
     def _on_grid(self) -> Parts:
-        return self._store.within("on the grid").get(Parts, lambda: self._kriged(self._inputs.cells))
+        return self._kriged(self._inputs.cells)
 
     @cached_property
     def _on_supports(self) -> Floats:
@@ -115,6 +101,31 @@ class Pattern:
         )
 
 
+def fit_pattern(pixels: Pixels, progress: Progress) -> PatternParameters | None:
+    """None where the record is too short, or places are not seen again."""
+    if len(pixels.steps) < _FEWEST_FRAMES:
+        return None
+    supports = _Supports(pixels)
+    means = _Means.of(pixels, supports, progress)
+    if not means:
+        return None
+    imagery = _as_image(means, supports, pixels.inputs)
+    options = Options(max(1.0, extent_km(imagery.pixels(0, 0).xyz)), anisotropy=False, through_time=False)
+    family = SatelliteFamily(options, truth=0, real_nugget=True)
+    return PatternParameters(means, imagery.fit(family, _TERMS, progress).estimate.kernel)
+
+
+def _as_image(means: "_Means", supports: "_Supports", inputs: Inputs) -> Imagery:
+    places = supports.places.take(means.supports)
+    points = Points.of(
+        inputs.xyz(places), error_variance=means.variance / means.scale**2, value=means.value / means.scale
+    )
+    order = spread_order(
+        inputs.grid.unwrap(places.lon), places.lat, np.random.default_rng(0).permutation(len(places))
+    )
+    return Imagery(partial(_only_image, points.take(order)), [frozenset([0])])
+
+
 def _only_image(points: Points, source: int, frame: int) -> Points:
     return points
 
@@ -125,7 +136,7 @@ class _Supports:
     def __init__(self, pixels: Pixels) -> None:
         self.places = pixels.inputs.cells
         self.are_cells = True
-        if pixels.averaged or pixels.layer.count > _MANY_VALUES:
+        if pixels.regression.averaged or pixels.layer.count > _MANY_VALUES:
             return
         frames = [pixels.frame(frame) for frame in pixels.steps]
         lon = np.concatenate([frame.lon for frame in frames])
@@ -146,6 +157,10 @@ class _Means:
     supports: Integers
     value: Floats
     variance: Floats
+
+    @property
+    def scale(self) -> float:
+        return max(float(self.value.std()), float(np.sqrt(self.variance.mean())))
 
     @classmethod
     def of(cls, pixels: Pixels, supports: _Supports, progress: Progress) -> "_Means | None":

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline
 from scipy.special import gammaln, kve
 
 from fusion_core.support.arrays import Floats
@@ -16,6 +17,7 @@ from fusion_core.support.arrays import Floats
 _PIECE = 1 / 128
 _FIRST_LOG_LAG = -36.0
 _LAST_LOG_LAG = 7.0
+_BESSEL_LAGS = 1200
 
 
 def exponential(lag: Floats, smoothness: float) -> Floats:
@@ -85,15 +87,19 @@ class _Pieces(NamedTuple):
 @lru_cache(maxsize=16)
 def _matern_pieces(smoothness: float) -> _Pieces:
     """Cubic Hermite pieces in log(lag). The slope of lag^ν K_ν(lag) is -lag^ν K_(ν-1)(lag)."""
-    log_lag = np.arange(_FIRST_LOG_LAG, _LAST_LOG_LAG + _PIECE, _PIECE)
+    # The Bessel function is dear, and is needed at few lags but where the correlation bends, around a log lag of 1.
+    ends = np.arcsinh((np.array([_FIRST_LOG_LAG, _LAST_LOG_LAG]) - 1) / 2)
+    log_lag = 1 + 2 * np.sinh(np.linspace(*ends, _BESSEL_LAGS))
     lag = np.exp(log_lag)
     log_factor = (1 - smoothness) * np.log(2) - gammaln(smoothness) + smoothness * log_lag - lag
     value = np.exp(log_factor + np.log(kve(smoothness, lag)))
-    slope = -_PIECE * np.exp(log_factor + log_lag + np.log(kve(smoothness - 1, lag)))
+    slope = -np.exp(log_factor + log_lag + np.log(kve(smoothness - 1, lag)))
     # The Bessel function overflows only where the correlation is 1.
     overflowed = ~(np.isfinite(value) & np.isfinite(slope))
-    value[overflowed] = 1.0
-    slope[overflowed] = 0.0
+    spline = CubicHermiteSpline(log_lag, np.where(overflowed, 1.0, value), np.where(overflowed, 0.0, slope))
+    evenly = np.arange(_FIRST_LOG_LAG, _LAST_LOG_LAG + _PIECE, _PIECE)
+    value = spline(evenly)
+    slope = _PIECE * spline(evenly, 1)
     rise = np.diff(value)
     start_slope = slope[:-1]
     end_slope = slope[1:]
