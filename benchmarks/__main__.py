@@ -13,6 +13,7 @@ from benchmarks import scaling
 from benchmarks.timing import rewrite
 
 NAMES = (
+    "release",
     "kriging",
     "variogram",
     "start",

@@ -20,7 +20,7 @@ _FIT_SECONDS, _MAP_SECONDS = 0.3, 1.0
 """The aims, for a step."""
 
 
-def _write(folder: Path) -> None:
+def write(folder: Path, days: int) -> None:
     random = np.random.default_rng(0)
     axes = {"lat": 24.05 + 0.1 * np.arange(_SHAPE[0]), "lon": -124.95 + 0.1 * np.arange(_SHAPE[1])}
 
@@ -30,7 +30,7 @@ def _write(folder: Path) -> None:
 
     lasting, weather, tables = 0.3 * field(20), field(60), []
     rows, columns = np.divmod(random.choice(np.prod(_SHAPE), _MONITORS, replace=False), _SHAPE[1])
-    for day in pd.date_range("2021-01-01", periods=_DAYS):
+    for day in pd.date_range("2021-01-01", periods=days):
         weather = 0.6 * weather + 0.8 * field(60)
         truth = 10 * np.exp(lasting + 0.4 * weather)
         seen = truth / 60 * np.exp(0.2 * field(25) + random.normal(0, 0.2, _SHAPE))
@@ -43,10 +43,10 @@ def _write(folder: Path) -> None:
     pd.concat(tables).to_csv(folder / "monitors.csv", index=False)
 
 
-def _timed(folder: Path, days: int) -> tuple[float, float]:
-    """Seconds to fit, and to map one step."""
+def study(folder: Path, days: int) -> dict[str, object]:
     start = pd.Timestamp("2021-01-01")
-    study = {
+    return {
+        "format": 1,
         "quantity": "pm25",
         "transform": "log",
         "method": "joint",
@@ -57,7 +57,11 @@ def _timed(folder: Path, days: int) -> tuple[float, float]:
             {"name": "Satellite", "role": "satellite", "quantity": "aod", "path": str(folder / "*.nc")},
         ],
     }
-    analysis = Analysis(open_study(study))
+
+
+def _timed(folder: Path, days: int) -> tuple[float, float]:
+    """Seconds to fit, and to map one step."""
+    analysis = Analysis(open_study(study(folder, days)))
     analysis.inputs()
     before = perf_counter()
     fit = analysis.fit()
@@ -71,7 +75,7 @@ def _timed(folder: Path, days: int) -> tuple[float, float]:
 
 def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
-        _write(Path(folder))
+        write(Path(folder), _DAYS)
         quarter, _ = _timed(Path(folder), _DAYS // 4)
         fitting, mapping = _timed(Path(folder), _DAYS)
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

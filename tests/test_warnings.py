@@ -55,7 +55,9 @@ def shift(monkeypatch, name, by):
 @pytest.fixture
 def stand_in(monkeypatch):
     """Universal kriging under the name of `joint`."""
-    monkeypatch.setitem(METHODS, "joint", type("StandIn", (METHODS["uk"],), {"name": "joint"}))
+    monkeypatch.setitem(
+        METHODS, "joint", type("StandIn", (METHODS["uk"],), {"name": "joint", "is_spot_checked": True})
+    )
 
 
 @pytest.mark.usefixtures("stand_in")

@@ -17,8 +17,11 @@ UNSEEN_LEVEL = "Level with no image"
 ROUGHEST = 0.3
 SMOOTHEST = 6.0
 
-_LOG_SD_SPREAD = 1.25
-_LOG_RANGE_SPREAD = 1.5
+_LOG_SD_SPREAD = 1.0
+_LOG_RANGE_SPREAD = 1.2
+_SMOOTHNESS_SPREAD = 1.6
+_PERSISTENCE_SPREAD = 1.2
+_ANISOTROPY_SPREAD = 0.24
 _LONGEST_MEMORY = 0.995
 
 
@@ -125,7 +128,9 @@ def _field(
 ) -> Component:
     """The range is the geometric mean of the two axes' until `_kernel` turns it into the major axis's."""
     position = (smoothness - ROUGHEST) / (SMOOTHEST - ROUGHEST)
-    moved = ROUGHEST + (SMOOTHEST - ROUGHEST) * _moved_share(position, free(f"{name}, smoothness", 2.0))
+    moved = ROUGHEST + (SMOOTHEST - ROUGHEST) * _moved_share(
+        position, free(f"{name}, smoothness", _SMOOTHNESS_SPREAD)
+    )
     # A smoother field reaches further for the same range, by the root of its smoothness.
     range_km = share_of_extent * options.extent_km * sqrt(smoothness / moved)
     return Component(
@@ -148,7 +153,7 @@ def _sd(free: Free, name: str, centre: float) -> float:
 
 def _memory(free: Free, options: Options, name: str) -> float:
     return (
-        _LONGEST_MEMORY * _moved_share(0.3, free(f"{name}, persistence", 1.5))
+        _LONGEST_MEMORY * _moved_share(0.3, free(f"{name}, persistence", _PERSISTENCE_SPREAD))
         if options.through_time
         else 0.0
     )
@@ -163,8 +168,8 @@ def _kernel(free: Free, options: Options, components: list[Component], noise: li
     """Anisotropy is a vector, whose length is half the log ratio of the axes and whose direction is twice the angle."""
     if not options.anisotropy:
         return Kernel(tuple(components), tuple(noise))
-    diagonal = free("anisotropy, diagonal", 0.3)
-    north = free("anisotropy, north", 0.3)
+    diagonal = free("anisotropy, diagonal", _ANISOTROPY_SPREAD)
+    north = free("anisotropy, north", _ANISOTROPY_SPREAD)
     elongation = exp(hypot(diagonal, north))
     along_major = tuple(replace(each, range_km=each.range_km * elongation) for each in components)
     return Kernel(along_major, tuple(noise), elongation**-2, degrees(atan2(diagonal, north) / 2) % 180)

@@ -11,7 +11,7 @@ from fusion_core.spatial.cholesky import inverse_factor, jitter_notes
 from fusion_core.spatial.kriging.error_covariance import kriging_covariance
 from fusion_core.spatial.kriging.projection import Scores, project
 from fusion_core.spatial.variogram.model import Variogram
-from fusion_core.spatial.variogram.sample import Sample, numbered_groups, rows_by_label, sum_by_label
+from fusion_core.spatial.variogram.sample import Sample, alike, numbered_groups, rows_by_label, sum_by_label
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.support.threads import serial_blas
@@ -192,19 +192,19 @@ class ExactKriging:
         )
 
     def _whiten(self) -> tuple[Floats, Floats, float]:
-        """L⁻¹z, L⁻¹X and the largest jitter. Factors are kept while there is room for them."""
+        """L⁻¹z, L⁻¹X and the largest jitter. Steps that are alike share a factor, which is kept if there is room."""
         value = np.empty(len(self._sample))
         drift = np.empty(self._sample.drift.shape)
         room = _KEPT_ENTRIES
         largest_jitter = 0.0
-        for step, rows in self._rows.items():
-            whitener, jitter = self._factor(rows)
-            value[rows] = whitener @ self._sample.value[rows]
+        for rows in alike(self._rows.values(), self._points, self._noise):
+            whitener, jitter = self._factor(rows[0])
+            value[rows] = self._sample.value[rows] @ whitener.T
             drift[rows] = whitener @ self._sample.drift[rows]
             largest_jitter = max(largest_jitter, jitter)
             room -= whitener.size
             if room >= 0:
-                self._kept_whiteners[step] = whitener
+                self._kept_whiteners |= dict.fromkeys(self._sample.step[rows[:, 0]].tolist(), whitener)
         return value, drift, largest_jitter
 
     def _factor(self, rows: Integers) -> tuple[Floats, float]:

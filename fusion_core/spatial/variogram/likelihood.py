@@ -9,7 +9,7 @@ from fusion_core.spatial.cholesky import inverse_factor
 from fusion_core.spatial.geometry.places import evenly_spread, tiles
 from fusion_core.spatial.kernel import SAME_PLACE_KM
 from fusion_core.spatial.variogram.model import Variogram
-from fusion_core.spatial.variogram.sample import Sample, independent_columns, rows_by_label
+from fusion_core.spatial.variogram.sample import Sample, alike, independent_columns, rows_by_label
 from fusion_core.support.arrays import Floats, Integers
 
 _WHOLE_STEP_ROWS = 500
@@ -46,7 +46,7 @@ class _Solution:
 
     deviance: float
     whiteners: list[Floats]
-    """Each block's L⁻¹."""
+    """L⁻¹, for each kind of block."""
     basis: Floats
     """Orthonormal columns that span L⁻¹X."""
     residual: Floats
@@ -56,14 +56,16 @@ class _Solution:
 
 @dataclass(frozen=True)
 class _Pairs:
-    """The distinct pairs of places. Entries are those of the blocks' matrices, flattened one after another."""
+    """The distinct pairs of places. Entries are those of each kind of block's matrix, flattened one after another."""
 
     offsets: Floats
     """From one place of each pair to the other."""
     of_entry: Integers
     """Each entry's pair."""
     diagonal: Integers
-    """Each reading's entry on the diagonal."""
+    """The entries on the matrices' diagonals."""
+    edges: Integers
+    """Where each matrix starts."""
 
 
 class Likelihood:
@@ -72,7 +74,8 @@ class Likelihood:
         deviance = log |Q| + log |X'Q⁻¹X| + z'Pz,  where P = Q⁻¹ - Q⁻¹X (X'Q⁻¹X)⁻¹ X'Q⁻¹,
 
     for readings z with drifts X and covariance Q.
-    Stations recur from step to step, so covariances are computed once for each pair of places.
+    Stations recur from step to step, so covariances are computed once for each pair of places, and factored once
+    for each kind of block.
     """
 
     def __init__(self, sample: Sample, blocks: list[Integers]) -> None:
@@ -81,13 +84,13 @@ class Likelihood:
         self._independent_drifts = independent_columns(used.drift)
         self._drift = np.ascontiguousarray(used.drift[:, self._independent_drifts])
         self._value = used.value
-        self._noise = used.error_variance
         self.rows = len(used)
         places, place = np.unique(used.xyz, axis=0, return_inverse=True)
         self.place: Integers = place
         ends = np.cumsum([len(rows) for rows in blocks])
-        self._blocks = [slice(end - len(rows), end) for rows, end in zip(blocks, ends, strict=True)]
-        self._pairs = _distinct_pairs(places, place, self._blocks)
+        self._kinds = alike(np.split(np.arange(len(used)), ends[:-1]), used.xyz, used.error_variance)
+        self._noise = np.concatenate([used.error_variance[rows[0]] for rows in self._kinds])
+        self._pairs = _distinct_pairs(places, [place[rows[0]] for rows in self._kinds])
         self._isotropic_km = np.linalg.norm(self._pairs.offsets, axis=1)
         self._same_place = self._isotropic_km < SAME_PLACE_KM
 
@@ -108,13 +111,13 @@ class Likelihood:
         """
         solution = self._solve(variogram)
         errors = np.zeros(self.rows)
-        for block, whitener in zip(self._blocks, solution.whiteners, strict=True):
+        for rows, whitener in zip(self._kinds, solution.whiteners, strict=True):
             precision = (whitener**2).sum(axis=0)
-            drift_scores = whitener.T @ solution.basis[block]
-            precision_after_trend = precision - (drift_scores**2).sum(axis=1)
-            residual_scores = whitener.T @ solution.residual[block]
+            drift_scores = whitener.T @ solution.basis[rows]
+            precision_after_trend = precision - (drift_scores**2).sum(axis=2)
             predictable = precision_after_trend > 1e-9 * precision
-            np.divide(residual_scores, precision_after_trend, out=errors[block], where=predictable)
+            residual_scores = predictable * (solution.residual[rows] @ whitener)
+            errors[rows] = residual_scores / np.where(predictable, precision_after_trend, 1)
         return errors
 
     def deviance_and_slopes(self, variogram: Variogram, names: Sequence[str]) -> tuple[float, Floats]:
@@ -122,12 +125,14 @@ class Likelihood:
         solution = self._solve(variogram)
         # With S = L⁻ᵀ[residual, basis], P - Pzz'P is Q⁻¹ - SS'.
         residual_and_basis = np.column_stack([solution.residual, solution.basis])
-        by_block = []
-        for block, whitener in zip(self._blocks, solution.whiteners, strict=True):
-            scores = whitener.T @ residual_and_basis[block]
-            block_weights = whitener.T @ whitener - scores @ scores.T
-            by_block.append(block_weights.ravel())
-        entry_weights = np.concatenate(by_block)
+        by_kind = []
+        for rows, whitener in zip(self._kinds, solution.whiteners, strict=True):
+            scores = whitener.T @ residual_and_basis[rows.T].reshape(len(whitener), -1)
+            weights = whitener.T @ whitener
+            weights *= len(rows)
+            weights -= scores @ scores.T
+            by_kind.append(weights.ravel())
+        entry_weights = np.concatenate(by_kind)
         pair_weights = np.asarray(np.bincount(self._pairs.of_entry, entry_weights), dtype=float)
         slopes = []
         for name in names:
@@ -168,20 +173,17 @@ class Likelihood:
         whiteners = []
         whitened_value = np.empty_like(self._value)
         whitened_drift = np.empty_like(self._drift)
-        for block in self._blocks:
-            start = self._pairs.diagonal[block.start]
-            size = block.stop - block.start
-            covariance = entries[start : start + size * size].reshape(size, size)
-            whitener, _ = inverse_factor(covariance)
+        log_det_covariance = 0.0
+        for rows, covariance in zip(self._kinds, np.split(entries, self._pairs.edges[1:]), strict=True):
+            whitener, _ = inverse_factor(covariance.reshape(rows.shape[1], -1))
             whiteners.append(whitener)
-            whitened_value[block] = whitener @ self._value[block]
-            whitened_drift[block] = whitener @ self._drift[block]
+            whitened_value[rows] = self._value[rows] @ whitener.T
+            whitened_drift[rows] = whitener @ self._drift[rows]
+            log_det_covariance -= 2 * len(rows) * np.log(whitener.diagonal()).sum()
 
         basis, triangle = np.linalg.qr(whitened_drift)
         coefficients_in_basis = basis.T @ whitened_value
         residual = whitened_value - basis @ coefficients_in_basis
-        inverse_pivots = np.concatenate([whitener.diagonal() for whitener in whiteners])
-        log_det_covariance = -2 * np.log(inverse_pivots).sum()
         log_det_information = 2 * np.log(np.abs(triangle.diagonal())).sum()
         return _Solution(
             deviance=float(log_det_covariance + log_det_information + residual @ residual),
@@ -192,19 +194,17 @@ class Likelihood:
         )
 
 
-def _distinct_pairs(places: Floats, place: Integers, blocks: list[slice]) -> _Pairs:
-    """`place` is each reading's row in `places`."""
+def _distinct_pairs(places: Floats, blocks: list[Integers]) -> _Pairs:
+    """Each block is given as rows of `places`."""
     keys = []
-    diagonals = []
-    start = 0
-    for block in blocks:
-        members = place[block]
-        size = len(members)
+    for members in blocks:
         # One number for each pair of places, whichever comes first.
         key = np.minimum.outer(members, members) * len(places) + np.maximum.outer(members, members)
         keys.append(key.ravel())
-        diagonals.append(start + np.arange(size) * (size + 1))
-        start += size**2
     distinct_keys, of_entry = np.unique(np.concatenate(keys), return_inverse=True)
     first, second = np.divmod(distinct_keys, len(places))
-    return _Pairs(places[first] - places[second], of_entry, np.concatenate(diagonals))
+    diagonal = np.flatnonzero(
+        np.concatenate([np.eye(len(members), dtype=bool).ravel() for members in blocks])
+    )
+    edges = np.cumsum([0, *map(len, keys[:-1])])
+    return _Pairs(places[first] - places[second], of_entry, diagonal, edges)

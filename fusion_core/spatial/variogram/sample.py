@@ -1,5 +1,6 @@
 """The readings that a variogram is fitted to and that kriging interpolates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,6 +66,18 @@ def rows_by_label(labels: Integers) -> dict[int, Integers]:
     starts = np.flatnonzero(np.diff(labels[order])) + 1
     runs = np.split(order, starts)
     return {int(labels[rows[0]]): rows for rows in runs}
+
+
+def alike(blocks: Iterable[Integers], xyz: Floats, error_variance: Floats) -> list[Integers]:
+    """Blocks of rows that have the same places and errors, and so one covariance. Each kind has a row a block.
+
+    >>> alike([np.array([0]), np.array([1]), np.array([2])], np.eye(3)[[0, 1, 0]], np.zeros(3))[0].tolist()
+    [[0], [2]]
+    """
+    kinds: dict[bytes, list[Integers]] = {}
+    for rows in blocks:
+        kinds.setdefault(xyz[rows].tobytes() + error_variance[rows].tobytes(), []).append(rows)
+    return [np.array(same) for same in kinds.values()]
 
 
 def numbered_groups(groups: Integers) -> tuple[Integers, int]:

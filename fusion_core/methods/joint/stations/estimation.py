@@ -30,8 +30,8 @@ from fusion_core.support.progress import Progress
 _MOST_ROUNDS = 12
 _ROUGH_TOLERANCE = 3.0
 """For a first round from nothing, on a quarter of the terms."""
-_REFIT_TOLERANCE_A_TERM = 1e-3
-"""A refit's last step moves a prediction by about the root of this, in sd, and what is left is far less."""
+_TERMS_AT_UNIT_TOLERANCE = 1500
+_LOOSEST_TOLERANCE = 20.0
 _SETTLED_IN_TOLERANCES = 10
 """A round that gains less than this leaves next to nothing for another."""
 
@@ -40,7 +40,7 @@ _ORDINARY_KURTOSIS = 10
 _MOST_TIMES_THE_TERMS = 6
 _READINGS_FOR_LINEAR_PART = 30_000
 _DRAWS = 12
-_FEWEST_TERMS = 600
+_FEWEST_TERMS = 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,11 +132,12 @@ def estimate(
     rows = _sampled_steps(network)
     count = min(len(network), _for_heavy_tails(points) * _TERMS)
     terms = _Terms(network, points, design, count)
-    tolerance = max(TOLERANCE, _REFIT_TOLERANCE_A_TERM * count) if start else TOLERANCE
+    tolerance = _refit_tolerance(count) if start else TOLERANCE
+    of_prior = _refit_tolerance(len(network.places)) if start else TOLERANCE
     history: tuple[float, ...] = ()
     for turn in range(_MOST_ROUNDS):
         whitened = Whitened.of(kernel_at(family, position), network, points, design, rows)
-        prior = fit_prior(prior, trend, network, whitened, TOLERANCE)
+        prior = fit_prior(prior, trend, network, whitened, of_prior)
         sample = terms.less_draws_of(Linear(whitened, prior, trend, network))
         if turn == 0 and not start:
             quarter = sample._replace(sets=sample.sets[::4].copy())
@@ -152,6 +153,14 @@ def estimate(
     return Parameters(
         units, trend, Estimate(found.kernel, position, history, found.effective_parameters), prior
     )
+
+
+def _refit_tolerance(terms: int) -> float:
+    """A refit that stops short keeps a trace of the readings that it lacks, and so flatters the scores.
+
+    It does so by about the distance that is left, in standard errors, over the count of terms.
+    """
+    return float(np.clip((terms / _TERMS_AT_UNIT_TOLERANCE) ** 2, TOLERANCE, _LOOSEST_TOLERANCE))
 
 
 def _shows_error(network: Network, points: Points) -> bool:
@@ -181,26 +190,34 @@ class _Terms:
     """
 
     def __init__(self, network: Network, points: Points, design: Design, count: int) -> None:
-        self._design = design
         rows = network.sample(count)
         repeats = int(np.clip(_FEWEST_TERMS // count, 1, _DRAWS))
-        self.weight = 1 / repeats
-        first_draw = np.floor(_DRAWS * place_keys(np.column_stack([network.keys[rows] * 1e6])))
-        numbered = points._replace(value=np.arange(points.size, dtype=float))
+        first_draw = np.floor(_DRAWS * place_keys(1e6 * network.keys[rows, None]))
         sets = np.column_stack([network.earlier[rows], rows])
+        numbered = points._replace(value=np.arange(points.size, dtype=float))
         parts = [
             Neighbourhoods(numbered, sets[(draw - first_draw) % _DRAWS < repeats]).trimmed()
             for draw in range(_DRAWS)
         ]
+        self.weight = 1 / repeats
         self._sample = Neighbourhoods.stacked(parts)
         self._row = self._sample.points.value.astype(int)
         self._draw = np.repeat(np.arange(_DRAWS), [part.points.size for part in parts])
         self._value = points.value
-        columns = np.vstack([np.arange(design.terms.shape[1])[:, None] * [1, 0, 0], network.sites])
-        keys = [place_keys(np.column_stack([columns, np.full(len(columns), draw)])) for draw in range(_DRAWS)]
-        self._shocks = ndtri(np.column_stack(keys))
+        self._design = design
+        self._shocks = _shocks(design.terms.shape[1], network.sites)
 
     def less_draws_of(self, linear: Linear) -> Neighbourhoods:
         draws = linear.mean[:, None] + np.linalg.cholesky(linear.covariance) @ self._shocks
         residuals = self._value[self._row] - self._design.times(draws)[self._row, self._draw]
         return self._sample._replace(points=self._sample.points._replace(value=residuals))
+
+
+def _shocks(terms: int, sites: Floats) -> Floats:
+    """A row for each term and site. They come in opposite pairs and have a variance of just one, which leaves
+    little to chance."""
+    labels = np.vstack([np.arange(terms)[:, None] * [1, 0, 0], sites])
+    keys = [place_keys(np.column_stack([labels, np.full(len(labels), pair)])) for pair in range(_DRAWS // 2)]
+    normal = ndtri(np.column_stack(keys))
+    normal /= np.sqrt(np.mean(normal**2, axis=1, keepdims=True))
+    return np.kron(normal, [1, -1])
