@@ -9,7 +9,7 @@ from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
 
-from benchmarks import scaling
+from benchmarks import interfaces, scaling
 from benchmarks.timing import rewrite
 
 NAMES = (
@@ -27,14 +27,15 @@ NAMES = (
     "national",
     "tiles",
 )
+_TABLES = {"interfaces": interfaces.main, "scaling": scaling.main}
 _HEADINGS = ("Name", "Task", "Skyfuse", "Peer", "Ratio", "Target")
 _PAGE = Path(__file__).parents[1] / "docs" / "speed.md"
 
 
 def main(names: list[str]) -> int:
-    if unknown := set(names) - {*NAMES, "scaling"}:
+    if unknown := set(names) - {*NAMES, *_TABLES}:
         raise SystemExit(
-            f"There is no benchmark '{unknown.pop()}'. Choose from {', '.join(NAMES)} and scaling."
+            f"There is no benchmark '{unknown.pop()}'. Choose from {', '.join([*NAMES, *_TABLES])}."
         )
     missed = False
     for name in (each for each in NAMES if each in names):
@@ -44,10 +45,10 @@ def main(names: list[str]) -> int:
         print(*lines, sep="\n", flush=True)
         rewrite(_PAGE, "speed", _HEADINGS, {name: lines} if lines else {}, NAMES)
         missed |= not all(row.met for row in rows)
-    if "scaling" in names:
-        scaling.main(_PAGE)
+    for name in (each for each in _TABLES if each in names):
+        _TABLES[name](_PAGE)
     return int(missed)
 
 
 if __name__ == "__main__":
-    raise SystemExit(main(sys.argv[1:] or [*NAMES, "scaling"]))
+    raise SystemExit(main(sys.argv[1:] or [*NAMES, *_TABLES]))

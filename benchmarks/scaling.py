@@ -17,7 +17,7 @@ from fusion_core.methods import METHODS
 
 _STATIONS, _PIXELS, _CELLS, _STEPS = 40, 2500, 10_000, 8
 _SIZES = {"Observations": (10, 1, 1), "Cells": (1, 10, 1), "Steps": (1, 1, 10)}
-_WIDTH = 10.0
+WIDTH = 10.0
 
 
 def _data(stations: int, pixels: int, steps: int) -> dict[str, object]:
@@ -30,10 +30,10 @@ def _data(stations: int, pixels: int, steps: int) -> dict[str, object]:
     def at(cube: np.ndarray, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         return np.array([map_coordinates(day, [10 * lat, 10 * lon], order=1) for day in cube])
 
-    axis = (np.arange(round(pixels**0.5)) + 0.5) * _WIDTH / round(pixels**0.5)
+    axis = (np.arange(round(pixels**0.5)) + 0.5) * WIDTH / round(pixels**0.5)
     seen, cover = (at(cube, *np.meshgrid(axis, axis)) for cube in (truth, cloud))
     seen = np.where(cover < np.quantile(cover, 0.6), 11 + seen + random.normal(0, 0.3, seen.shape), np.nan)
-    lon, lat = random.uniform(0, _WIDTH, (2, stations))
+    lon, lat = random.uniform(0, WIDTH, (2, stations))
     value = 10 + at(truth, lon, lat).ravel() + random.normal(0, 0.2, stations * steps)
     table = {
         "lon": np.tile(lon, steps),
@@ -47,20 +47,26 @@ def _data(stations: int, pixels: int, steps: int) -> dict[str, object]:
     }
 
 
-def cost(method: str, observations: float, cells: float, steps: float) -> tuple[float, float]:
-    """Seconds to fit and map every step, and the process's peak megabytes."""
+def case(method: str, observations: float, cells: float, steps: float) -> tuple[dict, dict]:
+    """A study and its data, at so many times the usual size."""
     days = round(_STEPS * steps)
     data = _data(round(_STATIONS * observations), round(_PIXELS * observations), days)
-    resolution = _WIDTH / round((_CELLS * cells) ** 0.5)
+    resolution = WIDTH / round((_CELLS * cells) ** 0.5)
     study = {
         "format": 1, "quantity": "haze", "units": "1", "method": method,
-        "region": {"west": 0, "east": _WIDTH, "south": 0, "north": _WIDTH, "resolution": resolution},
+        "region": {"west": 0, "east": WIDTH, "south": 0, "north": WIDTH, "resolution": resolution},
         "period": {"start": "2020-01-01", "end": str(np.datetime64("2020-01-01") + days - 1), "step": "day"},
         "source": [{"name": "Stations", "role": "ground"}, {"name": "Satellite", "role": "satellite"}],
     }  # fmt: skip
+    return study, data
+
+
+def cost(method: str, *factors: float) -> tuple[float, float]:
+    """Seconds to fit and map every step, and the process's peak megabytes."""
+    study, data = case(method, *factors)
     start = perf_counter()
     fit = Analysis(open_study(study), data).fit()
-    for step in range(days):
+    for step in range(len(fit.inputs.steps)):
         fit.predict_grid(step)
     return perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 

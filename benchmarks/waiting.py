@@ -53,7 +53,7 @@ _WATCH_STEPS = f"""() => {{
 
 
 @contextmanager
-def _started(browser: Browser, *arguments: str) -> Iterator[tuple[Page, float]]:
+def started(browser: Browser, *arguments: str) -> Iterator[tuple[Page, float]]:
     """A page of a new server, and when its command was given."""
     page = browser.new_page(viewport={"width": 1920, "height": 1080})
     page.set_default_timeout(300_000)
@@ -64,7 +64,7 @@ def _started(browser: Browser, *arguments: str) -> Iterator[tuple[Page, float]]:
         page.close()
 
 
-def _to_map_and_headline(page: Page, start: float) -> tuple[float, float]:
+def to_map_and_headline(page: Page, start: float) -> tuple[float, float]:
     page.wait_for_function(PAINTED, polling=50)
     to_map = perf_counter() - start
     page.locator(_SCORED).first.wait_for()
@@ -75,8 +75,8 @@ def _start_seconds(browser: Browser, *arguments: str) -> tuple[float, float]:
     """To a map and to the headline, each the better of two starts."""
     runs = []
     for _ in range(2):
-        with _started(browser, *arguments) as (page, start):
-            runs.append(_to_map_and_headline(page, start))
+        with started(browser, *arguments) as (page, start):
+            runs.append(to_map_and_headline(page, start))
     to_maps, to_headlines = zip(*runs, strict=True)
     return min(to_maps), min(to_headlines)
 
@@ -141,8 +141,8 @@ def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as cache, chromium() as browser:
         os.environ["SKYFUSE_CACHE"] = cache
         bundled, _ = _start_seconds(browser)
-        with _started(browser, *command) as (page, start):
-            first_map, headline = _to_map_and_headline(page, start)
+        with started(browser, *command) as (page, start):
+            first_map, headline = to_map_and_headline(page, start)
             stepping = repaint_seconds(page, "[name=time]", _PLAY_SECONDS, from_start=True)
             playing = seconds_a_step_played(page)
             tuning = repaint_seconds(page, "[name=range_km][type=range]", 1.5)

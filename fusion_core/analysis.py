@@ -10,7 +10,6 @@ from typing import Any
 import xarray as xr
 
 from fusion_core.errors import SkyfuseError, suggestion
-from fusion_core.fitting import vet
 from fusion_core.methods import Fit, Prediction, check_methods, method_for
 from fusion_core.methods.variography import is_tuned
 from fusion_core.outputs.dataset import to_dataset
@@ -181,7 +180,7 @@ class Analysis:
 
     def map_notes(self) -> tuple[str, ...]:
         """A warning if a map that has been made so far overshoots the data."""
-        return self.extremes.notes(self.fit().inputs, vet(self.inputs()).events.value)
+        return self.extremes.notes(self.fit().inputs, self.fit().events)
 
     def spot_check_notes(self, progress: Progress = silent) -> tuple[str, ...]:
         """A warning if a quick hold-out finds the method worse than the stations alone."""

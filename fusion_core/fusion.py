@@ -184,8 +184,7 @@ class Fusion:
         if not isinstance(points, pd.DataFrame):
             raise SkyfuseError(f"The points must be a DataFrame, not {type(points).__name__}.")
         analysis = self._fitted(progress)
-        events = vet(analysis.inputs()).events.value
-        table, notes = predict_table(analysis.fit(), points, self._points_name, progress, events)
+        table, notes = predict_table(analysis.fit(), points, self._points_name, progress)
         self._warn([*self._spot_check(progress), *notes])
         return table
 

@@ -25,6 +25,7 @@ def fitted(method: Method, inputs: Inputs, progress: Progress = silent) -> Fit:
     vetting = vet(inputs)
     fit = amended(method.fit(vetting.trusted, progress), vetting)
     fit.notes = (*vetting.notes, *filter(None, [inputs.sd_caveat]), *fit.notes)
+    fit.events = tuple(vetting.events.value.tolist())
     return fit
 
 

@@ -131,6 +131,8 @@ class Fit(ABC):
     """Whether `hold_out` already equals a whole new fit in each fold, as when all parameters are held."""
     variogram: Variogram | None = None
     """The variogram that a user can tune, for a method that has one."""
+    events: tuple[float, ...] = ()
+    """The values of the doubtful readings that stay on its maps."""
 
     @abstractmethod
     def predict(self, step: int, places: Places) -> Prediction:

@@ -1,7 +1,6 @@
 """Predictions for the rows of a table."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,7 @@ _NUMBER = re.compile(r"\s*[+-]?[\d.,]*([eE][+-]?\d+)?\s*")
 
 
 def predict_table(
-    fit: Fit, points: pd.DataFrame, origin: str, progress: Progress = silent, events: Iterable[float] = ()
+    fit: Fit, points: pd.DataFrame, origin: str, progress: Progress = silent
 ) -> tuple[pd.DataFrame, list[str]]:
     """The same rows with `ADDED`, and notes on any that were left blank, lie outside the region or overshoot."""
     inputs = fit.inputs
@@ -43,7 +42,7 @@ def predict_table(
         estimate=estimate, sd=sd, sd_with_error=np.hypot(sd, _reference_error(fit, estimate, sd))
     )
     notes = [f"{origin}: {note}" for note in notes]
-    return table, [*notes, *_notes(origin, places, step, inputs), *extremes.notes(inputs, events)]
+    return table, [*notes, *_notes(origin, places, step, inputs), *extremes.notes(inputs, fit.events)]
 
 
 def _locate(points: pd.DataFrame, inputs: Inputs) -> tuple[Places, Integers, list[str]]:
