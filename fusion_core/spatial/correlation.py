@@ -88,8 +88,8 @@ class _Pieces(NamedTuple):
 def _matern_pieces(smoothness: float) -> _Pieces:
     """Cubic Hermite pieces in log(lag). The slope of lag^ν K_ν(lag) is -lag^ν K_(ν-1)(lag)."""
     # The Bessel function is dear, and is needed at few lags but where the correlation bends, around a log lag of 1.
-    ends = np.arcsinh((np.array([_FIRST_LOG_LAG, _LAST_LOG_LAG]) - 1) / 2)
-    log_lag = 1 + 2 * np.sinh(np.linspace(*ends, _BESSEL_LAGS))
+    first, last = np.arcsinh((np.array([_FIRST_LOG_LAG, _LAST_LOG_LAG]) - 1) / 2)
+    log_lag = 1 + 2 * np.sinh(np.linspace(first, last, _BESSEL_LAGS))
     lag = np.exp(log_lag)
     log_factor = (1 - smoothness) * np.log(2) - gammaln(smoothness) + smoothness * log_lag - lag
     value = np.exp(log_factor + np.log(kve(smoothness, lag)))

@@ -95,6 +95,9 @@ class Kernel:
     """The minor axis over the major."""
     anisotropy_angle: float = 0.0
     """Of the major axis, in degrees clockwise from north."""
+    mean_range_upwards: bool = False
+    """Places differ in height only as the Earth curves. That way the range is the major axis's, or else the
+    geometric mean of the two axes', which has no kink at isotropy and so suits a search."""
 
     def component(self, name: str) -> Component | None:
         """The one of this name, if there is one."""
@@ -126,16 +129,13 @@ class Kernel:
         return replace(self, components=components, noise=tuple(unit**2 * each for each in self.noise))
 
     def stretch(self, xyz: Floats) -> Floats:
-        """Coordinates in which the components are isotropic, with the ranges of the major axis.
-
-        Upwards, where places differ only as the Earth curves, the range is the two axes' geometric mean.
-        """
+        """Coordinates in which the components are isotropic, with the ranges of the major axis."""
         if self.anisotropy_ratio == 1:
             return np.ascontiguousarray(xyz, dtype=float)
         angle = radians(self.anisotropy_angle)
         minor_axis = np.array([cos(angle), -sin(angle), 0.0])
         onto_minor_axis = np.outer(minor_axis, minor_axis)
-        matrix = np.diag([1, 1, self.anisotropy_ratio**-0.5])
+        matrix = np.diag([1, 1, self.anisotropy_ratio**-0.5 if self.mean_range_upwards else 1])
         return xyz @ (matrix + (1 / self.anisotropy_ratio - 1) * onto_minor_axis)
 
     def covariance_at(self, distance_km: Floats, overwrite: bool = False) -> Floats:

@@ -63,24 +63,25 @@ class Design(NamedTuple):
     covariates: Floats
     """X"""
 
-    def take(self, rows: slice) -> "Design":
-        """Only these rows."""
-        return Design(self.loadings[rows], self.covariates[rows])
-
     def augmented(self, values: Floats | float = 0.0) -> Floats:
         """C = [K X y]"""
         return np.column_stack([self.loadings, self.covariates, np.full(len(self.loadings), values)])
 
 
-def day_precision(parameters: Parameters, day: Day, correlations: list[Floats] | None = None) -> Precision:
-    """Of Σ, a day's covariance given the state. `correlations` between its rows save computing them again."""
-    if not len(day):
-        return Precision(np.empty((0, 0)), 0.0)
+def day_covariance(parameters: Parameters, day: Day, correlations: list[Floats] | None = None) -> Floats:
+    """Σ, given the state. `correlations` between the day's rows save computing them again."""
     if correlations is None:
         correlations = parameters.correlations(parameters.distances(day.xyz, day.xyz))
     covariance = parameters.covariance(correlations, day.variable, day.variable)
     covariance[np.diag_indices(len(day))] += parameters.white[day.variable] + day.error_variance + _JITTER
-    return Precision.of(covariance, overwrite=True)
+    return covariance
+
+
+def day_precision(parameters: Parameters, day: Day, correlations: list[Floats] | None = None) -> Precision:
+    """Of Σ."""
+    if not len(day):
+        return Precision(np.empty((0, 0)), 0.0)
+    return Precision.of(day_covariance(parameters, day, correlations), overwrite=True)
 
 
 @dataclass(frozen=True, eq=False)

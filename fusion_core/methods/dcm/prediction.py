@@ -1,18 +1,19 @@
 """Any variable at any place, in standardized units."""
 
+from functools import partial
+
 import numpy as np
 
 from fusion_core.methods.base import Prediction
 from fusion_core.methods.dcm.evaluation import Evaluation
-from fusion_core.methods.dcm.model import Day, Design, day_precision
+from fusion_core.methods.dcm.model import Day, Design, day_covariance, day_precision
 from fusion_core.methods.dcm.parameters import REFERENCE, Parameters
 from fusion_core.methods.dcm.smoother import Smoothed
+from fusion_core.spatial.cholesky import inverse_factor
 from fusion_core.spatial.fixed_rank.low_rank import quadratic_forms
 from fusion_core.spatial.kernel import SAME_PLACE_KM
+from fusion_core.spatial.kriging.projection import project
 from fusion_core.support.arrays import Floats
-from fusion_core.support.threads import chunks, map_threads
-
-_PLACES_AT_ONCE = 2048
 
 
 def predict(
@@ -28,22 +29,16 @@ def predict(
     """
     parameters = evaluation.parameters
     residual_weights = evaluation.smoothed.residual_weights(step)
-    precision = day_precision(parameters, day).matrix
     white = nugget * parameters.white[variable]
     prior_variance = parameters.coregionalization[:, variable, variable].sum() + white
-    result = Prediction.blank(len(xyz))
-
-    def fill(rows: slice) -> None:
-        cross = _cross_covariance(parameters, day, variable, xyz[rows], white)
-        kriging_weights = cross @ precision
-        adjusted = kriging_weights @ day.columns - design.take(rows).augmented()
-        explained = (kriging_weights * cross).sum(axis=1)
-        from_weights = quadratic_forms(adjusted, residual_weights.covariance)
-        result.mean[rows] = adjusted @ residual_weights.mean
-        result.variance[rows] = np.maximum(prior_variance - explained + from_weights, 0)
-
-    map_threads(fill, chunks(len(xyz), _PLACES_AT_ONCE))
-    return result
+    whitener = inverse_factor(day_covariance(parameters, day))[0] if len(day) else np.empty((0, 0))
+    covariances = partial(_cross_covariance, parameters, day, variable, white)
+    kriged, explained = project(covariances, whitener, whitener.T @ (whitener @ day.columns), xyz)
+    adjusted = kriged - design.augmented()
+    from_weights = quadratic_forms(adjusted, residual_weights.covariance)
+    return Prediction(
+        adjusted @ residual_weights.mean, np.maximum(prior_variance - explained + from_weights, 0)
+    )
 
 
 def error_covariance(
@@ -56,7 +51,7 @@ def error_covariance(
     variable = np.full(len(xyz), REFERENCE)
     prior = parameters.covariance(parameters.correlations(distance), variable, variable)
     prior += white * (distance < SAME_PLACE_KM)
-    cross = _cross_covariance(parameters, day, REFERENCE, xyz, white)
+    cross = _cross_covariance(parameters, day, REFERENCE, white, xyz).T
     kriging_weights = cross @ day_precision(parameters, day).matrix
     adjusted = kriging_weights @ day.columns - design.augmented()
     from_weights = adjusted @ evaluation.smoothed.residual_weights(step).covariance @ adjusted.T
@@ -65,18 +60,24 @@ def error_covariance(
 
 def cokriging_weights(parameters: Parameters, day: Day, xyz: Floats, nugget: bool) -> Floats:
     """k Σ⁻¹ for the first variable: a row a place, and a column for each of the day's data."""
-    cross = _cross_covariance(parameters, day, REFERENCE, xyz, nugget * parameters.white[REFERENCE])
+    cross = _cross_covariance(parameters, day, REFERENCE, nugget * parameters.white[REFERENCE], xyz).T
     return cross @ day_precision(parameters, day).matrix
 
 
-def _cross_covariance(parameters: Parameters, day: Day, variable: int, xyz: Floats, white: float) -> Floats:
-    """Between a variable at these places and the day's data. Readings at a place itself share its white term."""
-    distance = parameters.distances(xyz, day.xyz)
-    correlations = parameters.correlations(distance)
-    cross = parameters.covariance(correlations, np.full(len(xyz), variable), day.variable)
-    coincident = (distance < SAME_PLACE_KM) & (day.variable == variable)
-    count = np.maximum(1, coincident.sum(axis=1, keepdims=True))
-    return cross + white * coincident / count
+def _cross_covariance(parameters: Parameters, day: Day, variable: int, white: float, xyz: Floats) -> Floats:
+    """Between the day's data and a variable at these places. Readings at a place itself share its white term."""
+    distance = parameters.distances(day.xyz, xyz)
+    cross = np.zeros_like(distance)
+    for matrix, correlation in zip(
+        parameters.coregionalization, parameters.correlations(distance), strict=True
+    ):
+        correlation *= matrix[day.variable, variable, None]
+        cross += correlation
+    own = np.flatnonzero(day.variable == variable)
+    coincident = distance[own] < SAME_PLACE_KM
+    if coincident.any():
+        cross[own] += white * coincident / np.maximum(1, coincident.sum(axis=0))
+    return cross
 
 
 def slope_sizes(smoothed: Smoothed) -> Floats:

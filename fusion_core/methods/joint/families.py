@@ -167,9 +167,10 @@ def _moved_share(centre: float, by: float) -> float:
 def _kernel(free: Free, options: Options, components: list[Component], noise: list[float]) -> Kernel:
     """Anisotropy is a vector, whose length is half the log ratio of the axes and whose direction is twice the angle."""
     if not options.anisotropy:
-        return Kernel(tuple(components), tuple(noise))
+        return Kernel(tuple(components), tuple(noise), mean_range_upwards=True)
     diagonal = free("anisotropy, diagonal", _ANISOTROPY_SPREAD)
     north = free("anisotropy, north", _ANISOTROPY_SPREAD)
     elongation = exp(hypot(diagonal, north))
     along_major = tuple(replace(each, range_km=each.range_km * elongation) for each in components)
-    return Kernel(along_major, tuple(noise), elongation**-2, degrees(atan2(diagonal, north) / 2) % 180)
+    angle = degrees(atan2(diagonal, north) / 2) % 180
+    return Kernel(along_major, tuple(noise), elongation**-2, angle, mean_range_upwards=True)

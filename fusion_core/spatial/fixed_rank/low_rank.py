@@ -99,7 +99,9 @@ def _log_determinant(lower: Floats) -> float:
 def inverse(lower: Floats) -> Floats:
     """Of the matrix that has this Cholesky factor."""
     half = np.tril(dpotri(lower, lower=True)[0])
-    return half + np.tril(half, -1).T
+    whole = half + half.T
+    np.fill_diagonal(whole, half.diagonal())
+    return whole
 
 
 def quadratic_forms(rows: Any, matrix: Floats) -> Floats:

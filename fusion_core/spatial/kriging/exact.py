@@ -3,13 +3,14 @@
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from fusion_core.spatial.cholesky import inverse_factor, jitter_notes
 from fusion_core.spatial.kriging.error_covariance import kriging_covariance
-from fusion_core.spatial.kriging.projection import Scores, project
+from fusion_core.spatial.kriging.projection import covariances_from, project
 from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample, alike, numbered_groups, rows_by_label, sum_by_label
 from fusion_core.support.arrays import Floats, Integers
@@ -20,6 +21,15 @@ from fusion_core.support.threads import serial_blas
 _KEPT_ENTRIES = 30_000_000
 # A group that leaves less than this share of the information on some coefficient leaves it unknown.
 _UNIDENTIFIED = 1e-8
+
+
+class Scores(NamedTuple):
+    """Q⁻¹ times the residuals and times the drifts, a row a reading."""
+
+    residual: Floats
+    """Q⁻¹(z - Xβ)."""
+    drift: Floats
+    """Q⁻¹X, in any basis of the drifts."""
 
 
 @dataclass(frozen=True)
@@ -113,12 +123,12 @@ class ExactKriging:
         if step in self._rows and len(xyz):
             rows = self._rows[step]
             whitener = self._whitener(step)
-            scores = self._scores(rows, whitener)
-            targets = self._variogram.kernel.stretch(xyz)
-            kriged = project(self._variogram, self._points[rows], whitener, scores, targets)
-            mean += kriged.residual
-            variance -= kriged.explained_variance
-            unexplained_drift -= kriged.drift
+            scores = np.column_stack(self._scores(rows, whitener))
+            covariances = covariances_from(self._variogram, self._points[rows], len(xyz))
+            kriged, explained = project(covariances, whitener, scores, self._variogram.kernel.stretch(xyz))
+            mean += kriged[:, 0]
+            variance -= explained
+            unexplained_drift -= kriged[:, 1:]
         # In the basis, V is the identity plus the excess.
         weighted_drift = unexplained_drift + unexplained_drift @ self._excess
         variance += np.einsum("ij,ij->i", weighted_drift, unexplained_drift)

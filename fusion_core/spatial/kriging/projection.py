@@ -1,6 +1,8 @@
-"""The costly part of exact kriging: each target's covariances c, times the solved system of a step."""
+"""The costly part of dense kriging: each target's covariances c, times the solved system of a step."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -16,54 +18,38 @@ _BAND_ROWS = 128
 _COMPILED_FROM = 5_000_000
 
 
-class Scores(NamedTuple):
-    """Q⁻¹ times the residuals and times the drifts, a row a reading."""
-
-    residual: Floats
-    """Q⁻¹(z - Xβ)."""
-    drift: Floats
-    """Q⁻¹X, in any basis of the drifts."""
-
-
-class Projection(NamedTuple):
-    """Simple kriging, a row a target."""
-
-    residual: Floats
-    """c'Q⁻¹(z - Xβ)."""
-    drift: Floats
-    """c'Q⁻¹X."""
-    explained_variance: Floats
-    """c'Q⁻¹c, which is |L⁻¹c|²."""
+Covariances: TypeAlias = Callable[[Floats], Floats]
+"""From some targets' positions: a row a reading, and a column a target."""
 
 
 def project(
-    variogram: Variogram, points: Floats, whitener: Floats, scores: Scores, targets: Floats
-) -> Projection:
-    """Krige a step's residuals and drifts to the targets. Points and targets are already stretched.
+    covariances: Covariances, whitener: Floats, scores: Floats, targets: Floats
+) -> tuple[Floats, Floats]:
+    """Simple kriging of some columns X, given their `scores` Q⁻¹X. For each target: c'Q⁻¹X, and c'Q⁻¹c = |L⁻¹c|².
 
     The whitener L⁻¹ is a lower triangle. Bands of it skip the zeros, which halves the work; BLAS's own
     triangular product would too, but SciPy holds the interpreter lock for it.
     """
-    result = Projection(
-        residual=np.empty(len(targets)),
-        drift=np.empty((len(targets), scores.drift.shape[1])),
-        explained_variance=np.zeros(len(targets)),
-    )
-    bands = [np.ascontiguousarray(whitener[rows, : rows.stop]) for rows in chunks(len(points), _BAND_ROWS)]
-    worth_compiling = variogram.model == "exponential" and len(points) * len(targets) >= _COMPILED_FROM
-    covariances = _compiled if worth_compiling else _plain
+    kriged = np.empty((len(targets), scores.shape[1]))
+    explained_variance = np.zeros(len(targets))
+    bands = [np.ascontiguousarray(whitener[rows, : rows.stop]) for rows in chunks(len(whitener), _BAND_ROWS)]
 
     def project_chunk(chunk: slice) -> None:
-        covariance = covariances(variogram, points, targets[chunk])
-        result.residual[chunk] = scores.residual @ covariance
-        result.drift[chunk] = covariance.T @ scores.drift
+        covariance = covariances(targets[chunk])
+        kriged[chunk] = covariance.T @ scores
         for band in bands:
             whitened = band @ covariance[: band.shape[1]]
-            result.explained_variance[chunk] += np.einsum("ij,ij->j", whitened, whitened)
+            explained_variance[chunk] += np.einsum("ij,ij->j", whitened, whitened)
 
-    chunk_size = max(256, _CHUNK_ENTRIES // len(points))
+    chunk_size = max(256, _CHUNK_ENTRIES // max(len(whitener), 1))
     map_threads(project_chunk, chunks(len(targets), chunk_size))
-    return result
+    return kriged, explained_variance
+
+
+def covariances_from(variogram: Variogram, points: Floats, target_count: int) -> Covariances:
+    """For points and targets that are already stretched."""
+    worth_compiling = variogram.model == "exponential" and len(points) * target_count >= _COMPILED_FROM
+    return partial(_compiled if worth_compiling else _plain, variogram, points)
 
 
 def _plain(variogram: Variogram, points: Floats, targets: Floats) -> Floats:

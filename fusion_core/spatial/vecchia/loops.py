@@ -167,13 +167,13 @@ def _gather(kernel: Compiled, points: Points, chosen: Integers, work: _Workspace
 @_inlined
 def _measure(kernel: Compiled, work: _Workspace, i: int, start: int, stop: int) -> None:
     """Member i's squared distances and lags to some columns."""
-    east_east, east_north, north_north = kernel.metric[0], kernel.metric[1], kernel.metric[2]
+    east_east, east_north, north_north, up_up = kernel.metric
     x, y, z, time = work.xyz[0, i], work.xyz[1, i], work.xyz[2, i], work.time[i]
     for j in _vectors(start, stop):
         east = x - work.xyz[0, j]
         north = y - work.xyz[1, j]
         up = z - work.xyz[2, j]
-        squared = east_east * east**2 + 2 * east_north * east * north + north_north * north**2 + up**2
+        squared = east_east * east**2 + 2 * east_north * east * north + north_north * north**2 + up_up * up**2
         work.squared_km[j] = squared if squared > SAME_PLACE_KM**2 else 0.0
     for j in _vectors(start, stop):
         work.lag[j] = min(abs(work.time[j] - time), _LONGEST_LAG)

@@ -41,6 +41,7 @@ class Compiled(NamedTuple):
     persistence: Floats
     noise: Floats
     metric: Floats
+    """The entries that `Slopes` has, and then that for the height."""
     least_noise: float = LEAST_NOISE
 
 
@@ -89,14 +90,14 @@ def compiled(kernel: Kernel) -> Compiled:
         correlations=_stacked([_pieces(each.shape, each.smoothness) for each in spatial]),
         persistence=own.persistence,
         noise=own.noise,
-        metric=own.metric,
+        metric=np.append(own.metric, _metric(kernel)[2, 2]),
     )
 
 
 def table_slopes(kernel: Kernel) -> Floats:
     """Of `Compiled.correlations`: in the log range, and then in the log smoothness."""
     by_log_range: list[Floats] = []
-    by_log_smoothness = []
+    by_log_smoothness: list[Floats] = []
     for each in _spatial(kernel):
         pieces = _pieces(each.shape, each.smoothness)
         by_log_range.append(-2 * np.arange(4) * pieces)
@@ -110,8 +111,7 @@ def parameters(kernel: Kernel) -> Slopes:
     Ranges are the geometric means of the two axes', and the metric keeps areas. It is then the exponential of a
     matrix with no trace, and is smooth even where there is no major axis.
     """
-    stretch = kernel.stretch(np.eye(3))
-    metric = kernel.anisotropy_ratio * stretch @ stretch.T
+    metric = _metric(kernel)
     components = kernel.components
     return Slopes(
         loadings=np.array([each.loadings for each in components], float),
@@ -121,6 +121,11 @@ def parameters(kernel: Kernel) -> Slopes:
         noise=np.array(kernel.noise, float),
         metric=np.array([metric[0, 0], metric[0, 1], metric[1, 1]]),
     )
+
+
+def _metric(kernel: Kernel) -> Floats:
+    stretch = kernel.stretch(np.eye(3))
+    return kernel.anisotropy_ratio * stretch @ stretch.T
 
 
 def _spatial(kernel: Kernel) -> list[Component]:

@@ -1,5 +1,6 @@
 """The joint model with stations, against dense equations and known truth."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
@@ -290,3 +291,23 @@ def sources(fit, step):
     return next(
         each for each in fit.diagnostics(step) if getattr(each, "title", "") == "How the sources see"
     ).rows
+
+
+def test_other_stations_share_the_satellites_stage_and_get_the_map_of_a_fit_from_nothing(tmp_path):
+    stations(16, 6).to_csv(tmp_path / "stations.csv", index=False)
+    cloudy(image(6)).to_dataset(name="haze").to_netcdf(tmp_path / "satellite.nc")
+
+    def opened(excluded, **options):
+        ground = GROUND | {"path": str(tmp_path / "stations.csv"), "exclude_sites": excluded}
+        satellite = SATELLITE | {"path": str(tmp_path / "satellite.nc")}
+        return analysis(document(ground, satellite, days=6, method="joint", joint=options)).fit()
+
+    alone = opened(["S3"]).predict_grid(2)
+    gc.collect()
+    first = opened([])
+    first.predict_grid(2)
+    second = opened(["S3"])
+    assert second.models[0].predictors is first.models[0].predictors
+    assert opened([], neighbours=2).models[0].predictors is not first.models[0].predictors
+    assert second.predict_grid(2).mean == pytest.approx(alone.mean, abs=1e-9)
+    assert second.predict_grid(2).variance == pytest.approx(alone.variance, rel=1e-9)

@@ -84,7 +84,7 @@ class Imagery:
         every_fourth = sample._replace(sets=sample.sets[::4].copy())
         rough = maximize(family, every_fourth, tolerance=_ROUGH_TOLERANCE, progress=progress)
         if rough.kernel.anisotropy_ratio < _ELONGATED:
-            metric = rough.kernel
+            metric = _rounded_anisotropy(rough.kernel)
             sample = self.under(metric)._sample(terms, progress)
         return Maximum(metric, maximize(family, sample, rough.position, progress=progress), sample)
 
@@ -180,6 +180,12 @@ class Imagery:
         earlier = image.pyramid.earlier(ranks, _OWN_IN_LIKELIHOOD.near, _OWN_IN_LIKELIHOOD.far)
         parts.append(Neighbourhoods(image.points, np.column_stack([earlier, ranks])))
         return Neighbourhoods.side_by_side(parts)
+
+
+def _rounded_anisotropy(kernel: Kernel) -> Kernel:
+    """On a raster many pixels are all but equally near, and the least change of metric would choose others."""
+    ratio = 2 ** (round(4 * np.log2(kernel.anisotropy_ratio)) / 4)
+    return Kernel((), (), ratio, 5.0 * round(kernel.anisotropy_angle / 5), mean_range_upwards=True)
 
 
 def _sampled_ranks(size: int, count: int, random: np.random.Generator) -> Integers:
