@@ -23,7 +23,7 @@ NAMES = (
     "ssdf",
     "frs",
     "dcm",
-    "heaton",
+    "peer",
     "national",
     "tiles",
 )

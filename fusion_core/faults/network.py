@@ -1,7 +1,6 @@
 """The stations' readings, laid out for comparing each with its neighbours."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ from scipy.spatial import KDTree
 
 from fusion_core.prepare import Inputs, Layer
 from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.memo import lazy
 
 CANDIDATES = 24
 """How many of the nearest sites may be a site's neighbours."""
@@ -95,24 +95,24 @@ class Network:
     def sites(self) -> int:
         return len(self.xyz)
 
-    @cached_property
+    @lazy
     def spacing(self) -> float:
         """The median distance from a site to the nearest other place, in kilometres."""
         distance = self.neighbours.pair_km.reshape(self.sites, -1)
         return float(np.median(np.where(distance > TWIN_KM, distance, np.inf).min(axis=1)))
 
-    @cached_property
+    @lazy
     def level(self) -> Floats:
         """The values on the scale of comparison."""
         return self.scale.forward(self.value)
 
-    @cached_property
+    @lazy
     def resolution(self) -> float:
         """The least sd that is believed, so that a nearly exact field makes no fault of a trifle."""
         low, high = np.quantile(self.level, [0.02, 0.98])
         return float(0.01 * (high - low)) or 1.0
 
-    @cached_property
+    @lazy
     def at_floor(self) -> Mask:
         """The readings at a lowest value that many share: no rain, or a detection limit."""
         lowest = self.value <= np.quantile(self.value, 0.01)
@@ -120,7 +120,7 @@ class Network:
         floor = lowest & shared
         return floor if len(np.unique(self.site[floor])) > 1 else self.value == 0
 
-    @cached_property
+    @lazy
     def in_flat_step(self) -> Mask:
         """The readings of the steps in which all sites read the same, which say nothing of how sites differ."""
         by_step = pd.Series(self.value).groupby(self.step)
@@ -133,24 +133,24 @@ class Network:
         """Whether the quantity is, like rain, often absent."""
         return bool(self.at_floor.mean() > _SHOWERY_SHARE)
 
-    @cached_property
+    @lazy
     def summit(self) -> Mask:
         """The sites well above most of their neighbours, which are often in other air."""
         rise = self.elevation[:, None] - self.neighbours.of(self.elevation)
         above = np.bincount(self.site, (rise > _SUMMIT_METRES).sum(axis=1))
         return above > np.bincount(self.site, self.neighbours.present.sum(axis=1)) / 2
 
-    @cached_property
+    @lazy
     def in_order(self) -> Integers:
         """The rows by site, and within a site by time."""
         return np.lexsort((self.step, self.site))
 
-    @cached_property
+    @lazy
     def series(self) -> list[Integers]:
         """Each site's rows, in order of time."""
         return np.split(self.in_order, np.cumsum(np.bincount(self.site))[:-1])
 
-    @cached_property
+    @lazy
     def neighbours(self) -> "Neighbours":
         distance, nearest = KDTree(self.xyz).query(self.xyz, min(CANDIDATES + 1, self.sites))
         key = self.step * self.sites + self.site

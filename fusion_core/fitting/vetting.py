@@ -1,13 +1,13 @@
 """The stations' readings as a method gets them: screened, and on the reference network's scale."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from fusion_core.faults import Screening, screen
 from fusion_core.networks import Calibration, calibrate, calibrated
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.readings import Readings
 from fusion_core.support.arrays import Mask
+from fusion_core.support.memo import lazy
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,24 +16,24 @@ class Vetting:
     calibrations: tuple[Calibration, ...]
     """One for each network that is no reference."""
 
-    @cached_property
+    @lazy
     def inputs(self) -> Inputs:
         """With every reading, doubtful or not."""
         return calibrated(self.screening.inputs, self.calibrations)
 
-    @cached_property
+    @lazy
     def trusted(self) -> Inputs:
         """What a method is fitted to."""
         if not self.screening.doubtful.any():
             return self.inputs
         return self.inputs.without(self.screening.doubtful, stores=self.inputs.stores)
 
-    @cached_property
+    @lazy
     def events(self) -> Readings:
         """The doubtful readings that may yet be real."""
         return self.inputs.reference.take(self.screening.possible)
 
-    @cached_property
+    @lazy
     def uncorrected(self) -> Mask:
         """The readings of the networks that need no correction, which alone can judge a map."""
         corrected = [each.name for each in self.calibrations if each.corrects]

@@ -5,6 +5,7 @@ many, no single one moves the parameters much, so folds are dealt into groups: t
 without a group, and each of its folds is then predicted from all the other readings.
 """
 
+import warnings
 from dataclasses import dataclass, field, replace
 from threading import Lock
 from typing import NamedTuple
@@ -168,7 +169,7 @@ def _on_threads(job: _Job, labels: list[int], progress: Progress) -> list[Outcom
 
     def report(task: str, share: float) -> None:
         with reporting:
-            progress(_TASK, len(done) / len(labels))
+            progress(_TASK, len(done) / max(len(labels), 1))
 
     def one(label: int) -> Outcome:
         report(_TASK, 0.0)
@@ -176,7 +177,11 @@ def _on_threads(job: _Job, labels: list[int], progress: Progress) -> list[Outcom
         done.append(label)
         return part
 
-    return map_threads(one, labels, _MOST_AT_ONCE)
+    # Libraries swap the filters of warnings for a moment, and two threads that do so can leave the wrong ones.
+    with warnings.catch_warnings():
+        parts = map_threads(one, labels, _MOST_AT_ONCE)
+    report(_TASK, 1.0)
+    return parts
 
 
 def _without(job: _Job, group: int, report: Progress = silent) -> Outcome:

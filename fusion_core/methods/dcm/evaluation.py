@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from fusion_core.methods.dcm.model import Day, Summary, summarize
 from fusion_core.methods.dcm.parameters import Parameters, state_entries
 from fusion_core.methods.dcm.smoother import Smoothed, smooth
 from fusion_core.support.arrays import Floats
+from fusion_core.support.memo import lazy
 from fusion_core.support.threads import map_threads
 
 
@@ -51,12 +51,12 @@ class Evaluation:
         """One pass over the data. Without `derivatives` it is quicker, and has no spatial gradient."""
         return cls(parameters, map_threads(lambda day: summarize(parameters, day, derivatives), days))
 
-    @cached_property
+    @lazy
     def grams(self) -> Floats:
         """Each day's Cᵀ Σ⁻¹ C."""
         return np.array([summary.gram for summary in self.summaries])
 
-    @cached_property
+    @lazy
     def smoothed(self) -> Smoothed:
         """The state and the coefficients, given all days."""
         return smooth(self.grams, self.parameters.dynamics).with_excess(self.excess)

@@ -61,12 +61,15 @@ class JointModel(Method):
                 "The region is too large for directions to be compared, so the variogram is isotropic."
             )
         in_search = {} if is_tuned(held) else held
-        stages = _Stages(inputs, self.settings, in_search, progress)
-        key = (self.name, repr(self.settings), repr(in_search))
         by_hand = held if is_tuned(held) else {}
+        key = (self.name, repr(self.settings), repr(in_search))
+        stages = partial(_Stages, inputs, self.settings, in_search, progress)
         if inputs.has_stations:
-            return StationFit(self, inputs, inputs.large.get(key, stages.with_stations), by_hand, notes)
-        return MappedFit(self, inputs, inputs.large.get(key, stages.without_stations), by_hand, notes)
+            with_stations = inputs.large.get(key, lambda: stages().with_stations())
+            return StationFit(self, inputs, with_stations, by_hand, notes)
+        return MappedFit(
+            self, inputs, inputs.large.get(key, lambda: stages().without_stations()), by_hand, notes
+        )
 
 
 class _Stages:
@@ -92,14 +95,12 @@ class _Stages:
         self._store = inputs.store.within(JointModel.name, options["covariates"])
 
     def with_stations(self) -> Automatic[StationModel]:
-        return Automatic(
-            tuple(map(self._stations, Series.of(self._inputs))), self._settings, self._held, self._notes
-        )
+        models = tuple(map(self._stations, Series.of(self._inputs)))
+        return Automatic(models, self._settings, self._held, self._notes)
 
     def without_stations(self) -> Automatic[MappedSatellite]:
-        return Automatic(
-            tuple(map(self._mapped, Series.of(self._inputs))), self._settings, self._held, self._notes
-        )
+        models = tuple(map(self._mapped, Series.of(self._inputs)))
+        return Automatic(models, self._settings, self._held, self._notes)
 
     def _stations(self, series: Series) -> StationModel:
         inputs = self._inputs
@@ -109,9 +110,8 @@ class _Stages:
         at_readings = partial(predictors.at_readings, network.readings, self._progress)
         predictors.remember(network.readings, store.within("predictors").get(np.ndarray, at_readings))
         search = partial(estimate, inputs, network, predictors, self._settings, self._held, self._progress)
-        model = StationModel(
-            inputs, series, predictors, network, store.within("stations").get(Parameters, search)
-        )
+        parameters = store.within("stations").get(Parameters, search)
+        model = StationModel(inputs, series, predictors, network, parameters)
         return model.with_dispersion(store.within("calibration").get(Dispersion, partial(calibrate, model)))
 
     def _mapped(self, series: Series) -> MappedSatellite:
@@ -127,9 +127,9 @@ class _Stages:
             tuple(each.layer for each in self._at_sites),
         )
         key = (layers, inputs.grid, inputs.transform, inputs.study.quantity, series, self._settings)
-        predictors = _PREDICTORS.get(key) or Predictors(
-            self._covariates, self._at_sites, self._satellites(series, {})
-        )
+        if shared := _PREDICTORS.get(key):
+            return shared
+        predictors = Predictors(self._covariates, self._at_sites, self._satellites(series, {}))
         return _PREDICTORS.setdefault(key, predictors)
 
     def _satellites(self, series: Series, held: Mapping[str, Any]) -> list[Satellites]:

@@ -1,7 +1,6 @@
 """Kriging fitted to a study: its maps, held-out predictions and coefficients."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -26,7 +25,7 @@ from fusion_core.spatial.kriging.universal import Kriging, krige
 from fusion_core.spatial.variogram.criteria import VariogramFit
 from fusion_core.spatial.variogram.sample import Sample, independent_columns, numbered_groups
 from fusion_core.support.arrays import Floats, Integers
-from fusion_core.support.memo import Memo
+from fusion_core.support.memo import Memo, lazy
 from fusion_core.support.progress import Progress, silent, tracked
 
 _FEWEST_FOR_OWN_VARIOGRAM = 30
@@ -87,7 +86,7 @@ class KrigingFit(Fit):
         self._separate = self._separate_systems(progress) if method.settings["steps"] == "separate" else {}
         self.notes = (*gaps, *dropped, *fitted.notes, *self._pooled.engine.notes, *self._step_notes())
 
-    @cached_property
+    @lazy
     def _excess(self) -> Floats:
         """What the coefficients' covariance gains because residuals persist at the sites."""
         plain = self._plain

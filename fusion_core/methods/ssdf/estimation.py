@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from fusion_core.spatial.fixed_rank.low_rank import (
     white_deviance,
 )
 from fusion_core.support.arrays import Floats
+from fusion_core.support.memo import lazy
 from fusion_core.support.progress import Progress, silent
 from fusion_core.support.threads import map_threads
 
@@ -42,7 +42,7 @@ class Parameters:
         """Each value's variance given the weights."""
         return self.white_share * step.noise + self.fine_variance * step.fine_share
 
-    @cached_property
+    @lazy
     def prior(self) -> Precision:
         """Of the weights' covariance, diag(trend variances, v₁ R₁, v₂ R₂, …)."""
         blocks = [np.diag(1 / self.trend_variances)]

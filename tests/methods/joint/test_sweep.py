@@ -6,7 +6,7 @@ from benchmarks.sweep import Shape, ratio
 
 SHAPES = [Shape.drawn(seed) for seed in range(48)]
 QUICK = [shape for shape in SHAPES if shape.steps * shape.sites < 2500][:6]
-MISSED = {44: "8% worse: 23 sites, three steps, skewed values and a satellite that is pure noise."}
+MISSED = {44: "7% worse: 23 sites, three steps, skewed values and a satellite that is pure noise."}
 
 
 def marked(shape):

@@ -30,7 +30,7 @@ from fusion_core.support.progress import Progress
 _MOST_ROUNDS = 12
 _ROUGH_TOLERANCE = 3.0
 """For a first round from nothing, on a quarter of the terms."""
-_TERMS_AT_UNIT_TOLERANCE = 1500
+_TERMS_AT_UNIT_TOLERANCE = 2500
 _LOOSEST_TOLERANCE = 20.0
 _SETTLED_IN_TOLERANCES = 10
 """A round that gains less than this leaves next to nothing for another."""
@@ -214,8 +214,7 @@ class _Terms:
 
 
 def _shocks(terms: int, sites: Floats) -> Floats:
-    """A row for each term and site. They come in opposite pairs and have a variance of just one, which leaves
-    little to chance."""
+    """A row for each term and site. Opposite pairs, with a variance of exactly one, leave little to chance."""
     labels = np.vstack([np.arange(terms)[:, None] * [1, 0, 0], sites])
     keys = [place_keys(np.column_stack([labels, np.full(len(labels), pair)])) for pair in range(_DRAWS // 2)]
     normal = ndtri(np.column_stack(keys))

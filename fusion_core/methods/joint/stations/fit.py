@@ -48,7 +48,7 @@ class StationFit(JointFit[StationModel]):
         """A refit keeps the satellites' stage, and starts the stations' search from this fit."""
         refit, models = self, self.models
         if rest is not None:
-            if not rest.has_stations or Series.of(rest) != Series.of(self.inputs):
+            if Series.of(rest) != Series.of(self.inputs):
                 return super().hold_out(folds, progress, rest)
             refit = self._refit(rest, progress)
             if is_one_fold(folds):

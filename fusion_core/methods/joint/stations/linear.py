@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -16,6 +15,7 @@ from fusion_core.methods.joint.stations.trend import Trend
 from fusion_core.methods.joint.stations.whitening import Whitened
 from fusion_core.spatial.fixed_rank.low_rank import inverse
 from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import lazy
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +79,12 @@ class Linear:
             mean = self.mean[kept] - after @ (solved.T @ to_residuals[start:stop])
             yield Posterior(mean, np.ascontiguousarray((after + after.T) / 2), sites)
 
-    @cached_property
+    @lazy
     def _by_reading(self) -> Any:
         """A'"""
         return self._whitened.operator.T.tocsr()
 
-    @cached_property
+    @lazy
     def _innovations(self) -> Floats:
         """Ar"""
         whitened = self._whitened

@@ -1,7 +1,6 @@
 """The stations' readings in the order of the likelihood, their sites, and each place's neighbours among them."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -133,11 +132,11 @@ class Network:
         """Of a set around each place, if every station reported."""
         return self._tree.query(xyz, [min(self._count(_IN_STEP), len(self.places))])[0][:, 0]
 
-    @cached_property
+    @lazy
     def _node_spacing_km(self) -> float:
         return _SPACING_IN_RADII * float(np.quantile(self._radius_km(self.places), _CROWDED))
 
-    @cached_property
+    @lazy
     def _tree(self) -> KDTree:
         return KDTree(self.places)
 

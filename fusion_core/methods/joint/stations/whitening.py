@@ -1,7 +1,6 @@
 """The readings and their design, made independent: each given its neighbours, and standardized (Vecchia 1988)."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from fusion_core.spatial.kernel import Kernel
 from fusion_core.spatial.points import Neighbourhoods, Points, sparse_rows
 from fusion_core.spatial.vecchia.conditioning import condition
 from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.memo import lazy
 from fusion_core.support.threads import chunks
 
 _ROWS_AT_ONCE = 50_000
@@ -33,7 +33,7 @@ class Design:
     def rows(self, rows: Integers) -> Floats:
         return np.hstack([self.terms[rows], self.memberships[rows].toarray()])
 
-    @cached_property
+    @lazy
     def memberships(self) -> Any:
         """Z"""
         return sparse_rows(self.site[:, None], np.ones((len(self.site), 1)), self.site_count)
@@ -68,7 +68,7 @@ class Whitened:
         operator = sparse.vstack(parts, format="csr")
         return cls(operator, operator @ design.terms, operator @ design.memberships, operator @ points.value)
 
-    @cached_property
+    @lazy
     def information(self) -> Floats:
         """D'A'AD"""
         across = self.sites.T @ self.terms
@@ -76,7 +76,7 @@ class Whitened:
             [[self.terms.T @ self.terms, across.T], [across, (self.sites.T @ self.sites).toarray()]]
         )
 
-    @cached_property
+    @lazy
     def evidence(self) -> Floats:
         """D'A'Ay"""
         return np.concatenate([self.terms.T @ self.values, self.sites.T @ self.values])
