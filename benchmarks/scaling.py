@@ -1,6 +1,6 @@
 """Each method at ten times a usual study's observations, cells and steps."""
 
-import resource
+import re
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -68,7 +68,9 @@ def cost(method: str, *factors: float) -> tuple[float, float]:
     fit = Analysis(open_study(study), data).fit()
     for step in range(len(fit.inputs.steps)):
         fit.predict_grid(step)
-    return perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+    # The peak that `resource` gives would include that of the parent process.
+    peak = re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]
+    return perf_counter() - start, int(peak) / 1000
 
 
 def _apart(method: str, *factors: float) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fusion_core.methods.joint.stations.dispersion import Dispersion
+from fusion_core.methods.joint.stations.held_out import without_each
 from fusion_core.methods.joint.stations.model import StationModel
 
 
@@ -20,7 +21,7 @@ def calibrate(model: StationModel) -> Dispersion:
     dispersion = Dispersion.fitted(model.check.around(estimate), miss, model.check.residual.variance, noise)
 
     if dispersion.weights is not None and len(check.groups) > 2:
-        found = model.with_dispersion(dispersion).without_each(model.check, check.groups, check.scored)
+        found = without_each(model.with_dispersion(dispersion), model.check, check.groups, check.scored)
         miss = value - (found.mean - units.mean) / model.scale
         dispersion = dispersion.covering(miss, found.variance / model.scale**2, noise)
 

@@ -52,7 +52,7 @@ def test_their_intervals_are_honest(real_data, case):
     assert scored(rows.nlargest(len(rows) // 10, "estimate")).within_2sd >= 0.88
 
 
-@pytest.mark.xfail(strict=True, reason="Croatia scores 0.88, and Germany 6.09.")
+@pytest.mark.xfail(strict=True, reason="Croatia scores 0.88, and Germany 6.10.")
 @pytest.mark.parametrize(("case", "aim"), [("croatia-temperature", 0.95 * 0.91), ("germany-pm10", 6.0)])
 def test_the_aims_beyond_that_are_met(real_data, case, aim):
     assert scored(held_out(real_data / "cases" / case)).rmse <= aim

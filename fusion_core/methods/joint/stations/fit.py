@@ -14,6 +14,7 @@ from fusion_core.methods.joint.satellites.model import Satellite
 from fusion_core.methods.joint.stations.attribution import attribute
 from fusion_core.methods.joint.stations.coefficients import coefficients, shares
 from fusion_core.methods.joint.stations.estimation import estimate
+from fusion_core.methods.joint.stations.held_out import held_out
 from fusion_core.methods.joint.stations.model import StationModel
 from fusion_core.methods.joint.stations.network import Network
 from fusion_core.methods.joint.timeline import Series
@@ -57,7 +58,7 @@ class StationFit(JointFit[StationModel]):
             models = tuple(own.with_parameters(other.parameters, other.dispersion) for own, other in pairs)
         result = Prediction.blank(len(folds))
         for model in models:
-            result.put(model.network.numbers, model.held_out(folds[model.network.numbers], progress))
+            result.put(model.network.numbers, held_out(model, folds[model.network.numbers], progress))
         return HeldOut.of(result, refit)
 
     def _refit(self, inputs: Inputs, progress: Progress) -> "StationFit":

@@ -10,7 +10,6 @@ the mean b and the covariance C. With u = d - D'w,
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -33,16 +32,13 @@ from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
 from fusion_core.spatial.kernel import Kernel
 from fusion_core.spatial.kriging.error_covariance import rescaled
-from fusion_core.spatial.points import NONE, Neighbourhoods, Points
-from fusion_core.spatial.variogram.sample import rows_by_label
+from fusion_core.spatial.points import Neighbourhoods, Points
 from fusion_core.spatial.vecchia.conditioning import condition, error_covariance
 from fusion_core.spatial.vecchia.tables import Conditional
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import lazy
-from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.support.threads import chunks, map_threads
 
-_MOST_DELETIONS = 300
 _ROWS_AT_ONCE = 30_000
 _ROWS_FOR_COVARIANCE = 1500
 
@@ -155,44 +151,6 @@ class StationModel:
             )
         return result
 
-    def held_out(self, folds: Integers, progress: Progress = silent) -> Prediction:
-        """Each of the network's rows without its fold, the linear part being estimated again. Fold -1 stays in."""
-        result = Prediction.blank(len(folds))
-        held = np.flatnonzero(folds >= 0)
-        deletion_of = np.unique(folds[held], return_inverse=True)[1] % _MOST_DELETIONS
-        groups = [
-            held[members] for members in rows_by_label(deletion_of).values() if len(members) < len(folds)
-        ]
-        batch_of = np.cumsum([len(rows) for rows in groups], dtype=int) // _ROWS_AT_ONCE
-        for batch in tracked(list(rows_by_label(batch_of).values()), "Cross-validating", progress):
-            own = [groups[index] for index in batch]
-            rows = np.concatenate(own)
-            result.put(rows, self.without_each(self._at_own_rows(rows, folds), own, own))
-        return result
-
-    def without_each(self, kriged: Kriged, groups: list[Integers], scored: list[Integers]) -> Prediction:
-        """The `scored` rows of each group, which were `kriged` in that order, from a linear part without the group."""
-        site = self.network.site
-        edges = np.cumsum([0, *map(len, scored)])
-        spans = [slice(start, stop) for start, stop in pairwise(edges)]
-        near = [np.append(kriged.sets.rows[span], rows) for span, rows in zip(spans, scored, strict=True)]
-        wanted = [site[rows[(rows != NONE) & (site[rows] != NONE)]] for rows in near]
-        posteriors = self.linear.without_each(groups, wanted)
-        parts = [self.joined(kriged, each, span) for each, span in zip(posteriors, spans, strict=True)]
-        estimate, of_linear = np.hstack(parts)
-        of_short_record = self._of_short_record(groups)[np.concatenate(scored)]
-        return self._finished(kriged, estimate, np.maximum(of_linear, 0) - of_short_record)
-
-    def _of_short_record(self, groups: list[Integers]) -> Floats:
-        """By row. A site that is held out whole is a new place, whose truth owes nothing to its record's length."""
-        network = self.network
-        variance = np.zeros(len(network))
-        for rows in groups if len(network.sites) else ():
-            site = network.site[rows]
-            is_whole = np.bincount(site, minlength=len(network.sites)) == network.visits
-            variance[rows] = (is_whole * self.parameters.prior.short_record_sd**2 * network.brevity)[site]
-        return variance
-
     def persistent_map(self) -> Floats:
         found = np.empty(self.inputs.grid.size)
         for part in self._on_grid:
@@ -240,7 +198,7 @@ class StationModel:
         sets = self.network.around(targets.centres, points.time[targets.place[targets.edges[:-1]]])
         return self._kriged(points, targets, sets, trend.design(values), persistent)
 
-    def _at_own_rows(self, rows: Integers, label: Integers) -> Kriged:
+    def at_own_rows(self, rows: Integers, label: Integers) -> Kriged:
         """Some readings, each from the neighbours that do not share its label."""
         network = self.network
         sets = network.around(network.xyz[rows], network.time[rows], label, label[rows])
@@ -252,7 +210,7 @@ class StationModel:
     def check(self) -> Kriged:
         """The network's `check` of the readings, each with its residual kriged from other sites."""
         check = self.network.check
-        return self._at_own_rows(check.rows, check.fold)
+        return self.at_own_rows(check.rows, check.fold)
 
     def _kriged(
         self, points: Points, targets: Targets, sets: Sets, terms: Floats, persistent: SiteWeights
@@ -288,7 +246,7 @@ class StationModel:
 
     def _with_all_variance(self, kriged: Kriged, values: Floats) -> Prediction:
         estimate, of_linear = map(kriged.targets.blended, self.joined(kriged, self.linear.posterior))
-        found = self._finished(kriged, estimate, np.maximum(of_linear, 0) + kriged.persistent.variance)
+        found = self.finished(kriged, estimate, np.maximum(of_linear, 0) + kriged.persistent.variance)
         return Prediction(found.mean, found.variance + self._from_unknown_covariates(values))
 
     def _from_unknown_covariates(self, values: Floats) -> Floats:
@@ -301,7 +259,7 @@ class StationModel:
                 variance += (slopes.get(Term("covariate", term.source), 0.0) * sd) ** 2
         return variance
 
-    def _finished(self, kriged: Kriged, estimate: Floats, of_linear: Floats) -> Prediction:
+    def finished(self, kriged: Kriged, estimate: Floats, of_linear: Floats) -> Prediction:
         """By place, calibrated, and in transformed units."""
         units = self.parameters.units
         of_residual = kriged.targets.blended(kriged.residual.variance)
