@@ -11,7 +11,7 @@ from fusion_core.methods import METHODS
 _NOTHING_LEFT = "Nothing is left to map. Under Sensors, tick some stations or a satellite."
 _SENTENCES = {
     "the table [[source]] is missing.": _NOTHING_LEFT,
-    "at least one source must have the role 'ground' or 'satellite'.": _NOTHING_LEFT,
+    "at least one source must have the role 'ground', 'satellite' or 'model'.": _NOTHING_LEFT,
     "no ground or satellite source measures": "Under Sensors, tick a source that measures",
     " by exclude_sites": "",
     "'time_zone' must be like": "a time zone must be like",
