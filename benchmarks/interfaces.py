@@ -4,11 +4,9 @@ import os
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from time import perf_counter
 
 import numpy as np
 import pandas as pd
@@ -16,7 +14,7 @@ import tomli_w
 
 from benchmarks import scaling
 from benchmarks.browser import chromium
-from benchmarks.timing import rewrite
+from benchmarks.timing import best_time, rewrite
 from benchmarks.waiting import started, to_map_and_headline
 from fusion_core import Fusion
 from fusion_core.methods import METHODS
@@ -37,12 +35,6 @@ def _write(folder: Path, factors: tuple[int, int, int]) -> Path:
     return folder / "study.toml"
 
 
-def _seconds(work: Callable[[], object]) -> float:
-    start = perf_counter()
-    work()
-    return perf_counter() - start
-
-
 def _in_library(study: Path, method: str) -> list[float]:
     warnings.simplefilter("ignore")
     fusion = Fusion(study, method=method)
@@ -50,7 +42,7 @@ def _in_library(study: Path, method: str) -> list[float]:
     days = pd.date_range("2020-01-01", periods=8)
     points = pd.DataFrame({"lon": lon, "lat": lat, "time": np.resize(days, _POINTS)})
     tasks = fusion.coefficients, fusion.run, lambda: fusion.predict(points), fusion.validate
-    return [_seconds(task) for task in tasks]
+    return [best_time(task, 1) for task in tasks]
 
 
 def _row(study: Path, size: str, method: str) -> str:

@@ -173,11 +173,15 @@ class Kernel:
         """The covariance of the signals of each of some points with those of each of some others."""
         distance_km = cdist(self.stretch(first.xyz), self.stretch(second.xyz))
         lag = np.abs(first.time[:, None] - second.time)
+        longest_lag = lag.max(initial=0)
         covariance = np.zeros(distance_km.shape)
         for each in self.components:
-            in_time = (each.persistence ** np.arange(lag.max(initial=0) + 1))[lag]
-            sills = np.outer(each.loading(first), each.loading(second))
-            covariance += sills * each.correlation(distance_km) * in_time
+            own = each.correlation(distance_km)
+            own *= each.loading(first)[:, None]
+            own *= each.loading(second)
+            if longest_lag:
+                own *= (each.persistence ** np.arange(longest_lag + 1))[lag]
+            covariance += own
         return covariance
 
     def noise_variance(self, points: Points) -> Floats:

@@ -18,7 +18,7 @@ def calibrate(model: StationModel) -> Dispersion:
 
     estimate, _ = model.joined(model.check, model.linear.posterior)
     miss = value - np.maximum(estimate, units.standard_floor)
-    dispersion = Dispersion.fitted(model.check.around(estimate), miss, model.check.residual.variance, noise)
+    dispersion = Dispersion.fitted(estimate, model.check.around, miss, model.check.residual.variance, noise)
 
     if dispersion.weights is not None and len(check.groups) > 2:
         found = without_each(model.with_dispersion(dispersion), model.check, check.groups, check.scored)

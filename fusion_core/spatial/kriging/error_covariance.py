@@ -4,11 +4,26 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fusion_core.spatial.cholesky import inverse_factor
+from fusion_core.spatial.kernel import Kernel
+from fusion_core.spatial.points import Points
 from fusion_core.spatial.variogram.model import Variogram
 from fusion_core.spatial.variogram.sample import Sample
 from fusion_core.support.arrays import Floats, Integers
 
 _MOST_NEIGHBOURS = 64
+
+
+def error_covariance(kernel: Kernel, targets: Points, given: Points) -> tuple[Floats, Floats]:
+    """Dense simple kriging: the covariance of the targets' errors, and each target's weights on the points.
+
+    With g for given and t for targets, the weights are W = K_tg K_gg⁻¹, and the covariance is K_tt - W K_gt.
+    """
+    covariance = kernel.between(targets, targets)
+    if not given.size:
+        return covariance, np.empty((targets.size, 0))
+    whitener, _ = inverse_factor(kernel.between(given, given) + np.diag(kernel.noise_variance(given)))
+    whitened_cross = whitener @ kernel.between(given, targets)
+    return covariance - whitened_cross.T @ whitened_cross, whitened_cross.T @ whitener
 
 
 def kriging_covariance(
@@ -20,16 +35,9 @@ def kriging_covariance(
 
         V = Q_ss - Q_zs' Q_zz⁻¹ Q_zs + U V_β U',  where U = X_s - Q_zs' Q_zz⁻¹ X_z.
     """
-    covariance = variogram.kernel.covariance(xyz, xyz)
-    unexplained_drift = drift
-    if len(readings):
-        among_readings = variogram.kernel.covariance(readings.xyz, readings.xyz)
-        among_readings[np.diag_indices(len(readings))] += readings.error_variance + variogram.error_variance
-        whitener, _ = inverse_factor(among_readings)
-        whitened_cross = whitener @ variogram.kernel.covariance(readings.xyz, xyz)
-        whitened_drift = whitener @ readings.drift
-        covariance -= whitened_cross.T @ whitened_cross
-        unexplained_drift = drift - whitened_cross.T @ whitened_drift
+    given = Points.of(readings.xyz, error_variance=readings.error_variance)
+    covariance, weights = error_covariance(variogram.kernel, Points.of(xyz), given)
+    unexplained_drift = drift - weights @ readings.drift
     return covariance + unexplained_drift @ coefficient_covariance @ unexplained_drift.T
 
 

@@ -54,18 +54,6 @@ def condition(
     return result._replace(weights=result.weights.T)
 
 
-def error_covariance(kernel: Kernel, targets: Points, given: Points) -> tuple[Floats, Floats]:
-    """Dense simple kriging: the covariance of the targets' errors, and each target's weights on the points.
-
-    With g for given and t for targets, the weights are W = K_tg K_gg⁻¹, and the covariance is K_tt - W K_gt.
-    """
-    among_given = kernel.between(given, given)
-    cross = kernel.between(given, targets)
-    noise = np.maximum(kernel.noise_variance(given), tables.LEAST_NOISE * among_given.diagonal() + 1e-300)
-    weights = np.linalg.solve(among_given + np.diag(noise), cross).T
-    return kernel.between(targets, targets) - weights @ cross, weights
-
-
 def likelihood(kernel: Kernel, terms: Neighbourhoods) -> Likelihood:
     """Vecchia's (1988) likelihood of each set's last member given its others, with slopes in `tables.parameters`.
 

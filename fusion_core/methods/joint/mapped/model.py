@@ -20,8 +20,9 @@ from fusion_core.methods.joint.timeline import Series
 from fusion_core.methods.scales import JOINT_SCALES, with_held
 from fusion_core.prepare import Inputs, Places
 from fusion_core.spatial.kernel import Kernel
+from fusion_core.spatial.kriging.error_covariance import error_covariance
 from fusion_core.spatial.points import Neighbourhoods, Points
-from fusion_core.spatial.vecchia.conditioning import condition, error_covariance
+from fusion_core.spatial.vecchia.conditioning import condition
 from fusion_core.spatial.vecchia.scoring import kernel_at, maximize
 from fusion_core.support.arrays import Floats
 from fusion_core.support.progress import Progress

@@ -18,8 +18,8 @@ from fusion_core.prepare.sampling import place_codes
 from fusion_core.spatial.geometry.places import extent_km
 from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.kernel import Kernel
+from fusion_core.spatial.kriging.error_covariance import error_covariance
 from fusion_core.spatial.points import Points
-from fusion_core.spatial.vecchia.conditioning import error_covariance
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress
 

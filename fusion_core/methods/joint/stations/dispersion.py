@@ -27,20 +27,19 @@ _MISSES_FOR_A_QUANTILE = 300
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """For each prediction, what its variance can depend on."""
+    """For each prediction, how unsettled its neighbours are."""
 
-    estimate: Floats
     squares: Floats
     """The sum of the squared innovations of its neighbours: a column for its own step, and one for the others."""
     counts: Floats
 
     @classmethod
-    def of(cls, estimate: Floats, innovations: Floats, in_step: Mask) -> "Surroundings":
+    def of(cls, innovations: Floats, in_step: Mask) -> "Surroundings":
         """`innovations` is zero where a set has no member, and `in_step` marks its columns or its entries."""
         groups = (in_step, ~in_step)
         squares = np.column_stack([np.sum(innovations**2 * group, axis=1) for group in groups])
         counts = np.column_stack([np.sum((innovations != 0) & group, axis=1) for group in groups])
-        return cls(estimate, squares, counts)
+        return cls(squares, counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +56,14 @@ class Dispersion:
     """How much larger squared errors are at new readings than at those which set the parameters (Akaike 1970)."""
 
     @classmethod
-    def fitted(cls, around: Surroundings, miss: Floats, variance: Floats, noise: Floats) -> "Dispersion":
+    def fitted(
+        cls, estimate: Floats, around: Surroundings, miss: Floats, variance: Floats, noise: Floats
+    ) -> "Dispersion":
         """By the normal likelihood of held-out misses, whose variance is factor · `variance` + `noise`."""
         if len(miss) < _FEWEST_MISSES or not np.mean(miss**2) > 1e-9:
             return CONSTANT_VARIANCE
-        blank = cls(np.unique(np.quantile(around.estimate, _KNOTS)), None).relative_to(around)
-        features = blank._features(around)
+        blank = cls(np.unique(np.quantile(estimate, _KNOTS)), None).relative_to(around)
+        features = blank._features(estimate, around)
 
         def likelihood_at(weights: Floats) -> Likelihood:
             scaled = np.exp(features @ weights) * variance
@@ -91,14 +92,16 @@ class Dispersion:
     def relative_to(self, around: Surroundings) -> "Dispersion":
         return replace(self, ordinary=float(around.squares.sum() / max(around.counts.sum(), 1)) or 1.0)
 
-    def variance(self, around: Surroundings, of_residual: Floats, of_linear: Floats) -> Floats:
+    def variance(
+        self, estimate: Floats, around: Surroundings, of_residual: Floats, of_linear: Floats
+    ) -> Floats:
         """The linear part's variance follows the factor, but is left as large as it was on average."""
-        factor = 1.0 if self.weights is None else np.exp(self._features(around) @ self.weights)
+        factor = 1.0 if self.weights is None else np.exp(self._features(estimate, around) @ self.weights)
         return self.overall * self.optimism * factor * (of_residual + of_linear / self.mean_factor)
 
-    def _features(self, around: Surroundings) -> Floats:
+    def _features(self, estimate: Floats, around: Surroundings) -> Floats:
         size = (around.squares / self.ordinary + _PRIOR_COUNT) / (around.counts + _PRIOR_COUNT)
-        tents = [np.interp(around.estimate, self.knots, peak) for peak in np.eye(len(self.knots))]
+        tents = [np.interp(estimate, self.knots, peak) for peak in np.eye(len(self.knots))]
         return np.column_stack([np.ones(len(size)), np.log(size), *tents])
 
 

@@ -38,7 +38,10 @@ class Linear:
         precision = inverse(np.linalg.cholesky(covariance))
         self.covariance = np.ascontiguousarray(inverse(np.linalg.cholesky(precision + whitened.information)))
         self.mean = self.covariance @ (precision[:, : self._terms] @ trend.expected + whitened.evidence)
-        self.posterior = Posterior(self.mean, self.covariance, np.arange(len(network.sites)))
+
+    @property
+    def posterior(self) -> Posterior:
+        return Posterior(self.mean, self.covariance, np.arange(len(self.at_sites)))
 
     @property
     def coefficients(self) -> Floats:

@@ -61,14 +61,7 @@ def estimates(
             of_readings[count, position] = value[reading]
             if reading != NONE and site[reading] != NONE:
                 size = _list_columns(site[reading : reading + 1], column_of_site, column, row_of_column, size)
-        # C is symmetric, so the entries left of its diagonal count twice, and those to the right not at all.
-        for i in range(size):
-            own_covariance = covariance[column[i]]
-            for j in range(i):
-                lower[i, j] = 2 * own_covariance[np.uint64(column[j])]
-            lower[i, i] = own_covariance[column[i]]
-        for i in range(room):
-            own_mean[i] = mean[column[i]] if i < size else 0.0
+        _gather_posterior(mean, covariance, column[:size], own_mean, lower)
 
         for start in range(edges[group], edges[group + 1], _TARGETS_AT_ONCE):
             stop = min(start + _TARGETS_AT_ONCE, edges[group + 1])
@@ -93,11 +86,7 @@ def estimates(
             _add(own_estimate, 1.0, part)
             _combine_rows(contrast, own_mean, size, part)
             _add(own_estimate, 1.0, part)
-            own_variance = variance[start - edges[0] :]
-            for i in range(size):
-                _combine_rows(contrast, lower[i], i + 1, part)
-                for t in range(len(part)):
-                    own_variance[t] += contrast[i, t] * part[t]
+            _add_quadratic_forms(variance[start - edges[0] :], contrast, lower, size, part)
         for i in range(count, size):
             row_of_column[column[i]] = 0
     return estimate, variance
@@ -117,6 +106,29 @@ def _list_columns(
             column[size] = column_of_site[each]
             size += 1
     return size
+
+
+@_inlined
+def _gather_posterior(
+    mean: Floats, covariance: Floats, columns: Integers, own_mean: Floats, lower: Floats
+) -> None:
+    """b and C in some columns. C is symmetric, so the entries left of its diagonal count twice, and the rest not."""
+    for i in range(len(columns)):
+        own_covariance = covariance[columns[i]]
+        for j in range(i):
+            lower[i, j] = 2 * own_covariance[np.uint64(columns[j])]
+        lower[i, i] = own_covariance[columns[i]]
+    for i in range(len(own_mean)):
+        own_mean[i] = mean[columns[i]] if i < len(columns) else 0.0
+
+
+@_inlined
+def _add_quadratic_forms(total: Floats, contrast: Floats, lower: Floats, size: int, part: Floats) -> None:
+    """u'Cu, for each column u of the contrasts. `part` is room to work in."""
+    for i in range(size):
+        _combine_rows(contrast, lower[i], i + 1, part)
+        for t in range(len(part)):
+            total[t] += contrast[i, t] * part[t]
 
 
 @_inlined

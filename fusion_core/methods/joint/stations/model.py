@@ -31,9 +31,9 @@ from fusion_core.methods.scales import JOINT_SCALES, with_held
 from fusion_core.prepare import Inputs, Places
 from fusion_core.prepare.readings import Readings
 from fusion_core.spatial.kernel import Kernel
-from fusion_core.spatial.kriging.error_covariance import rescaled
+from fusion_core.spatial.kriging.error_covariance import error_covariance, rescaled
 from fusion_core.spatial.points import Neighbourhoods, Points
-from fusion_core.spatial.vecchia.conditioning import condition, error_covariance
+from fusion_core.spatial.vecchia.conditioning import condition
 from fusion_core.spatial.vecchia.tables import Conditional
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import lazy
@@ -54,11 +54,12 @@ class Kriged:
     """By place. With `persistent`, they make up d."""
     persistent: SiteWeights
 
-    def around(self, estimate: Floats) -> Surroundings:
+    @lazy
+    def around(self) -> Surroundings:
         in_step = np.arange(self.sets.rows.shape[1]) < self.sets.in_step
-        of_sets = Surroundings.of(estimate, self.residual.innovations, in_step)
+        of_sets = Surroundings.of(self.residual.innovations, in_step)
         shares = self.targets.shares_of_sets
-        return Surroundings(estimate, shares @ of_sets.squares, shares @ of_sets.counts)
+        return Surroundings(shares @ of_sets.squares, shares @ of_sets.counts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +112,7 @@ class StationModel:
         model = self.with_parameters(replace(self.parameters, residual=residual), dispersion)
         if dispersion.weights is None:
             return model
-        return model.with_dispersion(dispersion.relative_to(model.check.around(np.empty(0))))
+        return model.with_dispersion(dispersion.relative_to(model.check.around))
 
     def _kernel_holding(self, held: Mapping[str, Any]) -> Kernel:
         return with_held(self.kernel, standardized(held, self.scale), JOINT_SCALES)
@@ -135,7 +136,7 @@ class StationModel:
         prior = self.parameters.prior
         persistent = self.network.memo.get((prior, nodes), lambda: self.site_weights(nodes.targets))
         kriged = model.kriged_at(nodes.targets, int(self.series.time(step)), values, persistent)
-        model.dispersion = self.dispersion.relative_to(kriged.around(np.empty(0)))
+        model.dispersion = self.dispersion.relative_to(kriged.around)
         return model._with_all_variance(kriged, values)
 
     def predict_readings(self, readings: Readings) -> Prediction:
@@ -263,7 +264,7 @@ class StationModel:
         """By place, calibrated, and in transformed units."""
         units = self.parameters.units
         of_residual = kriged.targets.blended(kriged.residual.variance)
-        variance = self.dispersion.variance(kriged.around(estimate), of_residual, of_linear)
+        variance = self.dispersion.variance(estimate, kriged.around, of_residual, of_linear)
         return Prediction(
             np.maximum(units.mean + self.scale * estimate, units.floor), self.scale**2 * variance
         )
