@@ -38,6 +38,9 @@ class Component:
     persistence: float = 0.0
     covariate: int = 0
     """The column of the points' covariates that multiplies the loading, making W a varying coefficient."""
+    directed: bool = False
+    """Whether the correlation of two points is also multiplied by the cosine between their directions. With the
+    length of a vector A as the covariate and A / |A| as the direction, each entry of A has a W of its own."""
 
     @property
     def is_spatial(self) -> bool:
@@ -179,6 +182,8 @@ class Kernel:
             own = each.correlation(distance_km)
             own *= each.loading(first)[:, None]
             own *= each.loading(second)
+            if each.directed:
+                own *= first.direction @ second.direction.T
             if longest_lag:
                 own *= (each.persistence ** np.arange(longest_lag + 1))[lag]
             covariance += own

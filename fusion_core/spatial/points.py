@@ -20,6 +20,8 @@ class Points(NamedTuple):
     source: Integers
     covariates: Floats
     """What a component's loading can be multiplied by. The first column is all ones."""
+    direction: Floats
+    """A unit vector, which may have no entries. See `Component.directed`."""
     error_variance: Floats
     value: Floats
 
@@ -31,6 +33,7 @@ class Points(NamedTuple):
         time: Integers | int = 0,
         source: Integers | int = 0,
         covariates: Floats | None = None,
+        direction: Floats | None = None,
         error_variance: Floats | float = 0.0,
         value: Floats | float = 0.0,
     ) -> "Points":
@@ -41,6 +44,9 @@ class Points(NamedTuple):
             time=np.full(len(xyz), time, np.int64),
             source=np.full(len(xyz), source, np.int64),
             covariates=ones if covariates is None else np.ascontiguousarray(np.hstack([ones, covariates])),
+            direction=np.empty((len(xyz), 0))
+            if direction is None
+            else np.ascontiguousarray(direction, float),
             error_variance=np.full(len(xyz), error_variance, float),
             value=np.full(len(xyz), value, float),
         )
@@ -60,6 +66,16 @@ class Points(NamedTuple):
     def nbytes(self) -> int:
         """The memory that they take."""
         return sum(column.nbytes for column in self)
+
+    def with_patterns(self, patterns: Floats) -> "Points":
+        """A row a point. Its length becomes the one covariate, and the rest its direction."""
+        if not patterns.shape[1]:
+            return self
+        length = np.linalg.norm(patterns, axis=1, keepdims=True)
+        direction = np.ascontiguousarray(patterns / np.maximum(length, 1e-100), float)
+        return self._replace(
+            covariates=np.hstack([np.ones_like(length), length], dtype=float), direction=direction
+        )
 
     def take(self, rows: Any) -> "Points":
         """The points in these rows."""

@@ -14,6 +14,7 @@ from fusion_core.spatial.vecchia.scoring import Free
 
 FIRST_SCALE, SECOND_SCALE, _ = SCALE_NAMES
 UNSEEN_LEVEL = "Level with no image"
+OTHER_DAYS = "Like other days"
 ROUGHEST = 0.3
 SMOOTHEST = 6.0
 
@@ -23,6 +24,7 @@ _SMOOTHNESS_SPREAD = 1.6
 _PERSISTENCE_SPREAD = 1.2
 _ANISOTROPY_SPREAD = 0.24
 _LONGEST_MEMORY = 0.995
+OTHER_DAYS_IN_EXTENTS = 0.25
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class SatelliteFamily:
     """The source that stands for the true field, and so has no bias."""
     real_nugget: bool = False
     """Whether that source's white part is true variation, as it is when the source states its errors."""
+    other_days: bool = False
+    """Whether that source's points carry the patterns of its other days, whose weights then vary by place."""
 
     def __call__(self, free: Free) -> Kernel:
         options = self.options
@@ -67,6 +71,8 @@ class SatelliteFamily:
                 local = white if self.real_nugget else 0.0
                 components.append(self._only(source, Component(NUGGET, (local,), WHITE)))
                 white -= local
+                if self.other_days:
+                    components.append(self._only(source, _other_days(free, options)))
             elif self.sources > 1:
                 components.append(
                     self._only(source, _field(free, options, f"Bias {source}", 0.45, 0.05, 0.7))
@@ -121,6 +127,13 @@ def _shared_parts(free: Free, options: Options) -> list[Component]:
     else:
         shared.append(Component(LEVEL, (0.0,)))
     return shared
+
+
+def _other_days(free: Free, options: Options) -> Component:
+    """Its range is held. Left free, it shrinks to a pixel, and the weights only say which places are restless."""
+    range_km = OTHER_DAYS_IN_EXTENTS * options.extent_km
+    sd = _sd(free, OTHER_DAYS, 0.3)
+    return Component(OTHER_DAYS, (sd,), "exponential", range_km, covariate=1, directed=True)
 
 
 def _field(

@@ -12,14 +12,13 @@ from fusion_core.methods.base import Fit, Method
 from fusion_core.methods.joint.calibration import calibrate
 from fusion_core.methods.joint.fit import Automatic, empty_steps
 from fusion_core.methods.joint.mapped.fit import MappedFit
-from fusion_core.methods.joint.mapped.model import MappedParameters, MappedSatellite, fit_mapped
+from fusion_core.methods.joint.mapped.model import MappedSatellite
 from fusion_core.methods.joint.satellites.model import (
     GroupParameters,
-    Satellite,
-    SatelliteParameters,
     Satellites,
     by_clock,
 )
+from fusion_core.methods.joint.satellites.satellite import Satellite, SatelliteParameters
 from fusion_core.methods.joint.settings import OPTIONS, Settings
 from fusion_core.methods.joint.stations.dispersion import Dispersion
 from fusion_core.methods.joint.stations.estimation import Parameters, estimate
@@ -115,9 +114,7 @@ class _Stages:
         return model.with_dispersion(store.within("calibration").get(Dispersion, partial(calibrate, model)))
 
     def _mapped(self, series: Series) -> MappedSatellite:
-        groups = self._satellites(series, self._held)
-        search = partial(fit_mapped, series, groups[0], self._held, self._progress)
-        return MappedSatellite(series, groups, self._own_store(series).get(MappedParameters, search))
+        return MappedSatellite(series, self._satellites(series, self._held), self._held)
 
     def _predictors(self, series: Series) -> Predictors:
         inputs = self._inputs

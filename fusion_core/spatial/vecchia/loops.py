@@ -58,8 +58,11 @@ class _Workspace(NamedTuple):
     source: Integers
     loading: Floats
     """By component and column."""
+    direction: Floats
+    """By entry and column."""
     lag: Integers
-    """This and the next two are from the member in hand to each column."""
+    """This and the next three are from the member in hand to each column."""
+    cosine: Floats
     squared_km: Floats
     piece: Integers
     towards: Floats
@@ -69,10 +72,11 @@ class _Workspace(NamedTuple):
 
 
 @_compiled
-def _workspace(width: int, components: int, with_towards: bool) -> _Workspace:
+def _workspace(width: int, components: int, entries: int, with_towards: bool) -> _Workspace:
     members = _padded(width)
     # Rows of an odd number of lines do not compete for the same places in the cache.
     columns = (members + 1 + _TARGETS_AT_ONCE) | _LANES
+    towards_rows = components * (members if with_towards else 1)
     return _Workspace(
         position=np.zeros(members, np.int64),
         row=np.zeros(members, np.int64),
@@ -83,10 +87,12 @@ def _workspace(width: int, components: int, with_towards: bool) -> _Workspace:
         time=np.zeros(columns, np.int64),
         source=np.zeros(columns, np.int64),
         loading=_aligned(components, columns),
+        direction=_aligned(entries, columns),
         lag=np.zeros(columns, np.int64),
+        cosine=_aligned(1, columns)[0],
         squared_km=_aligned(1, columns)[0],
         piece=np.zeros(columns, np.uint64),
-        towards=_aligned(components * (members if with_towards else 1), columns),
+        towards=_aligned(towards_rows, columns),
         matrix=_aligned(members + 1, columns),
     )
 
@@ -124,6 +130,8 @@ def _place(kernel: Compiled, points: Points, rows: Integers, work: _Workspace, s
     """Some points, in the columns from `start` on."""
     for axis in range(3):
         _take(points.xyz[:, axis], rows, work.xyz[axis, start:])
+    for entry in range(len(work.direction)):
+        _take(points.direction[:, entry], rows, work.direction[entry, start:])
     _take(points.time, rows, work.time[start:])
     _take(points.source, rows, work.source[start:])
     for component in range(len(kernel.loadings)):
@@ -166,7 +174,7 @@ def _gather(kernel: Compiled, points: Points, chosen: Integers, work: _Workspace
 
 @_inlined
 def _measure(kernel: Compiled, work: _Workspace, i: int, start: int, stop: int) -> None:
-    """Member i's squared distances and lags to some columns."""
+    """Member i's squared distances, lags and cosines to some columns."""
     east_east, east_north, north_north, up_up = kernel.metric
     x, y, z, time = work.xyz[0, i], work.xyz[1, i], work.xyz[2, i], work.time[i]
     for j in _vectors(start, stop):
@@ -177,6 +185,10 @@ def _measure(kernel: Compiled, work: _Workspace, i: int, start: int, stop: int) 
         work.squared_km[j] = squared if squared > SAME_PLACE_KM**2 else 0.0
     for j in _vectors(start, stop):
         work.lag[j] = min(abs(work.time[j] - time), _LONGEST_LAG)
+    for entry in range(len(work.direction)):
+        own = work.direction[entry, i]
+        for j in _vectors(start, stop):
+            work.cosine[j] = own * work.direction[entry, j] + (work.cosine[j] if entry else 0.0)
 
 
 @_inlined
@@ -227,8 +239,10 @@ def _covariances(kernel: Compiled, work: _Workspace, i: int, start: int, stop: i
         is_level = kernel.table[component] == IS_CONSTANT
         if not is_level:
             _in_space(kernel, component, work.squared_km[start:stop], work.piece, towards[start:])
+        is_directed = kernel.directed[component]
         for j in _vectors(start, stop):
-            towards[j] = loading * _in_time(persistence, work.lag[j]) * (1.0 if is_level else towards[j])
+            correlation = (1.0 if is_level else towards[j]) * (work.cosine[j] if is_directed else 1.0)
+            towards[j] = loading * _in_time(persistence, work.lag[j]) * correlation
             out[j] += towards[j] * work.loading[component, j]
 
 
@@ -316,7 +330,7 @@ def condition(
     """
     with_latent = out.latent.shape[1] > 0
     with_weights = len(out.weights) > 0
-    work = _workspace(sets.shape[1], len(kernel.loadings), with_latent)
+    work = _workspace(sets.shape[1], len(kernel.loadings), points.direction.shape[1], with_latent)
     mean = _aligned(1, work.matrix.shape[1])[0]
     variance = _aligned(1, work.matrix.shape[1])[0]
     for group in range(len(sets)):
@@ -381,6 +395,7 @@ class _Pairs(NamedTuple):
     i: Integers
     j: Integers
     lag: Integers
+    cosine: Floats
     squared_km: Floats
     piece: Integers
     of_source: Floats
@@ -404,6 +419,7 @@ def _pairs(members: int, sources: int) -> _Pairs:
         i=np.zeros(count, np.uint32),
         j=np.zeros(count, np.uint32),
         lag=np.zeros(count, np.int64),
+        cosine=np.zeros(count),
         squared_km=np.zeros(count),
         piece=np.zeros(count, np.uint64),
         of_source=np.zeros((sources, count)),
@@ -433,7 +449,7 @@ def last_given_others(
     set's covariance changes the variance by c'dK c, and the error by -a'dK c. The slopes in loadings and
     persistences are in their logarithms.
     """
-    work = _workspace(sets.shape[1], len(kernel.loadings), False)
+    work = _workspace(sets.shape[1], len(kernel.loadings), points.direction.shape[1], False)
     pairs = _pairs(len(work.row), len(kernel.noise))
     solved = np.empty(len(work.row))
     contrast = np.empty(len(work.row))
@@ -481,6 +497,7 @@ def _list_pairs(
             at, other = np.uint64(count), np.uint64(j)
             pairs.i[at], pairs.j[at] = i, j
             pairs.lag[at], pairs.squared_km[at] = work.lag[other], work.squared_km[other]
+            pairs.cosine[at] = work.cosine[other]
             count += 1
     for pair in range(count):
         one, two = pairs.i[pair], pairs.j[pair]
@@ -527,6 +544,8 @@ def _pair_slopes(
     lagged_sill, change, squared_km = pairs.lagged_sill, pairs.change, pairs.squared_km[:count]
     for pair in range(count):
         lagged_sill[pair] = loading[pairs.i[pair]] * loading[pairs.j[pair]]
+    for pair in range(count if kernel.directed[component] else 0):
+        lagged_sill[pair] *= pairs.cosine[pair]
     _in_space(kernel, component, squared_km, pairs.piece, change)
     for pair in range(count):
         lagged_sill[pair] *= _in_time(persistence, pairs.lag[pair])

@@ -12,7 +12,7 @@ import numpy as np
 
 from fusion_core.spatial.correlation import CORRELATIONS
 from fusion_core.spatial.kernel import CONSTANT, WHITE, Component, Kernel
-from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.arrays import Floats, Integers, Mask
 
 LEAST_NOISE = 1e-8
 """As a share of a value's variance. It outweighs the tables' error, and lets two readings share a place."""
@@ -32,6 +32,7 @@ class Compiled(NamedTuple):
 
     loadings: Floats
     covariate: Integers
+    directed: Mask
     per_squared_km: Floats
     """What turns a squared distance under `metric` into x."""
     table: Integers
@@ -85,6 +86,7 @@ def compiled(kernel: Kernel) -> Compiled:
     return Compiled(
         loadings=own.loadings,
         covariate=np.array([each.covariate for each in kernel.components]),
+        directed=np.array([each.directed for each in kernel.components]),
         per_squared_km=np.exp(-2 * own.log_range),
         table=np.array([without_table.get(each.shape) or spatial.index(each) for each in kernel.components]),
         correlations=_stacked([_pieces(each.shape, each.smoothness) for each in spatial]),

@@ -27,19 +27,13 @@ class MappedFit(JointFit[MappedSatellite]):
         return report.above_floor(self.inputs, _attribute(self.model(step), step, cell))
 
     def _obstacle(self, model: MappedSatellite) -> str | None:
-        return model.parameters.obstacle
+        return model.obstacle
 
     def _notes_on(self, model: MappedSatellite) -> list[str]:
         notes = [
             f"{name} is left out: with no stations, satellites must share the mapped one's time steps."
             for name in model.left_out
         ]
-        if model.parameters.image_variance is not None:
-            notes.append(
-                f"{model.satellite.layer.name} reads differently beside its gaps, so they do not fall at random. "
-                "The map carries the values at their edges inwards, and does not return to the mean of the clear "
-                "places."
-            )
         sample = model.satellites.parameters.maximum.sample
         targets = sample.points.take(sample.sets[:, -1])
         given = condition(model.kernel, targets, sample._replace(sets=sample.sets[:, :-1]))
@@ -69,11 +63,11 @@ class MappedFit(JointFit[MappedSatellite]):
             report.source_table([_beside_mapped(model.satellites, source) for source in others], {}),
             report.field_table(
                 model.kernel.scaled(model.scale),
-                np.ones((1, 1)),
+                model.satellites.parameters.maximum.sample.points.covariates,
                 through_time=len(model.series.steps) > 1,
                 persistent=[("Persistent pattern", pattern.sd, "", 1.0)] if pattern else [],
             ),
-            report.likelihood_chart(model.parameters.history),
+            report.likelihood_chart(model.satellites.parameters.maximum.estimate.history),
         )
 
 
@@ -97,20 +91,25 @@ def _attribute(model: MappedSatellite, step: int, cell: int) -> Attribution:
     target = model.targets(inputs.cells.take([cell]))
     of_covariates = pixels.covariate_effects(step, cell)
     of_position = pixels.trend(step, inputs.cells)[cell] - pixels.mean - of_covariates.sum()
-    of_position += model.sloping(target.xyz)[0]
     contributions = of_slopes(pixels.covariates.layers, of_covariates)
     if not inputs.grid.near_global:
         meaning = "The trend's slopes east and north."
         contributions.append(Contribution("Position", "model", float(of_position), meaning))
+    known = model.known(step, inputs.cells.take([cell]))
     if model.satellite.pattern:
-        lasting = float(model.satellite.pattern.at(inputs.cells).total[cell])
-        name = f"{pixels.layer.name}, lasting"
-        contributions.append(Contribution(name, "satellite", lasting, "What it shows here in every step."))
+        name, meaning = f"{pixels.layer.name}, lasting", "What it shows here in every step."
+        contributions.append(Contribution(name, "satellite", known.persistent.item(), meaning))
+    if model.satellite.other_days:
+        name, meaning = (
+            f"{pixels.layer.name}, other days",
+            "What it shows here in the steps that look like this one.",
+        )
+        contributions.append(Contribution(name, "satellite", known.like_other_days.item(), meaning))
 
     around = model.neighbours(step, target)
-    point = Points.of(target.xyz[target.place], time=model.satellites.frame(step))
+    point = known.points.take(target.place)
     real = around.sets != NONE
-    weights = (target.shares.toarray().T * condition(model.kernel, point, around, weights=True).weights)[real]
+    weights = (target.shares.toarray().T * condition(known.kernel, point, around, weights=True).weights)[real]
     used = around.points.take(around.sets[real])
     meaning = "What its pixels around show in this step and the next ones to it, beyond the other terms."
     for source, satellite in enumerate(model.satellites.members):

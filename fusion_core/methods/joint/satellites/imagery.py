@@ -100,12 +100,9 @@ class Imagery:
         of_places = partial(Targets.of, inputs, places, cells_apart)
         return inputs.memo.get(("targets", cells_apart), of_places) if places.cells else of_places()
 
-    def krige(
-        self, kernel: Kernel, frame: int, targets: Targets, quota: Quota, source: int = 0
-    ) -> Conditional:
-        """The signal of a source, and each component, at the targets' places."""
-        points = Points.of(targets.xyz, time=frame, source=source)
-        sets = self.around_nodes(frame, targets, quota)
+    def krige(self, kernel: Kernel, points: Points, targets: Targets, quota: Quota) -> Conditional:
+        """The signal and each component at some points, which are at the targets' places in one frame."""
+        sets = self.around_nodes(int(points.time.max(initial=0)), targets, quota)
         found = condition(kernel, points, sets, edges=targets.edges, served=targets.place, latent=True)
         return found._replace(
             mean=targets.blended(found.mean),
@@ -126,9 +123,13 @@ class Imagery:
             for other in (adjacent(frame, -1, filled), adjacent(frame, +1, filled)):
                 if other is not None:
                     searches.append(partial(self._nearest, source, other, xyz, quota.adjacent, 0))
-        nothing = Neighbourhoods(Points.of(xyz[:0]), np.empty((len(xyz), 0), int))
+        nothing = Neighbourhoods(self._no_points, np.empty((len(xyz), 0), int))
         found = map_threads(lambda search: search(), searches)
         return Neighbourhoods.side_by_side([nothing, *found])
+
+    @lazy
+    def _no_points(self) -> Points:
+        return self._image(0, min(self.filled[0])).points.take(np.empty(0, int))
 
     @lazy
     def _spacing_km(self) -> float:
@@ -162,10 +163,10 @@ class Imagery:
             count = int(np.clip(_PIXELS_IN_SAMPLED_FRAMES // size, _FEWEST_FRAMES, _MOST_FRAMES))
             chosen = np.unique(np.linspace(0, len(frames) - 1, count).round().astype(int))
             for index in tracked(chosen.tolist(), "Finding neighbours", progress):
-                parts.append(self._given_earlier(source, frames[index], -(-terms // len(chosen))))
+                parts.append(self.given_earlier(source, frames[index], -(-terms // len(chosen))))
         return Neighbourhoods.stacked(parts)
 
-    def _given_earlier(self, source: int, frame: int, count: int) -> Neighbourhoods:
+    def given_earlier(self, source: int, frame: int, count: int) -> Neighbourhoods:
         """Values are ordered by frame, then by source, then as each image has them."""
         image = self._image(source, frame)
         ranks = _sampled_ranks(image.points.size, count, np.random.default_rng([source, frame]))

@@ -1,7 +1,7 @@
 """What the satellites say together, before any station is heard.
 
-satellite k = trend_k + pattern_k(place) + scale_k · anomaly_k(place, frame), with the anomalies of all the
-satellites in one process (`families.SatelliteFamily`).
+satellite k = trend_k + pattern_k(place) + likeness_k(place, frame) + scale_k · anomaly_k(place, frame), with the
+anomalies of all the satellites in one process (`families.SatelliteFamily`).
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,16 +13,13 @@ import numpy as np
 
 from fusion_core.methods.joint.families import Options, SatelliteFamily
 from fusion_core.methods.joint.satellites.imagery import Imagery, Maximum, Quota
-from fusion_core.methods.joint.satellites.pattern import Pattern, PatternParameters, fit_pattern
-from fusion_core.methods.joint.satellites.pixels import Pixels, Regression
+from fusion_core.methods.joint.satellites.satellite import Satellite
 from fusion_core.methods.joint.settings import Settings
-from fusion_core.methods.joint.spreads import Spreads, standardized
+from fusion_core.methods.joint.spreads import standardized
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.joint.timeline import Series
 from fusion_core.prepare import Inputs, Layer
-from fusion_core.prepare.drifts import Drifts
 from fusion_core.spatial.geometry.places import extent_km
-from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.geometry.sphere import local_xyz
 from fusion_core.spatial.kernel import Kernel
 from fusion_core.spatial.points import Points
@@ -31,75 +28,6 @@ from fusion_core.support.progress import Progress
 
 _TERMS = 1500
 _MOST_TERMS = 6000
-_FRAMES_FOR_SCALE = 40
-
-
-@dataclass(frozen=True, eq=False)
-class SatelliteParameters:
-    regression: Regression
-    pattern: PatternParameters | None
-    spreads: Spreads
-    """Of the anomalies."""
-
-
-@dataclass(frozen=True, eq=False)
-class Satellite:
-    """One satellite's pixels, split into a trend, a pattern and anomalies."""
-
-    pixels: Pixels
-    pattern: Pattern | None
-    parameters: SatelliteParameters
-
-    @classmethod
-    def fit(cls, layer: Layer, covariates: Drifts, steps: dict[int, int], progress: Progress) -> "Satellite":
-        pixels = Pixels(layer, covariates, steps)
-        of_pattern = fit_pattern(pixels, progress)
-        pattern = Pattern(pixels, of_pattern) if of_pattern else None
-        return cls(
-            pixels, pattern, SatelliteParameters(pixels.regression, of_pattern, _spreads(pixels, pattern))
-        )
-
-    @classmethod
-    def of(
-        cls, layer: Layer, covariates: Drifts, steps: dict[int, int], parameters: SatelliteParameters
-    ) -> "Satellite":
-        pixels = Pixels(layer, covariates, steps, parameters.regression)
-        return cls(pixels, Pattern(pixels, parameters.pattern) if parameters.pattern else None, parameters)
-
-    @property
-    def layer(self) -> Layer:
-        return self.pixels.layer
-
-    @property
-    def scale(self) -> float:
-        return self.parameters.spreads.within
-
-    def points(self, source: int, number: int) -> Points:
-        """A frame's standardized anomalies, from coarse to fine."""
-        frame = self.pixels.frame(number)
-        points = Points.of(
-            local_xyz(frame.lon, frame.lat, self.pixels.inputs.grid.centre),
-            time=number,
-            source=source,
-            error_variance=frame.error_variance / self.scale**2,
-            value=_anomalies(self.pixels, self.pattern, number) / self.scale,
-        )
-        return points.take(
-            spread_order(frame.lon, frame.lat, np.random.default_rng(number).permutation(points.size))
-        )
-
-
-def _anomalies(pixels: Pixels, pattern: Pattern | None, number: int) -> Floats:
-    frame = pixels.frame(number)
-    return frame.value - pattern.at_pixels(frame) if pattern else frame.value
-
-
-def _spreads(pixels: Pixels, pattern: Pattern | None) -> Spreads:
-    frames = sorted(pixels.steps)[:: 1 + len(pixels.steps) // _FRAMES_FOR_SCALE]
-    anomalies = (_anomalies(pixels, pattern, number) for number in frames)
-    samples = [each[:: 1 + len(each) // 2000] for each in anomalies]
-    frame = np.repeat(frames, [len(each) for each in samples])
-    return Spreads.of(np.concatenate(samples), frame, size=abs(pixels.mean))
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +86,8 @@ class Satellites:
 
     def anomalies(self, step: int, targets: Targets) -> Anomalies:
         kernel = self._with_mean_source
-        found = self.imagery.krige(kernel, self.frame(step), targets, self.quota, source=len(self.members))
+        points = Points.of(targets.xyz, time=self.frame(step), source=len(self.members))
+        found = self.imagery.krige(kernel, points, targets, self.quota)
         scales = np.array([each.scale for each in self.members])
         loadings = np.array([each.loadings for each in self.kernel.components]).T * scales[:, None]
         within_frame = sum(each.loadings[-1] ** 2 for each in kernel.components if each.is_spatial)
@@ -206,7 +135,9 @@ def family_of(
         held=standardized(held, first.scale) if mapped else {},
     )
     stated = first.layer.any_rows.error is not None
-    return SatelliteFamily(options, len(members), 0 if mapped else None, real_nugget=stated)
+    return SatelliteFamily(
+        options, len(members), 0 if mapped else None, real_nugget=stated, other_days=first.rank > 0
+    )
 
 
 def _imagery(members: Sequence[Satellite]) -> Imagery:
@@ -214,7 +145,7 @@ def _imagery(members: Sequence[Satellite]) -> Imagery:
 
 
 def _points(members: Sequence[Satellite], source: int, frame: int) -> Points:
-    return members[source].points(source, frame)
+    return members[source].points(source, frame, members[0].rank)
 
 
 def _quota(sources: int, mapped: bool) -> Quota:

@@ -13,8 +13,8 @@ import numpy as np
 from fusion_core.methods.joint.families import Options, SatelliteFamily
 from fusion_core.methods.joint.satellites.imagery import Imagery, Quota
 from fusion_core.methods.joint.satellites.pixels import Frame, Pixels
+from fusion_core.methods.joint.satellites.supports import MANY_VALUES, Supports
 from fusion_core.prepare import Inputs, Places
-from fusion_core.prepare.sampling import place_codes
 from fusion_core.spatial.geometry.places import extent_km
 from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.kernel import Kernel
@@ -26,7 +26,6 @@ from fusion_core.support.progress import Progress
 _FEWEST_FRAMES = 4
 _FEWEST_PLACES = 3
 _LEAST_VISITS = 1.5
-_MANY_VALUES = 2_000_000
 _SWEEPS = 6
 _SWEEPS_OF_MANY = 2
 _TERMS = 1200
@@ -59,22 +58,24 @@ class PatternParameters:
 class Pattern:
     def __init__(self, pixels: Pixels, parameters: PatternParameters) -> None:
         self._inputs = pixels.inputs
-        self._supports = _Supports(pixels)
+        self.supports = Supports(pixels)
         means = parameters.means
+        self.seen = means.supports
         self._scale = means.scale
-        self._imagery = _as_image(means, self._supports, pixels.inputs)
+        self._imagery = _as_image(means, self.supports, pixels.inputs)
         self._kernel = parameters.kernel
         self.sd = float(np.sqrt(max(0.0, means.value.var() - means.variance.mean())))
+        self.anomaly_sd = float(np.sqrt(means.anomaly_variance))
 
     def at(self, places: Places) -> Parts:
         if places.cells:
             return self._on_grid
-        if self._supports.are_cells:
+        if self.supports.are_cells:
             return self._on_grid.take(self._inputs.grid.nearest_cell(places.lon, places.lat))
         return self._kriged(places)
 
     def at_pixels(self, frame: Frame) -> Floats:
-        return self._on_supports[self._supports.of(frame)]
+        return self.on_supports[self.supports.of(frame)]
 
     def error_covariance(self, xyz: Floats) -> Floats:
         given = self._imagery.around(0, xyz, Quota(near=1, far=0, adjacent=0)).trimmed().points
@@ -85,12 +86,22 @@ class Pattern:
         return self._kriged(self._inputs.cells)
 
     @cached_property
-    def _on_supports(self) -> Floats:
-        return self.at(self._supports.places).total
+    def on_supports(self) -> Floats:
+        return self._at_supports.total
+
+    @property
+    def leverage(self) -> float:
+        """How far the pattern follows a change in one pixel: typically its own variance over the anomalies'."""
+        variance = float(np.median(self._at_supports.variance[self.seen]))
+        return variance / max(self.anomaly_sd**2, _LEAST_VISITS * variance, 1e-100)
+
+    @cached_property
+    def _at_supports(self) -> Parts:
+        return self.at(self.supports.places)
 
     def _kriged(self, places: Places) -> Parts:
         targets = self._imagery.targets(self._inputs, places)
-        found = self._imagery.krige(self._kernel, 0, targets, _QUOTA)
+        found = self._imagery.krige(self._kernel, Points.of(targets.xyz), targets, _QUOTA)
         ranges = [each.range_km * each.is_spatial for each in self._kernel.components]
         broadest = int(np.argmax(ranges))
         broad = found.latent[:, broadest] * self._kernel.components[broadest].loadings[0]
@@ -105,7 +116,7 @@ def fit_pattern(pixels: Pixels, progress: Progress) -> PatternParameters | None:
     """None where the record is too short, or places are not seen again."""
     if len(pixels.steps) < _FEWEST_FRAMES:
         return None
-    supports = _Supports(pixels)
+    supports = Supports(pixels)
     means = _Means.of(pixels, supports, progress)
     if not means:
         return None
@@ -115,7 +126,7 @@ def fit_pattern(pixels: Pixels, progress: Progress) -> PatternParameters | None:
     return PatternParameters(means, imagery.fit(family, _TERMS, progress).estimate.kernel)
 
 
-def _as_image(means: "_Means", supports: "_Supports", inputs: Inputs) -> Imagery:
+def _as_image(means: "_Means", supports: Supports, inputs: Inputs) -> Imagery:
     places = supports.places.take(means.supports)
     points = Points.of(
         inputs.xyz(places), error_variance=means.variance / means.scale**2, value=means.value / means.scale
@@ -130,26 +141,6 @@ def _only_image(points: Points, source: int, frame: int) -> Points:
     return points
 
 
-class _Supports:
-    """Where means are taken: at the satellite's own places if it comes back to them, and otherwise in cells."""
-
-    def __init__(self, pixels: Pixels) -> None:
-        self.places = pixels.inputs.cells
-        self.are_cells = True
-        if pixels.regression.averaged or pixels.layer.count > _MANY_VALUES:
-            return
-        frames = [pixels.frame(frame) for frame in pixels.steps]
-        lon = np.concatenate([frame.lon for frame in frames])
-        lat = np.concatenate([frame.lat for frame in frames])
-        self._codes, first = np.unique(place_codes(lon, lat), return_index=True)
-        if 2 * len(first) <= len(lon):
-            self.places = Places(lon[first], lat[first], np.full(len(first), np.nan))
-            self.are_cells = False
-
-    def of(self, frame: Frame) -> Integers:
-        return frame.cell if self.are_cells else self._codes.searchsorted(place_codes(frame.lon, frame.lat))
-
-
 @dataclass(frozen=True, eq=False)
 class _Means:
     """At the supports that were seen."""
@@ -157,16 +148,18 @@ class _Means:
     supports: Integers
     value: Floats
     variance: Floats
+    anomaly_variance: float
+    """Of a pixel about its support's mean and its frame's level."""
 
     @property
     def scale(self) -> float:
         return max(float(self.value.std()), float(np.sqrt(self.variance.mean())))
 
     @classmethod
-    def of(cls, pixels: Pixels, supports: _Supports, progress: Progress) -> "_Means | None":
+    def of(cls, pixels: Pixels, supports: Supports, progress: Progress) -> "_Means | None":
         size = len(supports.places)
         mean = np.zeros(size)
-        sweeps = _SWEEPS_OF_MANY if pixels.layer.count > _MANY_VALUES else _SWEEPS
+        sweeps = _SWEEPS_OF_MANY if pixels.layer.count > MANY_VALUES else _SWEEPS
         for sweep in range(sweeps):
             count, total, squares = np.zeros((3, size))
             for number in pixels.steps:
@@ -189,4 +182,9 @@ class _Means:
         if not mean[seen].std() > 1e-9 * max(pixels.sd, abs(pixels.mean)):
             return None
         anomaly_variance = max(0.0, float(np.sum(squares - count * mean**2))) / freedom
-        return cls(seen, mean[seen] - np.average(mean, weights=count), anomaly_variance / count[seen])
+        return cls(
+            seen,
+            mean[seen] - np.average(mean, weights=count),
+            anomaly_variance / count[seen],
+            anomaly_variance,
+        )

@@ -10,7 +10,7 @@ from fusion_core.methods.diagnostics import Coefficient, Coefficients, Diagnosti
 from fusion_core.methods.joint import report
 from fusion_core.methods.joint.calibration import calibrate
 from fusion_core.methods.joint.fit import JointFit
-from fusion_core.methods.joint.satellites.model import Satellite
+from fusion_core.methods.joint.satellites.satellite import Satellite
 from fusion_core.methods.joint.stations.attribution import attribute
 from fusion_core.methods.joint.stations.coefficients import coefficients, shares
 from fusion_core.methods.joint.stations.estimation import estimate

@@ -7,9 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from fusion_core.methods.joint.families import UNSEEN_LEVEL
-from fusion_core.methods.joint.satellites.model import Satellite, Satellites
+from fusion_core.methods.joint.families import OTHER_DAYS, UNSEEN_LEVEL
+from fusion_core.methods.joint.satellites.model import Satellites
 from fusion_core.methods.joint.satellites.pattern import Pattern
+from fusion_core.methods.joint.satellites.satellite import Satellite
 from fusion_core.methods.joint.stations.lattice import Lattice
 from fusion_core.methods.joint.stations.site_covariates import SiteCovariate
 from fusion_core.methods.joint.stations.terrain import Terrain
@@ -156,6 +157,10 @@ class Predictors:
                 for index, component in enumerate(group.kernel.components):
                     if component.loadings[source]:
                         columns[Term("passing", name, component.name)] = anomalies.parts[:, source, index]
+                if satellite.other_days:
+                    columns[Term("passing", name, OTHER_DAYS)] = satellite.other_days.at(
+                        group.frame(step), places
+                    ).anomaly
                 explained = sum(
                     values for term, values in columns.items() if term.source == name and not term.is_smoothed
                 )
@@ -178,7 +183,13 @@ class Predictors:
 
     def _anomalies_at_nodes(self, group: Satellites, step: int) -> Floats:
         nodes = Targets.each(self.covariates.inputs.xyz(self._lattice.nodes))
-        return group.anomalies(step, nodes).parts.sum(axis=2)
+        anomalies = group.anomalies(step, nodes).parts.sum(axis=2)
+        for source, satellite in enumerate(group.members):
+            if satellite.other_days:
+                anomalies[:, source] += satellite.other_days.at(
+                    group.frame(step), self._lattice.nodes
+                ).anomaly
+        return anomalies
 
 
 def _has_images(satellite: Satellite) -> bool:

@@ -1,0 +1,104 @@
+"""One satellite's pixels, taken apart: value = trend + pattern + its likeness to other days + anomaly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fusion_core.methods.joint.satellites.other_days import OtherDays, OtherDaysParameters
+from fusion_core.methods.joint.satellites.pattern import Pattern, PatternParameters, fit_pattern
+from fusion_core.methods.joint.satellites.pixels import Pixels, Regression
+from fusion_core.methods.joint.spreads import Spreads
+from fusion_core.prepare import Layer
+from fusion_core.prepare.drifts import Drifts
+from fusion_core.spatial.geometry.pyramid import spread_order
+from fusion_core.spatial.geometry.sphere import local_xyz
+from fusion_core.spatial.points import Points
+from fusion_core.support.arrays import Floats
+from fusion_core.support.progress import Progress
+
+_FRAMES_FOR_SCALE = 40
+
+
+@dataclass(frozen=True, eq=False)
+class SatelliteParameters:
+    regression: Regression
+    pattern: PatternParameters | None
+    other_days: OtherDaysParameters | None
+    spreads: Spreads
+    """Of what the trend and the pattern leave."""
+
+
+@dataclass(frozen=True, eq=False)
+class Satellite:
+    pixels: Pixels
+    pattern: Pattern | None
+    other_days: OtherDays | None
+    parameters: SatelliteParameters
+
+    @classmethod
+    def fit(cls, layer: Layer, covariates: Drifts, steps: dict[int, int], progress: Progress) -> "Satellite":
+        pixels = Pixels(layer, covariates, steps)
+        of_pattern = fit_pattern(pixels, progress)
+        pattern = Pattern(pixels, of_pattern) if of_pattern else None
+        other_days = OtherDays.fit(pixels, pattern) if pattern else None
+        of_other_days = other_days.parameters if other_days else None
+        parameters = SatelliteParameters(
+            pixels.regression, of_pattern, of_other_days, _spreads(pixels, pattern)
+        )
+        return cls(pixels, pattern, other_days, parameters)
+
+    @classmethod
+    def of(
+        cls, layer: Layer, covariates: Drifts, steps: dict[int, int], parameters: SatelliteParameters
+    ) -> "Satellite":
+        pixels = Pixels(layer, covariates, steps, parameters.regression)
+        pattern = Pattern(pixels, parameters.pattern) if parameters.pattern else None
+        other_days = (
+            OtherDays(pixels, pattern, parameters.other_days) if pattern and parameters.other_days else None
+        )
+        return cls(pixels, pattern, other_days, parameters)
+
+    @property
+    def layer(self) -> Layer:
+        return self.pixels.layer
+
+    @property
+    def scale(self) -> float:
+        return self.parameters.spreads.within
+
+    @property
+    def rank(self) -> int:
+        """How many patterns its points carry. Only the mapped satellite's have weights that vary by place."""
+        return self.other_days.parameters.rank if self.other_days and self.pixels.is_mapped else 0
+
+    def points(self, source: int, number: int, rank: int = 0) -> Points:
+        """A frame's standardized anomalies, from coarse to fine, with room for so many patterns."""
+        frame = self.pixels.frame(number)
+        anomaly = _less_pattern(self.pixels, self.pattern, number)
+        patterns = np.zeros((len(anomaly), rank))
+        if self.other_days:
+            likeness = self.other_days.at_pixels(number)
+            anomaly = anomaly - likeness.anomaly
+            patterns = likeness.patterns if self.rank else patterns
+        points = Points.of(
+            local_xyz(frame.lon, frame.lat, self.pixels.inputs.grid.centre),
+            time=number,
+            source=source,
+            error_variance=frame.error_variance / self.scale**2,
+            value=anomaly / self.scale,
+        )
+        order = spread_order(frame.lon, frame.lat, np.random.default_rng(number).permutation(points.size))
+        return points.with_patterns(patterns).take(order)
+
+
+def _less_pattern(pixels: Pixels, pattern: Pattern | None, number: int) -> Floats:
+    frame = pixels.frame(number)
+    return frame.value - pattern.at_pixels(frame) if pattern else frame.value
+
+
+def _spreads(pixels: Pixels, pattern: Pattern | None) -> Spreads:
+    frames = sorted(pixels.steps)[:: 1 + len(pixels.steps) // _FRAMES_FOR_SCALE]
+    anomalies = (_less_pattern(pixels, pattern, number) for number in frames)
+    samples = [each[:: 1 + len(each) // 2000] for each in anomalies]
+    frame = np.repeat(frames, [len(each) for each in samples])
+    return Spreads.of(np.concatenate(samples), frame, size=abs(pixels.mean))
