@@ -18,6 +18,9 @@ ASSETS = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.p
 STEPS_A_DEGREE = 500
 """Outlines are stored in whole numbers of these steps, which are about 200 m."""
 
+STEPS_A_LOG = 20
+"""Populations are stored as so many times their logarithm."""
+
 OutlineKind = Literal["coastlines", "borders", "countries", "states"]
 
 # The largest pixel, in degrees, for which each of Natural Earth's scales is worth its points.
@@ -73,6 +76,13 @@ def names(kind: Literal["towns", "countries"]) -> Names:
     text = _load("names", f"{kind}_name").tobytes().decode()
     columns = {key: _load("names", f"{kind}_{key}").astype(float) for key in ("lon", "lat", "size")}
     return Names(np.array(text.split("\n"), object), **columns)
+
+
+@cache
+def settlements() -> tuple[Floats, Floats, Floats]:
+    """The longitude, latitude and population of places of over 1,000 people."""
+    lon, lat = (np.cumsum(_load("settlements", name)) / 100 for name in ("lon_steps", "lat_steps"))
+    return lon, lat, np.exp(_load("settlements", "log_people") / STEPS_A_LOG)
 
 
 def is_land(lon: ArrayLike, lat: ArrayLike) -> Mask:

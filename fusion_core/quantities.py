@@ -22,6 +22,10 @@ class Quantity:
     standard_name: str | None = None
     largest_event: float = math.inf
     """How far one place can lie from its surroundings. The deepest cold pools on record are near 30 K."""
+    lapse_rate: float = 0.0
+    """Its usual fall with height, in kelvin a metre."""
+    scale_height: float = math.inf
+    """In metres: the rise over which it usually thins by a factor of e."""
 
     @property
     def is_amount(self) -> bool:
@@ -31,13 +35,16 @@ class Quantity:
 
 _PARTICLES = "mass_concentration_of_{}_ambient_aerosol_particles_in_air"
 _AOD = "atmosphere_optical_thickness_due_to_ambient_aerosol_particles"
+_AEROSOL = {"scale_height": 2000.0}
 QUANTITIES = {
     known.name: known
     for known in (
-        Quantity("aod", "Aerosol optical depth", "1", "magma_r", (-0.5, 15), 0.1, _AOD),
-        Quantity("temperature", "Temperature", "K", "inferno", (150, 373), 0, "air_temperature", 30),
-        Quantity("pm25", "PM2.5", "ug m-3", "magma_r", (-50, 5000), 1, _PARTICLES.format("pm2p5")),
-        Quantity("pm10", "PM10", "ug m-3", "magma_r", (-50, 20000), 1, _PARTICLES.format("pm10")),
+        Quantity("aod", "Aerosol optical depth", "1", "magma_r", (-0.5, 15), 0.1, _AOD, **_AEROSOL),
+        Quantity("temperature", "Temperature", "K", "inferno", (150, 373), 0, "air_temperature", 30, 0.0065),
+        Quantity(
+            "pm25", "PM2.5", "ug m-3", "magma_r", (-50, 5000), 1, _PARTICLES.format("pm2p5"), **_AEROSOL
+        ),
+        Quantity("pm10", "PM10", "ug m-3", "magma_r", (-50, 20000), 1, _PARTICLES.format("pm10"), **_AEROSOL),
     )
 }
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fusion_core.fitting.amendments import Amendment, CalibrationError, Change, Events, ProductError
+from fusion_core.fitting.unseen import Unlike, Wander
 from fusion_core.fitting.vetting import Vetting, vet
 from fusion_core.methods import Fit, Method, Prediction
 from fusion_core.methods.attribution import Attribution, Contribution
@@ -39,7 +40,19 @@ def amended(fit: Fit, vetting: Vetting) -> Fit:
         amendments.append(Events(fit, vetting.events))
     if not inputs.has_stations and inputs.reference_layer.knows_error:
         amendments.append(ProductError(inputs))
+    if not fit.is_given_whole:
+        amendments += _unseen(fit)
     return AmendedFit(fit, amendments) if amendments else fit
+
+
+def _unseen(fit: Fit) -> list[Amendment]:
+    inputs = fit.inputs
+    likeness = fit.method.likeness(inputs)
+    satellites = tuple(
+        layer for layer in fit.method.layers_in_use(inputs) if layer.source.role != "covariate"
+    )
+    unlike = [Unlike(likeness, trait, satellites) for trait in likeness.traits]
+    return [*unlike, *(Wander(inputs, layer) for layer in satellites if inputs.has_stations)]
 
 
 class AmendedFit(Fit):

@@ -12,6 +12,7 @@ from fusion_core.methods.diagnostics import Coefficient, Diagnostic, Map
 from fusion_core.methods.scales import FIRST, Scale
 from fusion_core.prepare import Inputs, Layer, Places
 from fusion_core.prepare.drifts import offered_drifts
+from fusion_core.prepare.likeness import Likeness
 from fusion_core.prepare.readings import Readings
 from fusion_core.prepare.result_store import NOWHERE, ResultStore
 from fusion_core.spatial.variogram.model import Variogram
@@ -103,6 +104,14 @@ class Method(ABC):
             ]
         return layers
 
+    def likeness(self, inputs: Inputs) -> Likeness:
+        """Of any place to the stations', in what can bear on this method's maps."""
+        covariates = tuple(layer for layer in self.layers_in_use(inputs) if layer.source.role == "covariate")
+        geography = self.settings.get("geography", True)
+        return inputs.memo.get(
+            ("likeness", covariates, geography), lambda: Likeness(inputs, covariates, geography)
+        )
+
     def same_as(self, inputs: Inputs) -> "Method | None":
         """A plainer method that gives the same maps of these inputs, if there is one."""
         return None
@@ -129,6 +138,8 @@ class Fit(ABC):
     """What the quick `hold_out` does not estimate again in each fold."""
     hold_out_is_exact: bool = False
     """Whether `hold_out` already equals a whole new fit in each fold, as when all parameters are held."""
+    is_given_whole: bool = False
+    """Whether the user has held the whole model, so that its variance must be the textbook's."""
     variogram: Variogram | None = None
     """The variogram that a user can tune, for a method that has one."""
     events: tuple[float, ...] = ()
@@ -148,6 +159,10 @@ class Fit(ABC):
         for step, rows in readings.by_step().items():
             result.put(rows, self.predict(step, readings.places.take(rows)))
         return result
+
+    def extrapolated(self, step: int, places: Places) -> Mask:
+        """Which places are unlike every station's, so that no score speaks for them."""
+        return self.method.likeness(self.inputs).extrapolated(step, places)
 
     def error_covariance(self, step: int, places: Places) -> Floats | None:
         """The covariance of the prediction errors among up to about 2,500 places, in transformed units.

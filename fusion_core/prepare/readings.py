@@ -67,6 +67,11 @@ class Readings:
     def take(self, rows: Any) -> "Readings":
         return Readings(*(getattr(self, column.name)[rows] for column in fields(self)))
 
+    def distinct_places(self) -> Places:
+        return self.places.take(
+            ~pd.DataFrame({"lon": self.lon, "lat": self.lat, "up": self.elevation}).duplicated().to_numpy()
+        )
+
     def of_sources(self, names: Sequence[str]) -> Mask:
         return pd.Series(self.source).isin(names).to_numpy() if names else np.zeros(len(self), bool)
 

@@ -65,6 +65,6 @@ def _code_digest() -> str:
     """Of the release, the numerical libraries' versions, and the library's own source and geography."""
     digest = hashlib.sha256(repr((__version__, np.__version__, scipy.__version__, pd.__version__)).encode())
     source = sorted(Path(__file__).parents[1].rglob("*.py"))
-    for file in (*source, ASSETS / "elevation.npz", ASSETS / "surface.npz"):
+    for file in (*source, *(ASSETS / f"{name}.npz" for name in ("elevation", "surface", "settlements"))):
         digest.update(file.read_bytes())
     return digest.hexdigest()

@@ -19,6 +19,8 @@ from fusion_core.fitting.amendments import near_events
 from fusion_core.methods import Fit, Method, Prediction
 from fusion_core.methods.base import is_one_fold
 from fusion_core.prepare import Inputs
+from fusion_core.prepare.likeness import EXTRAPOLATED
+from fusion_core.prepare.readings import Readings
 from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.support.progress import Progress, silent, tracked
 from fusion_core.support.threads import map_threads
@@ -212,11 +214,19 @@ def _without(job: _Job, group: int, report: Progress = silent) -> Outcome:
     prediction = Prediction.blank(len(held))
     prediction.put(trusted, found)
     remaining = held & (~in_closed_form | near_events(job.inputs, rest.events, job.inputs.reference))
+    remaining[held] |= _is_unlike(refitted, job.inputs.reference.take(held))
     if remaining.any():
         readings = job.inputs.reference.take(remaining)
         prediction.put(remaining, amended(refitted, rest).predict_readings(readings))
     own = Prediction(prediction.mean[held], prediction.variance[held])
     return Outcome(own, np.full(len(own.mean), refitted.fitted_error_variance))
+
+
+def _is_unlike(refit: Fit, readings: Readings) -> Mask:
+    """Which readings get a wider sd on the refit's maps. The closed form knows nothing of that."""
+    if not refit.inputs.has_stations or refit.is_given_whole:
+        return np.zeros(len(readings), bool)
+    return refit.method.likeness(refit.inputs).of_readings(readings) > EXTRAPOLATED / 2
 
 
 def _check_calibrated(whole: Vetting, rest: Vetting) -> None:

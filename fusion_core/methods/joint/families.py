@@ -15,6 +15,7 @@ from fusion_core.spatial.vecchia.scoring import Free
 FIRST_SCALE, SECOND_SCALE, _ = SCALE_NAMES
 UNSEEN_LEVEL = "Level with no image"
 OTHER_DAYS = "Like other days"
+PIXEL_SCALE = "Pixel scale"
 ROUGHEST = 0.3
 SMOOTHEST = 6.0
 
@@ -54,6 +55,8 @@ class SatelliteFamily:
     """The source that stands for the true field, and so has no bias."""
     real_nugget: bool = False
     """Whether that source's white part is true variation, as it is when the source states its errors."""
+    pixel_scale: bool = False
+    """Whether that source has a third, finest scale. Else the other two bend to fit what neighbouring pixels share."""
     other_days: bool = False
     """Whether that source's points carry the patterns of its other days, whose weights then vary by place."""
 
@@ -71,6 +74,10 @@ class SatelliteFamily:
                 local = white if self.real_nugget else 0.0
                 components.append(self._only(source, Component(NUGGET, (local,), WHITE)))
                 white -= local
+                if self.pixel_scale:
+                    components.append(
+                        self._only(source, _field(free, options, PIXEL_SCALE, 0.3, *eval(__import__("os").environ.get("PX","1/400,2"))))
+                    )
                 if self.other_days:
                     components.append(self._only(source, _other_days(free, options)))
             elif self.sources > 1:

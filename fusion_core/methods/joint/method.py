@@ -31,6 +31,7 @@ from fusion_core.methods.joint.timeline import Series
 from fusion_core.methods.scales import JOINT_SCALES
 from fusion_core.methods.variography import is_tuned
 from fusion_core.prepare import Inputs
+from fusion_core.prepare.classes import by_class, class_note
 from fusion_core.prepare.covariates import only_at_stations
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.result_store import ResultStore
@@ -81,14 +82,18 @@ class _Stages:
         self._held = held
         self._progress = progress
         anisotropy = options["anisotropy"] and not inputs.grid.near_global
-        self._settings = Settings(options["scales"], options["neighbours"], anisotropy)
+        self._settings = Settings(options["geography"], options["scales"], options["neighbours"], anisotropy)
         named = Drifts.covariates(inputs, options["covariates"])
-        self._at_sites = [SiteCovariate(layer) for layer in named.layers if only_at_stations(inputs, layer)]
-        mappable = (layer for layer in named.layers if not only_at_stations(inputs, layer))
-        self._covariates = replace(named, layers=tuple(mappable))
+        at_sites = [layer for layer in named.layers if only_at_stations(inputs, layer)]
+        mappable = replace(named, layers=tuple(layer for layer in named.layers if layer not in at_sites))
+        self._at_sites = [SiteCovariate(each) for layer in at_sites for each in by_class(layer)]
+        self._covariates = replace(
+            named, layers=tuple(each for layer in mappable.layers for each in by_class(layer))
+        )
         self._notes = (
-            *self._covariates.check(),
-            *(each.note for each in self._at_sites),
+            *mappable.check(),
+            *(SiteCovariate(layer).note for layer in at_sites),
+            *filter(None, map(class_note, named.layers)),
             *empty_steps(inputs),
         )
         self._store = inputs.store.within(JointModel.name, options["covariates"])
@@ -126,7 +131,9 @@ class _Stages:
         key = (layers, inputs.grid, inputs.transform, inputs.study.quantity, series, self._settings)
         if shared := _PREDICTORS.get(key):
             return shared
-        predictors = Predictors(self._covariates, self._at_sites, self._satellites(series, {}))
+        predictors = Predictors(
+            self._covariates, self._at_sites, self._satellites(series, {}), self._settings.geography
+        )
         return _PREDICTORS.setdefault(key, predictors)
 
     def _satellites(self, series: Series, held: Mapping[str, Any]) -> list[Satellites]:

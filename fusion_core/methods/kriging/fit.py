@@ -79,7 +79,7 @@ class KrigingFit(Fit):
         else:
             self._variography = Variography(self.inputs, method.settings, method.held)
             fitted = self._variography.fit(sample, progress)
-        self.hold_out_is_exact = self._variography.is_held_whole
+        self.hold_out_is_exact = self.is_given_whole = self._variography.is_held_whole
         self.variogram = fitted.variogram
         self._plain = _System(np.arange(len(sample)), sample, fitted, krige(fitted.variogram, sample))
         self._pooled = self._plain.widened(self._excess_in_maps)

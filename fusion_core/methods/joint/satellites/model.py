@@ -136,7 +136,12 @@ def family_of(
     )
     stated = first.layer.any_rows.error is not None
     return SatelliteFamily(
-        options, len(members), 0 if mapped else None, real_nugget=stated, other_days=first.rank > 0
+        options,
+        len(members),
+        0 if mapped else None,
+        real_nugget=stated,
+        pixel_scale=first.has_images and settings.scales > 1,
+        other_days=first.rank > 0,
     )
 
 

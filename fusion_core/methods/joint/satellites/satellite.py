@@ -17,6 +17,7 @@ from fusion_core.support.arrays import Floats
 from fusion_core.support.progress import Progress
 
 _FRAMES_FOR_SCALE = 40
+_PIXELS_IN_AN_IMAGE = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,11 @@ class Satellite:
         return self.parameters.spreads.within
 
     @property
+    def has_images(self) -> bool:
+        """And not only values at a few sites."""
+        return self.layer.count >= _PIXELS_IN_AN_IMAGE * len(self.layer.by_step)
+
+    @property
     def rank(self) -> int:
         """How many patterns its points carry. Only the mapped satellite's have weights that vary by place."""
         return self.other_days.parameters.rank if self.other_days and self.pixels.is_mapped else 0
@@ -75,7 +81,7 @@ class Satellite:
         """A frame's standardized anomalies, from coarse to fine, with room for so many patterns."""
         frame = self.pixels.frame(number)
         anomaly = _less_pattern(self.pixels, self.pattern, number)
-        patterns = np.zeros((len(anomaly), rank))
+        patterns: Floats = np.zeros((len(anomaly), rank))
         if self.other_days:
             likeness = self.other_days.at_pixels(number)
             anomaly = anomaly - likeness.anomaly

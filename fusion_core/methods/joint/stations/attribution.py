@@ -1,6 +1,7 @@
 """What made a cell of the joint model, from the very neighbours that its map used."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,21 +45,28 @@ def attribute(model: StationModel, step: int, cell: int) -> Attribution:
     contributions.append(Contribution("Stations, now", "stations", float(now), meaning))
     shared = any(len(group.members) > 1 for group in model.predictors.groups)
     level = mean_level(model.parameters.units.mean + constant)
-    return Attribution(level, tuple(contributions), weights, _SHARED_GAPS if shared else "")
+    found = Attribution(level, tuple(contributions), weights, _SHARED_GAPS if shared else "")
+    if not trend.is_beyond(values).any():
+        return found
+    of_prior = model.beyond.estimate(np.array([found.mean]), values).item() - found.mean
+    meaning = "This place is outside the stations' range, where their slopes give way to what is usual."
+    return replace(
+        found, contributions=(*contributions, Contribution("Beyond the stations", "model", of_prior, meaning))
+    )
 
 
 def _by_source(model: StationModel, of_terms: Floats) -> list[Contribution]:
-    """The trend's terms, with those of one source summed, and those of the terrain's shape."""
+    """The trend's terms, with those of one source summed, and those of geography."""
     totals: dict[str, float] = defaultdict(float)
-    of_terrain = []
+    of_geography = []
     for term, value in zip(model.parameters.trend.terms, of_terms, strict=True):
-        if term.kind == "terrain":
-            of_terrain.append(value)
+        if term.of_geography:
+            of_geography.append(value)
         else:
-            totals[term.source] += value
+            totals[term.source.rpartition(" ")[0] if term.kind == "class" else term.source] += value
     meaning = "Its coefficients, times how far it is here from its mean at the stations."
     contributions = [of_layer(model.inputs.layer(name), total, meaning) for name, total in totals.items()]
-    if of_terrain:
-        meaning = "The terms that the model derives from the lie of the land."
-        contributions.append(Contribution("Terrain's shape", "covariate", float(sum(of_terrain)), meaning))
+    if of_geography:
+        meaning = "The terms that the model takes from the terrain, the coast and the towns."
+        contributions.append(Contribution("Geography", "covariate", float(sum(of_geography)), meaning))
     return contributions

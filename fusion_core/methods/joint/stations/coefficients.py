@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fusion_core.methods.diagnostics import Coefficient
+from fusion_core.methods.joint.stations.geography import FEATURES
 from fusion_core.methods.joint.stations.model import StationModel
 from fusion_core.quantities import symbol
 from fusion_core.spatial.variogram.sample import mean_by_label, rows_by_label
@@ -70,30 +71,35 @@ def shares(model: StationModel) -> dict[str, float]:
     )
     found: dict[str, float] = {}
     for term, share in zip(trend.terms, by_term.tolist(), strict=True):
-        found[term.source] = found.get(term.source, 0.0) + share
+        name = "Geography" if term.of_geography else term.source
+        found[name] = found.get(name, 0.0) + share
     return found
 
 
 def _summaries(model: StationModel) -> list[_Summary]:
     """A satellite's one coefficient is the slope of its parts' weighted sum on their plain sum.
 
-    The constant is the estimate where every covariate and satellite reads zero, as in universal kriging.
+    The constant is the estimate where every covariate and satellite reads zero, as in universal kriging, at a
+    place whose geography is the stations' mean.
     """
     trend = model.parameters.trend
     scale = model.scale
     units = {layer.name: symbol(layer.units) for layer in model.inputs.layers}
+    units |= {term.source: FEATURES[term.source].per for term in trend.terms if term.of_geography}
     pixels = {each.layer.name: each.pixels for each in model.predictors.satellites}
     centred = (model.design.terms[:, 1:] * trend.unit).T
     constant = scale * np.eye(1, len(trend.expected))[0]
     summaries = []
-    for name in dict.fromkeys(term.source for term in trend.terms):
+    geography_last = sorted(trend.terms, key=lambda term: term.of_geography)
+    for name in dict.fromkeys(term.source for term in geography_last):
         own = np.array([term.source == name for term in trend.terms])
         plain = own & ~np.array([term.is_smoothed for term in trend.terms])
         total = centred[plain].sum(axis=0)
         mixture = own * (centred @ total) / (total @ total) if total @ total > 0 else own / own.sum()
         combination = np.append(0.0, scale * mixture / trend.unit)
         typical = trend.centre[plain].sum() + (pixels[name].mean if name in pixels else 0.0)
-        constant = constant - typical * combination
+        if not any(term.of_geography for term in trend.terms if term.source == name):
+            constant = constant - typical * combination
         per = "" if name in pixels and model.inputs.transform.log else units.get(name, "")
         summaries.append(_Summary(name, combination, per=per, spread=float(total.std())))
     return [_Summary("Constant", constant, offset=model.parameters.units.mean), *summaries]

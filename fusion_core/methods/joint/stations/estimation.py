@@ -109,7 +109,7 @@ def estimate(
     """
     values = predictors.at_readings(network.readings, progress)
     units = Units.of(inputs, network)
-    trend = Trend.of(predictors, values, units.spreads)
+    trend = Trend.of(predictors, values, units.mean, units.spreads)
     points = units.points(network, trend.multipliers(values))
     design = Design(trend.design(values), network.site, len(network.sites))
     options = Options(

@@ -18,12 +18,13 @@ from scipy.spatial import KDTree
 from fusion_core.methods.base import Prediction
 from fusion_core.methods.joint.preview import Nodes
 from fusion_core.methods.joint.spreads import standardized
+from fusion_core.methods.joint.stations.beyond import Beyond
 from fusion_core.methods.joint.stations.dispersion import CONSTANT_VARIANCE, Dispersion, Surroundings
 from fusion_core.methods.joint.stations.estimation import Parameters
 from fusion_core.methods.joint.stations.linear import Linear, Posterior
 from fusion_core.methods.joint.stations.network import Network, Sets
 from fusion_core.methods.joint.stations.persistent import SiteWeights
-from fusion_core.methods.joint.stations.predictors import Predictors, Term
+from fusion_core.methods.joint.stations.predictors import Predictors
 from fusion_core.methods.joint.stations.whitening import Design, Whitened
 from fusion_core.methods.joint.targets import Targets, compact_parts
 from fusion_core.methods.joint.timeline import Series
@@ -53,6 +54,8 @@ class Kriged:
     terms: Floats
     """By place. With `persistent`, they make up d."""
     persistent: SiteWeights
+    values: Floats
+    """Of the predictors, by place."""
 
     @lazy
     def around(self) -> Surroundings:
@@ -90,7 +93,7 @@ class StationModel:
         self.kernel = parameters.residual.kernel
         self.scale = parameters.units.scale
         trend = parameters.trend
-        values = network.memo.get(predictors, lambda: predictors.at_readings(network.readings))
+        self.values = values = network.memo.get(predictors, lambda: predictors.at_readings(network.readings))
         self.design = Design(trend.design(values), network.site, len(network.sites))
         self.points = parameters.units.points(network, trend.multipliers(values))
         whitened = Whitened.of(self.kernel, network, self.points, self.design, np.arange(len(network)))
@@ -137,7 +140,7 @@ class StationModel:
         persistent = self.network.memo.get((prior, nodes), lambda: self.site_weights(nodes.targets))
         kriged = model.kriged_at(nodes.targets, int(self.series.time(step)), values, persistent)
         model.dispersion = self.dispersion.relative_to(kriged.around)
-        return model._with_all_variance(kriged, values)
+        return model._with_all_variance(kriged)
 
     def predict_readings(self, readings: Readings) -> Prediction:
         values = self.predictors.at_readings(readings)
@@ -188,7 +191,7 @@ class StationModel:
     def _predict(
         self, targets: Targets, time: Integers | int, values: Floats, persistent: SiteWeights
     ) -> Prediction:
-        return self._with_all_variance(self.kriged_at(targets, time, values, persistent), values)
+        return self._with_all_variance(self.kriged_at(targets, time, values, persistent))
 
     def kriged_at(
         self, targets: Targets, time: Integers | int, values: Floats, persistent: SiteWeights
@@ -197,7 +200,7 @@ class StationModel:
         trend = self.parameters.trend
         points = Points.of(targets.xyz, time=time, covariates=trend.multipliers(values))
         sets = self.network.around(targets.centres, points.time[targets.place[targets.edges[:-1]]])
-        return self._kriged(points, targets, sets, trend.design(values), persistent)
+        return self._kriged(points, targets, sets, trend.design(values), persistent, values)
 
     def at_own_rows(self, rows: Integers, label: Integers) -> Kriged:
         """Some readings, each from the neighbours that do not share its label."""
@@ -205,7 +208,9 @@ class StationModel:
         sets = network.around(network.xyz[rows], network.time[rows], label, label[rows])
         targets = Targets.each(network.xyz[rows])
         own_site = SiteWeights.at(network.site[rows, None][:, : len(network.sites)], targets)
-        return self._kriged(self.points.take(rows), targets, sets, self.design.terms[rows], own_site)
+        return self._kriged(
+            self.points.take(rows), targets, sets, self.design.terms[rows], own_site, self.values[rows]
+        )
 
     @lazy
     def check(self) -> Kriged:
@@ -214,13 +219,19 @@ class StationModel:
         return self.at_own_rows(check.rows, check.fold)
 
     def _kriged(
-        self, points: Points, targets: Targets, sets: Sets, terms: Floats, persistent: SiteWeights
+        self,
+        points: Points,
+        targets: Targets,
+        sets: Sets,
+        terms: Floats,
+        persistent: SiteWeights,
+        values: Floats,
     ) -> Kriged:
         neighbours = Neighbourhoods(self.residuals, sets.rows)
         residual = condition(
             self.kernel, points, neighbours, edges=targets.edges, served=targets.place, weights=True
         )
-        return Kriged(targets, sets, residual, terms, persistent)
+        return Kriged(targets, sets, residual, terms, persistent, values)
 
     def joined(
         self, kriged: Kriged, posterior: Posterior, sets: slice = slice(None)
@@ -245,19 +256,20 @@ class StationModel:
             posterior.covariance,
         )
 
-    def _with_all_variance(self, kriged: Kriged, values: Floats) -> Prediction:
+    def _with_all_variance(self, kriged: Kriged) -> Prediction:
         estimate, of_linear = map(kriged.targets.blended, self.joined(kriged, self.linear.posterior))
         found = self.finished(kriged, estimate, np.maximum(of_linear, 0) + kriged.persistent.variance)
-        return Prediction(found.mean, found.variance + self._from_unknown_covariates(values))
+        return Prediction(found.mean, found.variance + self._from_unknown_covariates(kriged.values))
 
     def _from_unknown_covariates(self, values: Floats) -> Floats:
         """Σ (coefficient · the covariate's sd)², in transformed units."""
         trend = self.parameters.trend
-        slopes = dict(zip(trend.terms, self.scale * self.linear.coefficients[1:] / trend.unit, strict=True))
+        names = (term.source for term in trend.terms)
+        slopes = dict(zip(names, self.scale * self.linear.coefficients[1:] / trend.unit, strict=True))
         variance = np.zeros(len(values))
         for term, sd in zip(self.predictors.terms, values.T, strict=True):
             if term.kind == "unknown":
-                variance += (slopes.get(Term("covariate", term.source), 0.0) * sd) ** 2
+                variance += (slopes.get(term.source, 0.0) * sd) ** 2
         return variance
 
     def finished(self, kriged: Kriged, estimate: Floats, of_linear: Floats) -> Prediction:
@@ -265,9 +277,12 @@ class StationModel:
         units = self.parameters.units
         of_residual = kriged.targets.blended(kriged.residual.variance)
         variance = self.dispersion.variance(estimate, kriged.around, of_residual, of_linear)
-        return Prediction(
-            np.maximum(units.mean + self.scale * estimate, units.floor), self.scale**2 * variance
-        )
+        mean = self.beyond.estimate(units.mean + self.scale * estimate, kriged.values)
+        return Prediction(np.maximum(mean, units.floor), self.scale**2 * variance)
+
+    @property
+    def beyond(self) -> Beyond:
+        return Beyond(self.parameters, self.predictors, self.linear.coefficients[1:])
 
     def site_weights(self, targets: Targets) -> SiteWeights:
         return SiteWeights.of(self.parameters.prior, self.network, targets)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -11,34 +11,48 @@ from fusion_core.methods.joint.families import OTHER_DAYS, UNSEEN_LEVEL
 from fusion_core.methods.joint.satellites.model import Satellites
 from fusion_core.methods.joint.satellites.pattern import Pattern
 from fusion_core.methods.joint.satellites.satellite import Satellite
+from fusion_core.methods.joint.stations.geography import FEATURES, HEIGHT
 from fusion_core.methods.joint.stations.lattice import Lattice
 from fusion_core.methods.joint.stations.site_covariates import SiteCovariate
-from fusion_core.methods.joint.stations.terrain import Terrain
 from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.scales import UNSEEN_FIELD
-from fusion_core.prepare import Places
-from fusion_core.prepare.covariates import covariate_at
+from fusion_core.prepare import Layer, Places
+from fusion_core.prepare.classes import SHARE
+from fusion_core.prepare.covariates import covariate_at, is_elevation
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.layer import TIMELESS
 from fusion_core.prepare.readings import Readings
 from fusion_core.prepare.sampling import place_codes
+from fusion_core.prepare.terrain import Terrain
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent, tracked
 
 _MAP_BYTES = 1e8
 _SMOOTHED = "smoothed"
-_PIXELS_IN_AN_IMAGE = 300
 
 
 @dataclass(frozen=True)
 class Term:
     """A column of the predictors."""
 
-    kind: Literal["covariate", "terrain", "persistent", "passing", "unseen", "unknown"]
+    kind: Literal["covariate", "class", "terrain", "people", "persistent", "passing", "unseen", "unknown"]
     """The last two are no part of the trend: how little the satellites saw, and a missing covariate's sd."""
     source: str
     part: str = ""
+
+    @classmethod
+    def of(cls, covariate: Layer) -> "Term":
+        return cls("class" if covariate.units == SHARE else "covariate", covariate.name)
+
+    @property
+    def bends(self) -> bool:
+        """Whether the stations' slope on it fades beyond their range."""
+        return self.kind == "covariate" or self.of_geography
+
+    @property
+    def of_geography(self) -> bool:
+        return self.kind in ("terrain", "people")
 
     @property
     def of_satellite(self) -> bool:
@@ -54,13 +68,20 @@ class Predictors:
     """It owes nothing to any station's values, so all the refits of a cross-validation share one."""
 
     def __init__(
-        self, covariates: Drifts, at_sites: Sequence[SiteCovariate], groups: Sequence[Satellites]
+        self,
+        covariates: Drifts,
+        at_sites: Sequence[SiteCovariate],
+        groups: Sequence[Satellites],
+        geography: bool,
     ) -> None:
         self.covariates = covariates
         self._at_sites = tuple(at_sites)
         self.groups = tuple(groups)
         self.satellites = tuple(member for group in groups for member in group.members)
-        self._terrain = Terrain.of(covariates)
+        elevation = next(filter(is_elevation, covariates.layers), None)
+        self.height = Term.of(elevation) if elevation else Term("terrain", HEIGHT)
+        self.terrain = Terrain(covariates.inputs.grid, elevation)
+        self._features = [name for name in FEATURES if geography and not (elevation and name == HEIGHT)]
         self._lattice = Lattice.over(covariates.inputs.grid)
         self._at_nodes = Memo(capacity=4000)
         self._maps = Memo(_MAP_BYTES, _nbytes)
@@ -68,17 +89,6 @@ class Predictors:
         """By step: the sorted keys of the stations that were asked for, and their rows."""
         nowhere = covariates.inputs.cells.take(slice(1))
         self.terms = tuple(self._columns(0, nowhere, self._timeless(nowhere)))
-
-    @cached_property
-    def spread_on_grid(self) -> Floats:
-        """The sd over the cells of each covariate and term of the terrain, and zero for the rest."""
-        cells = self.covariates.inputs.cells
-        maps = {
-            Term("covariate", layer.name): covariate_at(layer, 0, cells) for layer in self.covariates.layers
-        }
-        if self._terrain:
-            maps |= {Term("terrain", name): values for name, values in self._terrain.at(cells).items()}
-        return np.array([maps[term].std() if term in maps else 0.0 for term in self.terms])
 
     def at(self, step: int, places: Places) -> Floats:
         """A row a place, and a column a term."""
@@ -117,18 +127,18 @@ class Predictors:
 
     def _timeless(self, places: Places) -> dict[Term, Floats]:
         columns = {
-            Term("covariate", layer.name): covariate_at(layer, 0, places)
+            Term.of(layer): covariate_at(layer, 0, places)
             for layer in self.covariates.layers
             if TIMELESS in layer.by_step
         }
-        if self._terrain:
-            columns |= {Term("terrain", name): values for name, values in self._terrain.at(places).items()}
+        for name in self._features:
+            columns[Term(FEATURES[name].kind, name)] = FEATURES[name].at(self.terrain, places)
         for satellite in self.satellites:
             if satellite.pattern:
                 parts = satellite.pattern.at(places)
                 columns[Term("persistent", satellite.layer.name, "broad")] = parts.broad
                 columns[Term("persistent", satellite.layer.name, "fine")] = parts.fine
-                if _has_images(satellite):
+                if satellite.has_images:
                     at_nodes = self._at_nodes.get(
                         satellite, partial(self._pattern_at_nodes, satellite.pattern)
                     )
@@ -141,10 +151,10 @@ class Predictors:
         columns = dict(timeless)
         for layer in self.covariates.layers:
             if TIMELESS not in layer.by_step:
-                columns[Term("covariate", layer.name)] = covariate_at(layer, step, places)
+                columns[Term.of(layer)] = covariate_at(layer, step, places)
         for covariate in self._at_sites:
             known = covariate.at(step, places)
-            columns[Term("covariate", covariate.layer.name)] = np.nan_to_num(known, nan=covariate.mean)
+            columns[Term.of(covariate.layer)] = np.nan_to_num(known, nan=covariate.mean)
             columns[Term("unknown", covariate.layer.name)] = covariate.sd * np.isnan(known)
         unseen = []
         for group in self.groups:
@@ -165,7 +175,7 @@ class Predictors:
                     values for term, values in columns.items() if term.source == name and not term.is_smoothed
                 )
                 columns[Term("passing", name, "pixel")] = _left_in_pixel(satellite, step, places, explained)
-                if _has_images(satellite):
+                if satellite.has_images:
                     at_nodes = self._at_nodes.get(
                         (group, step), partial(self._anomalies_at_nodes, group, step)
                     )
@@ -190,10 +200,6 @@ class Predictors:
                     group.frame(step), self._lattice.nodes
                 ).anomaly
         return anomalies
-
-
-def _has_images(satellite: Satellite) -> bool:
-    return satellite.layer.count >= _PIXELS_IN_AN_IMAGE * len(satellite.layer.by_step)
 
 
 def _left_in_pixel(satellite: Satellite, step: int, places: Places, explained: Floats | float) -> Floats:

@@ -29,13 +29,16 @@ class Prior(NamedTuple):
     """Squared, and times a site's brevity, this adds to its variance: one wild reading is no pattern."""
     covariate_sd: float
     terrain_sd: float
+    people_sd: float
+    height_sd: float
+    """Of the slope on height, as a share of the physical one."""
     part_sd: float
     """Of the weight of a satellite's part, about the weight of that satellite."""
 
     @classmethod
     def central(cls, extent_km: float) -> "Prior":
         """The centre of the weak priors on these parameters."""
-        return cls(0.3, extent_km / 8, 0.25, 0.5, 0.5, 0.1, 0.1)
+        return cls(0.3, extent_km / 8, 0.25, 0.5, 0.5, 0.1, 0.05, 0.3, 0.1)
 
     @property
     def persistent(self) -> Kernel:
@@ -50,13 +53,15 @@ class Prior(NamedTuple):
 
     def covariance(self, trend: Trend, distance_km: Floats, brevity: Floats) -> Floats:
         """Λ: of the coefficients, and of the field at sites so far apart."""
-        of_terms = trend.prior_covariance(self.covariate_sd, self.terrain_sd, self.part_sd)
+        of_terms = trend.prior_covariance(
+            self.covariate_sd, self.terrain_sd, self.people_sd, self.height_sd, self.part_sd
+        )
         own = np.diag(self.short_record_sd**2 * brevity + _LEAST_VARIANCE)
         of_sites = self.of_long_records.covariance_at(distance_km) + own
         return block_diag(of_terms, of_sites) if len(of_sites) else of_terms
 
 
-_LOG_SPREAD = Prior(1.0, 1.0, 1.0, 1.0, 1.0, 1.0, part_sd=0.3)
+_LOG_SPREAD = Prior(1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, part_sd=0.3)
 """The prior sd of each parameter's logarithm."""
 
 

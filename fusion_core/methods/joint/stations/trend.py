@@ -1,4 +1,4 @@
-"""The truth's linear trend in the predictors, in standardized units, and the prior of its coefficients."""
+"""The truth's trend in the predictors, in standardized units, and the prior of its coefficients."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,13 @@ from scipy.linalg import block_diag
 
 from fusion_core.methods.joint.families import UNSEEN_LEVEL
 from fusion_core.methods.joint.spreads import Spreads
+from fusion_core.methods.joint.stations.geography import FEATURES
 from fusion_core.methods.joint.stations.predictors import Predictors, Term
 from fusion_core.methods.scales import UNSEEN_FIELD
-from fusion_core.prepare.covariates import is_elevation
+from fusion_core.prepare.height_prior import HeightPrior
+from fusion_core.prepare.seen_range import SeenRange
 from fusion_core.spatial.variogram.sample import independent_columns
-from fusion_core.support.arrays import Floats, Integers
+from fusion_core.support.arrays import Floats, Integers, Mask
 
 _VAGUE = 1e6
 _EXPECTED_WEIGHT = 0.6
@@ -21,7 +23,7 @@ _DETAIL_SD = 0.3
 _PIXEL_SD = 0.3
 """A pixel's own departure is mostly noise, so its weight can be far from its satellite's."""
 _FEWEST_FOR_VARYING = 100
-_MOST_VARYING = 4
+_MOST_VARYING = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,31 +37,37 @@ class Trend:
     unit: Floats
     expected: Floats
     """The prior mean of each coefficient, the constant's first."""
+    seen: SeenRange
+    """Of each column of the predictors. It has no ends for those whose effect does not bend."""
+    height: int | None
+    """The term with a physical prior."""
+    height_slope: float
+    """That prior's mean, if no satellite showed the mountains."""
     varying: tuple[str, ...]
     """What the kernel's components are multiplied by."""
     _varying_centre: Floats
     _varying_weights: Floats
 
     @classmethod
-    def of(cls, predictors: Predictors, values: Floats, spreads: Spreads) -> "Trend":
-        """From the predictors' values at the readings. A covariate that adds nothing there is left out,
-        and with elevation go the terms of the terrain."""
+    def of(cls, predictors: Predictors, values: Floats, mean: float, spreads: Spreads) -> "Trend":
+        """From the predictors' values at the readings. A covariate that adds nothing there is left out."""
+        inputs = predictors.covariates.inputs
         terms = predictors.terms
-        plain = [index for index, term in enumerate(terms) if term.kind in ("covariate", "terrain")]
-        distinct = independent_columns(np.column_stack([np.ones(len(values)), values[:, plain]]))[1:]
-        columns = [plain[index - 1] for index in distinct]
-        elevations = {layer.name for layer in predictors.covariates.layers if is_elevation(layer)}
-        if not any(terms[index].source in elevations for index in columns):
-            columns = [index for index in columns if terms[index].kind != "terrain"]
-        columns += [index for index, term in enumerate(terms) if term.of_satellite]
+        own = [index for index, term in enumerate(terms) if term.kind == "covariate"]
+        distinct = independent_columns(np.column_stack([np.ones(len(values)), values[:, own]]))[1:]
+        columns = [own[index - 1] for index in distinct]
+        columns += [
+            index
+            for index, term in enumerate(terms)
+            if term.of_geography and np.ptp(values[:, index]) > 1e-3 * FEATURES[term.source].least_unit
+        ]
+        columns += [index for index, term in enumerate(terms) if term.kind == "class" or term.of_satellite]
         kept = tuple(terms[index] for index in columns)
 
         pixels = {each.layer.name: each.pixels for each in predictors.satellites}
-        quantity = predictors.covariates.inputs.study.quantity
-        alike = [name for name, own in pixels.items() if own.layer.quantity == quantity]
+        alike = [name for name, own in pixels.items() if own.layer.quantity == inputs.study.quantity]
         centre = values.mean(axis=0)
-        # A term that hardly varies among the stations must not be let loose on a map where it does.
-        unit = np.maximum(values.std(axis=0), predictors.spread_on_grid / 2)
+        unit = values.std(axis=0)
         expected = np.zeros(len(terms))
         for index, term in enumerate(terms):
             if term.of_satellite:
@@ -67,6 +75,24 @@ class Trend:
                 expected[index] = (
                     _EXPECTED_WEIGHT / len(alike) if term.source in alike and not term.is_smoothed else 0.0
                 )
+            elif term.kind == "class":
+                unit[index] = 1.0
+            elif term.of_geography:
+                unit[index] = max(unit[index], FEATURES[term.source].least_unit)
+
+        height = None
+        height_slope = 0.0
+        physics = HeightPrior.of(inputs.study.quantity, inputs.study.units)
+        if physics and predictors.height in kept:
+            height = kept.index(predictors.height)
+            column = columns[height]
+            height_slope = (
+                physics.slope(inputs.transform, mean)
+                * predictors.terrain.metres
+                * unit[column]
+                / spreads.within
+            )
+            expected[column] = height_slope * (1 - _EXPECTED_WEIGHT * bool(alike))
 
         varying = _varying(terms, kept, values, unit)
         return cls(
@@ -75,6 +101,9 @@ class Trend:
             centre[columns],
             unit[columns],
             np.append(0.0, expected[columns]),
+            SeenRange.of(values).only(np.array([term.bends for term in terms], bool)),
+            height,
+            height_slope,
             tuple(varying),
             np.array(
                 [0.0 if term.kind == "unseen" else mean for term, mean in zip(terms, centre, strict=True)]
@@ -82,23 +111,46 @@ class Trend:
             np.array(list(varying.values())).reshape(len(varying), len(terms)).T,
         )
 
+    def within(self, values: Floats) -> Floats:
+        """The predictors, held within the stations' range."""
+        return np.clip(values, self.seen.low, self.seen.high)
+
+    def is_beyond(self, values: Floats) -> Mask:
+        return np.any((values < self.seen.low) | (values > self.seen.high), axis=1)
+
+    def bent(self, values: Floats) -> Floats:
+        """The predictors as far as the stations' slopes carry."""
+        bent = values.copy()
+        rows = self.is_beyond(values)
+        bent[rows] = self.seen.bent(values[rows])
+        return bent
+
     def design(self, values: Floats) -> Floats:
         design = np.ones((len(values), 1 + len(self.columns)))
-        design[:, 1:] = (values[:, self.columns] - self.centre) / self.unit
+        design[:, 1:] = (self.bent(values)[:, self.columns] - self.centre) / self.unit
         return design
 
     def multipliers(self, values: Floats) -> Floats:
         """A column for each name in `varying`."""
-        return (values - self._varying_centre) @ self._varying_weights
+        return (self.bent(values) - self._varying_centre) @ self._varying_weights
 
-    def prior_covariance(self, covariate_sd: float, terrain_sd: float, part_sd: float) -> Floats:
+    def prior_covariance(
+        self, covariate_sd: float, terrain_sd: float, people_sd: float, height_sd: float, part_sd: float
+    ) -> Floats:
         """A part's weight is its satellite's, plus a departure of its own.
 
         Where there are smoothed parts, fine detail can lose weight and leave that of broad patterns as it was:
         whatever the other parts share of such a loss, the smoothed ones make up.
         """
-        own_sd = {"covariate": covariate_sd, "terrain": terrain_sd}
+        own_sd = {
+            "covariate": covariate_sd,
+            "class": covariate_sd,
+            "terrain": terrain_sd,
+            "people": people_sd,
+        }
         sds = [_PIXEL_SD if term.part == "pixel" else own_sd.get(term.kind, part_sd) for term in self.terms]
+        if self.height is not None:
+            sds[self.height] = height_sd * abs(self.height_slope)
         covariance = np.diag(np.square(sds))
         smoothed = np.array([term.is_smoothed for term in self.terms], bool)
         for name in {term.source for term in self.terms if term.of_satellite}:
@@ -122,7 +174,11 @@ def _varying(
     if len(values) < _FEWEST_FOR_VARYING:
         return found
     candidates = dict.fromkeys(
-        term.source for term in kept if term.kind != "passing" and Term("unknown", term.source) not in terms
+        term.source
+        for term in kept
+        if term.kind not in ("passing", "class")
+        and Term("unknown", term.source) not in terms
+        and (not term.of_geography or FEATURES[term.source].varies)
     )
     for name in list(candidates)[:_MOST_VARYING]:
         weights = np.array(
