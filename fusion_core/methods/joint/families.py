@@ -76,7 +76,7 @@ class SatelliteFamily:
                 white -= local
                 if self.pixel_scale:
                     components.append(
-                        self._only(source, _field(free, options, PIXEL_SCALE, 0.3, *eval(__import__("os").environ.get("PX","1/400,2"))))
+                        self._only(source, _field(free, options, PIXEL_SCALE, 0.3, 1 / 400, 2.0))
                     )
                 if self.other_days:
                     components.append(self._only(source, _other_days(free, options)))

@@ -10,6 +10,8 @@ from fusion_core.support.arrays import Floats, Integers, Mask
 
 _THINNING = 5
 _SMALLEST = 30
+_FALLING = 0.7
+_FEWEST_FAR = 4
 
 
 class Pyramid:
@@ -27,11 +29,12 @@ class Pyramid:
         self._trees: dict[int, KDTree] = {}
 
     def nearest(self, xyz: Floats, near: int, far: int = 0, first: int = 0) -> Integers:
-        """`near` from level `first`, and `far` from each coarser one."""
+        """`near` from level `first`, `far` from the next, and from each coarser one somewhat fewer, down to four."""
         found = [self._query(first, xyz, near)]
         if far and near < self._sizes[first]:
             for level in range(first + 1, len(self._sizes)):
                 found.append(self._query(level, xyz, far))
+                far = max(round(_FALLING * far), min(far, _FEWEST_FAR))
         return np.hstack(found)
 
     def earlier(self, points: Integers, near: int, far: int = 0) -> Integers:

@@ -40,7 +40,7 @@ class Quota:
 
     near: int
     far: int
-    """From each of ever sparser subsets of the image, which reach across gaps."""
+    """From the first of ever sparser subsets of the image, which reach across gaps."""
     adjacent: int
     """From each adjacent frame."""
 

@@ -155,7 +155,7 @@ def _points(members: Sequence[Satellite], source: int, frame: int) -> Points:
 
 def _quota(sources: int, mapped: bool) -> Quota:
     if mapped:
-        return Quota(near=40, far=10, adjacent=10) if sources == 1 else Quota(near=20, far=4, adjacent=4)
+        return Quota(near=24, far=40, adjacent=6) if sources == 1 else Quota(near=16, far=12, adjacent=4)
     return Quota(near=20, far=2, adjacent=5) if sources == 1 else Quota(near=12, far=1, adjacent=3)
 
 
