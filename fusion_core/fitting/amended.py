@@ -30,8 +30,8 @@ def fitted(method: Method, inputs: Inputs, progress: Progress = silent) -> Fit:
     return fit
 
 
-def amended(fit: Fit, vetting: Vetting) -> Fit:
-    """`fit` is to the readings that the vetting trusts. It is given back as it is if there is nothing to amend."""
+def amended(fit: Fit, vetting: Vetting) -> "AmendedFit":
+    """`fit` is to the readings that the vetting trusts."""
     inputs = fit.inputs
     amendments: list[Amendment] = [
         CalibrationError(inputs, each) for each in vetting.calibrations if each.corrects
@@ -42,7 +42,7 @@ def amended(fit: Fit, vetting: Vetting) -> Fit:
         amendments.append(ProductError(inputs))
     if not fit.is_given_whole:
         amendments += _unseen(fit)
-    return AmendedFit(fit, amendments) if amendments else fit
+    return AmendedFit(fit, amendments)
 
 
 def _unseen(fit: Fit) -> list[Amendment]:
@@ -75,8 +75,10 @@ class AmendedFit(Fit):
         return self._amended(step, self.inputs.cells, self._fit.predict_grid(step))
 
     def predict_readings(self, readings: Readings) -> Prediction:
-        """A satellite's own pixels share its error, so that has no part in predicting them."""
-        result = self._fit.predict_readings(readings)
+        return self.amend(readings, self._fit.predict_readings(readings))
+
+    def amend(self, readings: Readings, result: Prediction) -> Prediction:
+        """The method's predictions, in place. A satellite's own pixels share its error, so theirs are left alone."""
         for step, rows in readings.by_step().items() if self.inputs.has_stations else ():
             own = Prediction(result.mean[rows], result.variance[rows])
             result.put(rows, self._amended(step, readings.places.take(rows), own))

@@ -31,7 +31,8 @@ def by_class(layer: Layer) -> tuple[Layer, ...]:
 
     def indicator(code: float) -> Layer:
         by_step = {
-            step: replace(rows, value=(rows.value == code).astype(np.float32)) for step, rows in layer.by_step.items()
+            step: replace(rows, value=(rows.value == code).astype(np.float32))
+            for step, rows in layer.by_step.items()
         }
         return replace(
             layer, source=replace(layer.source, name=f"{layer.name} {code:.0f}"), units=SHARE, by_step=by_step

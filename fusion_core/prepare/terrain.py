@@ -20,8 +20,8 @@ _SURROUNDINGS_KM = 10.0
 _COAST_KM = 20.0
 _OFFSHORE_KM = 8.0
 _MASK_KM = 2.0
-_TOWN_KM = 4.0
-_REGION_KM = 25.0
+_TOWN_KM = 8.0
+_REGION_KM = 35.0
 _FEW_PEOPLE = 10.0
 """To a square kilometre. Fewer than this are as good as none."""
 _BORDER_KM = 150.0

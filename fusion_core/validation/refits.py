@@ -214,17 +214,20 @@ def _without(job: _Job, group: int, report: Progress = silent) -> Outcome:
     prediction = Prediction.blank(len(held))
     prediction.put(trusted, found)
     remaining = held & (~in_closed_form | near_events(job.inputs, rest.events, job.inputs.reference))
-    remaining[held] |= _is_unlike(refitted, job.inputs.reference.take(held))
+    as_mapped = amended(refitted, rest)
     if remaining.any():
-        readings = job.inputs.reference.take(remaining)
-        prediction.put(remaining, amended(refitted, rest).predict_readings(readings))
+        prediction.put(remaining, as_mapped.predict_readings(job.inputs.reference.take(remaining)))
+    unlike = np.flatnonzero(held & ~remaining)
+    unlike = unlike[_is_unlike(refitted, job.inputs.reference.take(unlike))]
+    closed_form = Prediction(prediction.mean[unlike], prediction.variance[unlike])
+    prediction.put(unlike, as_mapped.amend(job.inputs.reference.take(unlike), closed_form))
     own = Prediction(prediction.mean[held], prediction.variance[held])
     return Outcome(own, np.full(len(own.mean), refitted.fitted_error_variance))
 
 
 def _is_unlike(refit: Fit, readings: Readings) -> Mask:
-    """Which readings get a wider sd on the refit's maps. The closed form knows nothing of that."""
-    if not refit.inputs.has_stations or refit.is_given_whole:
+    """Which readings get a notably wider sd on the refit's maps. The closed form knows nothing of that."""
+    if not len(readings) or not refit.inputs.has_stations:
         return np.zeros(len(readings), bool)
     return refit.method.likeness(refit.inputs).of_readings(readings) > EXTRAPOLATED / 2
 

@@ -23,7 +23,7 @@ def calibrate(model: StationModel) -> Dispersion:
     if dispersion.weights is not None and len(check.groups) > 2:
         found = without_each(model.with_dispersion(dispersion), model.check, check.groups, check.scored)
         miss = value - (found.mean - units.mean) / model.scale
-        dispersion = dispersion.covering(miss, found.variance / model.scale**2, noise)
+        dispersion = dispersion.covering(estimate, miss, found.variance / model.scale**2, noise)
 
     optimism = 1 + 2 * model.parameters.residual.effective_parameters / len(model.network)
     return replace(dispersion, optimism=optimism)

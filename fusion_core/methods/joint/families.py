@@ -119,7 +119,7 @@ class StationFamily:
             elif name == UNSEEN_LEVEL:
                 part = _level(free, options, name, options.level_sd)
             else:
-                part = _level(free, options, f"Slope on {name}", 0.15)
+                part = _level(free, options, f"Slope on {name}", 0.08)
             components.append(replace(part, covariate=column))
         noise = _sd(free, "error", 0.2) ** 2 if self.fitted_error else 0.0
         return with_held(_kernel(free, options, components, [noise]), options.held, JOINT_SCALES)

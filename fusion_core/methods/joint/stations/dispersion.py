@@ -16,7 +16,7 @@ from fusion_core.spatial.fisher_scoring import Likelihood, posterior_mode
 from fusion_core.support.arrays import Floats, Mask
 
 _FEWEST_MISSES = 150
-_KNOTS = (0.0, 0.1, 0.5, 0.9, 0.98)
+_KNOTS = (0.0, 0.1, 0.5, 0.75, 0.9, 0.98, 1.0)
 _PRIOR_COUNT = 0.3
 """So many innovations of ordinary size are counted in with those seen."""
 _PRIOR_SD = 0.35
@@ -50,8 +50,6 @@ class Dispersion:
     ordinary: float = 1.0
     """The mean squared innovation. Sizes are relative to it, so a sill that is changed by hand still counts."""
     mean_factor: float = 1.0
-    overall: float = 1.0
-    """A further factor on every variance."""
     optimism: float = 1.0
     """How much larger squared errors are at new readings than at those which set the parameters (Akaike 1970)."""
 
@@ -79,15 +77,19 @@ class Dispersion:
         weights = posterior_mode(likelihood_at, start, start + _PRIOR_SD).point
         return replace(blank, weights=weights, mean_factor=float(np.exp(features @ weights).mean()))
 
-    def covering(self, miss: Floats, variance: Floats, noise: Floats) -> "Dispersion":
-        """Rescaled so that 95% of these misses are within two sd, as far as their count can be trusted.
+    def covering(self, estimate: Floats, miss: Floats, variance: Floats, noise: Floats) -> "Dispersion":
+        """Rescaled so that 95% of these misses are within two sd: in all, and then near each knot.
 
-        Misses have heavier tails than a normal's, so matching their mean square does not do that.
+        Misses have heavier tails than a normal's, so matching their mean square does not do that. One factor for all
+        would let dry days, which are nearly always right, pay for storms whose sd is too small.
         """
+        assert self.weights is not None
         needed = (miss**2 / 4 - noise) / np.maximum(variance, 1e-12)
-        factor = np.clip(np.quantile(needed, _WITHIN_TWO_SD), 1 / _LARGEST_CORRECTION, _LARGEST_CORRECTION)
-        trust = len(miss) / (len(miss) + _MISSES_FOR_A_QUANTILE)
-        return replace(self, overall=self.overall * float(factor) ** trust)
+        in_all = _log_correction(needed, np.ones(len(needed)))
+        at_knots = [_log_correction(needed / np.exp(in_all), tent) for tent in self._tents(estimate)]
+        weights = self.weights.copy()
+        weights[-len(at_knots) :] += in_all + np.array(at_knots)
+        return replace(self, weights=weights)
 
     def relative_to(self, around: Surroundings) -> "Dispersion":
         return replace(self, ordinary=float(around.squares.sum() / max(around.counts.sum(), 1)) or 1.0)
@@ -97,12 +99,25 @@ class Dispersion:
     ) -> Floats:
         """The linear part's variance follows the factor, but is left as large as it was on average."""
         factor = 1.0 if self.weights is None else np.exp(self._features(estimate, around) @ self.weights)
-        return self.overall * self.optimism * factor * (of_residual + of_linear / self.mean_factor)
+        return self.optimism * factor * (of_residual + of_linear / self.mean_factor)
 
     def _features(self, estimate: Floats, around: Surroundings) -> Floats:
         size = (around.squares / self.ordinary + _PRIOR_COUNT) / (around.counts + _PRIOR_COUNT)
-        tents = [np.interp(estimate, self.knots, peak) for peak in np.eye(len(self.knots))]
-        return np.column_stack([np.ones(len(size)), np.log(size), *tents])
+        return np.column_stack([np.ones(len(size)), np.log(size), *self._tents(estimate)])
+
+    def _tents(self, estimate: Floats) -> list[Floats]:
+        return [np.interp(estimate, self.knots, peak) for peak in np.eye(len(self.knots))]
+
+
+def _log_correction(needed: Floats, weights: Floats) -> float:
+    """Of the factor that 95% of the misses need, as far as their count can be trusted."""
+    count = weights.sum()
+    if not count:
+        return 0.0
+    order = np.argsort(needed)
+    factor = np.interp(_WITHIN_TWO_SD * count, np.cumsum(weights[order]) - weights[order] / 2, needed[order])
+    trust = count / (count + _MISSES_FOR_A_QUANTILE)
+    return float(trust * np.log(np.clip(factor, 1 / _LARGEST_CORRECTION, _LARGEST_CORRECTION)))
 
 
 CONSTANT_VARIANCE = Dispersion(np.empty(0), None)

@@ -24,9 +24,7 @@ class Feature(NamedTuple):
 FEATURES = {
     HEIGHT: Feature("terrain", Terrain.height, 100.0, "m", varies=True),
     "Height above the surroundings": Feature("terrain", Terrain.relief, 50.0, "m", varies=True),
-    "Nearness of the coast": Feature(
-        "terrain", Terrain.coast, 0.1, varies=bool(int(__import__("os").environ.get("VC", 0)))
-    ),
+    "Nearness of the coast": Feature("terrain", Terrain.coast, 0.1),
     "Open water": Feature("terrain", Terrain.offshore, 0.2),
     "People close by": Feature("people", Terrain.town, 0.5),
     "People around": Feature("people", Terrain.towns_around, 0.5, varies=True),

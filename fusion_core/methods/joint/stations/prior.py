@@ -38,7 +38,7 @@ class Prior(NamedTuple):
     @classmethod
     def central(cls, extent_km: float) -> "Prior":
         """The centre of the weak priors on these parameters."""
-        return cls(0.3, extent_km / 8, 0.25, 0.5, 0.5, 0.1, 0.05, 0.3, 0.1)
+        return cls(0.3, extent_km / 8, 0.25, 0.5, 0.5, 0.1, 0.1, 0.3, 0.1)
 
     @property
     def persistent(self) -> Kernel:
