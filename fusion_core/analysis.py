@@ -21,7 +21,7 @@ from fusion_core.prepare.result_store import NOWHERE
 from fusion_core.prepare.wording import worded
 from fusion_core.simulation import cases, simulate
 from fusion_core.study import Study, load_study, study_from_dict
-from fusion_core.support.arrays import Floats
+from fusion_core.support.arrays import Floats, Mask
 from fusion_core.support.memo import Memo
 from fusion_core.support.progress import Progress, silent
 from fusion_core.validation import Validation, cross_validate
@@ -133,15 +133,20 @@ class Analysis:
 
         def compute() -> Field:
             field = Field.of(self._prediction(step, progress), self.inputs())
-            self.extremes.record(step, field.estimate)
+            self.extremes.record(self.fit(), step, field.estimate)
             return field
 
         return self._fields.get(step, compute)
 
+    def extrapolated(self, step: int) -> Mask:
+        """The cells that are unlike every station's place, in the shape of a map."""
+        inputs = self.inputs()
+        return self.fit().extrapolated(step, inputs.cells).reshape(inputs.grid.shape)
+
     def dataset(self, progress: Progress = silent) -> xr.Dataset:
         dataset = to_dataset(self.study, self.fit(progress), progress)
         for step, estimate in enumerate(dataset["estimate"].to_numpy()):
-            self.extremes.record(step, estimate)
+            self.extremes.record(self.fit(), step, estimate)
         return dataset
 
     def validation(self, folds: str = "site", progress: Progress = silent, quick: bool = False) -> Validation:
@@ -180,7 +185,7 @@ class Analysis:
 
     def map_notes(self) -> tuple[str, ...]:
         """A warning if a map that has been made so far overshoots the data."""
-        return self.extremes.notes(self.fit().inputs, self.fit().events)
+        return self.extremes.notes(self.fit())
 
     def spot_check_notes(self, progress: Progress = silent) -> tuple[str, ...]:
         """A warning if a quick hold-out finds the method worse than the stations alone."""

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from fusion_core.analysis import Analysis, StudyLike, open_study
-from fusion_core.decisions.area_mean import area_means
+from fusion_core.decisions.area_mean import area_means, extrapolation_note
 from fusion_core.decisions.areas import Area, AreaLike, grid_of
 from fusion_core.decisions.datasets import check_exceedance_fits, exceedance_dataset, simulation_dataset
 from fusion_core.decisions.district_table import district_table, table_notes, weighed
@@ -85,7 +85,7 @@ class Fusion:
         -------
         xarray.Dataset
             `estimate` and its standard deviation `sd` on (`time`, `lat`, `lon`), in the study's units, with the
-            study in the attributes.
+            study in the attributes. `extrapolated` is true where the place is unlike every station's.
 
         Raises
         ------
@@ -167,6 +167,7 @@ class Fusion:
         pandas.DataFrame
             A copy of `points`, with `estimate`, its `sd`, and `sd_with_error`, which adds the reference
             instrument's error. These are NaN in a row with no position, or no time in the period.
+            `extrapolated` is true where the place is unlike every station's.
 
         Warns
         -----
@@ -179,7 +180,7 @@ class Fusion:
         >>> fusion = Fusion("us-east-aod", method="ok")
         >>> points = pd.DataFrame({"lon": [-77.0], "lat": [39.0], "time": ["2001-10-29"]})
         >>> fusion.predict(points).columns.tolist()
-        ['lon', 'lat', 'time', 'estimate', 'sd', 'sd_with_error']
+        ['lon', 'lat', 'time', 'estimate', 'sd', 'sd_with_error', 'extrapolated']
         """
         if not isinstance(points, pd.DataFrame):
             raise SkyfuseError(f"The points must be a DataFrame, not {type(points).__name__}.")
@@ -259,7 +260,7 @@ class Fusion:
 
         Examples
         --------
-        >>> Fusion("us-east-aod").coefficients()["name"].tolist()
+        >>> Fusion("us-east-aod", method="uk").coefficients()["name"].tolist()
         ['Constant', 'MODIS', 'MISR']
         """
         found = self._fitted(progress).fit().coefficients(progress)
@@ -450,7 +451,7 @@ class Fusion:
         Returns
         -------
         xarray.Dataset
-            `probability` on (`time`, `lat`, `lon`).
+            `probability` on (`time`, `lat`, `lon`), and `extrapolated` as in `run`.
 
         Examples
         --------
@@ -469,7 +470,7 @@ class Fusion:
         area
             A country or state by name; a GeoJSON file, GeoPackage or shapefile, which may be zipped; GeoJSON in
             memory; or `(west, east, south, north)` in degrees. What is outside the region is left out, with
-            a warning.
+            a warning. There is also one if much of it is unlike every station's place.
         progress
             Called with a task's name and the share of it that is done. Raising from it stops the work.
 
@@ -490,7 +491,10 @@ class Fusion:
         shape = Area.of(area, grid)
         weights = shape.weights(grid)
         self._warn(shape.notes(grid))
-        return area_means(self._fitted(progress).fit(), weights, progress)
+        fit = self._fitted(progress).fit()
+        if note := extrapolation_note(fit, 0, weights):
+            self._warn([f"{shape.name}: {note}."])
+        return area_means(fit, weights, progress)
 
     def districts(
         self,

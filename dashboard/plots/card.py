@@ -12,7 +12,7 @@ from dashboard.state.map_catalogue import Scale
 from fusion_core.prepare import Inputs
 from fusion_core.prepare.wording import worded
 from fusion_core.spatial.geometry.grid import Grid
-from fusion_core.support.arrays import Floats
+from fusion_core.support.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,8 @@ class Picture:
     names: bool = True
     """Whether towns and countries are named."""
     relief: bool = False
+    hatched: Mask | None = None
+    """The cells that are unlike every station's place."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,7 +26,7 @@ from fusion_core.faults import outcome, screen, suspect_sites
 from fusion_core.fitting import vet
 from fusion_core.outputs.field import Field
 from fusion_core.prepare import Inputs
-from fusion_core.support.arrays import Floats
+from fusion_core.support.arrays import Floats, Mask
 
 _MOST_PIXELS_A_SIDE = 1000
 
@@ -61,6 +61,7 @@ class Tile:
     """The symbol of the units that `image` and `scale` are in. Empty for a pure number."""
     anomaly: bool = False
     """Whether `image` is the map less its mean over the period."""
+    hatched: Mask | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +147,7 @@ def _tile(
         values = np.where(shown.cells, values, np.nan)
     else:
         caption = _caption(kind, values)
+    hatched = untuned.extrapolated(step) & np.isfinite(values) if kind.is_hatched else None
     stride = -(-max(values.shape) // _MOST_PIXELS_A_SIDE)
     if key == CHANGE:
         scale = scale_for(kind, [kind.values(step)], inputs.study.quantity)
@@ -153,7 +155,7 @@ def _tile(
         scale = map_scale(key, kind, untuned, step if viewing.scale_each_step else None)
     image = values[::stride, ::stride].astype(np.float32)
     scale = colouring.scale(key, scale, image)
-    return Tile(key, kind, image, scale, caption, colouring.symbol(key), colouring.is_anomaly(key))
+    return Tile(key, kind, image, scale, caption, colouring.symbol(key), colouring.is_anomaly(key), hatched)
 
 
 def map_scale(key: str, kind: MapKind, untuned: Analysis, step: int | None = None) -> Scale:

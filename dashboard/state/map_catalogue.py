@@ -25,6 +25,7 @@ FUSED = "estimate"
 SD = "sd"
 TEMPERATURE = "temperature"
 """The palette that is blue in the cold and red in the heat."""
+HATCHING = "No score speaks for hatched places, such as a peak above every station, or the open sea."
 _STEPS_FOR_SCALE = 8
 _MILD_CELSIUS = 10
 _LEAST_REACH_CELSIUS = 18
@@ -40,6 +41,8 @@ class MapKind:
     help: str
     stations: Literal["values", "places", "none"] = "none"
     has_gaps: bool = False
+    is_hatched: bool = False
+    """Where it is extrapolated."""
 
     @property
     def units(self) -> str:
@@ -94,8 +97,10 @@ def available_maps(analysis: Analysis) -> dict[str, MapKind]:
         "value",
         label,
         lambda step: analysis.field(step).estimate,
-        "The best estimate of the true value. Dots are the stations' readings: click one for its time series.",
+        "The best estimate of the true value. Dots are the stations' readings: click one for its time series. "
+        + HATCHING,
         "values",
+        is_hatched=True,
     )
     kinds[SD] = MapKind(
         inputs.sd_name,
@@ -105,6 +110,7 @@ def available_maps(analysis: Analysis) -> dict[str, MapKind]:
         inputs.sd_caveat
         or "How far the truth is likely to be from the estimate: within twice this, 95% of the time.",
         "places",
+        is_hatched=True,
     )
     kinds |= {f"method:{shown.title}": kind_of(shown) for shown in analysis.fit().maps()}
     return kinds | (_against_truth(analysis, label) if study.simulation else {})

@@ -53,6 +53,7 @@ class CardBody(View):
             dots = pd.DataFrame({"lon": lon, "lat": lat, "value": float("nan"), "off": False})
             self._basemap.show(picture.grid, dots.assign(source="", site=""))
             self.map.show(picture.image, picture.scale, "places" if len(lon) else "none")
+            self.map.hatch(picture.hatched)
             if self._annotations or picture.on_box or len(picture.pins[0]) or len(picture.outline[0]):
                 self._annotations = self._annotations or Annotations(self.map)
                 self._annotations.show(picture)

@@ -13,6 +13,7 @@ from fusion_core.support.progress import Progress, silent, tracked
 
 LEVEL = 0.95
 _MOST_CELLS = 600
+_NOTABLE = 0.1
 _COLUMNS = ("estimate", "sd", "low", "high", "sd_if_independent", "mapped")
 
 
@@ -52,6 +53,14 @@ def area_mean(fit: Fit, step: int, prediction: Prediction, weights: Floats) -> d
         "sd_if_independent": np.sqrt(within_cells),
         "mapped": round(mapped_share, 12),
     }
+
+
+def extrapolation_note(fit: Fit, step: int, weights: Floats) -> str:
+    """Nothing if little of the weight is on places unlike every station's."""
+    share = float(weights @ fit.extrapolated(step, fit.inputs.cells))
+    return (
+        f"{share:.0%} of it is unlike any station's place, and is extrapolated" if share >= _NOTABLE else ""
+    )
 
 
 def _between_cells(fit: Fit, step: int, cells: Integers, weighted_sds: Floats, variance: Floats) -> float:

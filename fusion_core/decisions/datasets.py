@@ -9,7 +9,7 @@ from fusion_core.decisions.exceedance import check_threshold, exceedance
 from fusion_core.decisions.simulations import Simulator
 from fusion_core.errors import SkyfuseError
 from fusion_core.methods import Fit
-from fusion_core.outputs.dataset import blank_dataset
+from fusion_core.outputs.dataset import DIMENSIONS, EXTRAPOLATED, blank_dataset
 from fusion_core.outputs.memory import check_all_steps
 from fusion_core.prepare.steps import Steps
 from fusion_core.study import Study
@@ -32,7 +32,10 @@ def exceedance_dataset(study: Study, fit: Fit, threshold: float, progress: Progr
         "units": "1",
         "threshold": float(threshold),
     }
-    return blank_dataset(study, fit).assign(probability=(("time", "lat", "lon"), maps, attributes))
+    extrapolated = np.reshape([fit.extrapolated(step, inputs.cells) for step in range(len(maps))], maps.shape)
+    return blank_dataset(study, fit).assign(
+        probability=(DIMENSIONS, maps, attributes), extrapolated=(DIMENSIONS, extrapolated, EXTRAPOLATED)
+    )
 
 
 def simulation_dataset(

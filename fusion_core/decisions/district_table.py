@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fusion_core.decisions.area_mean import area_mean
+from fusion_core.decisions.area_mean import area_mean, extrapolation_note
 from fusion_core.decisions.areas import NEARLY_ALL, Area
 from fusion_core.decisions.cover import cover
 from fusion_core.decisions.districts import Districts
@@ -129,7 +129,7 @@ def step_table(
             if district.people is not None:
                 mapped_people = district.people * mean["mapped"]
                 row |= {f"people_{end}": value * mapped_people for end, value in ends.items()}
-        notes = list(district.notes)
+        notes = [*district.notes, *filter(None, [extrapolation_note(fit, step, weights)])]
         if weights.any() and mean["mapped"] < NEARLY_ALL:
             notes.append(f"only {_percent(mean['mapped'])} is mapped")
         row |= {"cells": district.size_in_cells, "inside": district.inside, "mapped": mean["mapped"]}

@@ -19,7 +19,7 @@ from fusion_core.support.memo import Memo, lazy
 
 _NEAREST_STATIONS = 8
 _MOST_READINGS = 20_000
-_AT_SEA = {"aod": 0.3}
+_AT_SEA = {"aod": 0.3, "pm25": 0.6, "pm10": 0.6}
 """As a share of the usual unit. A column of aerosol hardly feels the coast."""
 _STEPS_FOR_COVER = 12
 _COVER_KM = 25.0

@@ -24,6 +24,10 @@ from fusion_core.version import __version__
 RESULT_FORMAT = 1
 DIMENSIONS = ("time", "lat", "lon")
 Maps = dict[str, Any]
+EXTRAPOLATED = {
+    "long_name": "whether the place is unlike every station's, so that no score speaks for it",
+    "units": "1",
+}
 
 
 def variables(study: Study, fit: Fit) -> dict[str, tuple[type, Mapping[str, Any]]]:
@@ -35,14 +39,15 @@ def variables(study: Study, fit: Fit) -> dict[str, tuple[type, Mapping[str, Any]
             "comment": caveat,
         }
     extras = {extra.name: (extra.dtype, extra.attributes) for extra in fit.extras()}
-    return {"estimate": (float, estimate), "sd": (float, sd), **extras}
+    return {"estimate": (float, estimate), "sd": (float, sd), "extrapolated": (bool, EXTRAPOLATED), **extras}
 
 
 def step_maps(fit: Fit, step: int) -> Maps:
     field = fused_field(fit, step)
     shape = fit.inputs.grid.shape
     extras = {extra.name: extra.values(step).reshape(shape).astype(extra.dtype) for extra in fit.extras()}
-    return {"estimate": field.estimate, "sd": field.sd, **extras}
+    extrapolated = fit.extrapolated(step, fit.inputs.cells).reshape(shape)
+    return {"estimate": field.estimate, "sd": field.sd, "extrapolated": extrapolated, **extras}
 
 
 def to_dataset(study: Study, fit: Fit, progress: Progress = silent) -> xr.Dataset:

@@ -47,7 +47,7 @@ def write_geotiff(
             field = fused_field(fit, step)
             (start, end) = steps.bounds[step]
             if extremes:
-                extremes.record(step, field.estimate)
+                extremes.record(fit, step, field.estimate)
             for band, name in enumerate(("estimate", "sd"), 2 * step + 1):
                 raster.write(getattr(field, name)[::-1].astype(np.float32), band)
                 raster.set_band_description(band, f"{name}, {steps.label(step)}{simulated}")

@@ -19,7 +19,7 @@ _REPORT = re.compile(rb'\s*<!doctype html>.*content: "Skyfuse report', re.DOTALL
 # A table has nowhere to put a mark, so it is known by its headings. One with a column added is the user's.
 _HEADINGS = (
     r"time,lon,lat,estimate,sd(?=\S*\s+\d{4}-\d\d-\d\dT\d\d:00:00,)",
-    r'("[^"]*"|[^"\n])*,estimate,sd,sd_with_error',
+    r'("[^"]*"|[^"\n])*,estimate,sd,sd_with_error(,extrapolated)?',
     r"time,estimate,sd,low,high,sd_if_independent,mapped",
     r"time,district,estimate,sd,low,high(,(people|probability|(share|people)_(above|low|high)))*"
     r",cells,inside,mapped,note",

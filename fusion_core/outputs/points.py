@@ -18,7 +18,7 @@ from fusion_core.readers.tables import columns
 from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.progress import Progress, silent, tracked
 
-ADDED = ("estimate", "sd", "sd_with_error")
+ADDED = ("estimate", "sd", "sd_with_error", "extrapolated")
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]*([eE][+-]?\d+)?\s*")
 
 
@@ -32,17 +32,23 @@ def predict_table(
     except SkyfuseError as error:
         raise SkyfuseError(f"{origin}: {error}") from None
     prediction = Prediction.blank(len(points))
+    extrapolated = np.zeros(len(points), bool)
     extremes = Extremes()
     for index in tracked(np.unique(step[step >= 0]).tolist(), "Predicting", progress):
-        part = fit.predict(index, places.take(step == index))
+        own = places.take(step == index)
+        part = fit.predict(index, own)
         prediction.put(step == index, part)
-        extremes.record(index, inputs.transform.back(part.mean, part.variance)[0])
+        extrapolated[step == index] = fit.extrapolated(index, own)
+        extremes.record(fit, index, inputs.transform.back(part.mean, part.variance)[0], own)
     estimate, sd = inputs.transform.back(prediction.mean, prediction.variance)
     table = _making_room(points).assign(
-        estimate=estimate, sd=sd, sd_with_error=np.hypot(sd, _reference_error(fit, estimate, sd))
+        estimate=estimate,
+        sd=sd,
+        sd_with_error=np.hypot(sd, _reference_error(fit, estimate, sd)),
+        extrapolated=extrapolated,
     )
     notes = [f"{origin}: {note}" for note in notes]
-    return table, [*notes, *_notes(origin, places, step, inputs), *extremes.notes(inputs, fit.events)]
+    return table, [*notes, *_notes(origin, places, step, inputs), *extremes.notes(fit)]
 
 
 def _locate(points: pd.DataFrame, inputs: Inputs) -> tuple[Places, Integers, list[str]]:

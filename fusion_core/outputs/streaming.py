@@ -71,7 +71,7 @@ def write_maps(
             ):
                 _keep(work, step, maps)
             whole = work / "whole"
-            steps = _all_kept(work, len(fit.inputs.steps), extremes or Extremes(), progress)
+            steps = _all_kept(work, fit, extremes or Extremes(), progress)
             (_write_zarr if is_zarr(path) else _write_netcdf)(study, fit, steps, whole)
             if target.is_dir():
                 target.rename(work / "earlier")
@@ -162,10 +162,10 @@ def _kept(work: Path, step: int) -> Maps:
         return dict(arrays)
 
 
-def _all_kept(work: Path, steps: int, extremes: Extremes, progress: Progress) -> Iterator[Maps]:
-    for step in tracked(range(steps), "Writing", progress):
+def _all_kept(work: Path, fit: Fit, extremes: Extremes, progress: Progress) -> Iterator[Maps]:
+    for step in tracked(range(len(fit.inputs.steps)), "Writing", progress):
         maps = _kept(work, step)
-        extremes.record(step, maps["estimate"])
+        extremes.record(fit, step, maps["estimate"])
         yield maps
 
 
@@ -176,6 +176,9 @@ def _write_netcdf(study: Study, fit: Fit, steps: Iterator[Maps], path: Path) -> 
         with netCDF4.Dataset(path, "a") as file:
             for name, (dtype, attributes) in variables(study, fit).items():
                 fill = np.nan if dtype is float else None
+                if dtype is bool:
+                    # NetCDF has no such type. xarray reads these bytes back as one.
+                    dtype, attributes = np.int8, {**attributes, "dtype": "bool"}
                 made: Any = file.createVariable(
                     name, dtype, DIMENSIONS, "zlib", complevel=1, chunksizes=chunk, fill_value=fill
                 )

@@ -24,7 +24,7 @@ def write_maps_csv(
         for step in tracked(range(len(steps)), "Mapping", progress):
             field = fused_field(fit, step)
             if extremes:
-                extremes.record(step, field.estimate)
+                extremes.record(fit, step, field.estimate)
             values = {name: getattr(field, name).ravel().astype("float32") for name in ("estimate", "sd")}
             # As categories, the texts are guarded once and not once a cell.
             time = pd.Categorical([str(steps.starts[step])]).repeat(len(lon))

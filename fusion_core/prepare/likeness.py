@@ -15,6 +15,7 @@ from fusion_core.prepare.readings import Places, Readings
 from fusion_core.prepare.seen_range import SeenRange
 from fusion_core.prepare.terrain import Terrain
 from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.memo import lazy
 
 EXTRAPOLATED = 0.5
 """In reaches beyond the stations' range: at least 300 m of height, or a quarter of a covariate's range."""
@@ -30,6 +31,8 @@ class Trait:
     at: Callable[[int, Places], Floats]
     """In a step."""
     seen: SeenRange
+    usual: float
+    """Its mean at the stations."""
 
 
 class Likeness:
@@ -57,13 +60,23 @@ class Likeness:
             )
             self._add("covariate", partial(covariate_at, layer), least_reach, TIMELESS not in layer.by_step)
 
+    @property
+    def height(self) -> Trait | None:
+        return next((trait for trait in self.traits if trait.kind == "height"), None)
+
     def beyond(self, step: int, places: Places) -> Floats:
         """In reaches, by whichever trait is furthest."""
         distances = [trait.seen.beyond(trait.at(step, places)) for trait in self.traits]
         return np.max([np.zeros(len(places)), *distances], axis=0)
 
     def extrapolated(self, step: int, places: Places) -> Mask:
+        if places.cells and not self._changes:
+            return self._extrapolated_cells
         return self.beyond(step, places) > EXTRAPOLATED
+
+    @lazy
+    def _extrapolated_cells(self) -> Mask:
+        return self.beyond(0, self.inputs.cells) > EXTRAPOLATED
 
     def of_readings(self, readings: Readings) -> Floats:
         """`beyond`, for each in its own step."""
@@ -78,7 +91,7 @@ class Likeness:
     ) -> None:
         self._changes |= changes
         values = _in_own_steps(at, self._readings) if changes else at(0, self._distinct_places)
-        self.traits.append(Trait(kind, at, SeenRange.of(values, least_reach)))
+        self.traits.append(Trait(kind, at, SeenRange.of(values, least_reach), float(values.mean())))
 
     @property
     def _distinct_places(self) -> Places:

@@ -65,6 +65,9 @@ class Transform:
         return np.hypot(estimate + self.offset, sd) * np.sqrt(np.expm1(variance))
 
 
+UNTRANSFORMED = Transform()
+
+
 def default_offset(values: Iterable[Floats], standard: float) -> float:
     """The quantity's standard offset, raised where needed so that zeros and small negative values stay."""
     minima = []

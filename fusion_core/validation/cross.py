@@ -199,15 +199,17 @@ def cross_validate(
         if own.failure:
             raise SkyfuseError(f"{study.origin}: no reading can be held out by {kind}. {own.failure}")
         raise SkyfuseError(f"{study.origin}: there are too few readings to hold any out by {kind}.")
-    scores = [_score(method.name, own.rows[judging])]
+    scores = [_score(inputs, method.name, own.rows[judging])]
     if method.name != ORDINARY:
         ordinary = predictions(method_for(study, ORDINARY), inputs, kind, progress, quick)
-        scores.append(_score(ORDINARY, ordinary.rows[judging]))
+        scores.append(_score(inputs, ORDINARY, ordinary.rows[judging]))
     for layer in comparable(inputs):
         seen = inputs.seen_by(layer)
         scores.append(score(layer.name, inputs.reference.value[judging], seen[judging]))
         scores.append(
-            _score(f"{method.name} where {layer.name} observed", own.rows[judging & np.isfinite(seen)])
+            _score(
+                inputs, f"{method.name} where {layer.name} observed", own.rows[judging & np.isfinite(seen)]
+            )
         )
     rows = own.rows[scored].reset_index(drop=True)
     by_network = _by_network(inputs, rows)
@@ -235,15 +237,17 @@ def cross_validate(
     )
 
 
-def _score(name: str, rows: pd.DataFrame) -> Score:
+def _score(inputs: Inputs, name: str, rows: pd.DataFrame) -> Score:
     observed = rows["observed"].to_numpy()
-    return score(name, observed, rows["estimate"].to_numpy(), rows["sd_with_error"].to_numpy())
+    return score(
+        name, observed, rows["estimate"].to_numpy(), rows["sd_with_error"].to_numpy(), inputs.transform
+    )
 
 
 def _by_network(inputs: Inputs, rows: pd.DataFrame) -> tuple[Score, ...]:
     if len(inputs.reference_networks) + len(vet(inputs).calibrations) < 2:
         return ()
-    return tuple(_score(str(name), own) for name, own in rows.groupby("source", sort=False))
+    return tuple(_score(inputs, str(name), own) for name, own in rows.groupby("source", sort=False))
 
 
 def _networks_note(inputs: Inputs) -> str:

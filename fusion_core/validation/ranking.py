@@ -9,6 +9,7 @@ import numpy as np
 
 from fusion_core.fitting import vet
 from fusion_core.prepare import Inputs
+from fusion_core.prepare.transform import UNTRANSFORMED, Transform
 from fusion_core.support.arrays import Floats, Integers, Mask
 from fusion_core.validation.folds import blocks
 from fusion_core.validation.resampling import UNKNOWN, Interval, Resampler
@@ -132,8 +133,11 @@ class Gain:
 class Scorer:
     """Scores trials on some of the readings, resampling those readings' groups."""
 
-    def __init__(self, observed: Floats, group: Integers, rows: Mask) -> None:
+    def __init__(
+        self, observed: Floats, group: Integers, rows: Mask, transform: Transform = UNTRANSFORMED
+    ) -> None:
         self.rows = rows
+        self._transform = transform
         self._all_observed = observed
         self._all_groups = group
         self._observed = observed[rows]
@@ -153,14 +157,17 @@ class Scorer:
             return blocks(inputs.grid.unwrap(readings.lon), readings.lat)
 
         return cls(
-            readings.value, inputs.memo.get("resampled groups", groups), rows & vet(inputs).uncorrected
+            readings.value,
+            inputs.memo.get("resampled groups", groups),
+            rows & vet(inputs).uncorrected,
+            inputs.transform,
         )
 
     def where(self, rows: Mask) -> "Scorer":
         """For those of its readings that are also among `rows`."""
         if rows[self.rows].all():
             return self
-        return Scorer(self._all_observed, self._all_groups, self.rows & rows)
+        return Scorer(self._all_observed, self._all_groups, self.rows & rows, self._transform)
 
     def error(self, trial: Trial) -> Floats:
         return trial.estimate[self.rows] - self._observed
@@ -175,7 +182,9 @@ class Scorer:
         if trial.sd is not None:
             sd = trial.sd[self.rows]
             covered = np.abs(error) <= 2 * sd
-            draws["crps"] = resampler.means(crps(error, sd))
+            draws["crps"] = resampler.means(
+                crps(self._observed, trial.estimate[self.rows], sd, self._transform)
+            )
             draws["within_2sd"] = resampler.means(covered.astype(float))
         if against is not None:
             other_error = self.error(against)
@@ -204,7 +213,7 @@ class Scorer:
 
     def _score(self, trial: Trial) -> Score:
         sd = None if trial.sd is None else trial.sd[self.rows]
-        return score(trial.name, self._observed, trial.estimate[self.rows], sd)
+        return score(trial.name, self._observed, trial.estimate[self.rows], sd, self._transform)
 
 
 def shared_rows(trials: Sequence[Trial], size: int) -> tuple[Mask, dict[str, str]]:

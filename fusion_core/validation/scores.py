@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from fusion_core.prepare.transform import UNTRANSFORMED, Transform
 from fusion_core.support.arrays import Floats
 
 EXPLANATIONS = {
@@ -48,8 +49,14 @@ class Score:
         }
 
 
-def score(name: str, observed: Floats, estimate: Floats, sd: Floats | None = None) -> Score:
-    """Score the rows that have an estimate. `sd` includes the readings' own error.
+def score(
+    name: str,
+    observed: Floats,
+    estimate: Floats,
+    sd: Floats | None = None,
+    transform: Transform = UNTRANSFORMED,
+) -> Score:
+    """Score the rows that have an estimate. `sd` includes the readings' own error, and `transform` says its shape.
 
     With e = estimate - observed: RMSE = sqrt(mean(e²)), MAE = mean(|e|), bias = mean(e) and
     RMSPE = sqrt(mean(sd²)).
@@ -75,7 +82,7 @@ def score(name: str, observed: Floats, estimate: Floats, sd: Floats | None = Non
     return replace(
         accuracy,
         rmspe=root_mean_square(sd),
-        crps=float(crps(error, sd).mean()),
+        crps=float(crps(observed, estimate, sd, transform).mean()),
         within_1sd=_coverage(error, sd),
         within_2sd=_coverage(error, 2 * sd),
         within_3sd=_coverage(error, 3 * sd),
@@ -90,15 +97,28 @@ def _coverage(error: Floats, half_width: Floats) -> float:
     return float(np.mean(np.abs(error) <= half_width))
 
 
-def crps(error: Floats, sd: Floats) -> Floats:
-    """The continuous ranked probability score of a normal forecast; with no spread, the absolute error.
-
-        CRPS = sd [z (2 Φ(z) - 1) + 2 φ(z) - 1 / sqrt(π)],    z = error / sd
-
-    Φ and φ are the standard normal distribution and density.
-    """
+def crps(observed: Floats, estimate: Floats, sd: Floats, transform: Transform = UNTRANSFORMED) -> Floats:
+    """The continuous ranked probability score of what is predicted; with no spread, the absolute error."""
     has_spread = sd > 0
-    z = error / np.where(has_spread, sd, 1)
+    spread = np.where(has_spread, sd, 1)
+    if transform.log:
+        found = _lognormal_crps(
+            observed + transform.offset, np.maximum(estimate + transform.offset, 1e-100), spread
+        )
+    else:
+        found = _normal_crps(observed, estimate, spread)
+    return np.where(has_spread, found, np.abs(estimate - observed))
+
+
+def _normal_crps(observed: Floats, mean: Floats, sd: Floats) -> Floats:
+    """sd [z (2 Φ(z) - 1) + 2 φ(z) - 1 / sqrt(π)], where z = (y - mean) / sd, and φ is the density of Φ."""
+    z = (observed - mean) / sd
     density = np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    standard_score = z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi)
-    return np.where(has_spread, sd * standard_score, np.abs(error))
+    return sd * (z * (2 * ndtr(z) - 1) + 2 * density - 1 / math.sqrt(math.pi))
+
+
+def _lognormal_crps(observed: Floats, mean: Floats, sd: Floats) -> Floats:
+    """y (2 Φ(z) - 1) - 2 mean [Φ(z - σ) + Φ(σ / sqrt(2)) - 1], where log y has the sd σ and the standard score z."""
+    sigma = np.sqrt(np.log1p((sd / mean) ** 2)) + 1e-100
+    z = np.log(np.maximum(observed, 1e-100) / mean) / sigma + sigma / 2
+    return observed * (2 * ndtr(z) - 1) - 2 * mean * (ndtr(z - sigma) + ndtr(sigma / math.sqrt(2)) - 1)

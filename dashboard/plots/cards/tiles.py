@@ -11,7 +11,7 @@ from dashboard.state.frame import Frame, Tile
 def tile_picture(frame: Frame, tile: Tile) -> Picture:
     """Of the stations, those in use that have a reading in the frame's step."""
     viewing = frame.viewing
-    picture = Picture(frame.analysis.inputs().grid, tile.image, tile.scale)
+    picture = Picture(frame.analysis.inputs().grid, tile.image, tile.scale, hatched=tile.hatched)
     picture = replace(picture, borders=viewing.borders, names=viewing.names, relief=viewing.relief)
     if tile.kind.stations == "none":
         return picture

@@ -1,5 +1,6 @@
 """A map on paper: HoloViews draws it, and it is given a colour bar and degrees along its edges."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import holoviews as hv
@@ -13,12 +14,14 @@ from dashboard.plots.colours import GREY
 from dashboard.plots.files.paper import add_class_bar, add_colour_bar, colour_mapping, font
 from dashboard.plots.files.translation import POINTS_A_PIXEL, with_matplotlib
 from dashboard.plots.maps.contours import contour_labels, contour_path, contours
-from dashboard.plots.maps.layers import CONTOUR_LOOKS, HALO_ALPHA, REGION_LOOK, RELIEF_COLOURS
+from dashboard.plots.maps.hatching import HATCHED, hatching
+from dashboard.plots.maps.layers import CONTOUR_LOOKS, HALO_ALPHA, HATCH_LOOKS, REGION_LOOK, RELIEF_COLOURS
 from dashboard.plots.maps.lettering import Label
 from dashboard.plots.maps.overlays import equal_area_map, stations
 from dashboard.plots.maps.planes import EqualArea
 from dashboard.toolkit.on_axes import draw_on
 from dashboard.toolkit.options import options_of
+from fusion_core.support.arrays import Floats
 
 _HALO = [withStroke(linewidth=1.8, foreground="white", alpha=HALO_ALPHA)]
 
@@ -43,8 +46,8 @@ class PaperMap:
         self._names = self._plane.backdrop.names(self._plane.window) if picture.names else []
         for label in self._names:
             self._write(label)
-        self._contour_artists: list[Any] = []
-        self._draw_contours(picture)
+        self._line_artists: list[Any] = []
+        self._draw_lines(picture)
         window = self._plane.window
         if classes := picture.scale.classes:
             add_class_bar(axes, classes, picture.scale.label, inches * min(1, window.columns / window.rows))
@@ -57,16 +60,30 @@ class PaperMap:
         self._artists["QuadMesh"].set_array(cells.data["value"])
         for points in stations(self._plane, picture):
             _move(self._artists[points.group], points)
-        self._draw_contours(picture)
+        self._draw_lines(picture)
 
-    def _draw_contours(self, picture: Picture) -> None:
-        while self._contour_artists:
-            self._contour_artists.pop().remove()
+    def _draw_lines(self, picture: Picture) -> None:
+        """The contours and the hatching, in place of the last picture's."""
+        while self._line_artists:
+            self._line_artists.pop().remove()
         plane = self._plane
         lines = contours(plane.grid, picture.image, picture.scale, plane.projection.forward)
-        for look in CONTOUR_LOOKS if len(lines.counts) else ():
-            self._contour_artists += self._axes.plot(
-                *contour_path(lines, plane.window),
+        if len(lines.counts):
+            self._draw_path(*contour_path(lines, plane.window), CONTOUR_LOOKS)
+        self._line_artists += map(self._write, contour_labels(lines, plane.window, self._names))
+        lon, lat = hatching(plane.grid, picture.hatched)
+        if len(lon):
+            self._draw_path(*plane.projection.forward(lon, lat), HATCH_LOOKS)
+            look = {"path_effects": _HALO, "zorder": 100, "in_layout": False, **font(6.5)}
+            self._line_artists.append(
+                self._axes.annotate(HATCHED, (0.98, 0.02), xycoords="axes fraction", ha="right", **look)
+            )
+
+    def _draw_path(self, x: Floats, y: Floats, looks: Sequence[dict[str, Any]]) -> None:
+        for look in looks:
+            self._line_artists += self._axes.plot(
+                x,
+                y,
                 color=look["line_color"],
                 linewidth=POINTS_A_PIXEL * look["line_width"],
                 alpha=look["line_alpha"],
@@ -74,7 +91,6 @@ class PaperMap:
                 scalex=False,
                 scaley=False,
             )
-        self._contour_artists += map(self._write, contour_labels(lines, plane.window, self._names))
 
     def _shade(self) -> None:
         window = self._plane.window

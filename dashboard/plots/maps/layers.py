@@ -46,6 +46,10 @@ CONTOUR_LOOKS: tuple[dict[str, Any], ...] = (
     {"line_color": "#4a2c12", "line_width": 0.7, "line_alpha": 0.85},
 )
 """A casing and a line, in brown so as not to be taken for borders."""
+HATCH_LOOKS: tuple[dict[str, Any], ...] = (
+    {"line_color": "white", "line_width": 1.5, "line_alpha": 0.4},
+    {"line_color": INK, "line_width": 0.5, "line_alpha": 0.55},
+)
 HALO_ALPHA = 0.9
 RELIEF_COLOURS = tuple(
     f"#{'ffffff' if light > 0 else '000000'}{round(abs(light) * (70 if light > 0 else 105)):02x}"
@@ -130,6 +134,13 @@ def halo(points: hv.Element, diameter: float) -> hv.Element:
 def area(path: hv.Element) -> Sequence[hv.Element]:
     """A dark line on a white one, which reads over any colour."""
     return [line(path.clone(), "white", 4.5), line(path.clone(), INK, 2)]
+
+
+def hatches(path: hv.Element) -> Sequence[hv.Element]:
+    return [
+        line(path.clone(), look["line_color"], look["line_width"], alpha=look["line_alpha"])
+        for look in HATCH_LOOKS
+    ]
 
 
 def pins(x: Floats, y: Floats) -> Sequence[hv.Element]:

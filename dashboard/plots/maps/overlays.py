@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from dashboard.plots.card import Picture
 from dashboard.plots.colours import GREY
 from dashboard.plots.maps import layers
+from dashboard.plots.maps.hatching import hatching
 from dashboard.plots.maps.planes import Degrees, EqualArea, Plane, projected_path
 from dashboard.plots.style import line
 from dashboard.toolkit.options import styled
@@ -20,7 +21,8 @@ def degrees_map(picture: Picture, name: str = "value") -> hv.Overlay:
     grid = picture.grid
     plane = Degrees(grid)
     cells = layers.field(plane.cells(picture.image, name), picture.scale)
-    above = [*_outlines(plane, picture), *stations(plane, picture)]
+    hatches = layers.hatches(plane.path(*hatching(grid, picture.hatched), "Hatching"))
+    above = [*hatches, *_outlines(plane, picture), *stations(plane, picture)]
     options: dict[str, Any] = {}
     if plane.meridian:
         meridians = round_degrees(grid.west, grid.east)

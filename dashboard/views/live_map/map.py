@@ -17,8 +17,9 @@ from dashboard.views.live_map.basemap import Basemap
 from dashboard.views.live_map.blank import blank_map
 from dashboard.views.live_map.colour_scale import ColourScale
 from dashboard.views.live_map.contours import Contours
+from dashboard.views.live_map.hatching import Hatching
 from dashboard.views.live_map.tools import Tools
-from fusion_core.support.arrays import Floats
+from fusion_core.support.arrays import Floats, Mask
 
 _ENLARGED_LINES = 1.8
 
@@ -41,6 +42,7 @@ class LiveMap:
             keep_still(self.figure, [self.renderers[group] for group in groups])
         self._colours = ColourScale(self.colour_bar)
         self._contours: Contours | None = None
+        self._hatching = Hatching(self.figure)
         self._enlarged = False
         self._weigh_outlines()
         basemap.outlines.on_redraw.append(self._weigh_outlines)
@@ -63,6 +65,9 @@ class LiveMap:
         self._show_relief()
         self.renderers["Readings"].visible = stations == "values"
         self.renderers["Places"].visible = stations == "places"
+
+    def hatch(self, cells: Mask | None) -> None:
+        self._hatching.show(self.basemap, cells)
 
     def add(self, element: hv.Element) -> LiveLayer:
         """Draw a HoloViews element on top, in the coordinates of `Basemap.place`. The layer shows its successors."""

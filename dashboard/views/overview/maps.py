@@ -87,6 +87,7 @@ class Maps(View):
                     shown.map.show(
                         tile.image, tile.scale, _station_marks(tile, presenting), frame.viewing.borders
                     )
+                    shown.map.hatch(tile.hatched)
                     shown.map.enlarge(presenting)
                     self._show_head(shown.head, frame, index)
             self._probe.show(frame, [shown.map for shown in self._cards])

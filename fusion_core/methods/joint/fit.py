@@ -164,6 +164,7 @@ class JointFit(Fit, Generic[Model]):
             self._fitted_trend(model),
             points.covariates,
             through_time=True,
+            directions=points.direction,
         )
         mapped = "stations" if self.inputs.has_stations else self.inputs.reference_layer.name
         directed = not self.inputs.grid.near_global

@@ -1,7 +1,7 @@
 """What a model says of residuals: a kernel's components and the errors, less what fitting the trend took away."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -85,6 +85,8 @@ class Structure:
     bases: tuple[BasisField, ...] = ()
     """Fields that are not stationary, and so are no part of a kernel."""
     error_name: str = ERROR
+    directions: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """A row a residual, if any component is directed."""
 
     @cached_property
     def error_variance(self) -> Floats:
@@ -109,6 +111,8 @@ class Structure:
             correlation = each.correlation(distance_km)
             if pairs.steps_apart.any():
                 correlation *= each.persistence**pairs.steps_apart
+            if each.directed:
+                correlation *= np.sum(self.directions[pairs.first] * self.directions[pairs.second], axis=1)
             first = self._loading(each, pairs.first)
             second = self._loading(each, pairs.second)
             semivariance = (first**2 + second**2) / 2 - first * second * correlation
@@ -136,9 +140,13 @@ class Structure:
         """Each part's simulated values by step, place and draw, or an array that broadcasts to them."""
         for each in self.kernel.components:
             root = self._root(each, panel.xyz)
-            shocks = random.spawn(1)[0].standard_normal((len(panel.times), root.shape[1], count), np.float32)
-            field = root @ autoregressive(shocks, panel.times, each.persistence)
-            yield field * np.asarray(self._loading(each, panel.rows), np.float32)[..., None]
+            for entry in self.directions.T if each.directed else [None]:
+                loading = self._loading(each, panel.rows) * (1.0 if entry is None else entry[panel.rows])
+                shocks = random.spawn(1)[0].standard_normal(
+                    (len(panel.times), root.shape[1], count), np.float32
+                )
+                drawn = root @ autoregressive(shocks, panel.times, each.persistence)
+                yield drawn * np.asarray(loading, np.float32)[..., None]
         for basis in self.bases:
             yield basis.draws(panel, count, random.spawn(1)[0])
         sd = np.sqrt(self.error_variance[panel.rows, None]).astype(np.float32)

@@ -49,7 +49,7 @@ class MappedFit(JointFit[MappedSatellite]):
         chosen = {frame for start in starts for frame in frames[start : start + _FRAMES_IN_A_RUN]}
         images = []
         for frame in sorted(chosen):
-            image = model.satellite.points(0, frame)
+            image = model.satellite.points(0, frame, model.satellite.rank)
             images.append(image.take(place_keys(image.xyz) * image.size <= _PIXELS_IN_A_FRAME))
         return Points.concatenate(images)
 

@@ -44,7 +44,7 @@ class Known:
 
 
 class MappedSatellite:
-    """truth = trend + persistent pattern + likeness to other days + anomaly, each as `satellites` has it."""
+    """truth = trend + persistent pattern + resemblance to other days + anomaly, each as `satellites` has it."""
 
     def __init__(self, series: Series, groups: Sequence[Satellites], held: Mapping[str, Any]) -> None:
         self.series = series
@@ -96,9 +96,11 @@ class MappedSatellite:
         if not other_days:
             return Known(parts.total, nothing, parts.variance, points, kernel)
         # The anomalies are from the other days' mean, so the kernel holds that mean's error already.
-        likeness = other_days.at(frame, places)
-        kernel = _with_unknown_weights(kernel, likeness.weight_sd / self.scale)
-        return Known(parts.total, likeness.anomaly, nothing, points.with_patterns(likeness.patterns), kernel)
+        resemblance = other_days.at(frame, places)
+        kernel = _with_unknown_weights(kernel, resemblance.weight_sd / self.scale)
+        return Known(
+            parts.total, resemblance.anomaly, nothing, points.with_patterns(resemblance.patterns), kernel
+        )
 
     def targets(self, places: Places) -> Targets:
         return self.satellites.imagery.targets(self.inputs, places)

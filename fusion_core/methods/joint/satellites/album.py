@@ -95,8 +95,8 @@ class Album:
         )
         return float(min(with_all / with_seen, 1))
 
-    def interpolation(self, places: Places) -> Any:
-        """From the supports to any places."""
+    def interpolation(self, places: Places) -> tuple[Any, Floats]:
+        """From the supports to any places; and a share that falls from 1 to 0 beyond the outermost."""
         return self._to_cells if places.cells else self._to(places)
 
     def _whole(self, frame: Frame) -> tuple[Floats, float]:
@@ -129,11 +129,20 @@ class Album:
         degrees = np.array([east - east.min(), self._places.lat - self._places.lat.min()])
         return degrees / (_SQUARE_IN_SPACINGS * degrees.max() / np.sqrt(len(east)))
 
-    def _to(self, places: Places) -> Any:
-        return inverse_distance_weights(self._tree, self._inputs.xyz(places), _NEAREST_SUPPORTS)
+    def _to(self, places: Places) -> tuple[Any, Floats]:
+        xyz = self._inputs.xyz(places)
+        spacings = self._tree.query(xyz)[0] / self._spacing_km
+        return inverse_distance_weights(self._tree, xyz, _NEAREST_SUPPORTS), np.exp(
+            -np.maximum(spacings - 1, 0)
+        )
 
     @lazy
-    def _to_cells(self) -> Any:
+    def _spacing_km(self) -> float:
+        some = self._tree.data[:: 1 + self._tree.n // _PLACES_COMPARED]
+        return float(np.median(self._tree.query(some, [4])[0]))
+
+    @lazy
+    def _to_cells(self) -> tuple[Any, Floats]:
         return self._to(self._inputs.cells)
 
     @lazy

@@ -1,6 +1,6 @@
 """What the satellites say together, before any station is heard.
 
-satellite k = trend_k + pattern_k(place) + likeness_k(place, frame) + scale_k · anomaly_k(place, frame), with the
+satellite k = trend_k + pattern_k(place) + resemblance_k(place, frame) + scale_k · anomaly_k(place, frame), with the
 anomalies of all the satellites in one process (`families.SatelliteFamily`).
 """
 

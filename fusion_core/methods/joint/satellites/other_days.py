@@ -42,7 +42,7 @@ class OtherDaysParameters:
 
 
 @dataclass(frozen=True, eq=False)
-class Likeness:
+class Resemblance:
     """Of one frame to the others, in transformed units."""
 
     anomaly: Floats
@@ -84,28 +84,30 @@ class OtherDays:
         rank, sd = np.unravel_index(gains.argmax(), gains.shape)
         return cls(pixels, pattern, OtherDaysParameters(frames, ranks[rank], float(sds[sd])), album)
 
-    def at_pixels(self, number: int) -> Likeness:
-        found = self._likeness(number)
+    def at_pixels(self, number: int) -> Resemblance:
+        found = self._resemblance(number)
         rows = self._album.rows(self._pixels.frame(number))
-        return Likeness(found.anomaly[rows], found.patterns[rows], found.weight_sd)
+        return Resemblance(found.anomaly[rows], found.patterns[rows], found.weight_sd)
 
-    def at(self, number: int, places: Places) -> Likeness:
-        found = self._likeness(number)
-        interpolation = self._album.interpolation(places)
-        return Likeness(interpolation @ found.anomaly, interpolation @ found.patterns, found.weight_sd)
+    def at(self, number: int, places: Places) -> Resemblance:
+        found = self._resemblance(number)
+        interpolation, share = self._album.interpolation(places)
+        return Resemblance(
+            share * (interpolation @ found.anomaly), interpolation @ found.patterns, found.weight_sd
+        )
 
-    def _likeness(self, number: int) -> Likeness:
-        def compute() -> Likeness:
+    def _resemblance(self, number: int) -> Resemblance:
+        def compute() -> Resemblance:
             rank, sd = self.parameters.rank, self.parameters.weight_sd
             mean, patterns = self._album.without(number, rank)
             if number not in self._pixels.steps:
-                return Likeness(mean, patterns, sd)
+                return Resemblance(mean, patterns, sd)
             weights, weight_sd = _Contrasts.of(
                 self._pixels, self._pattern, self._album, number, rank
             ).weights(sd)
             share = self._album.representativeness(self._pixels.frame(number))
             unknown = np.sqrt(share * weight_sd**2 + (1 - share) * sd**2)
-            return Likeness(mean + share * patterns @ weights, patterns, unknown)
+            return Resemblance(mean + share * patterns @ weights, patterns, unknown)
 
         return self._at_supports.get(number, compute)
 

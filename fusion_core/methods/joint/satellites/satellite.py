@@ -1,4 +1,4 @@
-"""One satellite's pixels, taken apart: value = trend + pattern + its likeness to other days + anomaly."""
+"""One satellite's pixels, taken apart: value = trend + pattern + its resemblance to other days + anomaly."""
 
 from dataclasses import dataclass
 
@@ -83,9 +83,9 @@ class Satellite:
         anomaly = _less_pattern(self.pixels, self.pattern, number)
         patterns: Floats = np.zeros((len(anomaly), rank))
         if self.other_days:
-            likeness = self.other_days.at_pixels(number)
-            anomaly = anomaly - likeness.anomaly
-            patterns = likeness.patterns if self.rank else patterns
+            resemblance = self.other_days.at_pixels(number)
+            anomaly = anomaly - resemblance.anomaly
+            patterns = resemblance.patterns if self.rank else patterns
         points = Points.of(
             local_xyz(frame.lon, frame.lat, self.pixels.inputs.grid.centre),
             time=number,
