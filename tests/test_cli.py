@@ -62,7 +62,7 @@ def test_a_terminal_gets_a_bar(capsys, monkeypatch):
 def test_predict_keeps_rows_as_written():
     assert main(["predict", "study.toml", "--at", "points.csv", "--out", "out.csv"]) == 0
     table = pd.read_csv("out.csv", dtype=str)
-    assert list(table) == ["id", "lon", "lat", "time", "estimate", "sd", "sd_with_error"]
+    assert list(table) == ["id", "lon", "lat", "time", "estimate", "sd", "sd_with_error", "extrapolated"]
     assert table.iloc[:, :4].equals(pd.read_csv("points.csv", dtype=str)) and table.notna().all(axis=None)
 
 

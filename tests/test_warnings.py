@@ -112,8 +112,9 @@ def test_the_dashboard_warns_of_overshoot_and_makes_no_spot_check(monkeypatch):
 
 def notes_on(estimates, study, **data):
     extremes = Extremes()
-    extremes.record(0, np.array([*estimates, np.nan]))
-    return " ".join(extremes.notes(analysis(study, **data).inputs()))
+    fit = analysis(study, **data).fit()
+    extremes.record(fit, 0, np.array([*estimates, np.nan]))
+    return " ".join(extremes.notes(fit))
 
 
 def test_a_map_may_go_as_far_as_a_satellite_and_somewhat_further():

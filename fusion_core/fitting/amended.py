@@ -59,7 +59,7 @@ class AmendedFit(Fit):
     """Only predictions differ from the method's own. Its refits and quick hold-outs are as the method makes them."""
 
     def __init__(self, fit: Fit, amendments: Sequence[Amendment]) -> None:
-        self._fit = fit
+        self.own = fit
         self._amendments = amendments
         self.method = fit.method
         self.inputs = fit.inputs
@@ -69,13 +69,13 @@ class AmendedFit(Fit):
         self.variogram = fit.variogram
 
     def predict(self, step: int, places: Places) -> Prediction:
-        return self._amended(step, places, self._fit.predict(step, places))
+        return self._amended(step, places, self.own.predict(step, places))
 
     def predict_grid(self, step: int) -> Prediction:
-        return self._amended(step, self.inputs.cells, self._fit.predict_grid(step))
+        return self._amended(step, self.inputs.cells, self.own.predict_grid(step))
 
     def predict_readings(self, readings: Readings) -> Prediction:
-        return self.amend(readings, self._fit.predict_readings(readings))
+        return self.amend(readings, self.own.predict_readings(readings))
 
     def amend(self, readings: Readings, result: Prediction) -> Prediction:
         """The method's predictions, in place. A satellite's own pixels share its error, so theirs are left alone."""
@@ -85,18 +85,18 @@ class AmendedFit(Fit):
         return result
 
     def error_covariance(self, step: int, places: Places) -> Floats | None:
-        covariance = self._fit.error_covariance(step, places)
+        covariance = self.own.error_covariance(step, places)
         if covariance is None:
             return None
-        changes = self._changes(step, places, self._fit.predict(step, places))
+        changes = self._changes(step, places, self.own.predict(step, places))
         return covariance + sum(change.covariance() for change in changes)
 
     def attribution(self, step: int, cell: int, progress: Progress = silent) -> Attribution | None:
-        found = self._fit.attribution(step, cell, progress)
+        found = self.own.attribution(step, cell, progress)
         if found is None:
             return None
         place = self.inputs.cells.take([cell])
-        own = Prediction(np.array([found.mean]), self._fit.predict(step, place).variance)
+        own = Prediction(np.array([found.mean]), self.own.predict(step, place).variance)
         moved = float(self._amended(step, place, own).mean[0] - found.mean)
         if any(np.any(change.shift) for change in self._changes(step, place, own)):
             event = Contribution("Doubtful reading", "stations", moved, _EVENT)
@@ -119,29 +119,29 @@ class AmendedFit(Fit):
         return Prediction(transform.forward(estimate) - transform.log * variance / 2, variance)
 
     def preview(self, held: Mapping[str, Any], step: int, mapped: Prediction) -> Prediction | None:
-        return self._fit.preview(held, step, mapped)
+        return self.own.preview(held, step, mapped)
 
     def diagnostics(self, step: int) -> tuple[Diagnostic, ...]:
-        return self._fit.diagnostics(step)
+        return self.own.diagnostics(step)
 
     def details(self, progress: Progress = silent) -> tuple[Diagnostic, ...]:
-        return self._fit.details(progress)
+        return self.own.details(progress)
 
     def coefficients(self, progress: Progress = silent) -> tuple[Coefficient, ...]:
-        return self._fit.coefficients(progress)
+        return self.own.coefficients(progress)
 
     def maps(self) -> tuple[Map, ...]:
-        return self._fit.maps()
+        return self.own.maps()
 
     def extras(self) -> tuple[Extra, ...]:
-        return self._fit.extras()
+        return self.own.extras()
 
     def sliders(self) -> dict[str, Slider]:
-        return self._fit.sliders()
+        return self.own.sliders()
 
     @property
     def fitted_error_variance(self) -> float:
-        return self._fit.fitted_error_variance
+        return self.own.fitted_error_variance
 
     def hold_out(self, folds: Integers, progress: Progress = silent, rest: Inputs | None = None) -> HeldOut:
-        return self._fit.hold_out(folds, progress, rest)
+        return self.own.hold_out(folds, progress, rest)

@@ -77,7 +77,7 @@ def test_footprints_of_one_cell():
 
 def fitted(method, **changes):
     study = document(GROUND, SATELLITE, days=2, method=method, **changes)
-    return analysis(study, Stations=stations(days=2), Satellite=cloudy(image(2))).fit()
+    return analysis(study, Stations=stations(days=2), Satellite=cloudy(image(2))).fit().own
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "joint"])

@@ -42,7 +42,7 @@ def fitted(method, ground=True, readings=None, **changes):
     if ground:
         data["Stations"] = stations(24, DAYS) if readings is None else readings
     sources = [GROUND] * ground + [SATELLITE, SECOND, SLOPE]
-    return analysis(document(*sources, days=DAYS, method=method, **changes), **data).fit()
+    return analysis(document(*sources, days=DAYS, method=method, **changes), **data).fit().own
 
 
 def term(found, name):

@@ -72,7 +72,7 @@ def test_pooled_steps_with_errors_match_the_dense_system(nugget):
     assert_allclose([cells.estimate, cells.sd**2], [mean, variance], atol=1e-9)
     rows = result.fit().diagnostics(0)[1].rows
     assert_allclose([row.value for row in rows], coefficients, atol=1e-9)
-    assert_allclose(result.fit()._plain.engine.coefficient_covariance.diagonal(), errors**2, atol=1e-9)
+    assert_allclose(result.fit().own._plain.engine.coefficient_covariance.diagonal(), errors**2, atol=1e-9)
     assert all(row.standard_error >= error for row, error in zip(rows, errors, strict=True))
     assert rows[1].significant and rows[1].p_value < 0.001
 

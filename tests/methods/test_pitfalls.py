@@ -42,9 +42,10 @@ def test_the_fit_scales_with_the_values_and_crosses_the_date_line(method):
     readings, seen = stations(12, DAYS), noisy()
     moved = readings.assign(value=1000 * readings["value"], lon=(readings["lon"] + 348) % 360 - 180)
     region = REGION | {"west": 178, "east": -178}
+    anywhere = {"joint": {"geography": False}}
     usual, other = (
-        case(method).field(1),
-        case(method, moved, 1000 * seen.assign_coords(lon=seen.lon + 168), region=region).field(1),
+        case(method, **anywhere).field(1),
+        case(method, moved, 1000 * seen.assign_coords(lon=seen.lon + 168), region=region, **anywhere).field(1),
     )
     # The fixed-rank methods' hexagons lie differently in another place.
     tolerance = 0.5 if method in ("ssdf", "frs") else 0.01

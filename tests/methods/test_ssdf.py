@@ -64,8 +64,8 @@ def test_a_step_with_no_satellite_is_mapped_and_noted():
 
 def test_a_held_out_site_has_no_say_in_its_own_correction():
     table = true_stations()
-    fit = fused(table).fit()
-    spoiled = fused(table.assign(value=table["value"] + 30 * (table["site"] == "S3"))).fit()
+    fit = fused(table).fit().own
+    spoiled = fused(table.assign(value=table["value"] + 30 * (table["site"] == "S3"))).fit().own
     spoiled._model = fit._model  # The basis's variances are fitted once, as the validation's note says.
     readings = fit.inputs.reference
     before, after = (each.hold_out(readings.site_numbers()) for each in (fit, spoiled))
@@ -117,7 +117,7 @@ def offset_sites(count, sd):
     study = document(
         trusting(table), SATELLITE, days=3, method="ssdf", ssdf={"levels": 2, "elevation_bias": False}
     )
-    return analysis(study, Stations=table, Satellite=noisy(image(3, 0.25), 0.2) + 2).fit(), offsets
+    return analysis(study, Stations=table, Satellite=noisy(image(3, 0.25), 0.2) + 2).fit().own, offsets
 
 
 def test_what_stations_alone_scatter_is_not_taken_for_the_satellites_white_noise():

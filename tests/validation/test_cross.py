@@ -3,11 +3,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
-from scipy.stats import norm
+from scipy.stats import lognorm, norm
 
 from fusion_core import SkyfuseError
 from fusion_core.methods import Prediction
 from fusion_core.methods.kriging.fit import KrigingFit
+from fusion_core.prepare.transform import Transform
 from fusion_core.validation.folds import assign_folds
 from fusion_core.validation.scores import crps, score
 from tests.builders import GROUND, HELD, SATELLITE, analysis, cloudy, document, image, stations
@@ -26,7 +27,23 @@ def test_scores_by_hand():
 def test_crps_equals_its_integral():
     below = quad(lambda x: norm.cdf(x, 0.7, 2) ** 2, -30, 0)[0]
     above = quad(lambda x: norm.sf(x, 0.7, 2) ** 2, 0, 30)[0]
-    assert_allclose(crps(np.array([0.7, -3]), np.array([2.0, 0])), [below + above, 3])
+    assert_allclose(crps(np.zeros(2), np.array([0.7, -3]), np.array([2.0, 0])), [below + above, 3])
+
+
+@pytest.mark.parametrize("observed", [-1.5, 0.5, 30.0])
+def test_under_the_log_transform_crps_is_the_lognormals(observed):
+    predicted = lognorm(0.8, loc=-1, scale=5)
+    below = quad(lambda x: predicted.cdf(x) ** 2, -2, observed)[0]
+    above = quad(lambda x: predicted.sf(x) ** 2, observed, np.inf)[0]
+    columns = np.array([[observed], [predicted.mean()], [predicted.std()]])
+    assert crps(*columns, Transform(log=True, offset=1)).item() == pytest.approx(below + above, rel=1e-6)
+
+
+def test_a_validation_scores_the_distribution_of_its_transform():
+    found = analysis(document(GROUND, method="ok", transform="log"), Stations=stations()).validation()
+    columns = found.rows[["observed", "estimate", "sd_with_error"]].to_numpy().T
+    assert found.scores[0].crps == pytest.approx(crps(*columns, found.inputs.transform).mean())
+    assert found.scores[0].crps != pytest.approx(crps(*columns).mean())
 
 
 def test_a_satellite_is_scored_only_where_it_observed():
@@ -72,7 +89,7 @@ def test_one_site_cannot_be_validated():
 
 
 def test_a_negative_variance_is_blamed_on_the_method_and_never_dropped_quietly(monkeypatch):
-    def hold_out(fit, folds, progress):
+    def hold_out(fit, folds, progress, rest):
         return Prediction(np.zeros(len(folds)), np.where(folds == 0, -1.0, 1.0))
 
     monkeypatch.setattr(KrigingFit, "hold_out", hold_out)

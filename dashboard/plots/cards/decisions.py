@@ -87,7 +87,9 @@ def area_map(inputs: Inputs, area: Area, estimate: Floats, scale: Scale, on_box:
     return Card("Area: drag to draw a box", help, picture, one_line(text), MAP_WIDTH)
 
 
-def area_chart(inputs: Inputs, area: Area, means: pd.DataFrame, step: int, threshold: float) -> Card:
+def area_chart(
+    inputs: Inputs, area: Area, means: pd.DataFrame, step: int, threshold: float, note: str
+) -> Card:
     """`means` has a row a step, which is all NaN until that step is computed."""
     time = np.asarray(inputs.steps.middles, "datetime64[ns]")
     ends = np.asarray(inputs.steps.edges[[0, -1]], "datetime64[ns]")
@@ -115,6 +117,8 @@ def area_chart(inputs: Inputs, area: Area, means: pd.DataFrame, step: int, thres
     )
     if now.mapped < 1:
         text += f" Only {now.mapped:.0%} of the area is mapped."
+    if note:
+        text += f" {note}."
     if waiting := int(means["mapped"].isna().sum()):
         text += f" Steps still to come: {waiting:,}."
     help = "Cells count by their area inside it. Neighbours err together, and the interval allows for that."

@@ -19,7 +19,7 @@ from dashboard.plots.style import (
 from dashboard.plots.tables import number, table
 from dashboard.state.map_catalogue import MapKind, Scale, ScaleKind, scale_for, with_units
 from fusion_core.prepare import Inputs
-from fusion_core.support.arrays import Floats
+from fusion_core.support.arrays import Floats, Mask
 from fusion_core.support.groups import ALL_YEAR
 
 _SPREAD = (
@@ -40,7 +40,7 @@ def with_spread(mean: float, sd: float) -> str:
     return f"{number(mean)} ± {number(sd)}" if np.isfinite(sd) else number(mean)
 
 
-def means_cards(inputs: Inputs, means: xr.Dataset, season: str, result: str) -> CardRows:
+def means_cards(inputs: Inputs, means: xr.Dataset, season: str, result: str, hatched: Mask) -> CardRows:
     """`result` is what the study's own map is called. Scales cover every season, so that seasons can be compared."""
     others = means["source"].values[1:].tolist()
     means = means.assign_coords(source=[f"{result} (the map)" if result in others else result, *others])
@@ -55,7 +55,9 @@ def means_cards(inputs: Inputs, means: xr.Dataset, season: str, result: str) -> 
         part = means.sel(season=name)
         help = f"The mean of the maps. Steps: {part['steps'].item():,}."
         return Card(
-            f"{result} · {season_label(name)}", help, Picture(inputs.grid, part["estimate"].values, scale)
+            f"{result} · {season_label(name)}",
+            help,
+            Picture(inputs.grid, part["estimate"].values, scale, hatched=hatched),
         )
 
     help = "The mean of the steps in which the sensor saw each cell. Grey cells were never seen."

@@ -16,7 +16,7 @@ from dashboard.state.map_catalogue import FUSED, Scale, available_maps, result_n
 from dashboard.state.questions import WHOLE_REGION, Questions
 from dashboard.views.card_feed import Part, Urgency
 from fusion_core.decisions import gazetteer
-from fusion_core.decisions.area_mean import area_mean
+from fusion_core.decisions.area_mean import area_mean, extrapolation_note
 from fusion_core.decisions.areas import Area
 from fusion_core.decisions.district_table import step_table, weighed
 from fusion_core.decisions.districts import COUNTRIES, Districts
@@ -132,14 +132,17 @@ class Answers:
         return Part(make.__name__, places, (self.frame.analysis, self.frame.step, *depends_on), make, urgency)
 
     def _masked(self, *made: Card) -> list[Card]:
-        """Only the pictures. Captions name the area that they describe."""
+        """And hatched. Only the pictures: captions name the area that they describe."""
+        extrapolated = self.frame.analysis.extrapolated(self.frame.step)
         shown = shown_cells(self.inputs, land_only=False, mask=self.frame.viewing.mask)
 
         def masked(card: Card) -> Card:
-            if shown is None or not isinstance(card.figure, Picture):
+            if not isinstance(card.figure, Picture):
                 return card
-            image = np.where(shown.cells, card.figure.image, np.nan)
-            return replace(card, figure=replace(card.figure, image=image))
+            image = np.where(shown.cells, card.figure.image, np.nan) if shown else card.figure.image
+            return replace(
+                card, figure=replace(card.figure, image=image, hatched=extrapolated & np.isfinite(image))
+            )
 
         return [masked(card) for card in made]
 
@@ -178,9 +181,11 @@ class Answers:
         weights = self.area.weights(self.inputs.grid)
         rows: dict[int, dict[str, float]] = analysis.memo.get(("area means", self.area), dict)
 
+        note = extrapolation_note(analysis.fit(), shown, weights)
+
         def chart() -> list[Card]:
             means = pd.DataFrame.from_dict(rows, orient="index").reindex(steps)
-            return [cards.area_chart(self.inputs, self.area, means, shown, self.threshold)]
+            return [cards.area_chart(self.inputs, self.area, means, shown, self.threshold, note)]
 
         drafted = -np.inf
         for step in sorted(steps, key=lambda step: abs(step - shown)):

@@ -37,7 +37,9 @@ class MeansPage(CardPage):
     def card_rows(self, frame: Frame, settings: str, progress: Progress) -> CardRows:
         analysis = frame.analysis
         result = analysis.memo.get("means", lambda: means(analysis.fit(progress), progress))
-        return means_cards(analysis.inputs(), result, settings, result_name(analysis))
+        return means_cards(
+            analysis.inputs(), result, settings, result_name(analysis), analysis.extrapolated(0)
+        )
 
     def _define(self, text: str) -> None:
         try:

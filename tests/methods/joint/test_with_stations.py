@@ -29,7 +29,9 @@ def test_with_stations_alone_and_one_held_scale_it_is_ordinary_kriging():
             ["estimate", "sd"]
         ]
 
-    pd.testing.assert_frame_equal(predicted("joint", scales=1, anisotropy=False), predicted("ok"), rtol=1e-3)
+    pd.testing.assert_frame_equal(
+        predicted("joint", scales=1, anisotropy=False, geography=False), predicted("ok"), rtol=1e-3
+    )
 
 
 def world(days=10):
@@ -120,7 +122,7 @@ def test_tuning_changes_only_what_was_moved():
 
 def test_it_is_the_dense_posterior_where_every_reading_is_a_neighbour():
     study = document(GROUND | {"error": 0.1}, SATELLITE, days=2, method="joint")
-    fit = analysis(study, Stations=stations(20, 2), Satellite=cloudy(image(2))).fit()
+    fit = analysis(study, Stations=stations(20, 2), Satellite=cloudy(image(2))).fit().own
     model = fit.models[0]
     trend, prior, sites = model.parameters.trend, model.parameters.prior, model.network.sites
     places = Places(np.array([10.6, 13.2]), np.array([41.0, 42.4]), np.full(2, np.nan))
@@ -129,7 +131,11 @@ def test_it_is_the_dense_posterior_where_every_reading_is_a_neighbour():
     terms = np.vstack([model.design.terms, trend.design(values)])
     covariance = (
         model.kernel.between(both, both)
-        + terms @ trend.prior_covariance(prior.covariate_sd, prior.terrain_sd, prior.part_sd) @ terms.T
+        + terms
+        @ trend.prior_covariance(
+            prior.covariate_sd, prior.terrain_sd, prior.people_sd, prior.height_sd, prior.part_sd
+        )
+        @ terms.T
         + prior.of_long_records.covariance(both.xyz, both.xyz)
     )
     mean = terms @ trend.expected
@@ -147,7 +153,7 @@ def test_it_is_the_dense_posterior_where_every_reading_is_a_neighbour():
 @pytest.mark.parametrize("fold_of", [lambda site: site, lambda site: site % 2])
 def test_leaving_a_fold_out_in_closed_form_is_solving_without_it(fold_of):
     study = document(GROUND | {"error": 0.1}, SATELLITE, days=2, method="joint")
-    fit = analysis(study, Stations=stations(24, 2), Satellite=cloudy(image(2))).fit()
+    fit = analysis(study, Stations=stations(24, 2), Satellite=cloudy(image(2))).fit().own
     model, readings = fit.models[0], fit.inputs.reference
     folds = fold_of(readings.site_numbers())
     rest = fit.inputs.without(folds == 1)
@@ -211,7 +217,7 @@ def test_a_long_record_of_a_satellite_known_only_at_the_sites_gives_no_wild_coef
 
 def test_sites_beyond_the_limit_share_the_persistent_field_and_a_note_says_so(monkeypatch):
     monkeypatch.setattr(network, "MOST_SITES", 40)
-    fit = analysis(document(GROUND, days=4, method="joint"), Stations=stations(60, 4)).fit()
+    fit = analysis(document(GROUND, days=4, method="joint"), Stations=stations(60, 4)).fit().own
     assert len(fit.models[0].network.sites) == 40
     assert any("40 evenly spread sites of 60" in note for note in fit.notes)
 
@@ -269,7 +275,7 @@ def test_a_composite_serves_every_day_that_it_covers():
     study["region"] = study["region"] | {"resolution": 0.25}
     case = analysis(study, Stations=readings, Satellite=composites)
     assert any("means over '8 days'" in note for note in case.notes())
-    assert case.fit().models[0].predictors.groups[0].imagery.filled == [frozenset(range(4))]
+    assert case.fit().own.models[0].predictors.groups[0].imagery.filled == [frozenset(range(4))]
     for day in (0, 15, 16):
         assert np.sqrt(np.mean((case.field(day).estimate - daily[day]) ** 2)) < 0.3
 
@@ -300,7 +306,7 @@ def test_other_stations_share_the_satellites_stage_and_get_the_map_of_a_fit_from
     def opened(excluded, **options):
         ground = GROUND | {"path": str(tmp_path / "stations.csv"), "exclude_sites": excluded}
         satellite = SATELLITE | {"path": str(tmp_path / "satellite.nc")}
-        return analysis(document(ground, satellite, days=6, method="joint", joint=options)).fit()
+        return analysis(document(ground, satellite, days=6, method="joint", joint=options)).fit().own
 
     alone = opened(["S3"]).predict_grid(2)
     gc.collect()

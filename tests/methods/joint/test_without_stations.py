@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 from scipy.ndimage import gaussian_filter
 
 from tests.builders import SATELLITE, analysis, document, image
@@ -19,15 +18,42 @@ def mapped(seen, resolution, **options):
     return analysis(study, Satellite=seen)
 
 
-@pytest.mark.parametrize(("effect", "resolution"), [(0, 0.025), (4, 0.025), (4, 0.1)])
-def test_gaps_are_called_informative_only_where_the_data_show_it(effect, resolution):
-    random, grid = np.random.default_rng(0), image(1, 0.025)
-    field, cloud = smooth(random, (120, 160), 3), smooth(random, (120, 160), 3)
-    hidden = cloud > np.quantile(cloud, 0.7)
-    truth = field + effect * gaussian_filter(hidden * 1.0, 2) + random.normal(0, 0.1, field.shape)
-    seen = xr.DataArray(np.where(hidden, np.nan, truth)[None], grid.coords)
-    notes = mapped(seen, resolution).notes()
-    assert any("do not fall at random" in note for note in notes) == bool(effect)
+def gap_on_day_five(truth, random, noise=0.1):
+    """The errors and sds in the east, which is hidden on that day, and the fit."""
+    hidden = (truth.time == truth.time[5]) & (truth.lon > 12)
+    found = mapped((truth + random.normal(0, noise, truth.shape)).where(~hidden), 0.0625)
+    field = found.field(5)
+    return (field.estimate - truth[5].to_numpy())[:, 36:], field.sd[:, 36:], found.fit()
+
+
+def test_a_gap_is_filled_from_the_days_that_look_like_this_one():
+    random, grid = np.random.default_rng(0), image(14, 0.0625)
+    patterns = np.array([smooth(random, (48, 64), 1) for _ in range(3)])
+    weights = random.normal(size=(14, 3))
+    weights[5] = (1.2, -1.0, 0.8)
+    weather = np.array([0.3 * smooth(random, (48, 64), 4) for _ in range(14)])
+    miss, sd, fit = gap_on_day_five(grid.copy(data=np.tensordot(weights, patterns, 1) + weather), random)
+    assert np.sqrt(np.mean(miss**2)) < 0.35 * np.linalg.norm(weights[5])
+    assert np.mean(abs(miss) < 2 * sd) > 0.9
+    assert fit.attribution(5, 60).mean == pytest.approx(fit.predict_grid(5).mean[60])
+    assert fit.diagnostics(5)
+
+
+@pytest.mark.parametrize("noise", [0.1, 2.0])
+def test_days_that_share_no_pattern_lend_one_another_no_noise(noise):
+    random, grid = np.random.default_rng(0), image(8, 0.0625)
+    weather = np.array([smooth(random, (48, 64), 3) for _ in range(8)])
+    miss, _, _ = gap_on_day_five(grid.copy(data=weather), random, noise)
+    assert np.sqrt(np.mean(miss**2)) < 1.1 * np.sqrt(np.mean(weather[5, :, 36:] ** 2))
+
+
+@pytest.mark.parametrize("size", [0.3, 3.0])
+def test_the_variance_follows_the_step(size):
+    random, grid = np.random.default_rng(0), image(10, 0.0625)
+    weather = np.array([smooth(random, (48, 64), 2) for _ in range(10)])
+    weather[5] *= size
+    miss, sd, _ = gap_on_day_five(grid.copy(data=weather), random, 0.03)
+    assert np.sqrt(np.mean((miss / sd) ** 2)) == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize(("lasting", "persistence"), [(1.0, 0.0), (0.0, 0.95)])

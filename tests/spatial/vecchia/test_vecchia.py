@@ -23,6 +23,7 @@ KERNEL = Kernel(
         Component("bias", (0.0, 0.7), "exponential", 90, persistence=0.2),
         Component("slope", (0.5, 0.0), "constant", persistence=0.9, covariate=1),
         Component("local", (0.3, 0.0), "white", persistence=0.5),
+        Component("patterns", (0.4, 0.2), "exponential", 120, covariate=1, directed=True),
     ),
     noise=(0.0, 0.15),
     anisotropy_ratio=0.5,
@@ -47,7 +48,17 @@ def dense(first, second):
         + loadings(0, 0.7) * np.exp(-distance / 90) * 0.2**lag
         + loadings(0.5, 0) * np.outer(first.covariates[:, 1], second.covariates[:, 1]) * 0.9**lag
         + loadings(0.3, 0) * (distance == 0) * 0.5**lag
+        + loadings(0.4, 0.2) * (patterns(first) @ patterns(second).T) * np.exp(-distance / 120) * (lag == 0)
     )
+
+
+def patterns(points):
+    return points.covariates[:, 1:] * points.direction
+
+
+def directions(random, count):
+    vectors = random.normal(size=(count, 3))
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
 def drawn(places=20, seed=0):
@@ -57,6 +68,7 @@ def drawn(places=20, seed=0):
         time=np.repeat([0, 1, 2], places),
         source=random.integers(0, 2, 3 * places),
         covariates=random.normal(size=(3 * places, 1)),
+        direction=directions(random, 3 * places),
         error_variance=0.02,
     )
     covariance = dense(points, points) + np.diag(0.02 + 0.15 * points.source)
@@ -77,7 +89,12 @@ def test_sets_of_any_size_serve_any_number_of_targets(seed):
     sets[np.arange(45) >= random.integers(0, 46, (12, 1))] = NONE
     edges = np.cumsum([0, *random.choice([1, 2, 9, 63, 64, 150], 12)])
     xyz = random.uniform(0, 200, (40, 3)) * [1, 1, 0]
-    targets = Points.of(xyz, time=random.integers(0, 4, 40), covariates=random.normal(size=(40, 1)))
+    targets = Points.of(
+        xyz,
+        time=random.integers(0, 4, 40),
+        covariates=random.normal(size=(40, 1)),
+        direction=directions(random, 40),
+    )
     served = random.integers(0, 40, edges[-1])
     found = condition(KERNEL, targets, Neighbourhoods(points, sets), edges=edges, served=served, weights=True)
     for chosen, start, stop in zip(sets, edges, edges[1:], strict=False):
@@ -102,7 +119,12 @@ def test_with_all_neighbours_the_likelihood_is_the_dense_one():
 
 
 @pytest.mark.parametrize(
-    "family", [SatelliteFamily(Options(300), 2), StationFamily(Options(300), ("x",), True)]
+    "family",
+    [
+        SatelliteFamily(Options(300), 2),
+        SatelliteFamily(Options(300), 2, 0, pixel_scale=True, other_days=True),
+        StationFamily(Options(300), ("x",), True),
+    ],
 )
 def test_the_gradient_is_that_of_the_likelihood(family):
     points, _ = drawn()
@@ -122,7 +144,10 @@ def test_conditioning_is_dense_cokriging(seed):
     points, covariance = drawn(seed=seed)
     random = np.random.default_rng(seed + 10)
     targets = Points.of(
-        random.uniform(0, 200, (6, 3)) * [1, 1, 0], time=1, covariates=random.normal(size=(6, 1))
+        random.uniform(0, 200, (6, 3)) * [1, 1, 0],
+        time=1,
+        covariates=random.normal(size=(6, 1)),
+        direction=directions(random, 6),
     )
     everything = Neighbourhoods(points, np.arange(points.size)[None])
     found = condition(KERNEL, targets, everything, edges=np.array([0, 6]), weights=True, latent=True)
