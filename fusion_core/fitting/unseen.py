@@ -17,6 +17,8 @@ from fusion_core.spatial.variogram.sample import mean_by_label
 from fusion_core.support.arrays import Floats
 from fusion_core.support.memo import Memo, lazy
 
+_NEGLIGIBLE = 0.05
+"""In reaches. It would add under 1% of the unit to the sd."""
 _NEAREST_STATIONS = 8
 _MOST_READINGS = 20_000
 _AT_SEA = {"aod": 0.3, "pm25": 0.6, "pm10": 0.6}
@@ -40,7 +42,8 @@ class Unlike:
         unit² · (2u - 3 + 4 exp(-u) - exp(-2u)) + ((1 - exp(-u)) · (estimate - what the stations imply))²
 
     at u reaches (see `SeenRange`). The stations imply the nearest ones' mean, moved to the place's height by its
-    prior. So a method whose slope runs away, or that has none, is as unsure as it is far from that.
+    prior. So a method whose slope runs away, or that has none, is as unsure as it is far from that. At sea only
+    the first term counts.
     """
 
     likeness: Likeness
@@ -52,29 +55,34 @@ class Unlike:
         inputs = self.likeness.inputs
         values = self.trait.at(step, places)
         beyond = self.trait.seen.beyond(values)
-        rows = np.flatnonzero(beyond)
+        rows = np.flatnonzero(beyond > _NEGLIGIBLE)
         if not len(rows):
             return None
         some = places.take(rows)
         estimate, _ = inputs.transform.back(prediction.mean[rows], prediction.variance[rows])
-        implied = self._implied(step, some, self.likeness.terrain.height(places)[rows])
-        variance = self._unit(implied) ** 2 * self.trait.seen.unknown(values[rows])
+        unknown = self.trait.seen.unknown(values[rows])
         if self.trait.kind == "sea":
-            variance *= (1 - (1 - _LEFT_BY_SATELLITE) * self._cover.at(some)) ** 2
+            left = 1 - (1 - _LEFT_BY_SATELLITE) * self._cover.at(some)
+            share = _AT_SEA.get(quantity(inputs.study.quantity).name, 1.0)
+            variance = (left * share * self._unit(np.maximum(estimate, self._level / 2))) ** 2 * unknown
         else:
-            variance += (np.expm1(-beyond[rows]) * (estimate - implied)) ** 2
+            implied = self._implied(step, some, self.likeness.terrain.height(places)[rows])
+            variance = (
+                self._unit(implied) ** 2 * unknown + (np.expm1(-beyond[rows]) * (estimate - implied)) ** 2
+            )
         sd = np.zeros(len(places))
         sd[rows] = np.sqrt(inputs.transform.forward_variance(estimate, np.sqrt(variance)))
         return Change(sd, group=(values > self.trait.seen.high).astype(int))
 
-    def _unit(self, implied: Floats) -> Floats | float:
+    def _unit(self, level: Floats) -> Floats | float:
         """What the trait's slope may add over one reach. Physics knows that of some quantities."""
         study = self.likeness.inputs.study
         prior = HeightPrior.of(study.quantity, study.units)
-        if self.trait.kind == "covariate" or not prior:
-            return self._spread
-        at_sea = _AT_SEA.get(quantity(study.quantity).name, 1.0) if self.trait.kind == "sea" else 1.0
-        return at_sea * prior.doubt(implied)
+        return prior.doubt(level) if prior and self.trait.kind != "covariate" else self._spread
+
+    @lazy
+    def _level(self) -> float:
+        return float(self.likeness.inputs.reference.value.mean())
 
     def _implied(self, step: int, places: Places, height: Floats) -> Floats:
         inputs = self.likeness.inputs

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fusion_core.support.arrays import Floats, Mask
+from fusion_core.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +24,6 @@ class SeenRange:
         """The reach is half the width: a slope that was learnt over 200 m says little 2,000 m higher."""
         low, high = values.min(axis=0), values.max(axis=0)
         return cls(low, high, np.maximum((high - low) / 2, max(least_reach, 1e-30)))
-
-    def only(self, kept: Mask) -> "SeenRange":
-        """The other covariates' ranges have no ends."""
-        return SeenRange(np.where(kept, self.low, -np.inf), np.where(kept, self.high, np.inf), self.reach)
 
     def beyond(self, values: Floats) -> Floats:
         """u: the distance from the range, in reaches."""

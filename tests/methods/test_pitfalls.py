@@ -45,7 +45,9 @@ def test_the_fit_scales_with_the_values_and_crosses_the_date_line(method):
     anywhere = {"joint": {"geography": False}}
     usual, other = (
         case(method, **anywhere).field(1),
-        case(method, moved, 1000 * seen.assign_coords(lon=seen.lon + 168), region=region, **anywhere).field(1),
+        case(method, moved, 1000 * seen.assign_coords(lon=seen.lon + 168), region=region, **anywhere).field(
+            1
+        ),
     )
     # The fixed-rank methods' hexagons lie differently in another place.
     tolerance = 0.5 if method in ("ssdf", "frs") else 0.01

@@ -40,7 +40,7 @@ class Hatching:
             self._figure.multi_line("xs", "ys", source=self._path, level="underlay", **look)
         key = Label(
             x=4, y=4, x_units="screen", y_units="screen", text=HATCHED, text_font_size="10px", text_color=INK,
-            background_fill_color="white", background_fill_alpha=0.8, padding=2,
+            background_fill_color="white", background_fill_alpha=0.8,
         )  # fmt: skip
         self._figure.add_layout(key)
         return key

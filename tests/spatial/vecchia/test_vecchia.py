@@ -159,7 +159,7 @@ def test_conditioning_is_dense_cokriging(seed):
         (dense(targets, targets) - weights @ towards.T).diagonal(), rel=1e-8
     )
     assert found.mean == pytest.approx(
-        found.latent[:, 0] + 0.5 * targets.covariates[:, 1] * found.latent[:, 2]
+        found.latent[:, 0] + targets.covariates[:, 1] * (found.latent[:, [2, 4]] @ [0.5, 0.4])
     )
     assert found.innovations[0] == pytest.approx(
         np.linalg.solve(np.linalg.cholesky(covariance), points.value), abs=1e-7

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,7 @@ class MappedSatellite:
         self.kernel = self._fitted = kernel_at(family, {}) if self.obstacle else satellites.kernel
         self._floor = floor(self.inputs)
         self._sizes = Memo(capacity=4000)
+        self._blind_maps = Memo(capacity=1)
 
     def holding(self, held: Mapping[str, Any]) -> "MappedSatellite":
         """With the first scale changed by hand, and all else as it was fitted."""
@@ -74,9 +76,11 @@ class MappedSatellite:
         return model._about_trend(step, self.inputs.cells.take(nodes.cells), nodes.targets)
 
     def predict(self, step: int, places: Places) -> Prediction:
-        found = self._about_trend(step, places, self.targets(places))
+        compute = partial(self._about_trend, step, places, self.targets(places))
+        is_blind = places.cells and self.satellites.imagery.is_blind(self.satellites.frame(step))
+        found = self._blind_maps.get(self.kernel, compute) if is_blind else compute()
         mean = self.satellite.pixels.trend(step, places) + found.mean
-        return Prediction(np.maximum(mean, self._floor), found.variance)
+        return Prediction(np.maximum(mean, self._floor), found.variance.copy())
 
     def _about_trend(self, step: int, places: Places, targets: Targets) -> Prediction:
         known = self.known(step, places)

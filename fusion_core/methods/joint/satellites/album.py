@@ -17,7 +17,7 @@ from fusion_core.support.arrays import Floats, Integers
 from fusion_core.support.memo import lazy
 
 _MOST_FRAMES = 48
-_MOST_VALUES = 50_000_000
+_MOST_VALUES = 25_000_000
 _LEAST_COVER = 0.3
 """Of the fullest frame's pixels."""
 _SQUARE_IN_SPACINGS = 4
@@ -53,12 +53,12 @@ class Album:
         self._frames = np.array(frames)
         self._places = pattern.supports.places.take(pattern.seen)
         anomalies, roughness = zip(*(self._whole(pixels.frame(number)) for number in frames), strict=True)
-        self._anomalies = np.array(anomalies)
+        self._images = np.column_stack([*anomalies, self._persistent])
         self._weights = (np.array(roughness) + 1e-3 * np.mean(roughness) + 1e-30) ** -2.0
-        self._products = (self._anomalies @ self._anomalies.T).astype(float) / len(self._places)
+        self._products = (self._images.T @ self._images)[:-1, :-1] / len(self._places)
 
-    def without(self, number: int, rank: int, rows: Integers | slice = slice(None)) -> tuple[Floats, Floats]:
-        """At some supports: the other frames' mean anomaly, and `rank` patterns with a column each.
+    def mixtures(self, number: int, rank: int) -> Floats:
+        """Recipes for `images`: a column for the other frames' mean anomaly, and then one for each of `rank` patterns.
 
         The first pattern is the mean image, and the rest are principal components. The frame in hand has no part
         in them: it is in the persistent pattern, so a regression on that and the others could read it back.
@@ -68,13 +68,15 @@ class Album:
         centring = (np.eye(len(weights)) - weights[:, None]) * np.sqrt(weights)
         variances, vectors = np.linalg.eigh(centring.T @ self._products @ centring)
         components = centring @ vectors[:, ::-1][:, : rank - 1] / np.sqrt(variances.sum() or 1.0)
-        mixtures = np.column_stack([weights, components]).astype(np.float32)
-        patterns = (self._anomalies[:, rows].T @ mixtures).astype(float)
-        mean = patterns[:, 0].copy()
-        patterns[:, 0] = (
-            (mean + self._persistent[rows]) * _OF_MEAN_IMAGE / np.sqrt(np.mean(self._persistent**2))
-        )
-        return mean, patterns
+        mixtures = np.zeros((len(weights) + 1, rank + 1))
+        mixtures[:-1, 0] = weights
+        mixtures[:, 1] = np.append(weights, 1.0) * _OF_MEAN_IMAGE / np.sqrt(np.mean(self._persistent**2))
+        mixtures[:-1, 2:] = components
+        return mixtures
+
+    def images(self, mixtures: Floats, rows: Integers | slice = slice(None)) -> Floats:
+        """At some supports. A mixture weighs each frame's anomaly, and last the persistent pattern."""
+        return self._images[rows] @ mixtures
 
     def rows(self, frame: Frame) -> Integers:
         """The support of each pixel."""
@@ -108,7 +110,7 @@ class Album:
         square = np.ravel_multi_index(self._in_squares[:, rows].round().astype(int), shape)
         total, count = (np.bincount(square, each, np.prod(shape)).reshape(shape) for each in (anomaly, None))
         smooth = gaussian_filter(total, 1) / (gaussian_filter(count, 1, output=float) + _FADING * count.max())
-        whole = map_coordinates(smooth, self._in_squares, np.float32, order=1)
+        whole = map_coordinates(smooth, self._in_squares, order=1)
         roughness = float(np.var(anomaly - whole[rows]))
         whole[rows] = (np.bincount(rows, anomaly) / np.maximum(np.bincount(rows), 1))[rows]
         return whole, roughness

@@ -88,6 +88,14 @@ class Imagery:
             sample = self.under(metric)._sample(terms, progress)
         return Maximum(metric, maximize(family, sample, rough.position, progress=progress), sample)
 
+    def is_blind(self, frame: int) -> bool:
+        """Whether there is no pixel in the frame, or near it in time."""
+        return not any(
+            frame in filled or adjacent(frame, way, filled) is not None
+            for filled in self.filled
+            for way in (-1, +1)
+        )
+
     def under(self, metric: Kernel) -> "Imagery":
         return self if metric == self.metric else replace(self, metric=metric)
 

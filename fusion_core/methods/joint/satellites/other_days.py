@@ -19,6 +19,7 @@ from fusion_core.spatial.geometry.sphere import local_xyz
 from fusion_core.support.arrays import Floats
 from fusion_core.support.memo import Memo
 
+_NO_FRAME = -1
 _FEWEST_FRAMES = 3
 _FEWEST_SUPPORTS = 300
 _RANKS = (1, 2, 4, 8, 16)
@@ -60,7 +61,7 @@ class OtherDays:
         self._pixels = pixels
         self._pattern = pattern
         self._album = album or Album(pixels, pattern, parameters.frames)
-        self._at_supports = Memo(capacity=4)
+        self._of_frames = Memo(capacity=4000)
 
     @classmethod
     def fit(cls, pixels: Pixels, pattern: Pattern) -> "OtherDays | None":
@@ -72,7 +73,7 @@ class OtherDays:
         ranks = [min(rank, len(frames) - 1) for rank in _RANKS]
         sds = _SHARES * pattern.anomaly_sd
         tried = [
-            _Contrasts.of(pixels, pattern, album, number, ranks[-1])
+            _Contrasts.of(pixels, pattern, album, number, album.mixtures(number, ranks[-1]))
             for number in frames[:: 1 + len(frames) // _FRAMES_TRIED]
         ]
         gains = np.sum([[each.gains(rank, sds) for rank in ranks] for each in tried], axis=0)
@@ -85,31 +86,37 @@ class OtherDays:
         return cls(pixels, pattern, OtherDaysParameters(frames, ranks[rank], float(sds[sd])), album)
 
     def at_pixels(self, number: int) -> Resemblance:
-        found = self._resemblance(number)
-        rows = self._album.rows(self._pixels.frame(number))
-        return Resemblance(found.anomaly[rows], found.patterns[rows], found.weight_sd)
+        mixtures, weight_sd = self._mixtures(number)
+        images = self._album.images(mixtures)[self._album.rows(self._pixels.frame(number))]
+        return Resemblance(images[:, 0], images[:, 1:], weight_sd)
 
     def at(self, number: int, places: Places) -> Resemblance:
-        found = self._resemblance(number)
+        mixtures, weight_sd = self._mixtures(number)
         interpolation, share = self._album.interpolation(places)
-        return Resemblance(
-            share * (interpolation @ found.anomaly), interpolation @ found.patterns, found.weight_sd
-        )
+        images = interpolation @ self._album.images(mixtures)
+        return Resemblance(share * images[:, 0], images[:, 1:], weight_sd)
 
-    def _resemblance(self, number: int) -> Resemblance:
-        def compute() -> Resemblance:
-            rank, sd = self.parameters.rank, self.parameters.weight_sd
-            mean, patterns = self._album.without(number, rank)
-            if number not in self._pixels.steps:
-                return Resemblance(mean, patterns, sd)
-            weights, weight_sd = _Contrasts.of(
-                self._pixels, self._pattern, self._album, number, rank
+    def _mixtures(self, number: int) -> tuple[Floats, float]:
+        """The album's, for a frame's anomaly and patterns, and the weights' sd. All empty frames are alike."""
+        number = number if number in self._pixels.steps else _NO_FRAME
+        return self._of_frames.get(number, lambda: self._regressed(number))
+
+    def _regressed(self, number: int) -> tuple[Floats, float]:
+        sd = self.parameters.weight_sd
+        mixtures = self._album.mixtures(number, self.parameters.rank)
+        if number != _NO_FRAME:
+            weights, seen_sd = _Contrasts.of(
+                self._pixels, self._pattern, self._album, number, mixtures
             ).weights(sd)
             share = self._album.representativeness(self._pixels.frame(number))
-            unknown = np.sqrt(share * weight_sd**2 + (1 - share) * sd**2)
-            return Resemblance(mean + share * patterns @ weights, patterns, unknown)
+            mixtures[:, 0] += share * mixtures[:, 1:] @ weights
+            sd = float(np.sqrt(share * seen_sd**2 + (1 - share) * sd**2))
+        return mixtures[:, : 1 + self.carried], sd
 
-        return self._at_supports.get(number, compute)
+    @property
+    def carried(self) -> int:
+        """How many patterns are handed on. Only the mapped satellite's have weights that also vary by place."""
+        return self.parameters.rank * self._pixels.is_mapped
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,12 +131,14 @@ class _Contrasts:
     """X"""
 
     @classmethod
-    def of(cls, pixels: Pixels, pattern: Pattern, album: Album, number: int, rank: int) -> "_Contrasts":
+    def of(
+        cls, pixels: Pixels, pattern: Pattern, album: Album, number: int, mixtures: Floats
+    ) -> "_Contrasts":
         frame = pixels.frame(number)
         some = np.random.default_rng(number).permutation(len(frame.value))[:_CONTRASTS]
-        mean, patterns = album.without(number, rank, album.rows(frame)[some])
+        images = album.images(mixtures, album.rows(frame)[some])
         anomaly = (frame.value - pattern.at_pixels(frame))[some]
-        columns = np.column_stack([anomaly, anomaly - mean, patterns])
+        columns = np.column_stack([anomaly, anomaly - images[:, 0], images[:, 1:]])
         xyz = local_xyz(frame.lon[some], frame.lat[some], pixels.inputs.grid.centre)
         around = KDTree(xyz).query(xyz, range(1, 1 + min(1 + _NEIGHBOURS, len(xyz))))[1]
         contrasts = columns - columns[around].mean(axis=1)

@@ -74,8 +74,8 @@ class Satellite:
 
     @property
     def rank(self) -> int:
-        """How many patterns its points carry. Only the mapped satellite's have weights that vary by place."""
-        return self.other_days.parameters.rank if self.other_days and self.pixels.is_mapped else 0
+        """How many patterns its points carry."""
+        return self.other_days.carried if self.other_days else 0
 
     def points(self, source: int, number: int, rank: int = 0) -> Points:
         """A frame's standardized anomalies, from coarse to fine, with room for so many patterns."""

@@ -46,7 +46,7 @@ def attribute(model: StationModel, step: int, cell: int) -> Attribution:
     shared = any(len(group.members) > 1 for group in model.predictors.groups)
     level = mean_level(model.parameters.units.mean + constant)
     found = Attribution(level, tuple(contributions), weights, _SHARED_GAPS if shared else "")
-    if not trend.is_beyond(values).any():
+    if not len(trend.beyond(values)):
         return found
     of_prior = model.beyond.estimate(np.array([found.mean]), values).item() - found.mean
     meaning = "This place is outside the stations' range, where their slopes give way to what is usual."

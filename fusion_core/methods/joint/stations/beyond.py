@@ -28,7 +28,7 @@ class Beyond:
     def estimate(self, mean: Floats, values: Floats) -> Floats:
         """From the trend's, at these values of the predictors. Both are in transformed units."""
         trend, units = self.parameters.trend, self.parameters.units
-        rows = np.flatnonzero(trend.is_beyond(values))
+        rows = trend.beyond(values)
         values = values[rows]
         own = mean[rows]
         bent = trend.bent(values)

@@ -7,13 +7,13 @@ from scipy.linalg import block_diag
 
 from fusion_core.methods.joint.families import UNSEEN_LEVEL
 from fusion_core.methods.joint.spreads import Spreads
-from fusion_core.methods.joint.stations.geography import FEATURES
+from fusion_core.methods.joint.stations.geography import FEATURES, HEIGHT
 from fusion_core.methods.joint.stations.predictors import Predictors, Term
 from fusion_core.methods.scales import UNSEEN_FIELD
 from fusion_core.prepare.height_prior import HeightPrior
 from fusion_core.prepare.seen_range import SeenRange
 from fusion_core.spatial.variogram.sample import independent_columns
-from fusion_core.support.arrays import Floats, Integers, Mask
+from fusion_core.support.arrays import Floats, Integers
 
 _VAGUE = 1e6
 _EXPECTED_WEIGHT = 0.6
@@ -24,6 +24,7 @@ _PIXEL_SD = 0.3
 """A pixel's own departure is mostly noise, so its weight can be far from its satellite's."""
 _FEWEST_FOR_VARYING = 100
 _MOST_VARYING = 5
+_FLAT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,10 @@ class Trend:
     unit: Floats
     expected: Floats
     """The prior mean of each coefficient, the constant's first."""
+    bending: Integers
+    """The columns of the predictors whose effect bends beyond the stations' range."""
     seen: SeenRange
-    """Of each column of the predictors. It has no ends for those whose effect does not bend."""
+    """Of those."""
     height: int | None
     """The term with a physical prior."""
     height_slope: float
@@ -50,18 +53,12 @@ class Trend:
 
     @classmethod
     def of(cls, predictors: Predictors, values: Floats, mean: float, spreads: Spreads) -> "Trend":
-        """From the predictors' values at the readings. A covariate that adds nothing there is left out."""
+        """From the predictors' values at the readings, whose transformed values have this mean and these spreads."""
         inputs = predictors.covariates.inputs
         terms = predictors.terms
-        own = [index for index, term in enumerate(terms) if term.kind == "covariate"]
-        distinct = independent_columns(np.column_stack([np.ones(len(values)), values[:, own]]))[1:]
-        columns = [own[index - 1] for index in distinct]
-        columns += [
-            index
-            for index, term in enumerate(terms)
-            if term.of_geography and np.ptp(values[:, index]) > 1e-3 * FEATURES[term.source].least_unit
-        ]
-        columns += [index for index, term in enumerate(terms) if term.kind == "class" or term.of_satellite]
+        physics = HeightPrior.of(inputs.study.quantity, inputs.study.units)
+        with_prior = predictors.height if physics and predictors.height in terms else None
+        columns = _useful_columns(terms, values, with_prior)
         kept = tuple(terms[index] for index in columns)
 
         pixels = {each.layer.name: each.pixels for each in predictors.satellites}
@@ -69,8 +66,14 @@ class Trend:
         centre = values.mean(axis=0)
         unit = values.std(axis=0)
         expected = np.zeros(len(terms))
+        height_slope = 0.0
         for index, term in enumerate(terms):
-            if term.of_satellite:
+            if term == with_prior:
+                metres = max(unit[index] * predictors.terrain.metres, FEATURES[HEIGHT].least_unit)
+                unit[index] = metres / predictors.terrain.metres
+                height_slope = physics.slope(inputs.transform, mean) * metres / spreads.within
+                expected[index] = height_slope * (1 - _EXPECTED_WEIGHT * bool(alike))
+            elif term.of_satellite:
                 unit[index] = (pixels[term.source].sd or 1.0) * spreads.within / spreads.whole
                 expected[index] = (
                     _EXPECTED_WEIGHT / len(alike) if term.source in alike and not term.is_smoothed else 0.0
@@ -80,20 +83,7 @@ class Trend:
             elif term.of_geography:
                 unit[index] = max(unit[index], FEATURES[term.source].least_unit)
 
-        height = None
-        height_slope = 0.0
-        physics = HeightPrior.of(inputs.study.quantity, inputs.study.units)
-        if physics and predictors.height in kept:
-            height = kept.index(predictors.height)
-            column = columns[height]
-            height_slope = (
-                physics.slope(inputs.transform, mean)
-                * predictors.terrain.metres
-                * unit[column]
-                / spreads.within
-            )
-            expected[column] = height_slope * (1 - _EXPECTED_WEIGHT * bool(alike))
-
+        bending = np.flatnonzero([term.bends for term in terms])
         varying = _varying(terms, kept, values, unit)
         return cls(
             kept,
@@ -101,8 +91,9 @@ class Trend:
             centre[columns],
             unit[columns],
             np.append(0.0, expected[columns]),
-            SeenRange.of(values).only(np.array([term.bends for term in terms], bool)),
-            height,
+            bending,
+            SeenRange.of(values[:, bending]),
+            kept.index(with_prior) if with_prior else None,
             height_slope,
             tuple(varying),
             np.array(
@@ -111,18 +102,22 @@ class Trend:
             np.array(list(varying.values())).reshape(len(varying), len(terms)).T,
         )
 
+    def beyond(self, values: Floats) -> Integers:
+        """The rows with a predictor outside the stations' range."""
+        own = values[:, self.bending]
+        return np.flatnonzero(np.any((own < self.seen.low) | (own > self.seen.high), axis=1))
+
     def within(self, values: Floats) -> Floats:
         """The predictors, held within the stations' range."""
-        return np.clip(values, self.seen.low, self.seen.high)
-
-    def is_beyond(self, values: Floats) -> Mask:
-        return np.any((values < self.seen.low) | (values > self.seen.high), axis=1)
+        within = values.copy()
+        within[:, self.bending] = np.clip(values[:, self.bending], self.seen.low, self.seen.high)
+        return within
 
     def bent(self, values: Floats) -> Floats:
         """The predictors as far as the stations' slopes carry."""
         bent = values.copy()
-        rows = self.is_beyond(values)
-        bent[rows] = self.seen.bent(values[rows])
+        entries = np.ix_(self.beyond(values), self.bending)
+        bent[entries] = self.seen.bent(values[entries])
         return bent
 
     def design(self, values: Floats) -> Floats:
@@ -161,6 +156,18 @@ class Trend:
                 of_detail, of_detail
             )
         return block_diag(_VAGUE, covariance) if self.terms else np.full((1, 1), _VAGUE)
+
+
+def _useful_columns(terms: tuple[Term, ...], values: Floats, with_prior: Term | None) -> list[int]:
+    """A covariate that adds nothing at the stations is left out, unless physics says what it does."""
+    own = [index for index, term in enumerate(terms) if term.kind == "covariate"]
+    distinct = independent_columns(np.column_stack([np.ones(len(values)), values[:, own]]))[1:]
+    useful = {own[index - 1] for index in distinct}
+    for index, term in enumerate(terms):
+        varies = term.of_geography and np.ptp(values[:, index]) > _FLAT * FEATURES[term.source].least_unit
+        if varies or term == with_prior or term.kind == "class" or term.of_satellite:
+            useful.add(index)
+    return sorted(useful, key=lambda index: (terms[index].of_satellite, terms[index].of_geography, index))
 
 
 def _varying(
