@@ -109,9 +109,9 @@ def cell_km(grid: Grid) -> float:
     return grid.resolution * KM_PER_DEGREE * sqrt(max(cos(radians(grid.centre[1])), 0.5))
 
 
-def affordable_cells_apart(grid: Grid) -> int:
-    """How far apart the nodes must be for a map to be quick."""
-    return min(ceil(sqrt(grid.size / _SETS_IN_A_MAP)), _MOST_CELLS_APART)
+def affordable_cells_apart(grid: Grid, cost: float = 1.0) -> int:
+    """How far apart the nodes must be for a map to be quick, if a set costs so many times the usual."""
+    return min(ceil(sqrt(cost * grid.size / _SETS_IN_A_MAP)), _MOST_CELLS_APART)
 
 
 def compact_parts(grid: Grid, places: Places) -> list[Integers]:

@@ -28,6 +28,7 @@ from fusion_core.support.arrays import Floats
 from fusion_core.support.memo import Memo
 
 _PIXELS_FOR_COVARIANCE = 2000
+_COST_OF_A_SET = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +108,7 @@ class MappedSatellite:
         )
 
     def targets(self, places: Places) -> Targets:
-        return self.satellites.imagery.targets(self.inputs, places)
+        return self.satellites.imagery.targets(self.inputs, places, _COST_OF_A_SET)
 
     def neighbours(self, step: int, targets: Targets) -> Neighbourhoods:
         """The pixels that `predict` kriges the targets from."""

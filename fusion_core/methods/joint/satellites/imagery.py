@@ -99,10 +99,10 @@ class Imagery:
     def under(self, metric: Kernel) -> "Imagery":
         return self if metric == self.metric else replace(self, metric=metric)
 
-    def targets(self, inputs: Inputs, places: Places) -> Targets:
+    def targets(self, inputs: Inputs, places: Places, cost: float = 1.0) -> Targets:
         """The nodes are no more than a few pixels apart, so that a set holds the pixels of the places it serves."""
         grid = inputs.grid
-        cells_apart = affordable_cells_apart(grid)
+        cells_apart = affordable_cells_apart(grid, cost)
         if cells_apart > 1:
             cells_apart = int(min(cells_apart, _MOST_PIXELS_APART * self._spacing_km / cell_km(grid)))
         of_places = partial(Targets.of, inputs, places, cells_apart)

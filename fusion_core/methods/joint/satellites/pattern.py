@@ -29,6 +29,8 @@ _LEAST_VISITS = 1.5
 _SWEEPS = 6
 _SWEEPS_OF_MANY = 2
 _TERMS = 1200
+_ROUGH = {"smoothness": 0.5, "second_smoothness": 0.5}
+"""A smoother field would carry the slope of a town at the image's edge far out beyond it."""
 _QUOTA = Quota(near=16, far=2, adjacent=0)
 
 
@@ -121,7 +123,9 @@ def fit_pattern(pixels: Pixels, progress: Progress) -> PatternParameters | None:
     if not means:
         return None
     imagery = _as_image(means, supports, pixels.inputs)
-    options = Options(max(1.0, extent_km(imagery.pixels(0, 0).xyz)), anisotropy=False, through_time=False)
+    options = Options(
+        max(1.0, extent_km(imagery.pixels(0, 0).xyz)), anisotropy=False, through_time=False, held=_ROUGH
+    )
     family = SatelliteFamily(options, truth=0, real_nugget=True)
     return PatternParameters(means, imagery.fit(family, _TERMS, progress).estimate.kernel)
 

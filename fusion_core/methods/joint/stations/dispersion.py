@@ -103,7 +103,9 @@ class Dispersion:
 
     def _features(self, estimate: Floats, around: Surroundings) -> Floats:
         size = (around.squares / self.ordinary + _PRIOR_COUNT) / (around.counts + _PRIOR_COUNT)
-        return np.column_stack([np.ones(len(size)), np.log(size), *self._tents(estimate)])
+        # A steady rise through the knots lets the few highest estimates borrow from the rest.
+        rise = np.interp(estimate, self.knots, np.linspace(-1, 1, len(self.knots)))
+        return np.column_stack([np.ones(len(size)), np.log(size), rise, *self._tents(estimate)])
 
     def _tents(self, estimate: Floats) -> list[Floats]:
         return [np.interp(estimate, self.knots, peak) for peak in np.eye(len(self.knots))]
