@@ -7,7 +7,8 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter1d, map_coordinates
 
 from fusion_core import geography
-from fusion_core.prepare.covariates import elevation
+from fusion_core.prepare.covariates import elevation, is_elevation
+from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.layer import Layer
 from fusion_core.prepare.readings import Places
 from fusion_core.prepare.sampling import KM_PER_DEGREE
@@ -34,6 +35,10 @@ class Terrain:
     grid: Grid
     layer: Layer | None
     """The study's elevation, if it has one."""
+
+    @classmethod
+    def of(cls, covariates: Drifts) -> "Terrain":
+        return cls(covariates.inputs.grid, next(filter(is_elevation, covariates.layers), None))
 
     @property
     def metres(self) -> float:

@@ -15,6 +15,7 @@ from fusion_core.spatial.vecchia.scoring import Free
 FIRST_SCALE, SECOND_SCALE, _ = SCALE_NAMES
 UNSEEN_LEVEL = "Level with no image"
 OTHER_DAYS = "Like other days"
+SLOPE_BY_PLACE = "Slope on height, by place"
 PIXEL_SCALE = "Pixel scale"
 ROUGHEST = 0.3
 SMOOTHEST = 6.0
@@ -25,7 +26,7 @@ _SMOOTHNESS_SPREAD = 1.6
 _PERSISTENCE_SPREAD = 1.2
 _ANISOTROPY_SPREAD = 0.24
 _LONGEST_MEMORY = 0.995
-OTHER_DAYS_IN_EXTENTS = 0.25
+BY_PLACE_IN_EXTENTS = 0.25
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class SatelliteFamily:
     """Whether that source's white part is true variation, as it is when the source states its errors."""
     pixel_scale: bool = False
     """Whether that source has a third, finest scale. Else the other two bend to fit what neighbouring pixels share."""
-    other_days: bool = False
-    """Whether that source's points carry the patterns of its other days, whose weights then vary by place."""
+    patterns: str = ""
+    """The name of the patterns that that source's points carry, if any. Their weights vary by place."""
 
     def __call__(self, free: Free) -> Kernel:
         options = self.options
@@ -78,8 +79,8 @@ class SatelliteFamily:
                     components.append(
                         self._only(source, _field(free, options, PIXEL_SCALE, 0.3, 1 / 400, 2.0))
                     )
-                if self.other_days:
-                    components.append(self._only(source, _other_days(free, options)))
+                if self.patterns:
+                    components.append(self._only(source, _by_place(free, options, self.patterns)))
             elif self.sources > 1:
                 components.append(
                     self._only(source, _field(free, options, f"Bias {source}", 0.45, 0.05, 0.7))
@@ -136,11 +137,11 @@ def _shared_parts(free: Free, options: Options) -> list[Component]:
     return shared
 
 
-def _other_days(free: Free, options: Options) -> Component:
+def _by_place(free: Free, options: Options, name: str) -> Component:
     """Its range is held. Left free, it shrinks to a pixel, and the weights only say which places are restless."""
-    range_km = OTHER_DAYS_IN_EXTENTS * options.extent_km
-    sd = _sd(free, OTHER_DAYS, 0.3)
-    return Component(OTHER_DAYS, (sd,), "exponential", range_km, covariate=1, directed=True)
+    range_km = BY_PLACE_IN_EXTENTS * options.extent_km
+    sd = _sd(free, name, 0.3)
+    return Component(name, (sd,), "exponential", range_km, covariate=1, directed=True)
 
 
 def _field(

@@ -148,6 +148,8 @@ class _Stages:
                 )
                 for layer, steps in clock.items()
             ]
+            if self._settings.geography:
+                members = [each.with_terrain() for each in members]
             names = [layer.name for layer in clock]
             group = _restored(
                 self._store.within(series, names, self._settings, sorted(held.items())),

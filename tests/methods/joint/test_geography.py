@@ -7,7 +7,7 @@ import xarray as xr
 from rasterio import Affine
 
 from fusion_core import Fusion, geography
-from tests.builders import GROUND, START, document, write_geotiff
+from tests.builders import GROUND, SATELLITE, START, document, write_geotiff
 from tests.worlds import PLAIN, Weather, at_cells, fused, rms, scattered, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::fusion_core.SkyfuseWarning")
@@ -35,6 +35,25 @@ def test_the_bundled_terrain_maps_temperature():
 
     with_it, without = errors(truth, sites, random, "temperature", region=CARPATHIANS)
     assert with_it < 0.4 * without
+
+
+def test_with_no_stations_the_terrain_fills_a_single_images_gap():
+    random = np.random.default_rng(0)
+    axes = {"lat": np.arange(48.225, 50.4, 0.05), "lon": np.arange(19.025, 23, 0.05)}
+    lon, lat = np.meshgrid(axes["lon"], axes["lat"])
+    truth = (
+        290 - 0.006 * geography.elevation(lon, lat) + Weather(random, 1, 80).at(lon, lat).reshape(lon.shape)
+    )
+    hidden = np.hypot(lon - 20, lat - 49.2) < 0.6
+    seen = np.where(hidden, np.nan, truth + random.normal(0, 0.2, truth.shape))
+    image = SATELLITE, xr.DataArray(seen[None], {"time": [START]} | axes)
+    region = CARPATHIANS | {"resolution": 0.05}
+    both = (
+        fused("temperature", image, days=1, region=region, joint={"geography": on}).run()
+        for on in (True, False)
+    )
+    with_it, without = (rms((maps["estimate"].to_numpy()[0] - truth)[hidden]) for maps in both)
+    assert with_it < 0.3 * without
 
 
 def test_towns_map_pollution():

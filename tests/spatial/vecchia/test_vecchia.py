@@ -122,7 +122,7 @@ def test_with_all_neighbours_the_likelihood_is_the_dense_one():
     "family",
     [
         SatelliteFamily(Options(300), 2),
-        SatelliteFamily(Options(300), 2, 0, pixel_scale=True, other_days=True),
+        SatelliteFamily(Options(300), 2, 0, pixel_scale=True, patterns="x"),
         StationFamily(Options(300), ("x",), True),
     ],
 )

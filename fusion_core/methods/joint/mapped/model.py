@@ -40,7 +40,7 @@ class Known:
     variance: Floats
     """Of the first."""
     points: Points
-    """The places, with the other days' patterns."""
+    """The places, with their patterns."""
     kernel: Kernel
     """The step's own."""
 
@@ -93,7 +93,7 @@ class MappedSatellite:
         frame = self.satellites.frame(step)
         pattern, other_days = self.satellite.pattern, self.satellite.other_days
         nothing = np.zeros(len(places))
-        points = Points.of(self.inputs.xyz(places), time=frame)
+        points = Points.of(self.inputs.xyz(places), time=frame).with_patterns(self.satellite.heights(places))
         kernel = self._step_sizes(frame).applied_to(self.kernel)
         if not pattern:
             return Known(nothing, nothing, nothing, points, kernel)

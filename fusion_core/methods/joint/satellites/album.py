@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from fusion_core.methods.joint.families import OTHER_DAYS_IN_EXTENTS
+from fusion_core.methods.joint.families import BY_PLACE_IN_EXTENTS
 from fusion_core.methods.joint.satellites.pattern import Pattern
 from fusion_core.methods.joint.satellites.pixels import Frame, Pixels
 from fusion_core.prepare import Places
@@ -91,7 +91,7 @@ class Album:
         rows = self.rows(frame)
         seen = every[rows[:: 1 + len(rows) // _PLACES_COMPARED]]
         some = every[:: 1 + len(every) // _PLACES_COMPARED]
-        range_km = OTHER_DAYS_IN_EXTENTS * extent_km(some)
+        range_km = BY_PLACE_IN_EXTENTS * extent_km(some)
         with_all, with_seen = (
             1 + _LOCAL_VARIANCE * np.exp(-cdist(seen, others) / range_km).mean() for others in (some, seen)
         )

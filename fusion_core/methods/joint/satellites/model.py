@@ -141,7 +141,7 @@ def family_of(
         0 if mapped else None,
         real_nugget=stated,
         pixel_scale=first.has_images and settings.scales > 1,
-        other_days=first.rank > 0,
+        patterns=first.name_of_patterns,
     )
 
 

@@ -1,21 +1,24 @@
 """One satellite's pixels, taken apart: value = trend + pattern + its resemblance to other days + anomaly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fusion_core.methods.joint.families import OTHER_DAYS, SLOPE_BY_PLACE
 from fusion_core.methods.joint.satellites.other_days import OtherDays, OtherDaysParameters
 from fusion_core.methods.joint.satellites.pattern import Pattern, PatternParameters, fit_pattern
 from fusion_core.methods.joint.satellites.pixels import Pixels, Regression
 from fusion_core.methods.joint.spreads import Spreads
-from fusion_core.prepare import Layer
+from fusion_core.prepare import Layer, Places
 from fusion_core.prepare.drifts import Drifts
+from fusion_core.prepare.terrain import Terrain
 from fusion_core.spatial.geometry.pyramid import spread_order
 from fusion_core.spatial.geometry.sphere import local_xyz
 from fusion_core.spatial.points import Points
 from fusion_core.support.arrays import Floats
 from fusion_core.support.progress import Progress
 
+_FLAT_M = 30.0
 _FRAMES_FOR_SCALE = 40
 _PIXELS_IN_AN_IMAGE = 300
 
@@ -35,6 +38,8 @@ class Satellite:
     pattern: Pattern | None
     other_days: OtherDays | None
     parameters: SatelliteParameters
+    terrain: Terrain | None = None
+    """Whose height is its one pattern."""
 
     @classmethod
     def fit(cls, layer: Layer, covariates: Drifts, steps: dict[int, int], progress: Progress) -> "Satellite":
@@ -75,7 +80,29 @@ class Satellite:
     @property
     def rank(self) -> int:
         """How many patterns its points carry."""
-        return self.other_days.carried if self.other_days else 0
+        return self.other_days.carried if self.other_days else int(self.terrain is not None)
+
+    @property
+    def name_of_patterns(self) -> str:
+        return "" if not self.rank else OTHER_DAYS if self.other_days else SLOPE_BY_PLACE
+
+    def with_terrain(self) -> "Satellite":
+        """A mapped image that other days say nothing of can still follow the hills."""
+        if self.other_days or not (self.pixels.is_mapped and self.has_images):
+            return self
+        terrain = Terrain.of(self.pixels.covariates)
+        return (
+            replace(self, terrain=terrain)
+            if terrain.height(self.pixels.inputs.cells).std() > _FLAT_M
+            else self
+        )
+
+    def heights(self, places: Places) -> Floats:
+        """A column, standardized; or no column."""
+        if self.terrain is None:
+            return np.empty((len(places), 0))
+        of_cells = self.terrain.height(self.pixels.inputs.cells)
+        return (self.terrain.height(places)[:, None] - of_cells.mean()) / of_cells.std()
 
     def points(self, source: int, number: int, rank: int = 0) -> Points:
         """A frame's standardized anomalies, from coarse to fine, with room for so many patterns."""
@@ -86,6 +113,8 @@ class Satellite:
             resemblance = self.other_days.at_pixels(number)
             anomaly = anomaly - resemblance.anomaly
             patterns = resemblance.patterns if self.rank else patterns
+        elif self.terrain:
+            patterns = self.heights(Places(frame.lon, frame.lat, np.full(len(anomaly), np.nan)))
         points = Points.of(
             local_xyz(frame.lon, frame.lat, self.pixels.inputs.grid.centre),
             time=number,

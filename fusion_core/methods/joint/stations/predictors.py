@@ -18,7 +18,7 @@ from fusion_core.methods.joint.targets import Targets
 from fusion_core.methods.scales import UNSEEN_FIELD
 from fusion_core.prepare import Layer, Places
 from fusion_core.prepare.classes import SHARE
-from fusion_core.prepare.covariates import covariate_at, is_elevation
+from fusion_core.prepare.covariates import covariate_at
 from fusion_core.prepare.drifts import Drifts
 from fusion_core.prepare.layer import TIMELESS
 from fusion_core.prepare.readings import Readings
@@ -78,9 +78,9 @@ class Predictors:
         self._at_sites = tuple(at_sites)
         self.groups = tuple(groups)
         self.satellites = tuple(member for group in groups for member in group.members)
-        elevation = next(filter(is_elevation, covariates.layers), None)
+        self.terrain = Terrain.of(covariates)
+        elevation = self.terrain.layer
         self.height = Term.of(elevation) if elevation else Term("terrain", HEIGHT)
-        self.terrain = Terrain(covariates.inputs.grid, elevation)
         self._features = [name for name in FEATURES if geography and not (elevation and name == HEIGHT)]
         self._lattice = Lattice.over(covariates.inputs.grid)
         self._at_nodes = Memo(capacity=4000)
