@@ -60,6 +60,7 @@ nav:
       - Combine ground networks: networks.md
       - Tune the variogram: variogram.md
       - Validate a map: validation.md
+      - Places unlike any station's: extrapolation.md
       - Make decisions: decisions.md
       - Areas and districts: areas.md
       - Means and experiments: experiments.md

@@ -13,7 +13,7 @@ SHARE = "share of the class"
 """The units of one class's layer."""
 
 _OF_CLASSES = re.compile(
-    r"land.?(cover|use)|lulc|\blc|clc|corine|nlcd|igbp|class|type|code|zone", re.IGNORECASE
+    r"land.?(cover|use)|(?<![a-z])(lulc|lc|clc|corine|nlcd|igbp|class|type|code|zone)", re.I
 )
 _NO_UNITS = ("", "1")
 _MOST_NAMED = 50
@@ -22,7 +22,7 @@ _ROWS_A_CLASS = 10
 
 
 def class_codes(layer: Layer) -> Floats:
-    """None, unless its values are a few whole numbers, and it has no units or is named as classes are."""
+    """Empty, unless its values are a few whole numbers with no units. A name for classes outweighs a file's units."""
     return layer.memo.get("class codes", lambda: _codes(layer))
 
 
@@ -59,7 +59,8 @@ def _is_named(layer: Layer) -> bool:
 def _codes(layer: Layer) -> Floats:
     is_named = _is_named(layer)
     none = codes = np.empty(0)
-    if is_elevation(layer) or not (is_named or layer.units in _NO_UNITS):
+    is_amount = (layer.source.units or "") not in _NO_UNITS or not (is_named or layer.units in _NO_UNITS)
+    if is_elevation(layer) or is_amount:
         return none
     for rows in layer.by_step.values():
         codes = np.union1d(codes, rows.value)

@@ -6,9 +6,9 @@ from dashboard.plots.maps.planes import narrowing
 from fusion_core.spatial.geometry.grid import Grid
 from fusion_core.support.arrays import Floats, Mask
 
-HATCHED = "Hatched: unlike any station's place"
+HATCHED = "Hatched: extrapolated"
 
-_LINES = 70
+_LINES = 50
 """Across the longer side of the region."""
 _POINTS = 600
 _POINTS_A_BEND = 20

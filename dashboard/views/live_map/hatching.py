@@ -13,34 +13,34 @@ from dashboard.toolkit.in_place import set_data
 from dashboard.views.live_map.basemap import Basemap
 from fusion_core.support.arrays import Mask
 
+_KEY_LOOK: dict[str, Any] = {
+    "x_units": "screen",
+    "y_units": "screen",
+    "text_font_size": "10px",
+    "text_color": INK,
+    "background_fill_color": "white",
+    "background_fill_alpha": 0.8,
+    "padding": 2,
+}
+
 
 class Hatching:
-    """Its layers are made when they are first wanted, and are sent again only when they change."""
+    """The lines are sent again only when they change."""
 
     def __init__(self, figure: Any) -> None:
-        self._figure = figure
         self._path = ColumnDataSource({"xs": [], "ys": []}, name="hatching")
-        self._key: Label | None = None
+        for look in HATCH_LOOKS:
+            figure.multi_line("xs", "ys", source=self._path, level="underlay", **look)
+        self._key = Label(x=4, y=4, text=HATCHED, visible=False, **_KEY_LOOK)
+        figure.add_layout(self._key)
         self._drawn: object = None
 
     def show(self, basemap: Basemap, cells: Mask | None) -> None:
-        wanted = (
-            (basemap.grid, basemap.projection, cells.tobytes()) if cells is not None and cells.any() else None
-        )
-        if wanted == self._drawn or basemap.grid is None:
+        grid = basemap.grid
+        wanted = (grid, basemap.projection, cells.tobytes()) if cells is not None and cells.any() else None
+        if wanted == self._drawn or grid is None:
             return
         self._drawn = wanted
-        self._key = self._key or self._add_layers()
-        x, y = basemap.place(*hatching(basemap.grid, cells))
+        x, y = basemap.place(*hatching(grid, cells))
         set_data(self._path, {"xs": [x.astype(np.float32)], "ys": [y.astype(np.float32)]})
         self._key.visible = bool(len(x))
-
-    def _add_layers(self) -> Label:
-        for look in HATCH_LOOKS:
-            self._figure.multi_line("xs", "ys", source=self._path, level="underlay", **look)
-        key = Label(
-            x=4, y=4, x_units="screen", y_units="screen", text=HATCHED, text_font_size="10px", text_color=INK,
-            background_fill_color="white", background_fill_alpha=0.8,
-        )  # fmt: skip
-        self._figure.add_layout(key)
-        return key

@@ -23,7 +23,7 @@ class Feature(NamedTuple):
 
 FEATURES = {
     HEIGHT: Feature("terrain", Terrain.height, 100.0, "m", varies=True),
-    "Height above the surroundings": Feature("terrain", Terrain.relief, 50.0, "m", varies=True),
+    "Relative height": Feature("terrain", Terrain.relief, 50.0, "m", varies=True),
     "Nearness of the coast": Feature("terrain", Terrain.coast, 0.1),
     "Open water": Feature("terrain", Terrain.offshore, 0.2),
     "People close by": Feature("people", Terrain.town, 0.5),
