@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from fusion_core.fitting.amendments import Amendment, CalibrationError, Change, Events, ProductError
-from fusion_core.fitting.unseen import Unlike, Wander
+from fusion_core.fitting.unlike import Unlike
 from fusion_core.fitting.vetting import Vetting, vet
+from fusion_core.fitting.wander import Wander
 from fusion_core.methods import Fit, Method, Prediction
 from fusion_core.methods.attribution import Attribution, Contribution
 from fusion_core.methods.base import Extra, HeldOut, Slider

@@ -24,10 +24,12 @@ _LEAST_REACH_M = 600.0
 _LEAST_REACH_OFFSHORE = 0.5
 _MOST_PIXELS = 100_000
 
+Kind = Literal["height", "sea", "covariate"]
+
 
 @dataclass(frozen=True, eq=False)
 class Trait:
-    kind: Literal["height", "sea", "covariate"]
+    kind: Kind
     at: Callable[[int, Places], Floats]
     """In a step."""
     seen: SeenRange
@@ -84,7 +86,7 @@ class Likeness:
 
     def _add(
         self,
-        kind: Literal["height", "sea", "covariate"],
+        kind: Kind,
         at: Callable[[int, Places], Floats],
         least_reach: float,
         changes: bool = False,
@@ -93,9 +95,9 @@ class Likeness:
         values = _in_own_steps(at, self._readings) if changes else at(0, self._distinct_places)
         self.traits.append(Trait(kind, at, SeenRange.of(values, least_reach), float(values.mean())))
 
-    @property
+    @lazy
     def _distinct_places(self) -> Places:
-        return self.inputs.memo.get("distinct places", self._readings.distinct_places)
+        return self._readings.distinct_places()
 
 
 def _timeless(at: Callable[[Places], Floats], step: int, places: Places) -> Floats:

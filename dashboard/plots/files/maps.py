@@ -24,6 +24,7 @@ from dashboard.toolkit.options import options_of
 from fusion_core.support.arrays import Floats
 
 _HALO = [withStroke(linewidth=1.8, foreground="white", alpha=HALO_ALPHA)]
+_KEY_BOX = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
 
 
 class PaperMap:
@@ -74,9 +75,9 @@ class PaperMap:
         lon, lat = hatching(plane.grid, picture.hatched)
         if len(lon):
             self._draw_path(*plane.projection.forward(lon, lat), HATCH_LOOKS)
-            look = {"path_effects": _HALO, "zorder": 100, "in_layout": False, **font(6.5)}
+            look = {"bbox": _KEY_BOX, "zorder": 101, "in_layout": False, **font(6)}
             self._line_artists.append(
-                self._axes.annotate(HATCHED, (0.98, 0.02), xycoords="axes fraction", ha="right", **look)
+                self._axes.annotate(HATCHED, (0.03, 0.04), xycoords="axes fraction", **look)
             )
 
     def _draw_path(self, x: Floats, y: Floats, looks: Sequence[dict[str, Any]]) -> None:

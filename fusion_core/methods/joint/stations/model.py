@@ -93,7 +93,7 @@ class StationModel:
         self.kernel = parameters.residual.kernel
         self.scale = parameters.units.scale
         trend = parameters.trend
-        self.values = values = network.memo.get(predictors, lambda: predictors.at_readings(network.readings))
+        self._values = values = network.memo.get(predictors, lambda: predictors.at_readings(network.readings))
         self.design = Design(trend.design(values), network.site, len(network.sites))
         self.points = parameters.units.points(network, trend.multipliers(values))
         whitened = Whitened.of(self.kernel, network, self.points, self.design, np.arange(len(network)))
@@ -200,7 +200,7 @@ class StationModel:
         trend = self.parameters.trend
         points = Points.of(targets.xyz, time=time, covariates=trend.multipliers(values))
         sets = self.network.around(targets.centres, points.time[targets.place[targets.edges[:-1]]])
-        return self._kriged(points, targets, sets, trend.design(values), persistent, values)
+        return self._kriged(points, targets, sets, values, persistent)
 
     def at_own_rows(self, rows: Integers, label: Integers) -> Kriged:
         """Some readings, each from the neighbours that do not share its label."""
@@ -208,9 +208,7 @@ class StationModel:
         sets = network.around(network.xyz[rows], network.time[rows], label, label[rows])
         targets = Targets.each(network.xyz[rows])
         own_site = SiteWeights.at(network.site[rows, None][:, : len(network.sites)], targets)
-        return self._kriged(
-            self.points.take(rows), targets, sets, self.design.terms[rows], own_site, self.values[rows]
-        )
+        return self._kriged(self.points.take(rows), targets, sets, self._values[rows], own_site)
 
     @lazy
     def check(self) -> Kriged:
@@ -219,19 +217,13 @@ class StationModel:
         return self.at_own_rows(check.rows, check.fold)
 
     def _kriged(
-        self,
-        points: Points,
-        targets: Targets,
-        sets: Sets,
-        terms: Floats,
-        persistent: SiteWeights,
-        values: Floats,
+        self, points: Points, targets: Targets, sets: Sets, values: Floats, persistent: SiteWeights
     ) -> Kriged:
         neighbours = Neighbourhoods(self.residuals, sets.rows)
         residual = condition(
             self.kernel, points, neighbours, edges=targets.edges, served=targets.place, weights=True
         )
-        return Kriged(targets, sets, residual, terms, persistent, values)
+        return Kriged(targets, sets, residual, self.parameters.trend.design(values), persistent, values)
 
     def joined(
         self, kriged: Kriged, posterior: Posterior, sets: slice = slice(None)
