@@ -39,6 +39,16 @@ def test_a_gap_is_filled_from_the_days_that_look_like_this_one():
     assert fit.diagnostics(5)
 
 
+def test_a_place_that_no_day_has_seen_has_the_lasting_patterns_variance_too():
+    random, grid = np.random.default_rng(0), image(14, 0.0625)
+    lasting, passing = (smooth(random, (48, 64), 1.5) for _ in range(2))
+    truth = grid.copy(data=5 * lasting + random.normal(size=(14, 1, 1)) * passing)
+    found = mapped((truth + random.normal(0, 0.1, truth.shape)).where(truth.lon < 12.5), 0.0625)
+    assert found.fit().own.models[0].satellite.other_days
+    field = found.field(5)
+    assert np.mean((abs(field.estimate - truth[5].to_numpy()) < 2 * field.sd)[:, 44:]) > 0.85
+
+
 @pytest.mark.parametrize("noise", [0.1, 2.0])
 def test_days_that_share_no_pattern_lend_one_another_no_noise(noise):
     random, grid = np.random.default_rng(0), image(8, 0.0625)

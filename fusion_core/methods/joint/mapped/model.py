@@ -100,11 +100,12 @@ class MappedSatellite:
         parts = pattern.at(places)
         if not other_days:
             return Known(parts.total, nothing, parts.variance, points, kernel)
-        # The anomalies are from the other days' mean, so the kernel holds that mean's error already.
+        # The anomalies are from the other days' mean, so the kernel holds that mean's error where it was seen.
+        unseen = np.maximum(parts.variance - pattern.variance_where_seen, 0)
         resemblance = other_days.at(frame, places)
         kernel = _with_unknown_weights(kernel, resemblance.weight_sd / self.scale)
         return Known(
-            parts.total, resemblance.anomaly, nothing, points.with_patterns(resemblance.patterns), kernel
+            parts.total, resemblance.anomaly, unseen, points.with_patterns(resemblance.patterns), kernel
         )
 
     def targets(self, places: Places) -> Targets:

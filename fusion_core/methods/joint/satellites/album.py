@@ -23,6 +23,8 @@ _LEAST_COVER = 0.3
 _SQUARE_IN_SPACINGS = 4
 _FADING = 0.05
 """Where under this share of the supports around was seen, a gap's anomaly fades to zero."""
+_LEAST_ROUGHNESS = 0.1
+"""Of the median, lest one blank frame outweigh all the rest."""
 _NEAREST_SUPPORTS = 5
 _PLACES_COMPARED = 300
 _OF_MEAN_IMAGE = 0.5
@@ -54,7 +56,7 @@ class Album:
         self._places = pattern.supports.places.take(pattern.seen)
         anomalies, roughness = zip(*(self._whole(pixels.frame(number)) for number in frames), strict=True)
         self._images = np.column_stack([*anomalies, self._persistent])
-        self._weights = (np.array(roughness) + 1e-3 * np.mean(roughness) + 1e-30) ** -2.0
+        self._weights = np.maximum(roughness, _LEAST_ROUGHNESS * np.median(roughness) + 1e-30) ** -2.0
         self._products = (self._images.T @ self._images)[:-1, :-1] / len(self._places)
 
     def mixtures(self, number: int, rank: int) -> Floats:

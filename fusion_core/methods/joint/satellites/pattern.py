@@ -98,6 +98,11 @@ class Pattern:
         return variance / max(self.anomaly_sd**2, _LEAST_VISITS * variance, 1e-100)
 
     @cached_property
+    def variance_where_seen(self) -> float:
+        """The most at any support."""
+        return float(self._at_supports.variance[self.seen].max())
+
+    @cached_property
     def _at_supports(self) -> Parts:
         return self.at(self.supports.places)
 
