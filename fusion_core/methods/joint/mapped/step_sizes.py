@@ -10,7 +10,7 @@ from fusion_core.spatial.vecchia.scoring import Free, maximize
 
 _TERMS = 600
 _SHARED_SPREAD = 0.5
-_OWN_SPREAD = 0.3
+_OWN_SPREAD = 0.6
 _TOLERANCE = 1.0
 _SHARED = "shared"
 
