@@ -14,13 +14,14 @@ NAMES = [*cases(), "us-east-aod:ok", *(f"{case}:joint" for case in cases())]
 PROBABILITIES_OFF = {
     "us-east-aod": "9.1 points: the map is too high between the ten stations, and its sd too wide.",
     "us-east-aod:ok": "24 points: the ten stations read higher than the region around them.",
-    "us-east-aod:joint": "5.7 points, and 3.9 to 10.1 in single worlds.",
-    "us-west-aod": "5.2 points, and 1.2 to 9.8 in single worlds.",
+    "us-west-aod": "5.6 points, and 1.5 to 10.3 in single worlds.",
     "india-aod": "6.1 points: the sd is too wide for the true field.",
     "po-valley-pm10": "6.3 points: the monitors state no error, so their noise counts as real variation.",
+    "po-valley-pm10:joint": "5.3 points, for the same reason.",
 }
 AREAS_OFF = {
     "us-east-aod": "90%: in one world of the five, only 59%.",
+    "india-aod:joint": "87%: the stations are in towns, and in one world a chance slope on people lifts the countryside.",
 }
 
 
