@@ -18,14 +18,14 @@ from fusion_core.validation.scores import score
 pytestmark = pytest.mark.filterwarnings("ignore::fusion_core.SkyfuseWarning")
 
 REACHED = {
-    "west-africa-aod": 0.1028,
+    "west-africa-aod": 0.1025,
     "north-america-matchups": 0.048,
     "northeast-aod": 0.0663,
     "southeast-pm25-grids": 3.453,
     "spain-pm25": 2.524,
     "croatia-temperature": 0.8784,
-    "po-valley-pm25": 9.68,
-    "germany-pm10": 5.466,
+    "po-valley-pm25": 9.604,
+    "germany-pm10": 5.449,
     "catalonia-rain": 3.591,
 }
 

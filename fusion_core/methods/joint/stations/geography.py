@@ -26,6 +26,7 @@ FEATURES = {
     "Relative height": Feature("terrain", Terrain.relief, 50.0, "m", varies=True),
     "Nearness of the coast": Feature("terrain", Terrain.coast, 0.1),
     "Open water": Feature("terrain", Terrain.offshore, 0.2),
-    "People close by": Feature("people", Terrain.town, 0.5),
+    # Stations are mostly in towns and cells mostly outside them, so a chance slope here would move the whole map.
+    "People close by": Feature("people", Terrain.town, 4.0),
     "People around": Feature("people", Terrain.towns_around, 0.5, varies=True),
 }
