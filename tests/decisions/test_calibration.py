@@ -21,7 +21,7 @@ PROBABILITIES_OFF = {
 }
 AREAS_OFF = {
     "us-east-aod": "90%: in one world of the five, only 59%.",
-    "india-aod:joint": "87%: the stations are in towns, so a chance slope on people lifts the countryside.",
+    "india-aod:joint": "89%: the stations are in towns, so a chance slope on people lifts the countryside.",
 }
 
 
