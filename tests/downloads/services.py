@@ -15,6 +15,7 @@ from zlib import crc32
 import numpy as np
 import xarray as xr
 
+from fusion_core.geography import elevation
 from tests.readers.satellites.granules import sinusoidal_grid, write_hdf4, write_netcdf
 
 TOKEN, USER, PASSWORD = "token-7f3a", "ada", "secret-91c2"
@@ -239,12 +240,12 @@ class Services(ThreadingHTTPServer):
         heading = "STATION|Station_name|DATE|LATITUDE|LONGITUDE|ELEVATION|temperature|"
         heading += "|".join(f"temperature_{code}" for code in codes) + "\n"
         for n, (lon, lat) in enumerate(SITES):
-            site = f"USW{n:08}"
-            listed += f"{site},{lat},{lon},10.0,VA,FIELD,,,,,US\n"
+            site, metres = f"USW{n:08}", round(float(elevation(lon, lat)), 1)
+            listed += f"{site},{lat},{lon},{metres},VA,FIELD,,,,,US\n"
             counts = (0 if (n, month) == (0, day.month) else 700 for month in range(1, 13))
             inventory += f"{site} {day.year}{''.join(f'{count:7}' for count in counts)}\n"
             rows = "".join(
-                f"{site}|FIELD|{day}T{hour:02}:00:00|{lat}|{lon}|10.0|{celsius(lon, lat):.1f}||1|FM15|343|X\n"
+                f"{site}|FIELD|{day}T{hour:02}:00:00|{lat}|{lon}|{metres}|{celsius(lon, lat):.1f}||1|FM15|343|X\n"
                 for hour in (7, 18)
             )
             path = f"{GHCNH}/access/by-year/{day.year}/psv/GHCNh_{site}_{day.year}.psv"
