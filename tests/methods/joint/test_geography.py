@@ -133,3 +133,10 @@ def test_whole_numbers_with_units_are_an_amount():
     sites = scattered(random, 30)
     readings = table(*sites, 20 + Weather(random, DAYS, 150).at(*sites))
     assert "Roads" in fused("pm25", (GROUND, readings), roads, days=DAYS).coefficients()["name"].tolist()
+
+
+def test_readings_that_are_all_zero_give_a_map_of_zero():
+    sites = scattered(np.random.default_rng(0), 20)
+    maps = fused("pm25", (GROUND, table(*sites, np.zeros((3, 20))))).run()
+    assert maps["estimate"].to_numpy() == pytest.approx(0, abs=0.1)
+    assert maps["sd"].notnull().all()

@@ -57,7 +57,8 @@ class Trend:
         inputs = predictors.covariates.inputs
         terms = predictors.terms
         physics = HeightPrior.of(inputs.study.quantity, inputs.study.units)
-        with_prior = predictors.height if physics and predictors.height in terms else None
+        per_metre = physics.slope(inputs.transform, mean) if physics else 0.0
+        with_prior = predictors.height if per_metre and predictors.height in terms else None
         columns = _useful_columns(terms, values, with_prior)
         kept = tuple(terms[index] for index in columns)
 
@@ -71,7 +72,7 @@ class Trend:
             if term == with_prior:
                 metres = max(unit[index] * predictors.terrain.metres, FEATURES[HEIGHT].least_unit)
                 unit[index] = metres / predictors.terrain.metres
-                height_slope = physics.slope(inputs.transform, mean) * metres / spreads.within
+                height_slope = per_metre * metres / spreads.within
                 expected[index] = height_slope * (1 - _EXPECTED_WEIGHT * bool(alike))
             elif term.of_satellite:
                 unit[index] = (pixels[term.source].sd or 1.0) * spreads.within / spreads.whole
